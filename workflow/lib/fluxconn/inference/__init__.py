@@ -1,0 +1,3 @@
+"""Permutations, bootstraps, surrogates and multiplicity. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Finding and reading runs, confounds, events and participants. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Denoising, and the preparations that methods ask for. Private."""
+
+__all__: list[str] = []

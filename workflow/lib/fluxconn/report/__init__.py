@@ -1,0 +1,3 @@
+"""The HTML report. Private."""
+
+__all__: list[str] = []

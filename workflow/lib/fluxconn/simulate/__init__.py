@@ -1,0 +1,3 @@
+"""The papers' data generators and scores. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Array kernels, with no files and no settings. Private."""
+
+__all__: list[str] = []
