@@ -1,0 +1,3 @@
+"""The typed config. Private."""
+
+__all__: list[str] = []

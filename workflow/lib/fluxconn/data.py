@@ -1,0 +1,86 @@
+"""The data types that every stage after parcellation shares. Private."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+Arrays = dict[str, np.ndarray]
+
+ENTITIES = ("subject", "session", "task", "run")
+
+
+class RunId(NamedTuple):
+    """Names a run. Each part is text, without its BIDS prefix, and empty where it does not apply."""
+
+    subject: str
+    session: str = ""
+    task: str = ""
+    run: str = ""
+
+    def __str__(self) -> str:
+        prefixes = ("sub", "ses", "task", "run")
+        return "_".join(f"{prefix}-{part}" for prefix, part in zip(prefixes, self, strict=True) if part)
+
+
+@dataclass(frozen=True)
+class Run:
+    """What is known of a run without loading it.
+
+    `frames` is the length of the original time axis and `kept` the number left after cleaning
+    (before any job has run, its upper bound). A ready-made matrix has 0 of both. `tr` is in
+    seconds, and NaN where neither the files nor the config give it.
+    """
+
+    id: RunId
+    tr: float
+    frames: int
+    kept: int
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One run's signal.
+
+    values: kept frames x regions. Censored and dropped frames have no row.
+    frames: each row's number on the run's original time axis, from 0, increasing.
+    tr: seconds between frames.
+    joins: where runs were joined, the frame number at which each later one starts.
+    warnings: sentences from cleaning or preparing, which reach the report.
+    """
+
+    values: np.ndarray
+    frames: np.ndarray
+    tr: float
+    joins: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def segments(self) -> list[slice]:
+        """The stretches of rows with no gap or join. No window, lag or transition may span two."""
+        part = np.searchsorted(self.joins, self.frames, side="right")
+        breaks = np.flatnonzero((np.diff(self.frames) != 1) | (np.diff(part) != 0)) + 1
+        edges = [0, *breaks.tolist(), len(self.frames)]
+        return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
+
+
+def region_table(names: Sequence[str]) -> pd.DataFrame:
+    """A row for each region: name, hemisphere ("L", "R" or ""), network (or ""), MNI x, y, z (or NaN)."""
+    table = pd.DataFrame({"name": [str(name) for name in names]})
+    return table.assign(hemisphere="", network="", x=np.nan, y=np.nan, z=np.nan)
+
+
+def numbered_regions(number: int) -> list[str]:
+    """The names that regions get where their table has none."""
+    return [str(position + 1) for position in range(number)]
+
+
+def usable_regions(values: np.ndarray) -> np.ndarray:
+    """Which columns of frames x regions are finite and vary by more than rounding."""
+    if len(values) == 0:
+        return np.zeros(values.shape[1], dtype=bool)
+    with np.errstate(invalid="ignore"):
+        varies = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
+    return np.isfinite(values).all(axis=0) & varies

@@ -1,0 +1,3 @@
+"""Finds methods and runs their stages, in a job or in a notebook. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""What each rule's script calls. Private."""
+
+__all__: list[str] = []
