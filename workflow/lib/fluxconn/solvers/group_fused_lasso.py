@@ -1,0 +1,144 @@
+"""The group fused lasso: a piecewise constant fit to many series that jump at the same times.
+
+    minimise  1/2 * sum_t |values[t] - x[t]|**2  +  sum_t penalty[t] * |x[t + 1] - x[t]|     (Euclidean norms)
+
+The solver keeps a working set of jumps. On that set it runs projected Newton on one multiplier for each jump
+(Wytock, Sra and Kolter 2014), and then adds the gaps whose optimality condition still fails.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_TOLERANCE = 1e-7
+_PATH_STEP = 0.8
+_PATH_END = 1e-3
+
+
+def gap_weights(count: int) -> np.ndarray:
+    """Penalty factors (count - 1,) that make each gap equally prone to noise (Bleakley and Vert 2011)."""
+    before = np.arange(1, count)
+    return np.sqrt(before * (count - before) / count)
+
+
+def largest_penalty(values: np.ndarray, weights: ArrayLike = 1.0) -> float:
+    """The smallest multiple of `weights` at which the fit to `values` (T, series) has no jump."""
+    sums = np.cumsum(values - values.mean(axis=0), axis=0)[:-1]
+    return float(np.max(np.linalg.norm(sums, axis=1) / np.asarray(weights), initial=0.0))
+
+
+def group_fused_lasso(values: ArrayLike, penalty: ArrayLike) -> np.ndarray:
+    """Fit `values` (T, series). `penalty` is one positive number, or one for each of the T - 1 gaps."""
+    series = _checked(values)
+    gaps = np.broadcast_to(np.asarray(penalty, dtype=float), len(series) - 1)
+    if not (np.isfinite(gaps).all() and (gaps > 0).all()):
+        raise ValueError("The group fused lasso needs positive, finite penalties.")
+    return _solve(series, gaps, np.zeros(len(gaps)))
+
+
+def objective(values: np.ndarray, fit: np.ndarray, penalty: ArrayLike) -> float:
+    """The quantity that `group_fused_lasso` minimises."""
+    jumps = np.linalg.norm(np.diff(fit, axis=0), axis=1)
+    return float(np.sum((values - fit) ** 2) / 2 + np.sum(np.asarray(penalty) * jumps))
+
+
+def candidate_jumps(values: ArrayLike, count: int) -> np.ndarray:
+    """Lower the penalty until the fit to `values` (T, series) has `count` jumps or more, and return them.
+
+    Each is the index of the first row of a new segment. The penalty follows `gap_weights`. There are fewer
+    where the series have fewer jumps to give.
+    """
+    series = _checked(values)
+    if len(series) < 2 or not np.ptp(series, axis=0).any():
+        return np.empty(0, dtype=int)
+    series = _fewest_columns(series - series.mean(axis=0))
+    weights = gap_weights(len(series))
+    top = largest_penalty(series, weights)
+    multipliers = np.zeros(len(weights))
+    share = 1.0
+    while np.count_nonzero(multipliers) < count and share > _PATH_END:
+        share *= _PATH_STEP
+        _solve(series, share * top * weights, multipliers)
+    return np.flatnonzero(multipliers) + 1
+
+
+def _checked(values: ArrayLike) -> np.ndarray:
+    series = np.asarray(values, dtype=float)
+    if series.ndim != 2 or len(series) == 0 or not np.isfinite(series).all():
+        raise ValueError("The group fused lasso needs a finite array of times by series.")
+    return series
+
+
+def _fewest_columns(series: np.ndarray) -> np.ndarray:
+    """Rotate to at most T columns. The jumps depend only on the inner products of the rows."""
+    if series.shape[1] <= len(series):
+        return series
+    gram = series @ series.T
+    gram[np.diag_indices_from(gram)] += 1e-13 * np.trace(gram)
+    return np.linalg.cholesky(gram)
+
+
+def _solve(series: np.ndarray, penalty: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """Return the fit. `multipliers` (T - 1,), positive at the jumps, is a warm start and is updated."""
+    centre = series.mean(axis=0)
+    sums = np.vstack([np.zeros_like(centre), np.cumsum(series - centre, axis=0)])
+    working = np.flatnonzero(multipliers)
+    for _ in range(10 * len(series)):
+        bounds = np.concatenate([[0], working + 1, [len(series)]])
+        sizes = np.diff(bounds)
+        levels = np.diff(sums[bounds], axis=0) / sizes[:, None]
+        if len(working):
+            steps = np.diff(levels, axis=0)
+            multipliers[working], inverse = _newton(
+                steps @ steps.T, sizes, penalty[working], multipliers[working]
+            )
+            levels += np.diff(inverse @ steps, axis=0, prepend=0, append=0) / sizes[:, None]
+        fit = np.repeat(levels, sizes, axis=0)
+
+        dual = np.cumsum(fit[:-1], axis=0) - sums[1:-1]
+        excess = np.sqrt(np.einsum("ij,ij->i", dual, dual)) / penalty - 1
+        excess[working] = 0
+        padded = np.pad(excess, 1)
+        peaks = (excess > 10 * _TOLERANCE) & (excess >= padded[:-2]) & (excess >= padded[2:])
+        if not peaks.any():
+            return fit + centre
+        working = np.flatnonzero(peaks | (multipliers > 0))
+    raise ArithmeticError("The group fused lasso did not converge.")
+
+
+def _newton(
+    gram: np.ndarray, sizes: np.ndarray, penalty: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise tr((G + diag z)^-1 gram) + penalty**2 . z over z >= 0; return z and that inverse.
+
+    G is D diag(1 / sizes) D', for the difference matrix D over the segments.
+    """
+    share = 1 / sizes
+    coupling = np.diag(share[:-1] + share[1:]) - np.diag(share[1:-1], 1) - np.diag(share[1:-1], -1)
+    squared = penalty**2
+    z = start
+    inverse = np.linalg.inv(coupling + np.diag(z))
+    for _ in range(500):
+        pulled = inverse @ gram
+        products = pulled @ inverse
+        gradient = squared - np.diag(products)
+        if np.max(np.where(z > 0, np.abs(gradient), -gradient) / squared) < _TOLERANCE:
+            break
+        hessian = 2 * products * inverse
+        curvature = np.maximum(np.diag(hessian), 1e-12 * squared * np.diag(inverse))
+        # A multiplier that its own gradient would carry past zero is moved alone.
+        free = z * curvature > gradient
+        step = -gradient / curvature
+        block = hessian[np.ix_(free, free)] + np.diag(1e-10 * curvature[free])
+        step[free] = -np.linalg.solve(block, gradient[free])
+        for _ in range(60):
+            trial = np.maximum(z + step, 0)
+            trial_inverse = np.linalg.inv(coupling + np.diag(trial))
+            # The change in cost, by the resolvent identity: a difference of two costs would round to zero.
+            change = (trial - z) @ (squared - np.einsum("ij,ij->i", pulled, trial_inverse))
+            if change < 1e-4 * min(gradient @ (trial - z), 0):
+                break
+            step /= 2
+        else:
+            break
+        z, inverse = trial, trial_inverse
+    return z, inverse
