@@ -1,0 +1,140 @@
+"""The one place that decodes users' text files and splits them into cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from fluxconn import limits
+from fluxconn.errors import InputError
+
+# The 32-bit marks first: the little-endian one begins with the 16-bit one.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_POINTERS = (b"/annex/objects/", b"../.git/annex/", b".git/annex/", b"version https://git-lfs")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+WHITESPACE = " "
+
+
+def check_file(path: Path, limit: int | None = None) -> None:
+    """Refuse what is absent, empty, a placeholder for undownloaded data, or over `limit` bytes."""
+    placeholder = (
+        f"{path}: is a git-annex or Git LFS pointer, not the data. Fetch it (datalad get, git lfs pull)."
+    )
+    if path.is_symlink() and not path.exists():
+        target = path.readlink()
+        raise InputError(
+            placeholder if "annex" in target.parts else f"{path}: links to {target}, which is gone."
+        )
+    if not path.is_file():
+        raise InputError(f"{path}: {'is not a file' if path.exists() else 'does not exist'}.")
+    try:
+        with path.open("rb") as file:
+            head = file.read(64)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+    if not head:
+        raise InputError(f"{path}: is empty.")
+    if head.startswith(_POINTERS):
+        raise InputError(placeholder)
+    if limit:
+        limits.refuse_above(path, path.stat().st_size, limit, "bytes")
+
+
+def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
+    """A file's text with plain line ends: UTF-8, -16 or -32, and failing those Windows-1252."""
+    check_file(path, limit)
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and (head := raw[:400]).count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: is cut short or damaged: not valid {encoding}.") from error
+        # Five bytes have no meaning in Windows-1252. Escaping them keeps different labels different.
+        text = raw.decode("cp1252", errors="backslashreplace")
+    if "\0" in text:
+        raise InputError(f"{path}: holds binary data, not text. Is its extension right?")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
+    return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+
+
+def find_delimiter(text: str) -> tuple[str, str]:
+    """The delimiter that splits the first lines most evenly, and the text without Excel's `sep=` line."""
+    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, flags=re.IGNORECASE):
+        return declared[1], text[declared.end() :]
+    lines = [line for line in text[:300_000].split("\n", 30)[:30] if line.strip(" \t,;")[:1] not in ("", "#")]
+    lines = [re.sub(r'"[^"]*"', "q", line) if '"' in line else line for line in lines]
+
+    def even_lines(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
+        return max(counts.values(), default=0)
+
+    # In a tie the earlier wins, since commas may be decimal marks between the others.
+    best = max("\t;,|", key=even_lines)
+    spaced_decimals = best == "," and all(
+        re.fullmatch(r"\s*(\S+,\d\S*|[^\s,]+)(\s+(\S+,\d\S*|[^\s,]+))+\s*", line)
+        and "." not in line
+        and re.search(r"\d,\d+(e[-+]?\d+)?\s+-?\d", line, flags=re.IGNORECASE)
+        for line in lines[-2:]
+    )
+    rare = even_lines(best) <= 1 < len(lines) - 1 and best not in lines[-1]
+    return (WHITESPACE if not even_lines(best) or rare or spaced_decimals else best), text
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """One line's cells, unquoted and trimmed."""
+    if '"' not in line:
+        return line.split() if delimiter == WHITESPACE else [cell.strip() for cell in line.split(delimiter)]
+    line = line.strip().replace("\t", " ") if delimiter == WHITESPACE else line
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table's non-empty rows as trimmed text, each with its line number from 1."""
+
+    source: str
+    rows: list[tuple[int, list[str]]]
+    delimiter: str = ""
+
+
+def read_rows(path: Path) -> Rows:
+    """A delimited file's cells. Rows may differ in length; titles and comments are still among them."""
+    delimiter, text = find_delimiter(read_text(path))
+    limits.refuse_above(path, text.count(delimiter) + text.count("\n"), limits.TABLE_CELLS, "cells")
+    if delimiter == WHITESPACE:
+        rows = [(number, split_line(line, delimiter)) for number, line in enumerate(text.split("\n"), 1)]
+    else:
+        rows = _quoted_rows(path, text, delimiter)
+    rows = [(number, cells) for number, cells in rows if any(cells)]
+    if not rows:
+        raise InputError(f"{path}: is empty.")
+    return Rows(str(path), rows, delimiter)
+
+
+def _quoted_rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            rows.append((line, [cell.strip() for cell in cells]))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{path}: line {line}: a quotation mark is not closed properly ({error})."
+        ) from error
+    return rows
