@@ -1,6 +1,7 @@
 """The runs, regions and covariates that one analysis works on. Private."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -92,6 +93,16 @@ class Cohort:
     def events(self, run: Run) -> pd.DataFrame | None:
         """Columns onset, duration (seconds from frame 0) and trial_type; None if the run has none."""
         return self._source.events(run.id)
+
+    def _without(self, ignored: Sequence[str]) -> "Cohort":
+        """With no covariates, or no families, for a stage that ignores the setting of that name."""
+        cohort = copy(self)
+        if "covariates" in ignored:
+            cohort.run_covariates = self.run_covariates[[]]
+            cohort.covariates = self.covariates[[]]
+        if "families" in ignored:
+            cohort.families = None
+        return cohort
 
     @property
     def _source(self) -> Reader:

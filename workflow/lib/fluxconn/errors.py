@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -14,6 +15,14 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class Failure(NamedTuple):
+    """A job that failed, why, and the path of its log."""
+
+    label: str
+    causes: list[str]
+    log: str
 
 
 class Problems:

@@ -1,14 +1,15 @@
 """Turns pydantic's findings into sentences that name the setting, the value and the fix."""
 
+import copy
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from fluxconn.errors import InputError, listing, suggestion
+from fluxconn.errors import InputError, Problems, listing, suggestion
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -21,7 +22,39 @@ def validate(model: type[M], values: object, where: str = "", folder: Path | Non
         raise InputError(*_sentences(model, values, error.errors(), where)) from None
 
 
-def _sentences(model: type[BaseModel], values: object, errors: list[ErrorDetails], where: str) -> list[str]:
+def validate_what_can_be(
+    model: type[M],
+    values: object,
+    where: str,
+    folder: Path,
+    problems: Problems,
+    also_known: Iterable[str] = (),
+) -> M | None:
+    """Record the faults, then try without the faulty settings, so that later checks can still run."""
+    values = copy.deepcopy(values)
+    for attempt in range(4):
+        try:
+            return model.model_validate(values, context={"folder": folder})
+        except ValidationError as error:
+            if attempt == 0:
+                problems.errors += _sentences(model, values, error.errors(), where, also_known)
+            places = [_place(fault, values) for fault in error.errors()]
+            for place in filter(None, places):
+                parent: Any = values
+                for key in place[:-1]:
+                    parent = parent.get(key) if isinstance(parent, dict) else None
+                if isinstance(parent, dict):
+                    parent.pop(place[-1], None)
+    return None
+
+
+def _sentences(
+    model: type[BaseModel],
+    values: object,
+    errors: list[ErrorDetails],
+    where: str,
+    also_known: Iterable[str] = (),
+) -> list[str]:
     by_place: dict[tuple[str, ...], list[ErrorDetails]] = {}
     for error in errors:
         by_place.setdefault(_place(error, values), []).append(error)
@@ -31,7 +64,7 @@ def _sentences(model: type[BaseModel], values: object, errors: list[ErrorDetails
         if any(len(other) > len(place) and other[: len(place)] == place for other in by_place):
             continue
         dotted = ".".join(part for part in (where, *place) if part)
-        sentences.append(f"{dotted}{': ' if dotted else ''}{_reason(model, place, found)}")
+        sentences.append(f"{dotted}{': ' if dotted else ''}{_reason(model, place, found, also_known)}")
     return sentences
 
 
@@ -49,10 +82,12 @@ def _place(error: ErrorDetails, values: Any) -> tuple[str, ...]:
     return tuple(place)
 
 
-def _reason(model: type[BaseModel], place: tuple[str, ...], errors: list[ErrorDetails]) -> str:
+def _reason(
+    model: type[BaseModel], place: tuple[str, ...], errors: list[ErrorDetails], also_known: Iterable[str]
+) -> str:
     first = errors[0]
     if first["type"] == "extra_forbidden":
-        known = _keys_at(model, place[:-1])
+        known = [*(also_known if len(place) == 1 else ()), *_keys_at(model, place[:-1])]
         return f"unknown setting.{suggestion(place[-1], known)} Known here: {listing(known, 40) or 'none'}."
     if first["type"] == "missing":
         return "is required." if isinstance(first["loc"][-1], str) else "has too few values."

@@ -71,6 +71,8 @@ def _import_file(path: Path) -> ModuleType:
         # Compiled afresh: cached bytecode misses an edit made within the same second.
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
         try:
             exec(compile(source, path, "exec"), module.__dict__)
         except Exception as error:

@@ -14,17 +14,22 @@ def random_stream(seed: int, analysis: str) -> str:
     return f"{seed}\0{analysis}"
 
 
+def share(units: int, part: int, parts: int) -> range:
+    return range(units * part // parts, units * (part + 1) // parts)
+
+
 def run_units(method: Method, stage: Stage, units: Iterable[int]) -> Iterator[tuple[int, Arrays]]:
     """Each unit's arrays. The settings that the stage ignores are taken away while it works."""
-    settings = method.settings
+    settings, cohort = method.settings, method.cohort
     method.settings = settings.model_copy()
+    method.cohort = cohort._without(stage.ignores)
     for name in stage.ignores:
         del method.settings.__dict__[name]
     try:
         for unit in units:
             yield unit, _as_arrays(stage.work(unit), stage.name)
     finally:
-        method.settings = settings
+        method.settings, method.cohort = settings, cohort
 
 
 def _as_arrays(output: object, stage: str) -> Arrays:

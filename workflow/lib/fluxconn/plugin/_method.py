@@ -63,6 +63,7 @@ class Stage:
     seconds: a rough time for one unit, which sets the number of jobs.
     megabytes: a rough peak of memory above the interpreter's, which sets a cluster's request.
     ignores: settings that this stage does not read, so that changing them does not rerun it.
+        Ignoring `covariates` or `families` ignores their values in the cohort too.
     """
 
     name: str

@@ -1,0 +1,36 @@
+# The demo. `fluxconn demo DIR` copies this file to DIR and writes the data beside it.
+output: results
+seed: 0
+
+cohorts:
+  hcp:
+    input:
+      format: tables
+      root: data/hcp
+      pattern: "sub-{subject}_task-{task}.mat"
+      layout: region_by_time
+      tr: 0.72
+      regions: data/hcp/regions.tsv
+    credit: >-
+      Real data, as distributed in neurolib 0.6.2 under the HCP Open Access Data Use Terms. Data were provided by the
+      Human Connectome Project, WU-Minn Consortium (Principal Investigators: David Van Essen and Kamil Ugurbil;
+      1U54MH091657) funded by the 16 NIH Institutes and Centers that support the NIH Blueprint for Neuroscience
+      Research; and by the McDonnell Center for Systems Neuroscience at Washington University.
+  simulated_traits:
+    input:
+      format: tables
+      root: data/simulated_traits
+      pattern: "sub-{subject}_ses-{session}.tsv"
+      tr: 2
+      participants: data/simulated_traits/participants.tsv
+    credit: Simulated, not real people. One network's strength follows score; age and sex have no effect.
+
+analyses:
+  hcp_windows:
+    method: sliding_window
+    select: {cohort: hcp}
+    window: 60
+  simulated_distances:
+    method: distance_regression
+    select: {cohort: simulated_traits}
+    covariates: [score, age, sex]

@@ -1,0 +1,7 @@
+# Snakemake applies this to every run.
+keep-going: true
+rerun-incomplete: true
+# A job's output is named after a hash of its inputs, settings and code, so other triggers add only needless reruns.
+rerun-triggers: mtime
+# fluxconn holds its own lock, which the system releases however the process ends.
+nolock: true

@@ -1,0 +1,5 @@
+import sys
+
+from fluxconn.cli import main
+
+sys.exit(main())

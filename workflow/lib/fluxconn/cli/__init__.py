@@ -1,0 +1,57 @@
+"""The `fluxconn` command. Private."""
+
+import argparse
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from fluxconn import __version__
+from fluxconn.errors import InputError
+
+__all__: list[str] = []
+
+_PASSES_FLAGS = (
+    "Further flags go to Snakemake, such as --cores 4, --dry-run, --profile slurm and --sdm conda."
+)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fluxconn", description="From a cohort's fMRI to group-level results on brain networks."
+    )
+    parser.add_argument("--version", action="version", version=f"fluxconn {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, epilog=epilog, allow_abbrev=False)
+
+    command("run", "Run the study in a config.", _PASSES_FLAGS).add_argument("config", type=Path)
+    demo = command("demo", "Write the demo's config and data to a folder, and run it.", _PASSES_FLAGS)
+    demo.add_argument("folder", type=Path, nargs="?", default=Path("demo"), help="default: demo")
+    command("check", "List the runs found and every problem, computing nothing.").add_argument(
+        "config", type=Path
+    )
+    command("methods", "List the methods, or one method's settings.").add_argument("name", nargs="?")
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Each command is the `main` of the module of its name."""
+    argv = sys.argv[1:] if argv is None else argv
+    parser = _parser()
+    own = len(argv)
+    if argv[:1] in (["run"], ["demo"]) and not {"-h", "--help"} & set(argv):
+        # Ours come first: in `demo --cores 2`, the 2 is no folder.
+        own = next((place for place, word in enumerate(argv) if word.startswith("-")), own)
+    arguments = parser.parse_args(argv[:own])
+    arguments.flags = argv[own:]
+    try:
+        return import_module(f"fluxconn.cli.{arguments.command}").main(arguments)
+    except InputError as error:
+        from fluxconn.launch import show_lines
+
+        show_lines("error", error.problems, most=sys.maxsize if arguments.command == "check" else 30)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped. The same command carries on from here.", file=sys.stderr)
+        return 130

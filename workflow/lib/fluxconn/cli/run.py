@@ -1,0 +1,85 @@
+"""fluxconn run: plans the study, and has Snakemake carry it out."""
+
+import argparse
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from fluxconn import launch
+from fluxconn.planning.plan import Plan
+from fluxconn.project import PROJECT
+from fluxconn.store import layout
+
+# With these Snakemake runs no job, or the user has asked for its own output.
+_ASKS_SNAKEMAKE = re.compile(
+    r"-[a-z]*n[a-z]*|--(dry-?run|dag|rulegraph|filegraph|lint|report|list.*|summary|detailed-summary|unlock"
+    r"|conda-create-envs-only|version)(=.*)?"
+)
+_SETS_CORES = re.compile(r"-[cj].*|--(cores|jobs|profile)(=.*)?")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    return run(arguments.config, arguments.flags)
+
+
+def run(config: Path, flags: Sequence[str]) -> int:
+    plan, lock = launch.begin(config, again=bool({"-F", "--forceall"} & set(flags)))
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(PROJECT / "Snakefile")]
+    command += ["--directory", str(plan.output), *_with_defaults(flags), "--config", "planned=1"]
+    if any(map(_ASKS_SNAKEMAKE.fullmatch, flags)):
+        return subprocess.run(command, pass_fds=[lock], check=False).returncode
+    # Snakemake shares the lock, so the folder stays in use if only this process is killed.
+    with subprocess.Popen(
+        command, pass_fds=[lock], stderr=subprocess.PIPE, text=True, errors="replace"
+    ) as snakemake:
+        assert snakemake.stderr is not None
+        lines = _follow(plan, snakemake.stderr, verbose="--verbose" in flags)
+    log = plan.output / layout.LOGS / "snakemake.log"
+    with suppress(OSError):
+        log.parent.mkdir(exist_ok=True)
+        log.write_text("".join(lines), encoding="utf-8")
+    if snakemake.returncode and not launch.failures(plan):
+        causes = [line for line in lines if line.startswith("error: ")]
+        sys.stderr.writelines([*(causes or lines[-12:]), f"Snakemake's whole output: {log}\n"])
+    print(launch.conclude(plan, succeeded=snakemake.returncode == 0))
+    return 1 if snakemake.returncode else 0
+
+
+def _with_defaults(flags: Sequence[str]) -> list[str]:
+    """All cores unless told otherwise, and the shipped profiles by their bare names."""
+    flags = [
+        part for flag in flags for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])
+    ]
+    for place, flag in enumerate(flags[1:], 1):
+        shipped = PROJECT / "workflow" / "profiles" / flag
+        if flags[place - 1] == "--profile" and shipped.is_dir() and not Path(flag).exists():
+            flags[place] = str(shipped)
+    return flags if any(map(_SETS_CORES.fullmatch, flags)) else [*flags, "--cores", "all"]
+
+
+def _follow(plan: Plan, output: Iterable[str], verbose: bool) -> list[str]:
+    """Show a line for each finished job in place of Snakemake's output, and return that."""
+    labels = {layout.job_log(rule, name): job.label for rule, name, job in plan.each_job()}
+    lines, by_number, log, finished = [], {}, "", None
+    for line in output:
+        lines.append(line)
+        if verbose:
+            sys.stderr.write(line)
+        elif found := re.match(r"\s+log: (\S+)", line):
+            log = found[1]
+        elif found := re.match(r"\s+jobid: (\d+)", line):
+            by_number[found[1]], log = labels.get(log), ""
+        elif found := re.match(r"Finished jobid: (\d+)", line):
+            finished = by_number.get(found[1])
+        elif (found := re.match(r"(\d+) of (\d+) steps", line)) and finished:
+            total = str(int(found[2]) - 1)  # Snakemake counts the target as a job.
+            print(f"[{found[1]:>{len(total)}}/{total}] {finished}", flush=True)
+        elif found := re.match(r"total\s+(\d+)", line):
+            if not any(earlier.startswith("total") for earlier in lines[:-1]):
+                print(f"Jobs to run: {int(found[1]) - 1}", flush=True)
+        elif line.startswith("Nothing to be done"):
+            print("Nothing to be done: every result is up to date.")
+    return lines

@@ -1,0 +1,35 @@
+"""Writes the demo's config, and the data of each cohort in it."""
+
+from importlib import import_module
+from pathlib import Path
+
+from fluxconn.config.yaml_file import read_yaml
+from fluxconn.errors import InputError
+from fluxconn.project import PROJECT
+from fluxconn.store.atomic import write_text
+
+_MARK = ".fluxconn-demo"
+
+
+def write_demo(folder: Path) -> Path:
+    """Returns the config's path. A config that the user has edited is kept."""
+    template, config = PROJECT / "config" / "config.yaml", folder / "config.yaml"
+    text, mark = template.read_text(encoding="utf-8"), folder / _MARK
+    if not mark.exists() and (config.exists() or (folder / "data").exists()):
+        raise InputError(
+            f"{folder}: holds a config.yaml or data that is not the demo's. Choose another folder."
+        )
+    try:
+        if not config.exists() or config.read_text(encoding="utf-8") == mark.read_text(encoding="utf-8"):
+            write_text(mark, text)
+            write_text(config, text)
+        for name in read_yaml(template)["cohorts"]:
+            data = folder / "data" / name
+            if not (data / _MARK).exists():
+                print(f"Writing the demo's {name} cohort to {data}", flush=True)
+                data.mkdir(parents=True, exist_ok=True)
+                import_module(f"fluxconn.demo.{name.removeprefix('simulated_')}").write(data)
+                (data / _MARK).touch()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the demo there: {error.strerror}.") from error
+    return config

@@ -1,0 +1,34 @@
+"""A simulated cohort with two sessions, in which one network's strength follows `score` and nothing else."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.store.atomic import write_text
+from fluxconn.store.tsv import write_tsv
+
+_SUBJECTS, _FRAMES, _NETWORKS, _SIZE = 30, 200, 4, 5
+
+
+def write(folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(
+        {
+            "participant_id": [f"sub-sim{number + 1:02}" for number in range(_SUBJECTS)],
+            "score": rng.normal(100, 15, _SUBJECTS).round(),
+            "age": rng.integers(20, 60, _SUBJECTS),
+            "sex": rng.choice(["F", "M"], _SUBJECTS),
+        }
+    )
+    names = [f"{letter}{number + 1}" for letter in "ABCD" for number in range(_SIZE)]
+    for subject, score in zip(people["participant_id"], people["score"], strict=True):
+        loadings = np.kron(np.eye(_NETWORKS), np.ones(_SIZE)) + rng.normal(0, 0.15, (_NETWORKS, len(names)))
+        loadings[0] *= np.exp((score - 100) / 40)
+        for session in (1, 2):
+            values = rng.normal(size=(_FRAMES, _NETWORKS)) @ loadings + rng.normal(size=(_FRAMES, len(names)))
+            for frame in range(1, _FRAMES):
+                values[frame] += 0.5 * values[frame - 1]
+            write_tsv(folder / f"{subject}_ses-{session}.tsv", pd.DataFrame(values.round(4), columns=names))
+    write_tsv(folder / "participants.tsv", people)
+    write_text(folder / "README", "Simulated by fluxconn's demo. These are not real people.\n")

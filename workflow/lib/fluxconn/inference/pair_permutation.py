@@ -1,0 +1,77 @@
+"""A permutation test for the regression of one people x people matrix on others.
+
+Double semi-partialling (Dekker, Krackhardt and Snijders 2007): the covariate's matrix is replaced by its
+residual on the others, whose rows and columns are permuted together. The statistic is t, with the others
+in the model, which is pivotal.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fluxconn.solvers.pair_reml import without_person_effects
+
+_BATCH_VALUES = 2_000_000
+
+
+class PairPermutation:
+    """All matrices are symmetric, with a zero diagonal.
+
+    responses: the distances, each tested on its own. covariates: each tested given the others.
+    nuisance: allowed for and not tested. person_effects: whether each person has an intercept.
+    """
+
+    def __init__(
+        self,
+        responses: Sequence[np.ndarray],
+        covariates: Sequence[np.ndarray],
+        nuisance: Sequence[np.ndarray] = (),
+        person_effects: bool = True,
+    ) -> None:
+        self._people = people = len(responses[0])
+        self._upper = np.triu_indices(people, 1)
+
+        def columns(matrices: Sequence[np.ndarray]) -> np.ndarray:
+            centre = without_person_effects if person_effects else np.asarray
+            stacked = np.column_stack([centre(matrix)[self._upper] for matrix in matrices])
+            return stacked - stacked.mean(axis=0)
+
+        design, distances = columns([*covariates, *nuisance]), columns(responses)
+        self._df = max(len(design) - (people if person_effects else 1) - design.shape[1], 1)
+        self._responses = len(responses)
+        self._tests = []
+        for tested in range(len(covariates)):
+            basis = _basis(np.delete(design, tested, axis=1))
+            own = _unit(design[:, [tested]], basis)[:, 0]
+            square = np.zeros((people, people))
+            square[self._upper] = own
+            self._tests.append(((square + square.T).ravel(), np.hstack([_unit(distances, basis), basis])))
+
+    def t(self, orders: np.ndarray) -> np.ndarray:
+        """From draws x people to draws x responses x covariates. The identity order gives the observed t."""
+        t = np.empty((len(orders), self._responses, len(self._tests)))
+        first, second = self._upper
+        batch = max(1, _BATCH_VALUES // len(first) // 8)
+        for start in range(0, len(orders), batch):
+            some = orders[start : start + batch]
+            places = (some * self._people)[:, first] + some[:, second]
+            for tested, (own, against) in enumerate(self._tests):
+                # Permuting people leaves a matrix free of person effects, and its length 1.
+                products = own.take(places) @ against
+                left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
+                r = products[:, : self._responses] / np.sqrt(np.maximum(left, 1e-12))
+                t[start : start + batch, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
+        return t
+
+
+def _basis(columns: np.ndarray) -> np.ndarray:
+    norms = np.linalg.norm(columns, axis=0)
+    vectors, values, _ = np.linalg.svd(columns[:, norms > 0] / norms[norms > 0], full_matrices=False)
+    return vectors[:, values > 1e-8]
+
+
+def _unit(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Residuals on the basis, of length 1; NaN for a column that leaves none."""
+    residuals = columns - basis @ (basis.T @ columns)
+    norms = np.linalg.norm(residuals, axis=0)
+    return residuals / np.where(norms > 1e-8 * np.linalg.norm(columns, axis=0), norms, np.nan)

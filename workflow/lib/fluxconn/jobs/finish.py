@@ -1,0 +1,33 @@
+"""Combines an analysis's shards, and writes its tables, figures and summary."""
+
+import inspect
+
+import matplotlib as mpl
+
+from fluxconn import plots
+from fluxconn.engine.spec import AnalysisSpec, open_method
+from fluxconn.engine.stages import finish, plain_array
+from fluxconn.jobs.runner import Task
+from fluxconn.store import layout
+from fluxconn.store.results import ResultWriter
+
+
+def finish_analysis(task: Task) -> None:
+    spec = AnalysisSpec(**task.spec)
+    method, warnings, outputs = open_method(spec, task.root)
+    result = finish(method, [*warnings, *(warning for stage in outputs for warning in stage.warnings())])
+    result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
+    cohort = method.cohort
+    head = {"method": spec.method, "settings": method.settings.model_dump(mode="json", by_alias=True)}
+    about = {
+        "key": spec.key,
+        "title": (inspect.getdoc(method) or "").split("\n")[0] if type(method).__doc__ else "",
+        "citations": [method.citations] if isinstance(method.citations, str) else list(method.citations),
+        "cohort": spec.cohort,
+        "regions": cohort.regions.to_dict("list"),
+        "covariates": cohort.covariates.to_dict("list"),
+    }
+    mpl.use("agg")
+    with mpl.rc_context(plots.STYLE):
+        writer = ResultWriter(task.root / layout.ANALYSES / spec.name)
+        writer.write(result, method.draw(result), cohort.runs, head, about)

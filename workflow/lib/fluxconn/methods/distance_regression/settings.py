@@ -1,0 +1,52 @@
+"""The settings of distance_regression."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from fluxconn.plugin import Field, Settings
+
+Metric = Literal["euclidean", "pearson", "jaccard", "ks", "lerm"]
+Model = Literal["3m_bantor", "f_test_sle", "f_test"]
+
+
+class DistanceSettings(Settings):
+    covariates: list[str] = Field(
+        [],
+        description="Columns of the participants table. Each is tested given the others. With none, only the distances are computed.",
+    )
+    metrics: list[Metric] | None = Field(
+        None,
+        min_length=1,
+        description="The distances between networks. Left out: all that apply to `features`.",
+    )
+    models: list[Model] = Field(["3m_bantor"], min_length=1, description="The regression models.")
+    features: Literal["edges", "degrees"] = Field(
+        "edges", description="Compare edge weights, or each region's sum of positive weights."
+    )
+    jaccard_top: float = Field(
+        0.2,
+        gt=0,
+        lt=1,
+        description="The share of strongest features that Jaccard compares. The paper used 0.2 and 0.005.",
+    )
+    shrinkage: Literal["auto"] | Annotated[float, Field(ge=0, lt=1)] = Field(
+        "auto",
+        description="The weight of the identity in each matrix before LERM takes its logarithm. "
+        "`auto`: 0.05 if any matrix is nearly singular, else 0.",
+    )
+    permutations: int = Field(
+        9999, ge=0, le=1_000_000, description="Permutations of people. 0 gives only the models' own p."
+    )
+    families: str | None = Field(
+        None, description="The column that names each subject's family, to be kept together."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.features == "degrees" and "lerm" in (self.metrics or ()):
+            raise ValueError("lerm compares whole matrices, so it cannot be used with features: degrees")
+        for name in ("covariates", "metrics", "models"):
+            if len(set(getattr(self, name) or ())) < len(getattr(self, name) or ()):
+                raise ValueError(f"{name} names one of them twice")
+        return self

@@ -1,0 +1,133 @@
+"""The findings, warnings and methods text of distance_regression."""
+
+import pandas as pd
+
+from fluxconn.errors import count, listing
+from fluxconn.methods.distance_regression.settings import DistanceSettings
+from fluxconn.plugin import Cohort, Result
+from fluxconn.wording import p_text
+
+METRICS = {
+    "euclidean": "Euclidean",
+    "pearson": "Pearson",
+    "jaccard": "Jaccard",
+    "ks": "log KS",
+    "lerm": "LERM",
+}
+_MODELS = {
+    "3m_bantor": "the mixed model 3M_BANTOR (Tomlinson et al. 2023), with a fixed effect for each scan and a random "
+    "intercept for each pair of people, fitted by REML with Satterthwaite's degrees of freedom",
+    "f_test_sle": "least squares with a fixed effect for each scan",
+    "f_test": "ordinary least squares",
+}
+EFFECTS_CAPTION = (
+    "The change in distance for each unit of difference in a covariate, or for a mismatch of category. Report "
+    "p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. p is the model's own, and is too "
+    "small in the tail."
+)
+
+
+def array_name(kind: str, metric: str, task: str) -> str:
+    return "_".join(filter(None, [kind, metric, task]))
+
+
+def findings(settings: DistanceSettings, cohort: Cohort, result: Result) -> list[str]:
+    if not settings.covariates:
+        return [
+            f"Distances were computed between {count(len(cohort.runs), 'scan')}. With no covariates, nothing was tested."
+        ]
+    effects = result.tables["effects"].data
+    effects = effects[effects["model"] == settings.models[0]]
+    sentences = []
+    for name, own in effects.groupby("covariate", sort=False):
+        best = own.sort_values(["p_fwe", "p_perm", "p"]).iloc[0]
+        numeric = pd.api.types.is_numeric_dtype(cohort.run_covariates[name])
+        where = f"{METRICS[best['metric']]} distance" + (f" in {best['task']}" if best["task"] else "")
+        size = f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} (SE {best['se']:.2g})"
+        if pd.isna(best["p_perm"]):
+            sentences.append(
+                f"{name} has no permutation test. Its smallest model p is {p_text(best['p'])}: {where}, {size}."
+            )
+            continue
+        tests = f"permutation p = {p_text(best['p_perm'])}, corrected p = {p_text(best['p_fwe'])}"
+        if best["p_fwe"] <= 0.05:
+            others = own[(own["p_fwe"] <= 0.05) & (own.index != best.name)]
+            labels = (f"{METRICS[row.metric]} {row.task}".strip() for row in others.itertuples())
+            sentences.append(
+                f"People who differ {'more ' * numeric}in {name} have {'less' if best['estimate'] > 0 else 'more'} "
+                f"similar networks: {where}, {size}; {tests}."
+                + (f" Also significant after correction: {listing(labels)}." if len(others) else "")
+            )
+        else:
+            sentences.append(
+                f"No link between {name} and network distance survives correction. The nearest: {where}, {size}; {tests}."
+            )
+    return sentences
+
+
+def cautions(
+    settings: DistanceSettings, cohort: Cohort, effects: pd.DataFrame, log10_orders: float
+) -> list[str]:
+    warnings = []
+    tests = len(effects) // len(settings.models)
+    if not settings.permutations:
+        warnings.append(
+            "No permutations were run. On real connectomes the model's own p is too small below about 0.01."
+        )
+    elif settings.permutations < 40 * tests:
+        warnings.append(
+            f"{count(settings.permutations, 'permutation')} leave little power after correcting for "
+            f"{count(tests, 'test')}. Use at least {200 * tests:,}."
+        )
+    if settings.permutations and log10_orders < 3:
+        warnings.append(
+            f"These subjects can be ordered in only {10**log10_orders:.0f} ways, so p_perm cannot be small."
+        )
+    if settings.permutations and effects["p_perm"].isna().any():
+        untested = listing(effects["covariate"][effects["p_perm"].isna()].unique())
+        warnings.append(
+            f"{untested} cannot be told from family or the other covariates, and has no permutation test."
+        )
+    repeats = len({(run.id.subject, run.id.task) for run in cohort.runs}) < len(cohort.runs)
+    if invalid := [
+        model for model in settings.models if model == "f_test" or (model == "f_test_sle" and repeats)
+    ]:
+        warnings.append(
+            f"The p and se of {listing(invalid)} treat dependent distances as independent. Use only p_perm and p_fwe."
+        )
+    return warnings
+
+
+def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> str:
+    names = {metric: METRICS[metric] for metric in result.summary["metrics"]}
+    if "jaccard" in names:
+        names["jaccard"] += f" on the strongest {100 * settings.jaccard_top:g}%"
+    if shrinkage := result.summary.get("lerm_shrinkage"):
+        names["lerm"] += f" after shrinking each matrix towards the identity with weight {shrinkage:g}"
+    text = "Each scan's network was the matrix of Pearson correlations between regions. " * cohort.has_series
+    features = "edge weights" if settings.features == "edges" else "nodal degrees (sums of positive weights)"
+    text += f"Distances between the {features} of scans of the same task were computed as: {'; '.join(names.values())}."
+    if not settings.covariates:
+        return text
+    models = dict(_MODELS)
+    if len({(run.id.subject, run.id.task) for run in cohort.runs}) == len(cohort.runs):
+        models["3m_bantor"] = (
+            f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a person is {models['f_test_sle']}"
+        )
+    text += (
+        f" Those between different people (n = {len(cohort.subjects)}) were regressed on their differences in "
+        f"{listing(settings.covariates, 50)} (absolute for numbers, a mismatch for categories), by "
+        f"{'; and by '.join(models[model] for model in settings.models)}."
+    )
+    if settings.permutations:
+        families = (
+            f", keeping families ({settings.families}) together and adjusting for kinship"
+            if settings.families
+            else ""
+        )
+        text += (
+            f" Two-sided p-values came from {settings.permutations:,} permutations of people{families}, by double "
+            "semi-partialling of the t statistic on each pair's mean distance (Dekker et al. 2007). They were "
+            "corrected over metrics, tasks and covariates by step-down minimum p (Westfall and Young 1993)."
+        )
+    return text

@@ -1,0 +1,253 @@
+"""The stages of sliding_window: states, each subject's path through them, and edge variability."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.errors import count, listing
+from fluxconn.inference.permutation import Exchangeability, design_problems, linear_test
+from fluxconn.methods.sliding_window import states, text, variability
+from fluxconn.methods.sliding_window.settings import WindowSettings
+from fluxconn.networks import WindowNetworks
+from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Run, Stage, Table
+from fluxconn.preprocess.windows import sliding_windows, window_weights
+
+_FEWEST_FRAMES = 3
+_CLUSTERED_WINDOWS = 2400
+
+
+class SlidingWindow(Method[WindowSettings]):
+    """Which networks recur over time, in whom, and which edges vary more than chance?"""
+
+    name = "sliding_window"
+    citations = (
+        "Allen EA, et al. (2014). Tracking whole-brain connectivity dynamics in the resting state. "
+        "Cerebral Cortex 24:663-676.",
+        "Prichard D, Theiler J (1994). Generating surrogate data for time series with several simultaneously "
+        "measured variables. Physical Review Letters 73:951-954.",
+        "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels. "
+        "Journal of Business and Economic Statistics 1:292-298.",
+    )
+
+    @classmethod
+    def needs(cls, settings: WindowSettings) -> Needs:
+        return Needs(tr=True, covariates=settings.covariates, families=settings.families)
+
+    def frames(self, run: Run) -> int:
+        return round(self.settings.window / run.tr)
+
+    def step(self, run: Run) -> int:
+        return max(1, round((self.settings.step or 0) / run.tr))
+
+    def windows(self, run: Run) -> WindowNetworks:
+        return sliding_windows(self.cohort.series(run), self.frames(run), self.step(run), self.settings.taper)
+
+    def check(self) -> Iterable[str]:
+        runs, window = self.cohort.runs, self.settings.window
+        if (fewest := min(map(self.frames, runs))) < _FEWEST_FRAMES:
+            yield f"window: {window:g} s is {count(fewest, 'frame')}; the least is {_FEWEST_FRAMES}. It is in seconds."
+        if all(self.frames(run) > run.kept for run in runs):
+            yield f"window: {window:g} s is longer than every run. The longest lasts {max(r.kept * r.tr for r in runs):g} s."
+        if self.settings.covariates and not self.settings.states:
+            yield "covariates: are tested against states, so `states` cannot be 0."
+        if self.settings.covariates:
+            yield from design_problems(self.cohort.covariates)
+
+    @property
+    def _groups(self) -> int:
+        """Subjects are summed in a few fixed groups, as each unit stores surrogates x edges."""
+        return min(len(self.cohort.subjects), int(np.clip(len(self.cohort.subjects) // 16, 4, 32)))
+
+    def stages(self) -> Sequence[Stage]:
+        runs, subjects, cells = self.cohort.runs, len(self.cohort.subjects), len(self.cohort.regions) ** 2
+        people = ["covariates", "families", "permutations"]
+        stages = []
+        if self.settings.states:
+            windows = sum(run.kept / self.step(run) * (100 + self.frames(run)) for run in runs)
+            megabytes = 200 + 6e-6 * cells * max(_CLUSTERED_WINDOWS, len(runs))
+            ignores = [*people, "surrogates"]
+            stages += [
+                Stage("states", self.cluster, 1, 20 + 0.02 * len(runs), megabytes, ignores),
+                Stage(
+                    "subjects", self.follow, subjects, 0.01 + 4e-11 * windows * cells / subjects, 200, ignores
+                ),
+            ]
+        if self.settings.surrogates:
+            draws = self.settings.surrogates + 1
+            seconds = draws * sum(2e-4 + 2e-10 * run.kept * cells for run in runs) / self._groups
+            megabytes = 200 + 2e-5 * draws * cells
+            stages.append(
+                Stage("surrogates", self.vary, self._groups, seconds, megabytes, [*people, "states", "step"])
+            )
+        return stages
+
+    def cluster(self, unit: int) -> Arrays:
+        """The states. Each subject has an equal share of the windows that are clustered."""
+        sampled = []
+        for subject in self.cohort.subjects:
+            runs = self.cohort.runs_of(subject)
+            quota = max(1, _CLUSTERED_WINDOWS // (len(self.cohort.subjects) * len(runs)))
+            sampled += [states.sample_edges(own, quota) for own in map(self.windows, runs) if len(own.starts)]
+        if not sampled:
+            raise InputError(f"window: no run has {self.settings.window:g} s without a censored frame.")
+        edges = np.vstack(sampled)
+        del sampled
+        found = states.find_states(edges, self.settings.states, self.rng("states"))
+        return {"states": found, "clustered": np.array(len(edges))}
+
+    @cached_property
+    def _states(self) -> np.ndarray:
+        return self.outputs("states")[0]["states"]
+
+    def follow(self, unit: int) -> Arrays:
+        """One subject's state in each window, and the measures of that path."""
+        output, stretches = {}, []
+        for position, run in enumerate(self.cohort.runs_of(self.cohort.subjects[unit])):
+            windows = self.windows(run)
+            output[f"labels{position}"] = labels = states.nearest_states(windows, self._states)
+            output[f"frames{position}"] = windows.frames
+            stops = [segment.stop for segment in self.cohort.series(run).segments()]
+            pieces = np.split(labels, np.searchsorted(windows.starts, stops))
+            stretches += [(piece, self.step(run) * run.tr) for piece in pieces if len(piece)]
+        return output | (states.state_dynamics(stretches, self.settings.states) if stretches else {})
+
+    def vary(self, unit: int) -> Arrays:
+        """One group of subjects' sums of squares, in the data and in each surrogate."""
+        regions = len(self.cohort.regions)
+        squares, df, used = (
+            np.zeros((self.settings.surrogates + 1, regions * (regions - 1) // 2), np.float32),
+            0,
+            0,
+        )
+        for subject in self.cohort.subjects[unit :: self._groups]:
+            for run in self.cohort.runs_of(subject):
+                taper = window_weights(self.frames(run), self.settings.taper)
+                added = variability.add_squares(
+                    squares, self.cohort.series(run), taper, self.rng("surrogates", *run.id)
+                )
+                df, used = df + added, used + (added > 0)
+        return {"squares": squares, "df": np.array(df), "runs": np.array(used)}
+
+    def finish(self) -> Result:
+        empty = {run.id: None for run in self.cohort.runs if not len(self.windows(run).starts)}
+        if len(empty) == len(self.cohort.runs):
+            raise InputError(f"window: no run has {self.settings.window:g} s without a censored frame.")
+        if empty:
+            self.warn(
+                f"{count(len(empty), 'run')} had no unbroken stretch as long as the window: {listing(empty)}."
+            )
+        sizes = sorted({self.frames(run) for run in self.cohort.runs})
+        result = Result(
+            networks=lambda run: None if run.id in empty else self.windows(run),
+            summary={"window_frames": sizes},
+        )
+        if self.settings.states:
+            self._report_states(result)
+        if self.settings.surrogates:
+            self._report_variability(result)
+        result.findings = text.findings(self.settings, result)
+        result.description = text.description(self.settings, result)
+        return result
+
+    def _report_states(self, result: Result) -> None:
+        outputs = dict(zip(self.cohort.subjects, self.outputs("subjects"), strict=True))
+        paths = [
+            pd.DataFrame(
+                {
+                    **run.id._asdict(),
+                    "frame": output[f"frames{position}"],
+                    "state": output[f"labels{position}"] + 1,
+                }
+            )
+            for subject, output in outputs.items()
+            for position, run in enumerate(self.cohort.runs_of(subject))
+        ]
+        outputs = {subject: output for subject, output in outputs.items() if "occupancy" in output}
+        numbers = range(1, self.settings.states + 1)
+        measures = pd.DataFrame(
+            [[*own["occupancy"], *own["dwell"], own["switch_rate"].item()] for own in outputs.values()],
+            index=pd.Index(outputs, name="subject"),
+            columns=[
+                *(f"{kind}_{state}" for kind in ("occupancy", "dwell") for state in numbers),
+                "switch_rate",
+            ],
+        )
+        counts = np.array([own["transitions"] for own in outputs.values()])
+        index = pd.MultiIndex.from_product(
+            [measures.index, numbers, numbers], names=["subject", "from_state", "to_state"]
+        )
+        transitions = pd.DataFrame({"count": counts.ravel().astype(int)}, index=index).reset_index()
+        result.arrays |= {"states": self._states, "transitions": counts.sum(axis=0)}
+        result.summary |= {
+            "clustered_windows": int(self.outputs("states")[0]["clustered"]),
+            "mean_occupancy": measures.filter(like="occupancy").mean().tolist(),
+        }
+        if self.settings.covariates:
+            result.tables["effects"] = Table(self._effects(measures), text.CAPTIONS["effects"])
+        result.tables["state_measures"] = Table(measures.reset_index(), text.CAPTIONS["state_measures"])
+        result.tables["transitions"] = Table(transitions, text.CAPTIONS["transitions"], show=False)
+        result.tables["state_paths"] = Table(
+            pd.concat(paths, ignore_index=True), text.CAPTIONS["state_paths"], show=False
+        )
+
+    def _effects(self, measures: pd.DataFrame) -> pd.DataFrame:
+        """The states were found without the covariates, so people can be permuted with no refit."""
+        having = self.cohort.covariates.index.isin(measures.index)
+        covariates, families = self.cohort.covariates[having], self.cohort.families
+        allowed = Exchangeability(len(covariates), None if families is None else families[having])
+        orders = allowed.draw(self.rng("permutations"), self.settings.permutations)
+        test = linear_test(measures.fillna(0).to_numpy(), covariates, orders)
+        names = [list(covariates), list(measures)]
+        effects = pd.MultiIndex.from_product(names, names=["covariate", "measure"]).to_frame(index=False)
+        effects.insert(1, "contrast", [text.contrast(covariates[name]) for name in effects["covariate"]])
+        columns = {
+            "estimate": test.estimate,
+            "se": test.se,
+            "F": test.statistic,
+            "p_perm": test.p,
+            "p_fwe": test.p_fwe,
+        }
+        if self.settings.permutations < 40 * len(effects):
+            self.warn(
+                f"{self.settings.permutations} permutations leave little power after correcting for {len(effects)} tests."
+            )
+        return effects.assign(**{name: values.ravel() for name, values in columns.items()})
+
+    def _report_variability(self, result: Result) -> None:
+        squares: np.ndarray | float = 0.0
+        df = runs = 0
+        for output in self.outputs("surrogates"):
+            squares, df, runs = (
+                squares + output["squares"].astype(float),
+                df + int(output["df"]),
+                runs + int(output["runs"]),
+            )
+        if runs < len(self.cohort.runs):
+            shortest = variability.SHORTEST_IN_WINDOWS * self.settings.window
+            self.warn(
+                f"The test of edge variability needs {shortest:g} s without a gap, which "
+                f"{len(self.cohort.runs) - runs} of {count(len(self.cohort.runs), 'run')} lack."
+                + ("" if runs else " It was not done.")
+            )
+        if not runs:
+            return
+        names = self.cohort.regions["name"].to_numpy()
+        first, second = np.triu_indices(len(names), 1)
+        tests = variability.edge_tests(np.asarray(squares) / df)
+        edges = pd.DataFrame({"region_a": names[first], "region_b": names[second], **tests})
+        result.tables["edge_variability"] = Table(
+            edges.sort_values("z", ascending=False), text.CAPTIONS["edge_variability"]
+        )
+        result.summary |= {"edges": len(edges), "variable_edges": int((edges["p_fwe"] <= 0.05).sum())}
+
+    def draw(self, result: Result) -> Iterable[Figure]:
+        from fluxconn.methods.sliding_window import figures
+
+        if self.settings.states:
+            yield figures.state_matrices(result, self.cohort.regions)
+            yield figures.state_paths(result)
+            yield figures.state_measures(result)
+        if "edge_variability" in result.tables:
+            yield figures.edge_variability(result, self.cohort.regions)

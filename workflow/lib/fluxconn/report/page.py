@@ -1,0 +1,74 @@
+"""Gathers a study's stored results into one self-contained page."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+
+from fluxconn.errors import Failure
+from fluxconn.report.cohorts import cohort_section
+from fluxconn.report.slider import slider_data
+from fluxconn.report.tables import SHOWN_ROWS, table_view
+from fluxconn.store import layout
+from fluxconn.study import Analysis, Study
+
+_SOFTWARE = (
+    "Mölder F, et al. (2021). Sustainable data analysis with Snakemake. F1000Research 10:33.",
+    "Harris CR, et al. (2020). Array programming with NumPy. Nature 585:357-362.",
+    "Virtanen P, et al. (2020). SciPy 1.0. Nature Methods 17:261-272.",
+)
+
+
+def render(study: Study, failures: Sequence[Failure]) -> str:
+    provenance = study.provenance
+    cohorts = [cohort_section(study, name) for name in provenance["cohorts"]]
+    analyses = [_analysis_section(name, study[name]) for name in study]
+    citations = [citation for section in (*cohorts, *analyses) for citation in section["citations"]]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fluxconn.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html").render(
+        cohorts=cohorts,
+        analyses=analyses,
+        unfinished=[name for name in provenance["analyses"] if name not in study],
+        failures=failures,
+        versions=provenance["versions"],
+        seed=provenance["config"]["seed"],
+        citations=list(dict.fromkeys([*citations, *_SOFTWARE])),
+    )
+
+
+def _analysis_section(name: str, analysis: Analysis) -> dict[str, Any]:
+    summary, about = analysis.summary, analysis.summary["about"]
+    link = quote(f"{layout.ANALYSES}/{name}")
+    figures = [
+        {
+            "png": base64.b64encode((analysis._folder / "figures" / f"{figure}.png").read_bytes()).decode(),
+            "caption": caption,
+            "link": f"{link}/figures/{quote(figure)}",
+        }
+        for figure, caption in about["figures"].items()
+    ]
+    tables = [
+        table_view(analysis._table(table, SHOWN_ROWS if own["show"] else 0), own["rows"])
+        | {"caption": own["caption"], "file": f"{table}.tsv", "link": f"{link}/{quote(table)}.tsv"}
+        for table, own in about["tables"].items()
+    ]
+    return {
+        "name": name,
+        "link": link,
+        "figures": figures,
+        "tables": tables,
+        "slider": slider_data(analysis),
+        "subjects": len({run["id"][0] for run in about["runs"]}),
+        "runs": len(about["runs"]),
+        "regions": len(about["regions"]["name"]),
+        **{key: summary[key] for key in ("method", "settings", "findings", "warnings")},
+        **{key: about[key] for key in ("title", "cohort", "description", "citations")},
+    }

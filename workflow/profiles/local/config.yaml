@@ -1,0 +1,3 @@
+# A workstation: fluxconn run CONFIG --profile local
+executor: local
+cores: all

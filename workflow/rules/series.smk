@@ -1,0 +1,21 @@
+series = RuleJobs(launch.plan, "series")
+
+
+rule series:
+    """Read a batch of runs, and store each one's clean series."""
+    input:
+        series.inputs,
+    output:
+        series.output,
+    log:
+        series.log,
+    conda:
+        "../../envs/fluxconn.yaml"
+    threads: 1
+    resources:
+        mem_mb=series.mem_mb,
+        runtime=series.runtime,
+    params:
+        task=series.task,
+    script:
+        "../scripts/series.py"
