@@ -66,7 +66,8 @@ def show_survey(found: Survey) -> None:
         runs = [planned.run.id for planned in cohort.runs if not planned.excluded]
         subjects = count(len({run.subject for run in runs}), "subject")
         print(
-            f"{name or 'Found'}: {count(len(runs), 'run')} of {subjects}, {count(len(cohort.regions), 'region')}."
+            f"{name or 'Found'}: {count(len(runs), 'run')} of {subjects}, "
+            f"{count(len(cohort.regions), 'region')}."
         )
         show_lines("warning", cohort.warnings)
     for name, analysis in found.analyses.items():

@@ -98,7 +98,8 @@ class Study(Mapping[str, Analysis]):
             ) from error
         if stored > layout.FORMAT:
             raise InputError(
-                f"{folder}: is in format {stored}, from a later fluxconn. This one reads up to {layout.FORMAT}."
+                f"{folder}: is in format {stored}, from a later fluxconn. This one reads up to "
+                f"{layout.FORMAT}."
             )
         summaries = {
             name: read_summary(folder / layout.ANALYSES / name, analysis["key"])

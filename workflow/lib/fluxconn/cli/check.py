@@ -29,7 +29,8 @@ def main(arguments: argparse.Namespace) -> int:
     for name, analysis in found.analyses.items():
         view = analysis.method.cohort
         print(
-            f"{name}: {analysis.method.name} on {count(len(view.runs), 'run')} of {count(len(view.subjects), 'subject')}."
+            f"{name}: {analysis.method.name} on {count(len(view.runs), 'run')} of "
+            f"{count(len(view.subjects), 'subject')}."
         )
     if found.errors:
         raise InputError(*found.errors)

@@ -71,7 +71,7 @@ def _check_size(path: Path, text: str) -> None:
     opened: list[tuple[str, int]] = []
     total = 0
     for event in yaml.parse(text, _Loader):
-        total += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        total += sizes.get(str(event.anchor), 1) if isinstance(event, yaml.AliasEvent) else 1
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor or "", total))
             sizes[event.anchor or ""] = limits.CONFIG_VALUES  # An alias to itself never ends.

@@ -24,7 +24,7 @@ def complete_rows(runs: Sequence[Run], covariates: pd.DataFrame) -> tuple[np.nda
     missing = covariates.isna()
     warnings = []
     for column in covariates:
-        lacking = dict.fromkeys(runs[row].id.subject for row in np.flatnonzero(missing[column]))
+        lacking = dict.fromkeys(runs[row].id.subject for row in np.flatnonzero(missing[column]).tolist())
         if lacking:
             warnings.append(
                 f"Left out {count(len(lacking), 'subject')} with no value for {column}: "
@@ -37,11 +37,11 @@ def shared_regions(
     runs: Sequence[Run], usable: np.ndarray, names: Sequence[str]
 ) -> tuple[np.ndarray, list[str]]:
     """From runs x regions flags, the regions usable in every run, and a sentence on the others."""
-    shared = usable.all(axis=0)
+    shared = np.asarray(usable.all(axis=0))
     if shared.all():
         return shared, []
-    lost = [names[region] for region in np.flatnonzero(~shared)]
-    where = [runs[row].id for row in np.flatnonzero(~usable.all(axis=1))]
+    lost = [names[region] for region in np.flatnonzero(~shared).tolist()]
+    where = [runs[row].id for row in np.flatnonzero(~usable.all(axis=1)).tolist()]
     return shared, [
         f"Left out {count(len(lost), 'region')} ({listing(lost, 30)}) for everyone: "
         f"missing or constant in {listing(where)}."

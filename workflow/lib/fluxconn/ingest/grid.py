@@ -166,7 +166,8 @@ def _is_header(path: Path, line: int, rows: list[list[str]]) -> bool:
     if len(labels) > 3 and (np.diff(labels) > 0).all() and not _whole(below[0][1:]):
         return True
     raise InputError(
-        f"{path}: line {line} holds whole numbers that could be labels or data. Set input.header to true or false."
+        f"{path}: line {line} holds whole numbers that could be labels or data. Set input.header to true "
+        "or false."
     )
 
 
@@ -195,9 +196,9 @@ def _is_label_column(
         if number is None or (numbers and number <= numbers[-1]):
             return False
         numbers.append(number)
-    if heading is not None and not certain_only:
-        if TIME_HEADING.fullmatch(heading.lower()) or _INDEX_HEADING.fullmatch(heading.lower()):
-            return True
+    headings = () if heading is None or certain_only else (TIME_HEADING, _INDEX_HEADING)
+    if any(known.fullmatch(str(heading).lower()) for known in headings):
+        return True
     steps = np.diff(numbers)
     regular = len(steps) > 1 and (
         np.allclose(steps, steps[0], rtol=1e-3) or (len(steps) > 4 and _whole(cells))

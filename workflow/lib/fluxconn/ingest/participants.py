@@ -59,9 +59,11 @@ def read_participants(settings: ParticipantsFile, runs: Sequence[RunId]) -> Part
     start = _header_row(table, settings.id_column)
     header, body = table.rows[start][1], table.rows[start + 1 :]
     body = [(line, cells) for line, cells in body if cells != header and not cells[0].startswith("#")]
-    if body and header[-1] and all(len(cells) == len(header) + 1 for _, cells in body):
-        if all(cells[0] == str(row) for row, (_, cells) in enumerate(body, 1)) and body[0][1][-1]:
-            header = ["", *header]  # R's write.table gives its row numbers no heading.
+    numbered = all(
+        cells[0] == str(row) and len(cells) == len(header) + 1 for row, (_, cells) in enumerate(body, 1)
+    )
+    if body and numbered and body[0][1][-1]:
+        header = ["", *header]  # R's write.table gives its row numbers no heading.
     subjects = list(dict.fromkeys(run.subject for run in runs))
     column, matches = _id_column(table.source, header, body, subjects, settings.id_column)
 

@@ -123,13 +123,15 @@ def _layouts(
                 and path.suffix != ".netts"
             ):
                 raise InputError(
-                    f"{path}: its labels show the layout {shape.layout}, but input.layout is {settings.layout}. "
-                    "Remove that setting, or insist on it by setting input.header as well."
+                    f"{path}: its labels show the layout {shape.layout}, but input.layout is "
+                    f"{settings.layout}. Remove that setting, or insist on it by setting input.header as "
+                    "well."
                 )
         first = next(iter(shapes))
         if not shapes[first].layout and _looks_transposed(first, options, settings.layout):
             problems.warnings.append(
-                f"{first} is far smoother across regions than over time. Is input.layout ({settings.layout}) right?"
+                f"{first} is far smoother across regions than over time. Is input.layout "
+                f"({settings.layout}) right?"
             )
         return dict.fromkeys(shapes, settings.layout)
 

@@ -54,12 +54,12 @@ def survey(path: Path, whole: bool = False) -> Survey:
         except InputError as error:
             unread = config.cohorts[analysis.cohort].input.participants and not found.participants
             for problem in error.problems:
-                setting = problem.split(":")[0].split(".")[0] in (
+                named = problem.split(":")[0].split(".")[0] in (
                     "select",
                     *type(analysis.settings).model_fields,
                 )
                 if not (unread and problem.startswith("covariates:")):
-                    problems.errors.append(f"analyses.{name}{'.' if setting else ': '}{problem}")
+                    problems.errors.append(f"analyses.{name}{'.' if named else ': '}{problem}")
     errors = [f"{path}: {error}" for error in dict.fromkeys(problems.errors)]
     return Survey(config, cohorts, analyses, errors, memo)
 

@@ -37,8 +37,9 @@ def _span(values: pd.Series) -> str:
 def _description(kept: pd.DataFrame, cohort: dict[str, Any]) -> str:
     kind = "region time series" if cohort["has_series"] else "ready-made connectivity matrices"
     text = (
-        f"The data were {kind} for {count(len(kept), 'run')} of {count(kept['subject'].nunique(), 'subject')}, "
-        f"with {count(len(cohort['regions']['name']), 'region')}."
+        f"The data were {kind} for {count(len(kept), 'run')} of "
+        f"{count(kept['subject'].nunique(), 'subject')}, with "
+        f"{count(len(cohort['regions']['name']), 'region')}."
     )
     if kept["frames_kept"].notna().any():
         tr = f", at a TR of {_span(kept['tr'])} s" if kept["tr"].notna().any() else ""

@@ -34,7 +34,9 @@ class Slopes:
 
 
 def pair_means(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """From scans x scans, with each person's `counts` scans together, to people x people with a zero diagonal."""
+    """From scans x scans, with each person's `counts` scans together, to people x people with a zero
+    diagonal.
+    """
     starts = np.cumsum(counts) - counts
     means = np.add.reduceat(np.add.reduceat(matrix, starts, axis=0), starts, axis=1) / np.outer(
         counts, counts

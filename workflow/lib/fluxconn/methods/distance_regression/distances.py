@@ -20,7 +20,9 @@ def unit_diagonal(matrix: np.ndarray) -> np.ndarray:
 
 
 def log_features(matrix: np.ndarray, shrinkage: float) -> np.ndarray | None:
-    """A vector whose Euclidean distances are Frobenius norms between matrix logarithms; None if there is no logarithm."""
+    """A vector whose Euclidean distances are Frobenius norms between matrix logarithms; None if there is no
+    logarithm.
+    """
     values, vectors = np.linalg.eigh((1 - shrinkage) * matrix + shrinkage * np.diag(matrix.diagonal()))
     if values[0] <= 1e-10 * values[-1]:
         return None

@@ -49,8 +49,8 @@ def effects(result: Result, model: str) -> Figure:
     return Figure(
         "effects",
         figure,
-        f"Slopes from {model}, with the model's 95% intervals, which are not corrected. Filled orange points are "
-        "significant by permutation after correction (p_fwe ≤ 0.05).",
+        f"Slopes from {model}, with the model's 95% intervals, which are not corrected. Filled orange "
+        "points are significant by permutation after correction (p_fwe ≤ 0.05).",
     )
 
 
@@ -81,8 +81,8 @@ def permutation_null(result: Result, model: str) -> Figure:
     return Figure(
         "permutation_null",
         figure,
-        "The permutation distribution of t for each covariate's smallest p. Where its tail is heavier than the "
-        "normal curve, the model's own p is too small.",
+        "The permutation distribution of t for each covariate's smallest p. Where its tail is heavier "
+        "than the normal curve, the model's own p is too small.",
     )
 
 

@@ -116,8 +116,9 @@ class DistanceRegression(Method[DistanceSettings]):
         logarithm = distances.log_features(matrix, shrinkage)
         if logarithm is None:
             raise InputError(
-                f"{run.id}: its matrix is not positive definite at a shrinkage of {shrinkage:g}, so LERM has no "
-                "logarithm. Raise `shrinkage`, set input.fisher_z if it holds z, or leave lerm out of `metrics`."
+                f"{run.id}: its matrix is not positive definite at a shrinkage of {shrinkage:g}, so LERM "
+                "has no logarithm. Raise `shrinkage`, set input.fisher_z if it holds z, or leave lerm "
+                "out of `metrics`."
             )
         return logarithm
 
@@ -131,8 +132,9 @@ class DistanceRegression(Method[DistanceSettings]):
                 np.linalg.cholesky(matrix - _NEARLY_SINGULAR * np.eye(len(matrix)))
             except np.linalg.LinAlgError:
                 self.warn(
-                    f"Some matrices, such as that of {run.id}, are nearly singular, as after band-pass filtering. "
-                    f"For LERM, all were shrunk towards the identity with weight {_AUTO_SHRINKAGE}."
+                    f"Some matrices, such as that of {run.id}, are nearly singular, as after band-pass "
+                    "filtering. For LERM, all were shrunk towards the identity with weight "
+                    f"{_AUTO_SHRINKAGE}."
                 )
                 return _AUTO_SHRINKAGE
         return 0.0

@@ -13,7 +13,10 @@ Model = Literal["3m_bantor", "f_test_sle", "f_test"]
 class DistanceSettings(Settings):
     covariates: list[str] = Field(
         [],
-        description="Columns of the participants table. Each is tested given the others. With none, only the distances are computed.",
+        description=(
+            "Columns of the participants table. Each is tested given the others. With none, only the "
+            "distances are computed."
+        ),
     )
     metrics: list[Metric] | None = Field(
         None,

@@ -15,15 +15,17 @@ METRICS = {
     "lerm": "LERM",
 }
 _MODELS = {
-    "3m_bantor": "the mixed model 3M_BANTOR (Tomlinson et al. 2023), with a fixed effect for each scan and a random "
-    "intercept for each pair of people, fitted by REML with Satterthwaite's degrees of freedom",
+    "3m_bantor": (
+        "the mixed model 3M_BANTOR (Tomlinson et al. 2023), with a fixed effect for each scan and a "
+        "random intercept for each pair of people, fitted by REML with Satterthwaite's degrees of freedom"
+    ),
     "f_test_sle": "least squares with a fixed effect for each scan",
     "f_test": "ordinary least squares",
 }
 EFFECTS_CAPTION = (
-    "The change in distance for each unit of difference in a covariate, or for a mismatch of category. Report "
-    "p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. p is the model's own, and is too "
-    "small in the tail."
+    "The change in distance for each unit of difference in a covariate, or for a mismatch of category. "
+    "Report p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. p is the model's "
+    "own, and is too small in the tail."
 )
 
 
@@ -34,7 +36,8 @@ def array_name(kind: str, metric: str, task: str) -> str:
 def findings(settings: DistanceSettings, cohort: Cohort, result: Result) -> list[str]:
     if not settings.covariates:
         return [
-            f"Distances were computed between {count(len(cohort.runs), 'scan')}. With no covariates, nothing was tested."
+            f"Distances were computed between {count(len(cohort.runs), 'scan')}. With no covariates, "
+            "nothing was tested."
         ]
     effects = result.tables["effects"].data
     effects = effects[effects["model"] == settings.models[0]]
@@ -43,10 +46,14 @@ def findings(settings: DistanceSettings, cohort: Cohort, result: Result) -> list
         best = own.sort_values(["p_fwe", "p_perm", "p"]).iloc[0]
         numeric = pd.api.types.is_numeric_dtype(cohort.run_covariates[name])
         where = f"{METRICS[best['metric']]} distance" + (f" in {best['task']}" if best["task"] else "")
-        size = f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} (SE {best['se']:.2g})"
+        size = (
+            f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} (SE "
+            f"{best['se']:.2g})"
+        )
         if pd.isna(best["p_perm"]):
             sentences.append(
-                f"{name} has no permutation test. Its smallest model p is {p_text(best['p'])}: {where}, {size}."
+                f"{name} has no permutation test. Its smallest model p is {p_text(best['p'])}: {where}, "
+                f"{size}."
             )
             continue
         tests = f"permutation p = {p_text(best['p_perm'])}, corrected p = {p_text(best['p_fwe'])}"
@@ -54,13 +61,14 @@ def findings(settings: DistanceSettings, cohort: Cohort, result: Result) -> list
             others = own[(own["p_fwe"] <= 0.05) & (own.index != best.name)]
             labels = (f"{METRICS[row.metric]} {row.task}".strip() for row in others.itertuples())
             sentences.append(
-                f"People who differ {'more ' * numeric}in {name} have {'less' if best['estimate'] > 0 else 'more'} "
-                f"similar networks: {where}, {size}; {tests}."
+                f"People who differ {'more ' * numeric}in {name} have "
+                f"{'less' if best['estimate'] > 0 else 'more'} similar networks: {where}, {size}; {tests}."
                 + (f" Also significant after correction: {listing(labels)}." if len(others) else "")
             )
         else:
             sentences.append(
-                f"No link between {name} and network distance survives correction. The nearest: {where}, {size}; {tests}."
+                f"No link between {name} and network distance survives correction. The nearest: {where}, "
+                f"{size}; {tests}."
             )
     return sentences
 
@@ -93,7 +101,8 @@ def cautions(
         model for model in settings.models if model == "f_test" or (model == "f_test_sle" and repeats)
     ]:
         warnings.append(
-            f"The p and se of {listing(invalid)} treat dependent distances as independent. Use only p_perm and p_fwe."
+            f"The p and se of {listing(invalid)} treat dependent distances as independent. Use only "
+            "p_perm and p_fwe."
         )
     return warnings
 
@@ -106,7 +115,10 @@ def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> s
         names["lerm"] += f" after shrinking each matrix towards the identity with weight {shrinkage:g}"
     text = "Each scan's network was the matrix of Pearson correlations between regions. " * cohort.has_series
     features = "edge weights" if settings.features == "edges" else "nodal degrees (sums of positive weights)"
-    text += f"Distances between the {features} of scans of the same task were computed as: {'; '.join(names.values())}."
+    text += (
+        f"Distances between the {features} of scans of the same task were computed as: "
+        f"{'; '.join(names.values())}."
+    )
     if not settings.covariates:
         return text
     models = dict(_MODELS)
@@ -115,9 +127,9 @@ def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> s
             f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a person is {models['f_test_sle']}"
         )
     text += (
-        f" Those between different people (n = {len(cohort.subjects)}) were regressed on their differences in "
-        f"{listing(settings.covariates, 50)} (absolute for numbers, a mismatch for categories), by "
-        f"{'; and by '.join(models[model] for model in settings.models)}."
+        f" Those between different people (n = {len(cohort.subjects)}) were regressed on their "
+        f"differences in {listing(settings.covariates, 50)} (absolute for numbers, a mismatch for "
+        f"categories), by {'; and by '.join(models[model] for model in settings.models)}."
     )
     if settings.permutations:
         families = (
@@ -126,8 +138,9 @@ def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> s
             else ""
         )
         text += (
-            f" Two-sided p-values came from {settings.permutations:,} permutations of people{families}, by double "
-            "semi-partialling of the t statistic on each pair's mean distance (Dekker et al. 2007). They were "
-            "corrected over metrics, tasks and covariates by step-down minimum p (Westfall and Young 1993)."
+            f" Two-sided p-values came from {settings.permutations:,} permutations of people{families}, "
+            "by double semi-partialling of the t statistic on each pair's mean distance (Dekker et al. "
+            "2007). They were corrected over metrics, tasks and covariates by step-down minimum p "
+            "(Westfall and Young 1993)."
         )
     return text

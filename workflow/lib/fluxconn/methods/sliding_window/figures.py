@@ -84,7 +84,10 @@ def state_measures(result: Result) -> Figure:
     axes[2].set_xticks(numbers - 1, numbers)
     axes[2].set_yticks(numbers - 1, numbers)
     plots.colour_bar(image, axes[2:], "Share of departures")
-    caption = "Occupancy and dwell time, with a point for each subject and a line at the mean; and where each state leads."
+    caption = (
+        "Occupancy and dwell time, with a point for each subject and a line at the mean; and where each "
+        "state leads."
+    )
     return Figure("state_measures", figure, caption)
 
 

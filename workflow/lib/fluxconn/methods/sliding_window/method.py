@@ -47,9 +47,15 @@ class SlidingWindow(Method[WindowSettings]):
     def check(self) -> Iterable[str]:
         runs, window = self.cohort.runs, self.settings.window
         if (fewest := min(map(self.frames, runs))) < _FEWEST_FRAMES:
-            yield f"window: {window:g} s is {count(fewest, 'frame')}; the least is {_FEWEST_FRAMES}. It is in seconds."
+            yield (
+                f"window: {window:g} s is {count(fewest, 'frame')}; the least is {_FEWEST_FRAMES}. It is "
+                "in seconds."
+            )
         if all(self.frames(run) > run.kept for run in runs):
-            yield f"window: {window:g} s is longer than every run. The longest lasts {max(r.kept * r.tr for r in runs):g} s."
+            yield (
+                f"window: {window:g} s is longer than every run. The longest lasts "
+                f"{max(r.kept * r.tr for r in runs):g} s."
+            )
         if self.settings.covariates and not self.settings.states:
             yield "covariates: are tested against states, so `states` cannot be 0."
         if self.settings.covariates:
@@ -211,7 +217,8 @@ class SlidingWindow(Method[WindowSettings]):
         }
         if self.settings.permutations < 40 * len(effects):
             self.warn(
-                f"{self.settings.permutations} permutations leave little power after correcting for {len(effects)} tests."
+                f"{self.settings.permutations} permutations leave little power after correcting for "
+                f"{len(effects)} tests."
             )
         return effects.assign(**{name: values.ravel() for name, values in columns.items()})
 

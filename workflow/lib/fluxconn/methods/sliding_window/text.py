@@ -9,12 +9,19 @@ from fluxconn.plugin import Result
 from fluxconn.wording import p_text
 
 CAPTIONS = {
-    "effects": "Each covariate, given the others, against each state measure. p_fwe is corrected over the whole table.",
-    "state_measures": "Each subject's share of time in each state, mean visit in seconds, and changes of state a minute.",
+    "effects": (
+        "Each covariate, given the others, against each state measure. p_fwe is corrected over the whole "
+        "table."
+    ),
+    "state_measures": (
+        "Each subject's share of time in each state, mean visit in seconds, and changes of state a minute."
+    ),
     "transitions": "How often each subject's next window was in each state.",
     "state_paths": "The state of each window, by the frame at its middle.",
-    "edge_variability": "The standard deviation of each edge's windowed correlation, in the data and in stationary "
-    "surrogates. p_fwe is corrected over edges.",
+    "edge_variability": (
+        "The standard deviation of each edge's windowed correlation, in the data and in stationary "
+        "surrogates. p_fwe is corrected over edges."
+    ),
 }
 
 
@@ -40,8 +47,9 @@ def findings(settings: WindowSettings, result: Result) -> list[str]:
         measures = result.tables["state_measures"].data
         still = int((measures.filter(like="occupancy").max(axis=1) > 0.9).sum())
         sentences.append(
-            f"The {settings.states} states took {shares} of the time. {still} of {len(measures)} subjects spent over "
-            "90% of it in one state. K-means finds states in any data, so they are not themselves evidence of change."
+            f"The {settings.states} states took {shares} of the time. {still} of {len(measures)} subjects "
+            "spent over 90% of it in one state. K-means finds states in any data, so they are not "
+            "themselves evidence of change."
         )
     if settings.covariates:
         for name, own in (
@@ -65,8 +73,8 @@ def findings(settings: WindowSettings, result: Result) -> list[str]:
     if "edge_variability" in result.tables:
         edges, found = result.tables["edge_variability"].data, result.summary["variable_edges"]
         sentences.append(
-            f"{found:,} of {len(edges):,} edges vary more than in stationary surrogates (corrected p ≤ 0.05; the "
-            f"smallest is {p_text(edges['p_fwe'].min())}). The median edge's spread is "
+            f"{found:,} of {len(edges):,} edges vary more than in stationary surrogates (corrected p ≤ "
+            f"0.05; the smallest is {p_text(edges['p_fwe'].min())}). The median edge's spread is "
             f"{(edges['sd'] / edges['sd_surrogates']).median():.2f} times the surrogates'."
             + (" Head motion and changes in arousal or signal variance can cause this too." if found else "")
         )
@@ -78,26 +86,29 @@ def description(settings: WindowSettings, result: Result) -> str:
     taper = settings.taper if settings.taper == "rectangular" else f"{settings.taper.capitalize()}-tapered"
     text = (
         f"Pearson correlations were computed in {taper} windows of {settings.window:g} s "
-        f"({listing(result.summary['window_frames'])} frames), {step} apart. No window spanned a censored frame or two runs."
+        f"({listing(result.summary['window_frames'])} frames), {step} apart. No window spanned a censored "
+        "frame or two runs."
     )
     if settings.states:
         text += (
             f" {settings.states} states were found by k-means (Euclidean distance, best of 20 starts) on "
-            f"{result.summary['clustered_windows']:,} evenly spaced windows, and every window was assigned to its "
-            "nearest state (after Allen et al. 2014)."
+            f"{result.summary['clustered_windows']:,} evenly spaced windows, and every window was "
+            "assigned to its nearest state (after Allen et al. 2014)."
         )
     if settings.covariates:
         families = f", keeping families ({settings.families}) together" if settings.families else ""
         text += (
-            f" Occupancy, dwell time and the rate of switching were regressed on {listing(settings.covariates, 50)}, "
-            f"with {settings.permutations:,} permutations of people (Freedman and Lane 1983){families}, and corrected "
-            "over covariates and measures by step-down minimum p."
+            " Occupancy, dwell time and the rate of switching were regressed on "
+            f"{listing(settings.covariates, 50)}, with {settings.permutations:,} permutations of people "
+            f"(Freedman and Lane 1983){families}, and corrected over covariates and measures by step-down "
+            "minimum p."
         )
     if "edge_variability" in result.tables:
         text += (
-            " Each edge's variance over half-overlapping windows, pooled over all unbroken stretches of at least "
-            f"{SHORTEST_IN_WINDOWS * settings.window:g} s, was compared with {settings.surrogates:,} multivariate "
-            "phase-randomised surrogates (Prichard and Theiler 1994), after cross-fading the ends of each stretch, "
-            "and corrected over edges by the maximum statistic."
+            " Each edge's variance over half-overlapping windows, pooled over all unbroken stretches of "
+            f"at least {SHORTEST_IN_WINDOWS * settings.window:g} s, was compared with "
+            f"{settings.surrogates:,} multivariate phase-randomised surrogates (Prichard and Theiler "
+            "1994), after cross-fading the ends of each stretch, and corrected over edges by the maximum "
+            "statistic."
         )
     return text
