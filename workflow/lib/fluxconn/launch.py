@@ -22,7 +22,7 @@ _MOST_LINES = 30
 
 
 def begin(config: Path, again: bool = False) -> tuple[Plan, int]:
-    """Check the study, lock its output folder and save the plan. The lock lasts while its descriptor is open."""
+    """Check the study, lock its output folder and save the plan. Returns the open lock too."""
     found = survey(config)
     if found.errors:
         raise InputError(*found.errors)

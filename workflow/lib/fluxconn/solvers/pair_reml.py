@@ -119,7 +119,7 @@ class PairTask:
 
 
 def _solve(products: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """Slopes, their variances for a unit residual variance, the residual sum of squares, a log determinant."""
+    """Slopes, their variances over the residual variance, the sum of squares, and a log determinant."""
     scale = np.sqrt(products.diagonal()[:-1])
     scaled = products[:-1, :-1] / np.outer(scale, scale)
     inverse = np.linalg.inv(scaled) / np.outer(scale, scale)
@@ -142,7 +142,7 @@ def least_squares(tasks: Sequence[PairTask], scan_effects: bool) -> list[Slopes]
 def reml(tasks: Sequence[PairTask]) -> tuple[list[Slopes], np.ndarray]:
     """The mixed model with Satterthwaite's df, and each task's variance ratio.
 
-    With one scan a person in every task the random part cannot be told from the residual, and is dropped.
+    With one scan a person in every task, the random part is dropped: it cannot be told from the residual.
     """
     if all(task.most_rows == 1 for task in tasks):
         return least_squares(tasks, scan_effects=True), np.zeros(len(tasks))

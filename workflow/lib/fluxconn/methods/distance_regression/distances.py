@@ -1,4 +1,4 @@
-"""Distances between networks. Each takes scans x features, which it may overwrite, and gives scans x scans."""
+"""Distances between networks: from scans x features, which may be overwritten, to scans x scans."""
 
 import numpy as np
 
