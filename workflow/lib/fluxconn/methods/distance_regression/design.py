@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fluxconn.inference.permutation import design_columns, design_problems
 from fluxconn.plugin import Cohort
 from fluxconn.solvers.pair_reml import pair_means, without_person_effects
 
@@ -29,6 +30,23 @@ class TaskDesign:
             else:
                 codes = pd.factorize(column)[0]
                 yield (codes != codes[:, None]).astype(float)
+
+    def terms(self) -> list[np.ndarray]:
+        """For each covariate, its columns in a linear model of the scans."""
+        return list(design_columns(self.covariates).values())
+
+    def mdmr_problems(self) -> Iterator[str]:
+        task = f' (task "{self.name}")' if self.name else ""
+        width = 1 + sum(term.shape[1] for term in self.terms())
+        if len(self.people) < width + 2:
+            yield (
+                f"covariates: {len(self.people)} subjects are too few for MDMR with {width} "
+                f"coefficients{task}."
+            )
+        elif constant := [name for name, column in self.covariates.items() if column.nunique() < 2]:
+            yield f'covariates: "{constant[0]}" is the same for all subjects{task}.'
+        else:
+            yield from (f"{problem[:-1]}{task}." for problem in design_problems(self.covariates))
 
     def problems(self, scan_effects: bool) -> Iterator[str]:
         """Why the slopes cannot be estimated, if they cannot."""

@@ -58,6 +58,11 @@ def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     return (either - shared) / np.maximum(either, 1)
 
 
+def unlogged(metric: str, distances: np.ndarray) -> np.ndarray:
+    """With KS in place of its logarithm, which is negative: squaring that would reverse the order."""
+    return np.exp(distances) * (1 - np.eye(len(distances))) if metric == "ks" else distances
+
+
 def log_ks(features: np.ndarray) -> np.ndarray:
     """The log of the KS statistic. One of 0 counts as half of the smallest step, which has a logarithm."""
     from fluxconn.solvers.ks_distance import ks_distances

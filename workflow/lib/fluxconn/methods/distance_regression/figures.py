@@ -8,7 +8,8 @@ from scipy import special
 
 from fluxconn import plots
 from fluxconn.methods.distance_regression.design import TaskDesign
-from fluxconn.methods.distance_regression.text import METRICS, array_name
+from fluxconn.methods.distance_regression.settings import MDMR_MODELS
+from fluxconn.methods.distance_regression.text import METRICS, array_name, metric_name, statistic_name
 from fluxconn.plugin import Figure, Result
 from fluxconn.wording import p_text
 
@@ -54,35 +55,57 @@ def effects(result: Result, model: str) -> Figure:
     )
 
 
+def explained(result: Result, model: str) -> Figure:
+    table = result.tables["effects"].data
+    table = table[table["model"] == model]
+    rows = len(table) // table["covariate"].nunique()
+    figure, axes = plots.panels(table["covariate"].nunique(), 4, (2.9, 1.1 + 0.2 * rows), sharey=True)
+    for panel, (covariate, own) in zip(axes, table.groupby("covariate", sort=False), strict=True):
+        labels = [f"{metric_name(row.metric, model)} {row.task}".strip() for row in own.itertuples()]
+        colours = [plots.COLOURS[1 if p <= 0.05 else 5] for p in own["p_fwe"]]
+        panel.barh(range(rows), 100 * own["estimate"], color=colours, tick_label=labels)
+        panel.set(title=covariate, xlabel="Pseudo-R² (%)", ylim=(rows - 0.4, -0.6))
+    return Figure(
+        "explained",
+        figure,
+        "The share of squared distance that each covariate explains beyond the others, by MDMR. Chance alone "
+        "gives each coefficient up to about 100 / subjects percent. Orange bars are significant by "
+        "permutation after correction (p_fwe ≤ 0.05).",
+    )
+
+
 def permutation_null(result: Result, model: str) -> Figure:
     table = result.tables["effects"].data
     table = table[table["model"] == model].reset_index(drop=True)
     shown = (
         table.dropna(subset="p_perm").sort_values("p_perm", kind="stable").drop_duplicates("covariate")[:12]
     )
+    name, signed = statistic_name(model), model not in MDMR_MODELS
     figure, axes = plots.panels(max(len(shown), 1), 4, (2.9, 2.4))
     for panel, row in zip(axes, shown.sort_index().itertuples(), strict=False):
-        null, observed = (
-            result.arrays[f"null_t_{model}"][:, row.Index],
-            result.arrays[f"t_{model}"][row.Index],
-        )
-        span = (min(null.min(), observed, -4), max(null.max(), observed, 4))
+        null, observed = result.arrays[f"null_{name}"][:, row.Index], result.arrays[name][row.Index]
+        low, high = (-4, 4) if signed else (observed, observed)
+        span = (min(null.min(), observed, low), max(null.max(), observed, high))
         panel.hist(null, bins=50, range=span, density=True, color=plots.COLOURS[5], label="Permuted")
-        grid = np.linspace(-4, 4, 200)
-        panel.plot(
-            grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color="black", linewidth=0.9, label="Normal"
-        )
+        if signed:
+            grid = np.linspace(-4, 4, 200)
+            normal = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
+            panel.plot(grid, normal, color="black", linewidth=0.9, label="Normal")
+            panel.set_ylim(0.3 / len(null), 1)
         panel.axvline(observed, color=plots.COLOURS[1], label="Observed")
-        title = f"{row.covariate}, {METRICS[row.metric]} {row.task}\npermutation p = {p_text(row.p_perm)}"
-        panel.set(title=title, xlabel="t", ylabel="Density", yscale="log", ylim=(0.3 / len(null), 1))
+        title = (
+            f"{row.covariate}, {metric_name(row.metric, model)} {row.task}\npermutation p = "
+            f"{p_text(row.p_perm)}"
+        )
+        panel.set(title=title, xlabel="t" if signed else "Pseudo-F", ylabel="Density", yscale="log")
         panel.yaxis.set_major_formatter("{x:g}")
     if len(shown):
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return Figure(
         "permutation_null",
         figure,
-        "The permutation distribution of t for each covariate's smallest p. Where its tail is heavier "
-        "than the normal curve, the model's own p is too small.",
+        f"The permutation distribution of {'t' if signed else 'pseudo-F'} for each covariate's smallest p."
+        + " Where its tail is heavier than the normal curve, the model's own p is too small." * signed,
     )
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from fluxconn.inference.pair_permutation import PairPermutation
 from fluxconn.inference.permutation import Exchangeability, min_p_stepdown, p_values
-from fluxconn.methods.distance_regression import distances, text
+from fluxconn.methods.distance_regression import distances, mdmr, text
 from fluxconn.methods.distance_regression.design import TaskDesign, task_designs
-from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
+from fluxconn.methods.distance_regression.mixed_mdmr import mixed_p
+from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings, Metric
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Run, Stage, Table
 from fluxconn.solvers.pair_reml import PairTask, least_squares, pair_means, reml
 
@@ -29,6 +30,9 @@ class DistanceRegression(Method[DistanceSettings]):
         "multitask and multisession brain network distance metrics. Network Neuroscience 7(1):1-21.",
         "Dekker D, Krackhardt D, Snijders TAB (2007). Sensitivity of MRQAP tests to collinearity and "
         "autocorrelation conditions. Psychometrika 72:563-581.",
+        "McArtor DB, Lubke GH, Bergeman CS (2017). Extending multivariate distance matrix regression with "
+        "an effect size measure and the asymptotic null distribution of the test statistic. Psychometrika "
+        "82:1052-1077.",
         "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley.",
     )
 
@@ -48,6 +52,14 @@ class DistanceRegression(Method[DistanceSettings]):
         every = [name for name in get_args(Metric) if name != "lerm" or self.settings.features == "edges"]
         return self.settings.metrics or every
 
+    @property
+    def _pair_models(self) -> list[str]:
+        return [model for model in self.settings.models if model not in MDMR_MODELS]
+
+    @property
+    def _mdmr_models(self) -> list[str]:
+        return [model for model in self.settings.models if model in MDMR_MODELS]
+
     @cached_property
     def tasks(self) -> list[TaskDesign]:
         return task_designs(self.cohort)
@@ -55,7 +67,10 @@ class DistanceRegression(Method[DistanceSettings]):
     def check(self) -> Iterable[str]:
         if self.settings.covariates:
             for task in task_designs(self.cohort):
-                yield from task.problems(scan_effects=self.settings.models != ["f_test"])
+                if self._pair_models:
+                    yield from task.problems(scan_effects=self._pair_models != ["f_test"])
+                if self._mdmr_models:
+                    yield from task.mdmr_problems()
 
     def stages(self) -> Sequence[Stage]:
         designs, slopes = task_designs(self.cohort), len(self.settings.covariates)
@@ -75,6 +90,7 @@ class DistanceRegression(Method[DistanceSettings]):
         ]
         if slopes:
             seconds, megabytes = 0.05 + 6e-8 * pairs * (slopes + 1), 100 + 2e-5 * pairs * (slopes + 3)
+            seconds += 4e-10 * sum(len(task.rows) ** 3 for task in designs) * bool(self._mdmr_models)
             stages.append(Stage("fit", self.fit, len(self.metrics), seconds, megabytes, inference))
         if slopes and self.settings.permutations:
             units = -(-self.settings.permutations // _DRAWS_IN_UNIT)
@@ -151,11 +167,19 @@ class DistanceRegression(Method[DistanceSettings]):
                     f"The {self.metrics[unit]} distance is the same between all subjects, so it cannot be "
                     "regressed. Are their files copies, or is jaccard_top too small for so few regions?"
                 )
+        if self._pair_models:
+            output |= self._fit_pairs(matrices)
+        if self._mdmr_models:
+            output |= self._fit_mdmr([distances.unlogged(self.metrics[unit], own) for own in matrices])
+        return output
+
+    def _fit_pairs(self, matrices: Sequence[np.ndarray]) -> Arrays:
+        output = {}
         tasks = [
             PairTask([*task.differences(), matrix], task.counts)
             for task, matrix in zip(self.tasks, matrices, strict=True)
         ]
-        for model in self.settings.models:
+        for model in self._pair_models:
             if model == "3m_bantor":
                 slopes, output["ratios"] = reml(tasks)
             else:
@@ -163,6 +187,22 @@ class DistanceRegression(Method[DistanceSettings]):
             output[model] = np.array([(own.estimate, own.se, own.df, own.p) for own in slopes]).transpose(
                 1, 0, 2
             )
+        return output
+
+    def _fit_mdmr(self, matrices: Sequence[np.ndarray]) -> Arrays:
+        shape = (4, len(self.tasks), len(self.settings.covariates))
+        output = {model: np.full(shape, np.nan) for model in self._mdmr_models}
+        for position, (task, matrix) in enumerate(zip(self.tasks, matrices, strict=True)):
+            inner, terms = mdmr.gower(matrix), task.terms()
+            values, vectors = np.linalg.eigh(inner)
+            output[f"centroids{position}"] = mdmr.person_gower(inner, task.counts)
+            for model in self._mdmr_models:
+                estimate, _, df, p = output[model][:, position]
+                estimate[:], df[:] = mdmr.pseudo_r2(inner, terms), [term.shape[1] for term in terms]
+                if model == "mdmr":
+                    p[:] = mdmr.analytic_p(inner, values, terms)
+                else:
+                    p[:] = mixed_p(values, vectors, terms, task.counts)
         return output
 
     @cached_property
@@ -178,7 +218,7 @@ class DistanceRegression(Method[DistanceSettings]):
     def _tests(self) -> dict[bool, list[PairPermutation]]:
         """Each task's test, with or without person effects as the models ask."""
         fits, families = list(self.outputs("fit")), self.cohort.families
-        tests: dict[bool, list[PairPermutation]] = {model != "f_test": [] for model in self.settings.models}
+        tests: dict[bool, list[PairPermutation]] = {model != "f_test": [] for model in self._pair_models}
         for position, task in enumerate(self.tasks):
             covariates = [pair_means(difference, task.counts) for difference in task.differences()]
             # Relatives are alike in traits and in networks. That is no evidence of a link between the two.
@@ -191,14 +231,27 @@ class DistanceRegression(Method[DistanceSettings]):
                 )
         return tests
 
+    @cached_property
+    def _mdmr_tests(self) -> list[list[mdmr.PersonPermutation]]:
+        """Metrics x tasks."""
+        terms = [[mdmr.person_means(term, task.counts) for term in task.terms()] for task in self.tasks]
+        return [
+            [mdmr.PersonPermutation(fit[f"centroids{position}"], own) for position, own in enumerate(terms)]
+            for fit in self.outputs("fit")
+        ]
+
     def _statistics(self, orders: np.ndarray) -> Arrays:
-        """For each model, draws x metrics x tasks x covariates."""
+        """For each model, t or pseudo-F: draws x metrics x tasks x covariates."""
         within = [np.searchsorted(task.people, orders[:, task.people]) for task in self.tasks]
         t = {
             effects: np.stack([test.t(own) for test, own in zip(tests, within, strict=True)], axis=2)
             for effects, tests in self._tests.items()
         }
-        return {model: t[model != "f_test"] for model in self.settings.models}
+        statistics = {model: t[model != "f_test"] for model in self._pair_models}
+        if self._mdmr_models:
+            f = [[test.f(own) for test, own in zip(tests, within, strict=True)] for tests in self._mdmr_tests]
+            statistics |= dict.fromkeys(self._mdmr_models, np.moveaxis(np.array(f), 2, 0))
+        return statistics
 
     def permute(self, unit: int) -> Arrays:
         draws = min(_DRAWS_IN_UNIT, self.settings.permutations - unit * _DRAWS_IN_UNIT)
@@ -226,7 +279,7 @@ class DistanceRegression(Method[DistanceSettings]):
             effects = pd.concat(
                 [self._effects(model, result) for model in self.settings.models], ignore_index=True
             )
-            result.tables = {"effects": Table(effects, text.EFFECTS_CAPTION)} | result.tables
+            result.tables = {"effects": Table(effects, text.effects_caption(self.settings))} | result.tables
             if "3m_bantor" in self.settings.models:
                 ratios = (fit["ratios"] for fit in self.outputs("fit"))
                 names = [task.name for task in self.tasks]
@@ -254,16 +307,21 @@ class DistanceRegression(Method[DistanceSettings]):
             null = np.concatenate([unit[model] for unit in self.outputs("permutations")]).reshape(
                 -1, len(observed)
             )
-            effects["p_perm"] = p_values(np.abs(observed), np.abs(null))
-            effects["p_fwe"] = min_p_stepdown(np.abs(observed), np.abs(null))
-            result.arrays |= {f"t_{model}": observed, f"null_t_{model}": null.astype(np.float32)}
+            name = text.statistic_name(model)
+            result.arrays |= {name: observed, f"null_{name}": null.astype(np.float32)}
+            if model not in MDMR_MODELS:
+                observed, null = np.abs(observed), np.abs(null)
+            effects["p_perm"], effects["p_fwe"] = p_values(observed, null), min_p_stepdown(observed, null)
         return effects
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.methods.distance_regression import figures
 
         if self.settings.covariates:
-            yield figures.effects(result, self.settings.models[0])
+            if self._pair_models:
+                yield figures.effects(result, self._pair_models[0])
+            if self._mdmr_models:
+                yield figures.explained(result, self._mdmr_models[0])
             if self.settings.permutations:
                 yield figures.permutation_null(result, self.settings.models[0])
         yield figures.distance_matrices(result, self.tasks)

@@ -7,7 +7,8 @@ from pydantic import model_validator
 from fluxconn.plugin import Field, Settings
 
 Metric = Literal["euclidean", "pearson", "jaccard", "ks", "lerm"]
-Model = Literal["3m_bantor", "f_test_sle", "f_test"]
+Model = Literal["3m_bantor", "f_test_sle", "f_test", "mdmr", "mixed_mdmr"]
+MDMR_MODELS = ("mdmr", "mixed_mdmr")
 
 
 class DistanceSettings(Settings):
@@ -23,7 +24,9 @@ class DistanceSettings(Settings):
         min_length=1,
         description="The distances between networks. Left out: all that apply to `features`.",
     )
-    models: list[Model] = Field(["3m_bantor"], min_length=1, description="The regression models.")
+    models: list[Model] = Field(
+        ["3m_bantor"], min_length=1, description="The regression models. The findings are those of the first."
+    )
     features: Literal["edges", "degrees"] = Field(
         "edges", description="Compare edge weights, or each region's sum of positive weights."
     )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fluxconn.errors import count, listing
-from fluxconn.methods.distance_regression.settings import DistanceSettings
+from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings
 from fluxconn.plugin import Cohort, Result
 from fluxconn.wording import p_text
 
@@ -22,11 +22,34 @@ _MODELS = {
     "f_test_sle": "least squares with a fixed effect for each scan",
     "f_test": "ordinary least squares",
 }
-EFFECTS_CAPTION = (
-    "The change in distance for each unit of difference in a covariate, or for a mismatch of category. "
-    "Report p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. p is the model's "
-    "own, and is too small in the tail."
-)
+_MDMR_MODELS = {
+    "mdmr": "multivariate distance matrix regression (MDMR; McArtor et al. 2017)",
+    "mixed_mdmr": "mixed multivariate distance matrix regression, with a random intercept for each person",
+}
+
+
+def effects_caption(settings: DistanceSettings) -> str:
+    slopes = (
+        "The change in distance for each unit of difference in a covariate, or for a mismatch of category. "
+    )
+    shares = (
+        "For MDMR, the estimate is pseudo-R²: the share of squared distance that the covariate explains. "
+    )
+    kinds = {model in MDMR_MODELS for model in settings.models}
+    return (
+        slopes * (False in kinds)
+        + shares * (True in kinds)
+        + "Report p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. p is the model's "
+        "own, and is not reliable on real connectomes."
+    )
+
+
+def statistic_name(model: str) -> str:
+    return f"{'f' if model in MDMR_MODELS else 't'}_{model}"
+
+
+def metric_name(metric: str, model: str) -> str:
+    return "KS" if metric == "ks" and model in MDMR_MODELS else METRICS[metric]
 
 
 def array_name(kind: str, metric: str, task: str) -> str:
@@ -40,16 +63,25 @@ def findings(settings: DistanceSettings, cohort: Cohort, result: Result) -> list
             "nothing was tested."
         ]
     effects = result.tables["effects"].data
-    effects = effects[effects["model"] == settings.models[0]]
+    model = settings.models[0]
+    effects = effects[effects["model"] == model]
     sentences = []
     for name, own in effects.groupby("covariate", sort=False):
         best = own.sort_values(["p_fwe", "p_perm", "p"]).iloc[0]
         numeric = pd.api.types.is_numeric_dtype(cohort.run_covariates[name])
-        where = f"{METRICS[best['metric']]} distance" + (f" in {best['task']}" if best["task"] else "")
+        where = f"{metric_name(best['metric'], model)} distance" + (
+            f" in {best['task']}" if best["task"] else ""
+        )
         size = (
             f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} (SE "
             f"{best['se']:.2g})"
         )
+        link = (
+            f"People who differ {'more ' * numeric}in {name} have "
+            f"{'less' if best['estimate'] > 0 else 'more'} similar networks"
+        )
+        if model in MDMR_MODELS:
+            size, link = f"pseudo-R² = {best['estimate']:.3g}", f"Networks vary with {name}"
         if pd.isna(best["p_perm"]):
             sentences.append(
                 f"{name} has no permutation test. Its smallest model p is {p_text(best['p'])}: {where}, "
@@ -59,10 +91,9 @@ def findings(settings: DistanceSettings, cohort: Cohort, result: Result) -> list
         tests = f"permutation p = {p_text(best['p_perm'])}, corrected p = {p_text(best['p_fwe'])}"
         if best["p_fwe"] <= 0.05:
             others = own[(own["p_fwe"] <= 0.05) & (own.index != best.name)]
-            labels = (f"{METRICS[row.metric]} {row.task}".strip() for row in others.itertuples())
+            labels = (f"{metric_name(row.metric, model)} {row.task}".strip() for row in others.itertuples())
             sentences.append(
-                f"People who differ {'more ' * numeric}in {name} have "
-                f"{'less' if best['estimate'] > 0 else 'more'} similar networks: {where}, {size}; {tests}."
+                f"{link}: {where}, {size}; {tests}."
                 + (f" Also significant after correction: {listing(labels)}." if len(others) else "")
             )
         else:
@@ -79,9 +110,10 @@ def cautions(
     warnings = []
     tests = len(effects) // len(settings.models)
     if not settings.permutations:
-        warnings.append(
-            "No permutations were run. On real connectomes the model's own p is too small below about 0.01."
-        )
+        fault = "too small below about 0.01"
+        if settings.models[0] in MDMR_MODELS:
+            fault = "often far too large"
+        warnings.append(f"No permutations were run. On real connectomes the model's own p is {fault}.")
     elif settings.permutations < 40 * tests:
         warnings.append(
             f"{count(settings.permutations, 'permutation')} leave little power after correcting for "
@@ -94,11 +126,14 @@ def cautions(
     if settings.permutations and effects["p_perm"].isna().any():
         untested = listing(effects["covariate"][effects["p_perm"].isna()].unique())
         warnings.append(
-            f"{untested} cannot be told from family or the other covariates, and has no permutation test."
+            f"{untested} cannot be told from family or the other covariates, or varies only within people, "
+            "and has no permutation test."
         )
     repeats = len({(run.id.subject, run.id.task) for run in cohort.runs}) < len(cohort.runs)
     if invalid := [
-        model for model in settings.models if model == "f_test" or (model == "f_test_sle" and repeats)
+        model
+        for model in settings.models
+        if model == "f_test" or (model in ("f_test_sle", "mdmr") and repeats)
     ]:
         warnings.append(
             f"The p and se of {listing(invalid)} treat dependent distances as independent. Use only "
@@ -121,15 +156,46 @@ def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> s
     )
     if not settings.covariates:
         return text
+    text += _pair_description(settings, cohort) + _mdmr_description(settings, cohort, "ks" in names)
+    if settings.permutations:
+        text += (
+            " P-values were corrected over metrics, tasks and covariates by step-down minimum p (Westfall "
+            "and Young 1993)."
+        )
+    return text
+
+
+def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> str:
+    used = [_MDMR_MODELS[model] for model in settings.models if model in MDMR_MODELS]
+    if not used:
+        return ""
+    text = (
+        f" Each task's whole distance matrix (n = {len(cohort.subjects)} people"
+        f"{'; KS without the logarithm' * ks}) was related to {listing(settings.covariates, 50)}, each given "
+        f"the others, by {'; and by '.join(used)}."
+    )
+    if settings.permutations:
+        families = f", keeping families ({settings.families}) together" if settings.families else ""
+        text += (
+            f" Its p-values came from {settings.permutations:,} permutations of people{families}, with the "
+            "pseudo-F statistic on each person's centroid and the residuals of the reduced model."
+        )
+    return text
+
+
+def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
+    used = [model for model in settings.models if model not in MDMR_MODELS]
+    if not used:
+        return ""
     models = dict(_MODELS)
     if len({(run.id.subject, run.id.task) for run in cohort.runs}) == len(cohort.runs):
         models["3m_bantor"] = (
             f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a person is {models['f_test_sle']}"
         )
-    text += (
+    text = (
         f" Those between different people (n = {len(cohort.subjects)}) were regressed on their "
         f"differences in {listing(settings.covariates, 50)} (absolute for numbers, a mismatch for "
-        f"categories), by {'; and by '.join(models[model] for model in settings.models)}."
+        f"categories), by {'; and by '.join(models[model] for model in used)}."
     )
     if settings.permutations:
         families = (
@@ -140,7 +206,6 @@ def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> s
         text += (
             f" Two-sided p-values came from {settings.permutations:,} permutations of people{families}, "
             "by double semi-partialling of the t statistic on each pair's mean distance (Dekker et al. "
-            "2007). They were corrected over metrics, tasks and covariates by step-down minimum p "
-            "(Westfall and Young 1993)."
+            "2007)."
         )
     return text
