@@ -28,18 +28,22 @@ def begin(config: Path, again: bool = False) -> tuple[Plan, int]:
         raise InputError(*found.errors)
     output = found.config.top.output
     try:
-        lock = _lock(output)
+        lock = lock_output(output)
         plan = plan_study(found, again)
     except OSError as error:
         raise InputError(f"{config}: output: cannot write to {output}: {error.strerror}.") from error
-    for rule, name, _ in plan.each_job():
-        if not (output / layout.job_output(rule, name)).exists():
-            (output / layout.job_log(rule, name)).unlink(missing_ok=True)
+    forget_failures(plan)
     show_survey(found)
     return plan, lock
 
 
-def _lock(output: Path) -> int:
+def forget_failures(plan: Plan) -> None:
+    for rule, name, _ in plan.each_job():
+        if not (plan.output / layout.job_output(rule, name)).exists():
+            (plan.output / layout.job_log(rule, name)).unlink(missing_ok=True)
+
+
+def lock_output(output: Path) -> int:
     if not (output / layout.WORK).exists():
         ours = (output / layout.PROVENANCE).exists() and (output / layout.SERIES).is_dir()
         taken = [name for name in (layout.REPORT, layout.RUNS, layout.PROVENANCE) if (output / name).exists()]
@@ -97,6 +101,14 @@ def failures(plan: Plan) -> list[Failure]:
     return failed
 
 
+def show_failures(plan: Plan) -> list[Failure]:
+    failed = failures(plan)
+    for failure in {tuple(failure.causes): failure for failure in failed}.values():
+        show_lines("error", [f"{failure.label}: {cause}" for cause in failure.causes], most=5)
+        print(f"       Its log: {failure.log}", file=sys.stderr)
+    return failed
+
+
 def conclude(plan: Plan, succeeded: bool) -> str:
     """After a success, tidy up; after a failure, show its causes and report what did finish.
 
@@ -109,10 +121,7 @@ def conclude(plan: Plan, succeeded: bool) -> str:
 
     from fluxconn.jobs.report import write_outputs
 
-    failed = failures(plan)
-    for failure in {tuple(failure.causes): failure for failure in failed}.values():
-        show_lines("error", [f"{failure.label}: {cause}" for cause in failure.causes], most=5)
-        print(f"       Its log: {failure.log}", file=sys.stderr)
+    failed = show_failures(plan)
     try:
         write_outputs(plan.output, read_json(plan.output / layout.STUDY_SPEC), failed)
         # Older than its inputs, so that the next run writes it again whatever else it does.

@@ -4,7 +4,7 @@ import argparse
 import re
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,7 +27,14 @@ def main(arguments: argparse.Namespace) -> int:
 
 def run(config: Path, flags: Sequence[str]) -> int:
     plan, lock = launch.begin(config, again=bool({"-F", "--forceall"} & set(flags)))
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(PROJECT / "Snakefile")]
+    return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude)
+
+
+def execute(
+    snakefile: Path, plan: Plan, lock: int, flags: Sequence[str], conclude: Callable[[Plan, bool], str]
+) -> int:
+    """Carry out a saved plan. `conclude` is told whether that succeeded, and gives the last line."""
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile)]
     command += ["--directory", str(plan.output), *_with_defaults(flags), "--config", "planned=1"]
     if any(map(_ASKS_SNAKEMAKE.fullmatch, flags)):
         return subprocess.run(command, pass_fds=[lock], check=False).returncode
@@ -44,7 +51,7 @@ def run(config: Path, flags: Sequence[str]) -> int:
     if snakemake.returncode and not launch.failures(plan):
         causes = [line for line in lines if line.startswith("error: ")]
         sys.stderr.writelines([*(causes or lines[-12:]), f"Snakemake's whole output: {log}\n"])
-    print(launch.conclude(plan, succeeded=snakemake.returncode == 0))
+    print(conclude(plan, snakemake.returncode == 0))
     return 1 if snakemake.returncode else 0
 
 
