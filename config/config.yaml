@@ -24,6 +24,22 @@ cohorts:
       tr: 2
       participants: data/simulated_traits/participants.tsv
     credit: Simulated, not real people. One network's strength follows score; age and sex have no effect.
+  simulated_images:
+    input:
+      format: bids
+      root: data/simulated_images
+      participants: data/simulated_images/participants.tsv
+    atlas: desikan
+    clean:
+      min_coverage: 0.5
+      fd_threshold: 0.5
+      detrend: true
+      band: [0.008, null]
+      confounds: [6p, white_matter, csf]
+      min_seconds: 240
+    credit: >-
+      Simulated images, not real people. One network is stronger in group B. One subject moves too much, and one's
+      mask misses the base of the brain.
 
 analyses:
   hcp_windows:
@@ -34,3 +50,8 @@ analyses:
     method: distance_regression
     select: {cohort: simulated_traits}
     covariates: [score, age, sex]
+  simulated_image_groups:
+    method: distance_regression
+    select: {cohort: simulated_images}
+    covariates: [group]
+    metrics: [pearson]

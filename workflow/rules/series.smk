@@ -1,3 +1,24 @@
+parcellate = RuleJobs(launch.plan, "parcellate")
+
+
+rule parcellate:
+    """Average the images of a batch of subjects into regions."""
+    output:
+        parcellate.output,
+    log:
+        parcellate.log,
+    conda:
+        "../../envs/fluxconn.yaml"
+    threads: 1
+    resources:
+        mem_mb=parcellate.mem_mb,
+        runtime=parcellate.runtime,
+    params:
+        task=parcellate.task,
+    script:
+        "../scripts/parcellate.py"
+
+
 series = RuleJobs(launch.plan, "series")
 
 

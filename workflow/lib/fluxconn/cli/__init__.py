@@ -31,7 +31,21 @@ def _parser() -> argparse.ArgumentParser:
     command("check", "List the runs found and every problem, computing nothing.").add_argument(
         "config", type=Path
     )
+    init = command("init", "Recognise a folder of data, and write a config for it.")
+    init.add_argument("folder", type=Path)
+    init.add_argument("--output", type=Path, default=Path("config.yaml"), help="default: config.yaml")
+    command("fetch", "Get a study's atlases now, for machines with no network.").add_argument(
+        "config", type=Path
+    )
     command("methods", "List the methods, or one method's settings.").add_argument("name", nargs="?")
+    again = command("reproduce", "Rerun a paper's simulation study.", _PASSES_FLAGS)
+    again.add_argument("paper", choices=["kundu", "tan", "tomlinson", "bolton"])
+    again.add_argument("--output", type=Path, required=True, metavar="DIR")
+    again.add_argument("--quick", action="store_true", help="a small study that only shows the code working")
+    again.add_argument("--replicates", type=int, metavar="N", help="default: the paper's number")
+    again.add_argument(
+        "--only", action="append", default=[], metavar="PATTERN", help="run only these parts; * is a wildcard"
+    )
     return parser
 
 
@@ -43,8 +57,11 @@ def main(argv: list[str] | None = None) -> int:
     if argv[:1] in (["run"], ["demo"]) and not {"-h", "--help"} & set(argv):
         # Ours come first: in `demo --cores 2`, the 2 is no folder.
         own = next((place for place, word in enumerate(argv) if word.startswith("-")), own)
-    arguments = parser.parse_args(argv[:own])
-    arguments.flags = argv[own:]
+    if argv[:1] == ["reproduce"]:
+        arguments, arguments.flags = parser.parse_known_args(argv)
+    else:
+        arguments = parser.parse_args(argv[:own])
+        arguments.flags = argv[own:]
     try:
         return import_module(f"fluxconn.cli.{arguments.command}").main(arguments)
     except InputError as error:

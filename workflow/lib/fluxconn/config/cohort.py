@@ -1,16 +1,44 @@
 """One data set under one atlas and cleaning."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from fluxconn.config.input import Input
+from fluxconn.config.atlas import Atlas
+from fluxconn.config.clean import Clean, default_clean
+from fluxconn.config.input import IMAGE_FORMATS, Input
 from fluxconn.settings import Settings
 
 
 class CohortConfig(Settings):
     input: Input = Field(description="Where the files are, and how to read them.")
-    clean: Literal["none"] = Field("none", description="How the series are denoised.")
+    atlas: Atlas | None = Field(
+        None, description="The regions that images are averaged into: a name or a mapping."
+    )
+    clean: Clean | Literal["none"] | None = Field(
+        None,
+        description="How the series are denoised. Left out: a default for images, and else `none`.",
+    )
     credit: str = Field(
         "", description="Whom to credit for the data. The report shows it with the references."
     )
+
+    @model_validator(mode="after")
+    def _fits_format(self) -> Self:
+        kind = self.input.format
+        if kind in IMAGE_FORMATS and self.atlas is None:
+            raise ValueError(
+                "atlas: images need one: desikan, shen268, glasser, aal2, glasser_aal, or a mapping with "
+                "`image` or `spheres`"
+            )
+        if self.atlas and kind not in IMAGE_FORMATS and not (kind == "xcpd" and self.atlas.name):
+            raise ValueError(f"atlas: {kind} are in regions already. To name those, set input.regions")
+        if kind == "matrices" and isinstance(self.clean, Clean):
+            raise ValueError("clean: ready-made matrices cannot be cleaned")
+        return self
+
+    def cleaning(self, denoised: bool) -> Clean:
+        """The steps for a run. `denoised`: its producer has removed noise from it already."""
+        if self.clean is None:
+            return default_clean(self.input.format, denoised)
+        return self.clean if isinstance(self.clean, Clean) else Clean()

@@ -1,21 +1,39 @@
 """The `input` section: where a cohort's files are, and how to read them."""
 
+import os
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from fluxconn.settings import InputPath, Settings
 
 Layout = Literal["time_by_region", "region_by_time"]
 
+IMAGE_FORMATS = ("bids", "hcp")
+_FILE_FORMATS = ("tables", "matrices")
+_ONLY_FOR = {
+    **dict.fromkeys(("pattern", "layout", "header", "index_column", "variable"), _FILE_FORMATS),
+    "fisher_z": ("matrices",),
+    "regions": (*_FILE_FORMATS, "xcpd"),
+    "variant": (*IMAGE_FORMATS, "xcpd"),
+    "raw": ("bids", "xcpd"),
+    "retest": ("hcp",),
+    **dict.fromkeys(("events", "confounds"), ("tables", *IMAGE_FORMATS, "xcpd")),
+}
 
-def _plausible_tr(tr: float) -> float:
-    if not 0.02 <= tr <= 30:
+
+def plausible_tr(tr: float) -> bool:
+    return 0.02 <= tr <= 30
+
+
+def _checked_tr(tr: float) -> float:
+    if not plausible_tr(tr):
         raise ValueError(f"{tr:g} is not a plausible TR. Give it in seconds, between 0.02 and 30")
     return tr
 
 
-Tr = Annotated[float, AfterValidator(_plausible_tr)]
+Tr = Annotated[float, AfterValidator(_checked_tr)]
 
 
 class Selection(Settings):
@@ -42,7 +60,9 @@ class TableOptions(Settings):
 
 
 class Input(TableOptions):
-    format: Literal["tables", "matrices"] = Field(description="The kind of files.")
+    format: Literal["tables", "matrices", "bids", "xcpd", "hcp"] = Field(
+        description="The kind of files. `bids` is fMRIPrep's output."
+    )
     root: InputPath = Field(description="The folder that holds them.")
     pattern: str | None = Field(
         None,
@@ -53,13 +73,39 @@ class Input(TableOptions):
         None, description="Whether rows are frames or regions. Inferred where certain."
     )
     tr: Tr | None = Field(None, description="Seconds between frames, where the files do not say.")
+    variant: list[str] = Field(
+        [],
+        description=(
+            "Which files to read where a run has several, such as `space-fsLR` or "
+            "`Atlas_MSMAll_hp2000_clean`. In a list, the first that a run has."
+        ),
+    )
+    retest: InputPath | None = Field(
+        None, description="HCP's retest folder. The sessions are then `test` (under `root`) and `retest`."
+    )
+    raw: InputPath | None = Field(
+        None,
+        description="The raw BIDS folder, for its events. Found where `root` is under its `derivatives`.",
+    )
+    events: str | None = Field(
+        None,
+        description=(
+            "Events tables (onset, duration, trial_type): a pattern under `root`, or one file for all runs."
+        ),
+    )
+    confounds: str | None = Field(
+        None, description="Confounds tables, with a header and a row for each frame: a pattern under `root`."
+    )
     fisher_z: bool = Field(False, description="Matrices hold Fisher's z, to be turned back into r.")
     regions: InputPath | None = Field(
         None,
         description="A table with a row for each region: `name`, and any of hemisphere, network, x, y, z.",
     )
-    participants: ParticipantsFile | None = Field(
-        None, description="The table of covariates: a path, or a mapping of the settings below."
+    participants: ParticipantsFile | list[ParticipantsFile] | None = Field(
+        None,
+        description=(
+            "The table of covariates: a path, or a mapping of the settings below. Or a list of such tables."
+        ),
     )
     select: Selection = Field(Selection(), description="Limits the runs that are read at all.")
     exclude: list[str] = Field(
@@ -69,12 +115,21 @@ class Input(TableOptions):
     @field_validator("participants", mode="before")
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
+        if isinstance(value, list):
+            return [{"file": item} if isinstance(item, str) else item for item in value]
         return {"file": value} if isinstance(value, str) else value
+
+    @field_validator("events", "confounds")
+    @classmethod
+    def _file_beside_the_config(cls, value: str | None, info: ValidationInfo) -> str | None:
+        beside = (info.context or {}).get("folder", Path.cwd()) / os.path.expanduser(value or "")  # noqa: PTH111
+        return str(beside.resolve()) if os.path.isfile(beside) else value  # noqa: PTH113 (never raises)
 
     @model_validator(mode="after")
     def _fits_format(self) -> Self:
-        if self.pattern is None:
+        if self.pattern is None and self.format in _FILE_FORMATS:
             raise ValueError(f'{self.format} need a `pattern`, such as "sub-{{subject}}/{{task}}.tsv"')
-        if self.fisher_z and self.format != "matrices":
-            raise ValueError("fisher_z applies to matrices only")
+        for name, formats in _ONLY_FOR.items():
+            if self.format not in formats and getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(f"{name} applies to {', '.join(formats)} only")
         return self

@@ -1,34 +1,72 @@
 """Lists the runs that a cohort has. Jobs come from this list."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from fluxconn import limits
+from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import Input
+from fluxconn.data import RunId, region_table
 from fluxconn.errors import InputError, Problems
+from fluxconn.ingest.companions import with_companions
+from fluxconn.ingest.folders import describe_runs, open_folder
 from fluxconn.ingest.memo import Memo
 from fluxconn.ingest.pattern import find_files
 from fluxconn.ingest.selection import in_order, named_runs, select
 from fluxconn.ingest.source import Manifest, Source
 from fluxconn.ingest.table_cohort import inspect_tables
+from fluxconn.ingest.xcpd import XcpdFolder
+
+_BY_CHOICE = "named in input.exclude"
 
 
-def find_runs(settings: Input, memo: Memo, problems: Problems, whole: bool = False) -> Manifest:
-    """Faults of single files go into `problems`. `whole` reads every value even in a large cohort."""
-    assert settings.pattern is not None
-    files = find_files(settings.root, settings.pattern)
-    limits.refuse_above(settings.root, len({run.subject for run in files}), limits.SUBJECTS, "subjects")
-    runs = in_order(files)
-    excluded = named_runs(runs, settings.exclude)
-    sources = {
-        run: Source(run, files[run], settings.tr or float("nan")) for run in select(runs, settings.select)
-    }
-    if excluded >= sources.keys():
-        raise InputError("exclude: leaves no run.")
-    manifest = inspect_tables(
-        settings, [s for s in sources.values() if s.id not in excluded], memo, problems, whole
+def find_runs(config: CohortConfig, memo: Memo, problems: Problems, whole: bool = False) -> Manifest:
+    """Faults of single tables go into `problems`. `whole` reads every value even in a large cohort."""
+    settings = config.input
+    manifest = (
+        _of_files(settings, memo, problems, whole) if settings.pattern else _of_folder(config, memo, problems)
     )
-    found = {source.id: source for source in manifest.sources}
-    found |= {
-        run: replace(sources[run], excluded="named in input.exclude") for run in excluded & sources.keys()
-    }
-    return replace(manifest, sources=[found[run] for run in runs if run in found])
+    sources = manifest.sources
+    for role in ("events", "confounds"):
+        if sources and (pattern := getattr(settings, role)):
+            sources = with_companions(sources, role, settings.root, pattern)
+    by_id = {source.id: source for source in sources}
+    return replace(manifest, sources=[by_id[run] for run in in_order(by_id)])
+
+
+def _chosen(found: Iterable[RunId], settings: Input) -> tuple[list[RunId], list[RunId]]:
+    """The selected runs: those to read, and those that the user has excluded."""
+    runs = in_order(found)
+    limits.refuse_above(settings.root, len({run.subject for run in runs}), limits.SUBJECTS, "subjects")
+    excluded, selected = named_runs(runs, settings.exclude), select(runs, settings.select)
+    if excluded >= set(selected):
+        raise InputError("exclude: leaves no run.")
+    return [run for run in selected if run not in excluded], [run for run in selected if run in excluded]
+
+
+def _of_files(settings: Input, memo: Memo, problems: Problems, whole: bool) -> Manifest:
+    assert settings.pattern is not None
+    files, tr = find_files(settings.root, settings.pattern), settings.tr or float("nan")
+    wanted, excluded = _chosen(files, settings)
+    manifest = inspect_tables(
+        settings, [Source(run, files[run], tr) for run in wanted], memo, problems, whole
+    )
+    left_out = [Source(run, files[run], tr, excluded=_BY_CHOICE) for run in excluded]
+    return replace(manifest, sources=manifest.sources + left_out)
+
+
+def _of_folder(config: CohortConfig, memo: Memo, problems: Problems) -> Manifest:
+    settings, folder = config.input, open_folder(config)
+    candidates = folder.candidates()
+    wanted, excluded = _chosen(candidates, settings)
+    sources = describe_runs(
+        folder, {run: candidates[run] for run in wanted}, settings.variant, settings.root, memo, problems
+    )
+    readable = [source for source in sources if not source.excluded]
+    sources += [
+        Source(run, next(iter(candidates[run].values()), settings.root), excluded=_BY_CHOICE)
+        for run in excluded
+    ]
+    if isinstance(folder, XcpdFolder) and readable:
+        return Manifest(sources, folder.regions(readable, memo), folder.atlas_files(readable[0]))
+    return Manifest(sources, region_table([]))

@@ -1,32 +1,54 @@
-"""Reads a batch of runs and stores each one's series or matrix."""
+"""Reads a batch of runs, cleans them, and stores each one's series or matrix."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fluxconn.data import RunId
-from fluxconn.errors import Problems
+from fluxconn.config.clean import Clean
+from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.source import Source
 from fluxconn.ingest.table_cohort import load_matrix, load_series
+from fluxconn.ingest.xcpd_series import load_xcpd
+from fluxconn.jobs.cleaning import Raw, store_clean
 from fluxconn.jobs.runner import Task
-from fluxconn.store.series import write_matrix, write_series
+from fluxconn.store.series import read_array, read_record, read_series, write_matrix
 
 
 def store_series(task: Task) -> None:
-    """A bad run fails the job, but only once the others are stored."""
+    """A bad run fails the job, but only once the others are stored. `faults` are those found in planning."""
     problems = Problems()
+    problems.errors += task.spec.get("faults", [])
     for run in task.progress(task.spec["runs"]):
-        source, stem = _source(run["source"]), task.root / run["stem"]
+        sources, stem = [Source.from_json(source) for source in run["sources"]], task.root / run["stem"]
         with problems.collect():
-            if task.spec["has_series"]:
-                write_series(stem, load_series(source), source.frames)
+            if task.spec["format"] == "matrices":
+                write_matrix(stem, load_matrix(sources[0]))
+                continue
+            if run["parcels"]:
+                raw = [
+                    _parcellated(source, task.root / own)
+                    for source, own in zip(sources, run["parcels"], strict=True)
+                ]
             else:
-                write_matrix(stem, load_matrix(source))
+                raw = [_ready_made(source, task.spec) for source in sources]
+            if reason := store_clean(stem, raw, Clean.model_validate(run["clean"])):
+                with suppress(OSError):
+                    os.write(1, f"warning: {run['name']} is excluded: {reason}.\n".encode())
     problems.raise_errors()
 
 
-def _source(saved: dict[str, Any]) -> Source:
-    files = {role: Path(path) for role, path in saved["files"].items()}
-    tr = saved["tr"] or float("nan")
-    return Source(
-        **saved | {"id": RunId(*saved["id"]), "path": Path(saved["path"]), "tr": tr, "files": files}
+def _ready_made(source: Source, spec: dict[str, Any]) -> Raw:
+    return (
+        Raw(source, *load_xcpd(source, spec["regions"]))
+        if spec["format"] == "xcpd"
+        else Raw(source, load_series(source))
     )
+
+
+def _parcellated(source: Source, stem: Path) -> Raw:
+    record = read_record(stem)
+    if record.excluded:
+        raise InputError(record.excluded)
+    means: dict[str, Any] = {name: read_array(stem, name) for name in record.quality["means"]}
+    return Raw(source, read_series(stem), read_array(stem, "coverage"), means)

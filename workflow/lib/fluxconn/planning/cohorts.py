@@ -1,31 +1,46 @@
 """From a cohort's files to the jobs that store each run's series."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from fluxconn.config.clean import Clean
 from fluxconn.config.cohort import CohortConfig
-from fluxconn.data import Run
-from fluxconn.errors import Problems, count
+from fluxconn.config.input import IMAGE_FORMATS
+from fluxconn.data import Run, RunId
+from fluxconn.errors import InputError, Problems, count, listing
 from fluxconn.ingest.manifest import find_runs
 from fluxconn.ingest.memo import Memo
-from fluxconn.ingest.participants import Participants, read_participants
+from fluxconn.ingest.participant_tables import read_tables
+from fluxconn.ingest.participants import Participants
 from fluxconn.ingest.source import Source
+from fluxconn.planning import cleaning, images
 from fluxconn.planning.keys import code_key, key_of
 from fluxconn.planning.plan import Job, Plan, batches
 from fluxconn.store import layout
 from fluxconn.store.series import is_stored
 
+# In a larger cohort, planning reads the confounds of only so many runs, and a later fault shows in its job.
+_CHECKED_RUNS = 200
+
 
 @dataclass(frozen=True)
 class PlannedRun:
-    """A run as analyses see it. `stem` is where it is stored; an excluded one has none."""
+    """A run as analyses see it. `stem` is where it is stored; an excluded one has none.
+
+    sources: several where runs are joined. parcels: for images, the stem of each source's parcel series.
+    """
 
     run: Run
     sources: list[Source]
     stem: str
     excluded: str = ""
+    clean: Clean | None = None
+    parcels: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -34,45 +49,142 @@ class PlannedCohort:
 
     runs: list[PlannedRun]
     regions: pd.DataFrame
-    has_series: bool
+    format: str
+    atlas: images.PlannedAtlas | None
     participants: Participants | None
     fingerprints: dict[str, str]
     warnings: list[str]
     pending: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def has_series(self) -> bool:
+        return self.format != "matrices"
+
     def spec(self) -> dict[str, Any]:
-        """What the report and provenance.json need to know."""
+        """What the report and provenance.json need to know. `cleanings` has defaults filled in."""
         runs = [
             asdict(planned.run)
             | {"stem": planned.stem, "excluded": planned.excluded}
             | {"sources": [source.path for source in planned.sources]}
             for planned in self.runs
         ]
-        regions = self.regions.to_dict("list")
-        return {"runs": runs, "regions": regions, "has_series": self.has_series, "warnings": self.warnings}
+        cleanings = {planned.clean.model_dump_json(): planned.clean for planned in self.runs if planned.clean}
+        return {
+            "runs": runs,
+            "regions": self.regions.to_dict("list"),
+            "has_series": self.has_series,
+            "warnings": self.warnings,
+            "cleanings": [clean.model_dump() for clean in cleanings.values()],
+            "own_labels": sum(
+                any("own_labels" in s.files for s in planned.sources) for planned in self.runs if planned.stem
+            ),
+        }
 
 
 def plan_cohort(config: CohortConfig, memo: Memo, problems: Problems, whole: bool) -> PlannedCohort:
-    """Find and check a cohort's files. `problems` is this cohort's own."""
-    manifest = find_runs(config.input, memo, problems, whole)
-    fingerprints, runs = {}, []
-    for source in manifest.sources:
-        stem = ""
-        if not source.excluded:
-            own = {str(path): memo.fingerprint(path) for path in (source.path, *source.files.values())}
-            key = key_of(code_key("fluxconn.jobs.series"), list(own.values()), source.tr, source.details)
-            stem = layout.stem(layout.SERIES, source.id, key)
-            fingerprints |= own
-        run = Run(source.id, source.tr, source.frames, source.frames)
-        runs.append(PlannedRun(run, [source], stem, source.excluded))
+    """Find and check a cohort's files. `problems` is this cohort's own.
+
+    A run whose files have a fault is left out, so that the others' work goes on; a job then fails in its
+    name. With `whole`, as for `fluxconn check`, the fault is an error here.
+    """
+    manifest = find_runs(config, memo, problems, whole)
+    sources, regions, atlas = manifest.sources, manifest.regions, None
+    if readable := [source for source in sources if not source.excluded]:
+        if config.atlas and config.input.format in IMAGE_FORMATS:
+            atlas = images.plan_atlas(config.atlas, readable, memo)
+            regions = atlas.regions
+        elif manifest.atlas_files:
+            regions = images.with_coordinates(regions, *manifest.atlas_files, memo)
+        with problems.collect():
+            cleaning.check_settings(config.cleaning(False), readable, config.input.format != "tables")
+    checked = {
+        source.id: _checked(source, config, atlas, memo, whole or row < _CHECKED_RUNS)
+        for row, source in enumerate(readable)
+    }
+    sources = [checked.get(source.id, source) for source in sources]
+    if faults := _faults(sources):
+        # Where every run has a fault, it lies in the config.
+        if all(
+            source.faulty for source in [s for s in sources if s.faulty or not s.excluded][:_CHECKED_RUNS]
+        ):
+            raise InputError(*(source.excluded for source in sources if source.faulty))
+        (problems.errors if whole else problems.warnings).extend(faults)
+    problems.warnings += _gathered_warnings(sources)
+
+    groups = cleaning.joined(sources, config.cleaning(False).join_runs)
+    runs = [_planned(group, config, list(regions["name"]), atlas, memo) for group in groups]
+    fingerprints = dict(atlas.files) if atlas else {}
+    for source in sources:
+        fingerprints |= {} if source.excluded else _fingerprints(source, memo)
     participants = None
-    if (table := config.input.participants) and runs:
+    if (tables := config.input.participants) and runs:
+        tables = tables if isinstance(tables, list) else [tables]
         with problems.collect("participants: "):
-            participants = read_participants(table, [planned.run.id for planned in runs])
+            participants = read_tables(tables, [planned.run.id for planned in runs])
             problems.warnings += participants.warnings
-            fingerprints[str(table.file)] = memo.fingerprint(table.file)
-    has_series = config.input.format != "matrices"
-    return PlannedCohort(runs, manifest.regions, has_series, participants, fingerprints, problems.warnings)
+            fingerprints |= {str(table.file): memo.fingerprint(table.file) for table in tables}
+    return PlannedCohort(
+        runs, regions, config.input.format, atlas, participants, fingerprints, problems.warnings
+    )
+
+
+def _checked(
+    source: Source, config: CohortConfig, atlas: images.PlannedAtlas | None, memo: Memo, read: bool
+) -> Source:
+    clean = config.cleaning(source.details.get("denoised", False))
+    try:
+        source = images.fit_to_atlas(atlas.settings, source) if atlas else source
+        if read and clean != Clean():
+            measured = images.expected_means(source) if atlas else {}
+            cleaning.check_files(source, clean, measured, key_of(_fingerprints(source, memo)), memo)
+    except InputError as error:
+        return source.with_fault(error)
+    return source
+
+
+def _planned(
+    sources: list[Source],
+    config: CohortConfig,
+    regions: list[str],
+    atlas: images.PlannedAtlas | None,
+    memo: Memo,
+) -> PlannedRun:
+    first, frames = sources[0], sum(source.frames for source in sources)
+    run = Run(first.id._replace(run="+".join(source.id.run for source in sources)), first.tr, frames, frames)
+    if first.excluded:
+        return PlannedRun(run, sources, "", first.excluded)
+    clean = config.cleaning(all(source.details.get("denoised") for source in sources))
+    parcels = [atlas.stem(source, memo) for source in sources] if atlas else []
+    inputs = [(list(s.files), list(_fingerprints(s, memo).values()), s.tr, s.details) for s in sources]
+    order = regions if config.input.format == "xcpd" else None
+    key = key_of(code_key("fluxconn.jobs.series"), inputs, parcels, order, clean.model_dump())
+    return PlannedRun(run, sources, layout.stem(layout.SERIES, run.id, key), "", clean, parcels)
+
+
+def _fingerprints(source: Source, memo: Memo) -> dict[str, str]:
+    paths: list[Path] = [source.path, *source.files.values()]
+    return {str(path): memo.fingerprint(path) if path.exists() else "absent" for path in paths}
+
+
+def _faults(sources: Sequence[Source]) -> list[str]:
+    return [
+        f"{source.excluded} To go on without this run, list {source.id} in input.exclude."
+        for source in sources
+        if source.faulty
+    ]
+
+
+def _gathered_warnings(sources: Sequence[Source]) -> list[str]:
+    """Each sentence once, with the runs that it is about."""
+    runs: dict[str, list[RunId]] = defaultdict(list)
+    read = [source for source in sources if not source.excluded]
+    for source in read:
+        for warning in source.warnings:
+            runs[warning].append(source.id)
+    return [
+        f"{'All runs' if len(own) == len(read) else listing(own, 4)}: {warning}"
+        for warning, own in runs.items()
+    ]
 
 
 def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -> None:
@@ -80,17 +192,49 @@ def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -
     wanted = [planned for planned in cohort.runs if planned.stem]
     plan.keep.update(planned.stem for planned in wanted)
     missing = [planned for planned in wanted if again or not is_stored(plan.output / planned.stem)]
+    label, shared = (
+        f"{name}: " if name else "",
+        {"format": cohort.format, "regions": list(cohort.regions["name"])},
+    )
+    if cohort.atlas:
+        parcels = {stem: source for p in missing for stem, source in zip(p.parcels, p.sources, strict=True)}
+        cohort.pending |= images.add_parcellation_jobs(plan, label, cohort.atlas, parcels, again)
 
     def values(planned: PlannedRun) -> int:
         return (planned.run.frames or len(cohort.regions)) * len(cohort.regions)
 
     def seconds(planned: PlannedRun) -> float:
-        return 0.01 + 2e-7 * values(planned)
+        return 0.01 + 2e-7 * values(planned) + (0.1 if planned.clean != Clean() else 0)
 
     for batch in batches(missing, seconds):
-        runs = [{"stem": planned.stem, "source": asdict(planned.sources[0])} for planned in batch]
-        spec = plan.add_spec("series", {"has_series": cohort.has_series, "runs": runs})
-        label = f"{name + ': ' if name else ''}reading {count(len(batch), 'run')}"
-        job = Job(label, spec, [], sum(map(seconds, batch)), 2e-4 * max(map(values, batch)))
+        spec = plan.add_spec("series", shared | {"runs": [_orders(planned) for planned in batch]})
+        waiting = sorted(
+            {cohort.pending[stem] for p in batch for stem in p.parcels if stem in cohort.pending}
+        )
+        doing = "reading" if batch[0].clean == Clean() else "cleaning"
+        megabytes = 2e-4 * max(map(values, batch))
+        job = Job(
+            f"{label}{doing} {count(len(batch), 'run')}", spec, waiting, sum(map(seconds, batch)), megabytes
+        )
         output = plan.add_job("series", name or "runs", key_of([planned.stem for planned in batch]), job)
         cohort.pending |= {planned.stem: output for planned in batch}
+    if faults := _faults([source for planned in cohort.runs for source in planned.sources]):
+        job = Job(
+            f"{label}{count(len(faults), 'run')} left out",
+            plan.add_spec("faults", {"runs": [], "faults": faults}),
+            [],
+            1,
+            0,
+        )
+        cohort.pending["faults"] = plan.add_job("series", "faults", key_of(faults), job)
+
+
+def _orders(planned: PlannedRun) -> dict[str, Any]:
+    """What a series job needs to know of one run."""
+    return {
+        "name": str(planned.run.id),
+        "stem": planned.stem,
+        "sources": [asdict(source) for source in planned.sources],
+        "parcels": planned.parcels,
+        "clean": planned.clean and planned.clean.model_dump(),
+    }

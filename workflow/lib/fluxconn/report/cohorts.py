@@ -6,21 +6,25 @@ import pandas as pd
 
 from fluxconn.data import RunId
 from fluxconn.errors import count, listing
+from fluxconn.report.processing import processing_text
+from fluxconn.report.quality import quality_section
 from fluxconn.report.tables import table_view
 from fluxconn.study import Study
 
 
 def cohort_section(study: Study, name: str) -> dict[str, Any]:
     cohort, config = study.provenance["cohorts"][name], study.provenance["config"]
-    credit = (config["cohorts"][name] if name else config)["credit"]
+    config = config["cohorts"][name] if name else config
+    credit, (sentences, citations) = config["credit"], processing_text(config, cohort)
     runs = study.runs[study.runs["cohort"] == name] if name else study.runs
     kept, excluded = runs[runs["status"] == "ok"], runs[runs["status"] != "ok"]
     columns = [column for column in ("subject", "session", "task", "run") if runs[column].any()]
     return {
         "name": name,
         "credit": credit,
-        "citations": [credit] if credit else [],
-        "description": _description(kept, cohort),
+        "citations": [credit] * bool(credit) + citations,
+        "description": " ".join([_description(kept, cohort), *sentences]),
+        "quality": quality_section(study._folder, cohort),
         "warnings": cohort["warnings"],
         "gaps": _gaps(runs),
         "excluded": table_view(excluded[[*columns, "reason"]]),

@@ -10,6 +10,9 @@ import pandas as pd
 from fluxconn.data import Arrays, Series, usable_regions
 from fluxconn.store.atomic import read_json, write_arrays, write_json
 
+CARPET_LEVELS_PER_SD = 32
+"""The scale of the extra array "before": the uncleaned series as z-scores, in bytes."""
+
 
 @dataclass(frozen=True)
 class Record:

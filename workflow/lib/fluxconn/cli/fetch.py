@@ -1,0 +1,28 @@
+"""fluxconn fetch: gets a study's atlases ahead of time."""
+
+import argparse
+
+from fluxconn.config.input import IMAGE_FORMATS
+from fluxconn.config.study import cohort_prefix, read_config
+from fluxconn.errors import Problems
+from fluxconn.ingest.manifest import find_runs
+from fluxconn.ingest.memo import Memo
+from fluxconn.planning.images import fetch_sources
+
+
+def main(arguments: argparse.Namespace) -> int:
+    problems, fetched = Problems(), []
+    for name, cohort in read_config(arguments.config, problems).cohorts.items():
+        if cohort.atlas and cohort.input.format in IMAGE_FORMATS:
+            with problems.collect(f"{cohort_prefix(name)}atlas: "):
+                # Volumes and CIFTI files need different sources.
+                sources = find_runs(cohort, Memo(), Problems()).sources
+                fetched += fetch_sources(
+                    cohort.atlas, [source.path for source in sources if not source.excluded]
+                )
+    for path in dict.fromkeys(fetched):
+        print(f"Ready: {path}")
+    problems.errors = [f"{arguments.config}: {error}" for error in problems.errors]
+    problems.raise_errors()
+    print("This study needs no network now." if fetched else "This study needs nothing fetched.")
+    return 0

@@ -1,0 +1,112 @@
+"""fluxconn init: writes a commented config for a folder of data, and checks it."""
+
+import argparse
+import math
+import os
+import shlex
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fluxconn.config.clean import default_clean
+from fluxconn.config.input import IMAGE_FORMATS
+from fluxconn.errors import InputError
+from fluxconn.ingest.recognise import DEFAULT_ATLAS, Proposal, recognise
+from fluxconn.launch import show_lines, show_survey
+from fluxconn.planning.study import survey
+from fluxconn.store.atomic import write_text
+
+_WINDOW_SECONDS = 60
+_WINDOWS = ["  windows:", "    method: sliding_window", f"    window: {_WINDOW_SECONDS}  # seconds"]
+_DISTANCES = [
+    "  traits:",
+    "    method: distance_regression",
+    "    covariates: [age, sex]  # columns of input.participants",
+]
+
+
+def main(arguments: argparse.Namespace) -> int:
+    path: Path = arguments.output
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already, and is left as it is. Name another file with --output.")
+    proposal = recognise(arguments.folder.resolve())
+    _write(path, _text(proposal, path.resolve().parent, windows=False))
+    found = survey(path)
+    seconds = [
+        run.run.frames * run.run.tr for cohort in found.cohorts.values() for run in cohort.runs if run.stem
+    ]
+    if not found.errors and seconds and all(own >= 3 * _WINDOW_SECONDS for own in seconds):
+        _write(path, _text(proposal, path.resolve().parent, windows=True))
+        if survey(path).errors:
+            _write(path, _text(proposal, path.resolve().parent, windows=False))
+    show_survey(found)
+    for key, remark in proposal.remarks.items():
+        print(f"input.{key} is {_yaml(proposal.settings[key])} ({remark}).")
+    if proposal.settings["format"] != "matrices" and any(map(math.isnan, seconds)):
+        print("The files do not give the TR, which most methods need: set input.tr.")
+    show_lines("error", found.errors)
+    step = "Mend what is listed above" if found.errors else "Choose your analyses in it"
+    print(f"Wrote {path}. {step}, then: fluxconn run {shlex.quote(str(path))}")
+    return 1 if found.errors else 0
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        write_text(path, text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
+
+
+def _text(proposal: Proposal, folder: Path, windows: bool) -> str:
+    kind = proposal.settings["format"]
+    lines = [
+        "# Written by `fluxconn init`. Paths are relative to this file.",
+        "output: results",
+        "seed: 0",
+        "",
+        "input:",
+    ]
+    for key, value in proposal.settings.items():
+        value = (
+            str(value.relative_to(folder) if value.is_relative_to(folder) else value)
+            if isinstance(value, Path)
+            else value
+        )
+        remark = " ".join(proposal.remarks.get(key, "").split())
+        lines.append(f"  {key}: {_yaml(value)}{remark and '  # '}{remark}")
+    if kind in ("tables", "xcpd"):
+        lines.append("  # tr: 2.0  # seconds between frames, where the files do not say")
+    if "participants" not in proposal.settings:
+        lines.append("  # participants: participants.tsv  # a row for each subject, with covariates")
+    if len(tasks := list(dict.fromkeys(run.task for run in proposal.runs))) > 1:
+        lines.append(f"  # select: {_yaml({'task': tasks[:20]})}  # read only some of the runs")
+    if kind in IMAGE_FORMATS:
+        lines += [
+            "",
+            f"atlas: {DEFAULT_ATLAS}  # or shen268, glasser, aal2, glasser_aal, or your own image",
+        ]
+        lines += [
+            "",
+            "# With no `clean`, this is done (without the confounds, for data denoised by ICA):",
+            "# clean:",
+        ]
+        steps = default_clean(kind).model_dump(mode="json", exclude_defaults=True)
+        lines += [f"#   {key}: {_yaml(value)}" for key, value in steps.items()]
+    elif kind != "matrices":
+        lines += [
+            "",
+            "# With no `clean`, the series are used as they are. For example:",
+            "# clean: {detrend: true, band: [0.008, null]}",
+        ]
+    lines += ["", "analyses:  # `fluxconn methods` lists the methods and their settings"]
+    lines += _WINDOWS if windows else [f"# {line}" for line in _WINDOWS * (kind != "matrices")]
+    return "\n".join([*lines, *(f"# {line}" for line in _DISTANCES), ""])
+
+
+def _yaml(value: Any) -> str:
+    """On one line, quoted where it needs to be."""
+    style = '"' if isinstance(value, str) and not value.isprintable() else None
+    return yaml.safe_dump(
+        [value], default_flow_style=True, default_style=style, width=math.inf, allow_unicode=True
+    ).strip()[1:-1]

@@ -1,0 +1,73 @@
+"""From the config's `atlas` and a run on disk to the run's parcel series."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from fluxconn.config.atlas import Atlas as AtlasSettings
+from fluxconn.errors import InputError
+from fluxconn.ingest.images import load_image, open_bold, values_of, voxels_of
+from fluxconn.ingest.locations import Voxels
+from fluxconn.ingest.source import Source
+from fluxconn.parcellate import builtin, catalog
+from fluxconn.parcellate.atlas import Atlas
+from fluxconn.parcellate.custom import custom_atlas
+from fluxconn.parcellate.desikan import Desikan
+from fluxconn.parcellate.extract import Extracted, extract
+from fluxconn.parcellate.labels import VolumeLabels
+from fluxconn.parcellate.spheres import Spheres
+from fluxconn.parcellate.standard import Sources
+from fluxconn.parcellate.tissues import tissue_masks
+
+_BUILT_IN: dict[str, Callable[[Sources], Atlas]] = {
+    "desikan": Desikan,
+    "shen268": builtin.shen268,
+    "glasser": builtin.glasser,
+    "aal2": builtin.aal2,
+    "glasser_aal": builtin.GlasserAal,
+}
+
+
+def load_atlas(settings: AtlasSettings) -> Atlas:
+    sources = Sources(settings.path)
+    if settings.image:
+        return custom_atlas(settings.image, settings.labels, sources)
+    if settings.spheres:
+        return Spheres(settings.spheres, settings.radius, sources)
+    assert settings.name is not None
+    catalog.entry(settings.name)
+    return _BUILT_IN[settings.name](sources)
+
+
+def parcellate(source: Source, atlas: Atlas) -> Extracted:
+    """Tissue means are taken in the same pass, so that asking for them later reads no image again."""
+    bold, files = open_bold(source.path), source.files
+    try:
+        parcels = atlas.lay_over(
+            bold.grid, [files[role] for role in ("own_labels", "own_labels_right") if role in files]
+        )
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from None
+    everywhere, mask = np.ones(bold.grid.size, dtype=bool), None
+    if isinstance(bold.grid, Voxels):
+        mask = _mask(files["mask"], bold.grid) if "mask" in files else None
+        extra = tissue_masks(files["tissues"], bold.grid) if "tissues" in files else {}
+    else:
+        extra = {"gray_matter": everywhere}
+    extracted = extract(bold, parcels, mask, extra | {"global_signal": everywhere})
+    if not extracted.coverage.any():
+        raise InputError(
+            f"{source.path}: has no signal in any region. Is it empty, or in another space than the atlas?"
+        )
+    return extracted
+
+
+def _mask(path: Path, grid: Voxels) -> np.ndarray:
+    image = load_image(path)
+    inside = (
+        VolumeLabels(voxels_of(image, path), (values_of(image, path) > 0.5).astype(np.int32)).on(grid) > 0
+    )
+    if not inside.any():
+        raise InputError(f"{path}: the mask has no voxel within the run's image.")
+    return inside

@@ -1,0 +1,116 @@
+"""The methods text on how images became regions and how series were cleaned, with its references."""
+
+from typing import Any
+
+from fluxconn.errors import count, listing
+from fluxconn.parcellate import catalog
+
+_PRODUCERS = {
+    "bids": (
+        "fMRIPrep",
+        "Esteban O, et al. (2019). fMRIPrep: a robust preprocessing pipeline for functional MRI. Nature "
+        "Methods 16:111-116.",
+    ),
+    "hcp": (
+        "the HCP pipelines",
+        "Glasser MF, et al. (2013). The minimal preprocessing pipelines for the Human Connectome "
+        "Project. NeuroImage 80:105-124.",
+    ),
+    "xcpd": (
+        "XCP-D",
+        "Mehta K, et al. (2024). XCP-D: a robust pipeline for the post-processing of fMRI data. Imaging "
+        "Neuroscience 2:1-26.",
+    ),
+}
+_CONFOUNDS = {
+    "6p": "the six motion parameters",
+    "12p": "the six motion parameters and their differences",
+    "24p": "the six motion parameters, their differences and the squares of both",
+    "9p": "the six motion parameters and the white-matter, CSF and global means",
+    "36p": (
+        "the six motion parameters and the white-matter, CSF and global means, with their differences "
+        "and the squares of both"
+    ),
+    "acompcor": "the leading anatomical CompCor components",
+    "gsr": "the global mean",
+    "tissues": "the gray-matter, white-matter and CSF means",
+    "white_matter": "the white-matter mean",
+    "csf": "the CSF mean",
+}
+_POWER = (
+    "Power JD, et al. (2012). Spurious but systematic correlations in functional connectivity MRI "
+    "networks arise from subject motion. NeuroImage 59:2142-2154."
+)
+
+
+def processing_text(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """Sentences and references, from a cohort's resolved config and its part of the provenance."""
+    sentences, citations = [], []
+    if producer := _PRODUCERS.get(config["input"]["format"]):
+        sentences.append(f"Earlier processing was by {producer[0]}.")
+        citations.append(producer[1])
+    if config["input"]["format"] in ("bids", "hcp"):
+        sentences.append(_atlas(config["atlas"], cohort["own_labels"]))
+        citations += catalog.entry(config["atlas"]["name"])["citations"] if config["atlas"]["name"] else []
+    for number, clean in enumerate(cohort["cleanings"]):
+        sentences += ["Other runs were cleaned as follows."] * bool(number) + _cleaning(clean)
+        citations += [_POWER] * bool(clean["fd_threshold"])
+    return sentences, citations
+
+
+def _atlas(atlas: dict[str, Any], own_labels: int) -> str:
+    if atlas["spheres"]:
+        return f"Images were averaged within spheres of radius {atlas['radius']:g} mm at MNI coordinates."
+    if atlas["image"]:
+        return f"Images were averaged within the labels of {atlas['image'].rpartition('/')[2]}."
+    own = f", using the subject's own labels in {count(own_labels, 'run')}" if own_labels else ""
+    return f"Images were averaged into {catalog.entry(atlas['name'])['title']}{own}."
+
+
+def _cleaning(clean: dict[str, Any]) -> list[str]:
+    low, high = clean["band"] or (None, None)
+    band = (
+        f"band-pass filtered to {low:g}-{high:g} Hz"
+        if low and high
+        else f"{'high' if low else 'low'}-pass filtered at {low or high or 0:g} Hz"
+    )
+    regressors = [_CONFOUNDS.get(name.lower(), name) for name in clean["confounds"]]
+    if clean["regress_task"]:
+        regressors.append(f"SPM's haemodynamic response to {_conditions(clean['regress_task'])}")
+    first = (
+        "Frames before the steady state"
+        if clean["drop_first"] == "auto"
+        else f"The first {clean['drop_first']} frames of each run"
+    )
+    delay = f", shifted by {clean['condition_delay']:g} s" if clean["condition_delay"] else ""
+    steps = [
+        (
+            clean["min_coverage"],
+            f"Regions with under {clean['min_coverage']:.0%} coverage counted as missing.",
+        ),
+        (clean["drop_first"], f"{first} were dropped."),
+        (
+            clean["fd_threshold"],
+            f"Frames with a framewise displacement above {clean['fd_threshold']} mm were censored.",
+        ),
+        (clean["detrend"], "The mean and linear trend were removed."),
+        (
+            clean["band"],
+            f"Series{' and regressors' * bool(regressors)} were {band} (fifth-order Butterworth, forwards "
+            "and backwards), with any censored frames interpolated for this step only.",
+        ),
+        (clean["join_runs"], "The runs of each subject, session and task were then demeaned and joined."),
+        (regressors, f"One regression removed: {'; '.join(regressors)}."),
+        (
+            clean["keep_condition"],
+            f"Only the frames of {_conditions(clean['keep_condition'])} were kept{delay}.",
+        ),
+        (clean["min_seconds"], f"Runs with under {clean['min_seconds'] or 0:g} s left were excluded."),
+    ]
+    return [sentence for done, sentence in steps if done]
+
+
+def _conditions(setting: list[str] | dict[str, list[str]] | None) -> str:
+    if isinstance(setting, dict):
+        return " and ".join(f"{_conditions(names)} in task {task}" for task, names in setting.items())
+    return "every condition" if setting == ["all"] else listing(setting or [])

@@ -1,0 +1,123 @@
+"""The page's account of each run's motion, censoring, coverage and degrees of freedom."""
+
+import base64
+import io
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.data import RunId
+from fluxconn.errors import count, listing
+from fluxconn.report.tables import table_view
+from fluxconn.store.series import Record, is_stored, read_array, read_record
+
+_HEADINGS = {
+    "mean_fd": "mean FD (mm)",
+    "max_fd": "max FD (mm)",
+    "seconds": "kept (s)",
+    "freedom": "degrees of freedom",
+    "coverage": "lowest coverage",
+    "missing": "missing regions",
+}
+
+
+def quality_section(folder: Path, cohort: dict[str, Any]) -> dict[str, Any] | None:
+    """None for ready-made matrices, and where no run is stored."""
+    stems = {
+        str(RunId(*run["id"])): folder / run["stem"]
+        for run in cohort["runs"]
+        if cohort["has_series"] and run["stem"] and is_stored(folder / run["stem"])
+    }
+    if not stems:
+        return None
+    records = {name: read_record(stem) for name, stem in stems.items()}
+    coverage = {
+        name: own for name, stem in stems.items() if (own := read_array(stem, "coverage")) is not None
+    }
+    runs = pd.DataFrame([_row(name, record, coverage.get(name)) for name, record in records.items()])
+    # The table shows only its first rows, so the runs to worry about come first.
+    runs = runs.sort_values(["status", "mean_fd", "freedom"], ascending=[True, False, True], kind="stable")
+    names = cohort["regions"]["name"]
+    cleaned = (
+        bool(coverage)
+        or runs["mean_fd"].notna().any()
+        or any(any(own.values()) for own in cohort["cleanings"])
+    )
+    return {
+        "warnings": _warnings(records, names),
+        "regressors": listing(
+            dict.fromkeys(name for own in records.values() for name in own.quality["regressors"]), 60
+        ),
+        "figures": _figures(runs, stems, coverage, cohort) if cleaned else [],
+        "table": table_view(runs.dropna(axis=1, how="all").rename(columns=_HEADINGS)),
+    }
+
+
+def _row(name: str, record: Record, coverage: np.ndarray | None) -> dict[str, Any]:
+    quality = record.quality
+    return {
+        "run": name,
+        "status": "excluded" if record.excluded else "ok",
+        "mean_fd": quality.get("mean_fd", np.nan),
+        "max_fd": quality.get("max_fd", np.nan),
+        "dropped": quality["dropped"],
+        "censored": quality["censored"],
+        "seconds": record.kept * (record.tr or np.nan),
+        "regressors": len(quality["regressors"]),
+        "freedom": quality.get("freedom", {}).get("left", np.nan),
+        "coverage": np.nan if coverage is None else pd.Series(coverage).min(),
+        "missing": len(record.unusable) if "freedom" in quality else np.nan,
+    }
+
+
+def _warnings(records: dict[str, Record], regions: list[str]) -> list[str]:
+    runs: dict[str, list[str]] = defaultdict(list)
+    for name, record in records.items():
+        lost = [regions[position] for position in record.unusable] if not record.excluded else []
+        for line in [*record.warnings, *([f"Missing or flat: {listing(lost)}."] if lost else [])]:
+            runs[line].append(name)
+    return [
+        f"{'All runs' if len(own) == len(records) else listing(own, 4)}: {line}" for line, own in runs.items()
+    ]
+
+
+def _figures(
+    runs: pd.DataFrame, stems: dict[str, Path], coverage: dict[str, np.ndarray], cohort: dict[str, Any]
+) -> list[dict[str, str]]:
+    import matplotlib
+
+    from fluxconn import plots
+    from fluxconn.report import quality_figures as figures
+
+    threshold = next((own["fd_threshold"] for own in cohort["cleanings"]), None)
+    kept = list(runs["run"][runs["status"] == "ok"])
+    if runs["mean_fd"].notna().any() and kept:
+        shown = {
+            kept[len(kept) // 2]: "a run with typical motion",
+            kept[0]: "the kept run with the most motion",
+        }
+    else:
+        shown = dict.fromkeys(kept[:1], "the kept run with the fewest degrees of freedom")
+    drawn = []
+    with matplotlib.rc_context(plots.STYLE):
+        covered = [coverage[name] for name in kept if name in coverage]
+        caption = (
+            f"Quality over {count(len(runs), 'run')}. Degrees of freedom are the kept frames, less the "
+            "share of the spectrum that the filter removes, less the regressors."
+        )
+        drawn.append(_embedded(figures.overview(runs, covered, cohort["regions"]["name"]), caption))
+        for name, which in shown.items():
+            caption = (
+                f"{name}, {which}. Each row is a region's z-scores, from -2.5 (black) to 2.5 (white). "
+                "Frames that were not kept are orange."
+            )
+            drawn.append(_embedded(figures.carpet(stems[name], threshold), caption))
+    return drawn
+
+
+def _embedded(figure: Any, caption: str) -> dict[str, str]:
+    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+    return {"png": base64.b64encode(image.getvalue()).decode(), "caption": caption}
