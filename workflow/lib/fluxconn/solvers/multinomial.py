@@ -90,9 +90,11 @@ def improve(
                         weight = total * chance[h] * ((g == h) - chance[g]) * design[row, j]
                         for k in range(columns):
                             hessian[h * columns + j, g * columns + k] += weight * design[row, k]
+        gradient = step.copy()
         _solve_positive(hessian, step)
+        if np.sum(gradient * step) < 1e-9:
+            break
 
-        gain = 0.0
         for halvings in range(30):
             for a in range(len(step)):
                 h, j = a // columns, a % columns
@@ -104,6 +106,6 @@ def improve(
                     coefficients[a // columns, a % columns] = trial[a // columns, a % columns]
                 logs, value = trial_logs, value + gain
                 break
-        if not gain > 1e-10:
+        else:
             break
     return logs

@@ -1,4 +1,4 @@
-"""The stages of sliding_window: states, each subject's path through them, and edge variability."""
+"""The stages of sliding_window: states, each subject's path through them, edge variability, change points."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -8,10 +8,12 @@ import pandas as pd
 
 from fluxconn.errors import count, listing
 from fluxconn.inference.permutation import Exchangeability, design_problems, linear_test
-from fluxconn.methods.sliding_window import states, text, variability
+from fluxconn.methods.sliding_window import changes, states, text, variability
 from fluxconn.methods.sliding_window.settings import WindowSettings
 from fluxconn.networks import WindowNetworks
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Run, Stage, Table
+from fluxconn.population import timeline
+from fluxconn.population.change_points import LONGEST_RUN
 from fluxconn.preprocess.windows import sliding_windows, window_weights
 
 _FEWEST_FRAMES = 3
@@ -60,6 +62,11 @@ class SlidingWindow(Method[WindowSettings]):
             yield "covariates: are tested against states, so `states` cannot be 0."
         if self.settings.covariates:
             yield from design_problems(self.cohort.covariates)
+        yield from timeline.problems(self.cohort, self.settings)
+        if not self.settings.change_points and (self.settings.subgroups or self.settings.edge_change_points):
+            yield "`subgroups` and `edge_change_points` need `change_points`."
+        if (self.settings.subgroups or 1) > 1 and not self.settings.states:
+            yield "subgroups: are found from states, so `states` cannot be 0."
 
     @property
     def _groups(self) -> int:
@@ -68,12 +75,12 @@ class SlidingWindow(Method[WindowSettings]):
 
     def stages(self) -> Sequence[Stage]:
         runs, subjects, cells = self.cohort.runs, len(self.cohort.subjects), len(self.cohort.regions) ** 2
-        people = ["covariates", "families", "permutations"]
+        people = ["covariates", "families", "permutations", "subgroups", "event_window", "change_points"]
         stages = []
         if self.settings.states:
             windows = sum(run.kept / self.step(run) * (100 + self.frames(run)) for run in runs)
             megabytes = 200 + 6e-6 * cells * max(_CLUSTERED_WINDOWS, len(runs))
-            ignores = [*people, "surrogates"]
+            ignores = [*people, "surrogates", "edge_change_points"]
             stages += [
                 Stage("states", self.cluster, 1, 20 + 0.02 * len(runs), megabytes, ignores),
                 Stage(
@@ -85,7 +92,23 @@ class SlidingWindow(Method[WindowSettings]):
             seconds = draws * sum(2e-4 + 2e-10 * run.kept * cells for run in runs) / self._groups
             megabytes = 200 + 2e-5 * draws * cells
             stages.append(
-                Stage("surrogates", self.vary, self._groups, seconds, megabytes, [*people, "states", "step"])
+                Stage(
+                    "surrogates",
+                    self.vary,
+                    self._groups,
+                    seconds,
+                    megabytes,
+                    [*people, "states", "step", "edge_change_points"],
+                )
+            )
+        if self.settings.change_points:
+            longest = min(max(run.kept for run in runs), LONGEST_RUN)
+            seconds, megabytes = 0.05 + 1e-6 * longest**2 + 2e-8 * longest * cells, 300 + 1e-4 * longest**2
+            ignores = [*people, "states", "surrogates"]
+            stages.append(
+                Stage(
+                    "changes", self.segment, len(runs), seconds, megabytes + 5e-6 * longest * cells, ignores
+                )
             )
         return stages
 
@@ -136,6 +159,24 @@ class SlidingWindow(Method[WindowSettings]):
                 df, used = df + added, used + (added > 0)
         return {"squares": squares, "df": np.array(df), "runs": np.array(used)}
 
+    def segment(self, unit: int) -> Arrays:
+        """One run's change points."""
+        run = self.cohort.runs[unit]
+        if run.kept > LONGEST_RUN:
+            self.warn(f"Change points were not sought in {run.id}, which has over {LONGEST_RUN:,} frames.")
+            return {"frames": np.empty(0, dtype=int), "points": np.empty(0, dtype=int)}
+        windows, rng = self.windows(run), self.rng("change points", *run.id)
+        return timeline.run_changes(
+            changes.window_edges(windows), windows.frames, self.cohort.series(run), self.settings, rng
+        )
+
+    @cached_property
+    def _timeline(self) -> timeline.Timeline:
+        paths = list(self.outputs("subjects")) if self.settings.states else None
+        return changes.window_timeline(
+            self.cohort, self.settings, list(self.outputs("changes")), paths, self.rng("subgroups")
+        )
+
     def finish(self) -> Result:
         empty = {run.id: None for run in self.cohort.runs if not len(self.windows(run).starts)}
         if len(empty) == len(self.cohort.runs):
@@ -155,6 +196,9 @@ class SlidingWindow(Method[WindowSettings]):
             self._report_variability(result)
         result.findings = text.findings(self.settings, result)
         result.description = text.description(self.settings, result)
+        if self.settings.change_points:
+            self._timeline.report(result, self.warn, self.rng("events"))
+            result.description += f" {timeline.CONFIRMATION}"
         return result
 
     def _report_states(self, result: Result) -> None:
@@ -258,3 +302,7 @@ class SlidingWindow(Method[WindowSettings]):
             yield figures.state_measures(result)
         if "edge_variability" in result.tables:
             yield figures.edge_variability(result, self.cohort.regions)
+        if self.settings.change_points:
+            yield from self._timeline.draw(
+                lambda run: (self.windows(run).frames, changes.window_edges(self.windows(run)))
+            )

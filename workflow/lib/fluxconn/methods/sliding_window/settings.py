@@ -4,10 +4,11 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from fluxconn.plugin import Field, Settings
+from fluxconn.plugin import Field
+from fluxconn.population.settings import ChangeSettings
 
 
-class WindowSettings(Settings):
+class WindowSettings(ChangeSettings):
     window: float = Field(60, gt=0, description="The window's length in seconds, rounded to whole frames.")
     step: float | None = Field(None, gt=0, description="Seconds between windows. Left out: one frame.")
     taper: Literal["rectangular", "tukey", "hamming", "gaussian"] = Field(
@@ -28,6 +29,9 @@ class WindowSettings(Settings):
         ge=0,
         le=10_000,
         description="Phase-randomised surrogates for the test of edge variability. 0 skips it.",
+    )
+    change_points: bool = Field(
+        True, description="Find each run's change points, and subgroups of subjects by their states."
     )
 
     @field_validator("states")

@@ -1,0 +1,3 @@
+covariates: [age, group]
+subgroups: 2
+permutations: 99

@@ -1,0 +1,184 @@
+"""EM for one edge of idPAC. Gamma is the Fisher transform of a subject's correlation in one frame.
+
+A frame's two values enter as `apart` = (a - b)**2 / 2 and `together` = (a + b)**2 / 2. Its log-likelihood is
+
+    log cosh(gamma) - (apart * (1 + exp(2 gamma)) + together * (1 + exp(-2 gamma))) / 4.
+
+The loops over frames are in single precision and free of branches, so that they compile to vector code.
+"""
+
+import numba
+import numpy as np
+from numpy import float32 as f4
+
+from fluxconn.population.mixture import VARIANCE, update_weights
+from fluxconn.solvers.fused_lasso import solve_into
+
+LARGEST_GAMMA = 3.0
+# Over a step this long the curvature changes by less than a factor of 2, so Newton's step cannot go downhill.
+_LARGEST_STEP = 0.25
+
+
+@numba.njit(cache=True, fastmath=True, inline="always")
+def _exp(x: f4) -> f4:
+    """exp to five digits on [-30, 6]. A call to the C library would stop the loop from being vectorised."""
+    x = max(x, f4(-30)) * f4(1 / 32)
+    y = f4(1 / 720) + x * (f4(1 / 5040) + x * f4(1 / 40320))
+    y = f4(1) + x * (f4(1) + x * (f4(1 / 2) + x * (f4(1 / 6) + x * (f4(1 / 24) + x * (f4(1 / 120) + x * y)))))
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def memberships(
+    gamma: np.ndarray, atoms: np.ndarray, log_weights: np.ndarray, out: np.ndarray, work: np.ndarray
+) -> None:
+    """The E-step for one subject, into `out` (components x frames).
+
+    `log_weights` is components x frames. The mixture's log density is left as work[0] + log(work[1]).
+    """
+    top, total = work[0], work[1]
+    for t in range(len(gamma)):
+        top[t], total[t] = f4(-1e30), f4(0)
+    for h in range(len(atoms)):
+        for t in range(len(gamma)):
+            gap = gamma[t] - atoms[h, t]
+            out[h, t] = log_weights[h, t] - gap * gap * f4(0.5 / VARIANCE)
+        for t in range(len(gamma)):
+            top[t] = max(top[t], out[h, t])
+    for h in range(len(atoms)):
+        for t in range(len(gamma)):
+            out[h, t] = _exp(out[h, t] - top[t])
+        for t in range(len(gamma)):
+            total[t] += out[h, t]
+    for h in range(len(atoms)):
+        for t in range(len(gamma)):
+            out[h, t] /= total[t]
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def newton_step(
+    gamma: np.ndarray, centre: np.ndarray, apart: np.ndarray, together: np.ndarray, observed: np.ndarray
+) -> float:
+    """Move each gamma towards the mode of its likelihood times N(centre, VARIANCE); sum the squared moves."""
+    moved = f4(0)
+    for t in range(len(gamma)):
+        rise = _exp(f4(2) * gamma[t])
+        tanh = (rise - f4(1)) / (rise + f4(1))
+        up, down = apart[t] * rise, together[t] / rise
+        slope = tanh - f4(0.5) * (up - down) - (gamma[t] - centre[t]) * f4(1 / VARIANCE)
+        curvature = up + down + f4(1 / VARIANCE - 1) + tanh * tanh
+        step = min(max(slope / curvature, f4(-_LARGEST_STEP)), f4(_LARGEST_STEP)) * observed[t]
+        new = min(max(gamma[t] + step, f4(-LARGEST_GAMMA)), f4(LARGEST_GAMMA))
+        moved += (new - gamma[t]) * (new - gamma[t])
+        gamma[t] = new
+    return moved
+
+
+@numba.njit(cache=True, fastmath=True)
+def _spread(log_weights: np.ndarray, subject: int, out: np.ndarray) -> None:
+    """One subject's log weights as components x frames."""
+    for h in range(len(out)):
+        if len(log_weights) == 1:
+            out[h, :] = f4(log_weights[0, subject, h])
+        else:
+            for t in range(out.shape[1]):
+                out[h, t] = log_weights[t, subject, h]
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def run_em(
+    apart: np.ndarray,
+    together: np.ndarray,
+    observed: np.ndarray,
+    design: np.ndarray,
+    penalty: np.ndarray,
+    gamma: np.ndarray,
+    atoms: np.ndarray,
+    coefficients: np.ndarray,
+    log_weights: np.ndarray,
+    most_passes: int,
+    tolerance: float,
+) -> tuple[int, bool]:
+    """Update the four parameter arrays in place until a pass moves gamma by under `tolerance` (RMS)."""
+    components, frames = atoms.shape
+    shares, own_weights = np.empty_like(atoms), np.empty_like(atoms)
+    work, lasso_work = np.empty((2, frames), dtype=f4), np.empty((5, 2 * frames))
+    centre = np.empty(frames, dtype=f4)
+    means, weights, fitted = np.empty(frames), np.empty(frames), np.empty(frames)
+    counts = np.empty_like(log_weights)
+    enough, before = tolerance**2 * observed.sum(), 0.0
+    for done in range(1, most_passes + 1):
+        mass, sums = np.zeros_like(atoms), np.zeros_like(atoms)
+        moved = 0.0
+        for i in range(len(gamma)):
+            own, seen = gamma[i], observed[i]
+            _spread(log_weights, i, own_weights)
+            memberships(own, atoms, own_weights, shares, work)
+            centre[:] = 0
+            for h in range(components):
+                for t in range(frames):
+                    centre[t] += shares[h, t] * atoms[h, t]
+            moved += newton_step(own, centre, apart[i], together[i], seen)
+            for h in range(components):
+                count = f4(0)
+                for t in range(frames):
+                    share = shares[h, t] * seen[t]
+                    mass[h, t] += share
+                    sums[h, t] += share * own[t]
+                    count += share
+                if len(counts) == 1:
+                    counts[0, i, h] = count
+                else:
+                    for t in range(frames):
+                        counts[t, i, h] = shares[h, t] * seen[t]
+        for h in range(components):
+            for t in range(frames):
+                weights[t] = mass[h, t] / VARIANCE
+                means[t] = sums[h, t] / mass[h, t] if mass[h, t] > 1e-20 else atoms[h, t]
+            solve_into(means, weights, penalty, fitted, lasso_work)
+            for t in range(frames):
+                atoms[h, t] = fitted[t]
+        update_weights(design, counts, coefficients, log_weights)
+        # After a change of penalty the moves start small and grow, so they must also be shrinking.
+        if done > 2 and moved <= min(enough, before):
+            return done, True
+        before = moved
+    return most_passes, False
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def assess(
+    apart: np.ndarray,
+    together: np.ndarray,
+    observed: np.ndarray,
+    gamma: np.ndarray,
+    atoms: np.ndarray,
+    log_weights: np.ndarray,
+    labels: np.ndarray,
+) -> float:
+    """The log density of the data and gamma, less a constant. Fills `labels`, with -1 where unobserved."""
+    shares, own_weights = np.empty_like(atoms), np.empty_like(atoms)
+    work = np.empty((2, atoms.shape[1]), dtype=f4)
+    total = 0.0
+    for i in range(len(gamma)):
+        _spread(log_weights, i, own_weights)
+        memberships(gamma[i], atoms, own_weights, shares, work)
+        for t in range(atoms.shape[1]):
+            rise = _exp(f4(2) * gamma[i, t])
+            fit = (apart[i, t] * (f4(1) + rise) + together[i, t] * (f4(1) + f4(1) / rise)) * f4(0.25)
+            work[0, t] -= gamma[i, t] + fit
+            work[1, t] *= (rise + f4(1)) * f4(0.5)
+        for t in range(atoms.shape[1]):
+            total += observed[i, t] * (work[0, t] + np.log(work[1, t]))
+        work[0, :] = 0
+        for h in range(len(atoms)):
+            for t in range(atoms.shape[1]):
+                labels[i, t] = h if shares[h, t] > work[0, t] else labels[i, t]
+                work[0, t] = max(work[0, t], shares[h, t])
+        for t in range(atoms.shape[1]):
+            labels[i, t] = labels[i, t] if observed[i, t] > 0 else -1
+    return total

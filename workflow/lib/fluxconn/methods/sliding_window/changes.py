@@ -1,0 +1,41 @@
+"""The change points and subgroups of sliding_window."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fluxconn.networks import WindowNetworks
+from fluxconn.plugin import Arrays, Cohort
+from fluxconn.population import timeline
+from fluxconn.population.settings import ChangeSettings
+from fluxconn.population.subgroups import find_subgroups
+
+_BATCH = 64
+
+
+def window_edges(windows: WindowNetworks) -> np.ndarray:
+    """Windows x edges."""
+    first, second = np.triu_indices(windows.values.shape[1], 1)
+    edges = np.empty((len(windows.starts), len(first)), dtype=np.float32)
+    for start in range(0, len(edges), _BATCH):
+        edges[start : start + _BATCH] = windows.dense(slice(start, start + _BATCH))[:, first, second]
+    return edges
+
+
+def window_timeline(
+    cohort: Cohort,
+    settings: ChangeSettings,
+    changes: Sequence[Arrays],
+    paths: Sequence[Arrays] | None,
+    rng: np.random.Generator,
+) -> timeline.Timeline:
+    """Subgroups come from the states' occupancy in each subject's `paths`. Without states there is one."""
+    subjects = len(cohort.subjects)
+    similarity, labels = np.ones((subjects, subjects)), np.zeros(subjects, dtype=int)
+    if paths is not None:
+        placed = np.array(["occupancy" in own for own in paths])
+        shared = timeline.overlap(np.array([own["occupancy"] for own in paths if "occupancy" in own]))
+        similarity[:], labels[:] = np.nan, -1
+        similarity[np.ix_(placed, placed)] = shared
+        labels[placed] = find_subgroups(shared, settings.subgroups, rng)
+    return timeline.Timeline(cohort, settings, changes, similarity, labels)

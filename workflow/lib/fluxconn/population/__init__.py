@@ -1,0 +1,1 @@
+"""What the methods for populations of dynamic networks share. Private."""

@@ -1,0 +1,83 @@
+"""The settings that the population methods share."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from fluxconn.plugin import Field, Settings
+
+MOST_COMPONENTS = 50
+
+
+class ChangeSettings(Settings):
+    subgroups: int | None = Field(
+        None, ge=1, le=100, description="The number of subgroups. Left out: chosen by the elbow, from 2 to 8."
+    )
+    edge_change_points: bool = Field(
+        False, description="Also list each edge's change points. The table can have millions of rows."
+    )
+    event_window: float = Field(
+        10,
+        ge=0,
+        le=600,
+        description="A change point is aligned with an event's start or end from 2 frames before it to this "
+        "many seconds (and at least 2 frames) after it.",
+    )
+
+
+class PopulationSettings(ChangeSettings):
+    covariates: list[str] = Field(
+        [], description="Columns of the participants table that guide who is pooled with whom."
+    )
+    screen: bool = Field(
+        False, description="Use only the covariates with p <= 0.05 against a fit without any."
+    )
+    prewhiten: bool = Field(
+        True,
+        description="Remove each region's autocorrelation first. The networks are then of the residuals.",
+    )
+    sessions: list[str] | None = Field(
+        None,
+        min_length=2,
+        max_length=2,
+        description="Two sessions, earlier first, between which to test each edge.",
+    )
+    families: str | None = Field(
+        None, description="The column that names each subject's family, to be kept together in tests."
+    )
+    permutations: int = Field(
+        4999,
+        ge=0,
+        le=1_000_000,
+        description="Draws for the tests of covariates, subgroups and sessions. 0 skips those tests and the "
+        "extra fits that they need.",
+    )
+
+    @field_validator("permutations")
+    @classmethod
+    def _enough(cls, permutations: int) -> int:
+        if 0 < permutations < 19:
+            raise ValueError("with fewer than 19 no p can reach 0.05. Use more, or 0 to skip the tests")
+        return permutations
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.screen and not self.covariates:
+            raise ValueError("`screen` needs `covariates`")
+        if (self.screen or self.sessions) and not self.permutations:
+            raise ValueError("`screen` and `sessions` are tests, so `permutations` cannot be 0")
+        if self.sessions and self.sessions[0] == self.sessions[1]:
+            raise ValueError("`sessions` names the same session twice")
+        return self
+
+
+class MixtureSettings(PopulationSettings):
+    components: Annotated[int, Field(ge=1, le=MOST_COMPONENTS)] | Literal["auto"] | None = Field(
+        None,
+        description="The number of mixture components, H, or `auto` for the paper's criterion. Left out: 5, "
+        "or half the subjects if that is fewer.",
+    )
+    weights: Literal["shared", "per_frame"] = Field(
+        "shared", description="Whether the covariates' coefficients hold for all frames, or each has its own."
+    )
+    max_passes: int = Field(200, ge=3, le=10_000, description="The most passes of EM at each lambda.")
