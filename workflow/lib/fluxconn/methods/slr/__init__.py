@@ -1,0 +1,3 @@
+from fluxconn.methods.slr.method import SparseCoupledLogistic
+
+__all__ = ["SparseCoupledLogistic"]

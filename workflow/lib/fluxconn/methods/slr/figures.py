@@ -1,0 +1,211 @@
+"""The figures of an analysis."""
+
+from collections.abc import Iterator
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import FormatStrFormatter, NullFormatter
+from scipy.cluster.hierarchy import dendrogram, leaves_list
+
+from fluxconn import plots
+from fluxconn.methods.slr.coupling import TRANSITIONS
+from fluxconn.methods.slr.study import Study
+from fluxconn.plugin import Figure
+
+_TITLES = ("Co-activation", "Causal coupling")
+_UP, _DOWN = "#b2182b", "#2166ac"
+
+
+def draw(study: Study) -> Iterator[Figure]:
+    yield _couplings(study)
+    yield _dendrogram(study)
+    if study.network_count > 1:
+        yield _graphs(study)
+    yield _transitions(study)
+    yield _likelihood(study)
+    yield _penalties(study)
+    if study.bootstrap:
+        yield _selection(study)
+    if study.groups:
+        yield _groups(study)
+
+
+def _colours(study: Study) -> list[str]:
+    """Each network's colour."""
+    palette = plots.COLOURS if study.network_count <= len(plots.COLOURS) else mpl.color_sequences["tab20"]
+    return [mpl.colors.to_hex(palette[k % len(palette)]) for k in range(study.network_count)]
+
+
+def _matrix(
+    axes: Axes, study: Study, matrix: np.ndarray, title: str, label: str, signed: bool = True
+) -> None:
+    order = leaves_list(study.tree)
+    regions = pd.DataFrame({"name": study.names, "network": [f"N{k + 1}" for k in study.labels]}).iloc[order]
+    # A few strong couplings, as between homologues, would wash out the rest.
+    limit = float(np.quantile(np.abs(matrix), 0.995)) if signed else 1.0
+    plots.region_matrix(axes, matrix[np.ix_(order, order)], regions, label, signed, limit)
+    axes.set(title=title, xlabel="Target", ylabel="Source")
+
+
+def _couplings(study: Study) -> Figure:
+    figure, axes = plots.panels(2, size=(5.2, 4.4))
+    pooled = study.fit.pooled
+    for panel, matrix, title in zip(axes, (pooled.coactivation, pooled.causal), _TITLES, strict=True):
+        _matrix(panel, study, matrix, title, "Difference in probability")
+    caption = (
+        "How much more likely the target is to be active when the source is active in the same frame "
+        "(left) or a frame before (right). Regions are ordered by network; colours saturate at the "
+        "99.5th percentile."
+    )
+    return Figure("couplings", figure, caption)
+
+
+def _transitions(study: Study) -> Figure:
+    figure, axes = plots.panels(4, columns=2, size=(4.6, 3.9))
+    for panel, (kind, state) in zip(axes, np.ndindex(2, 2), strict=True):
+        title = f"{_TITLES[kind]}: {TRANSITIONS[state]}"
+        _matrix(panel, study, study.fit.pooled.differences[state, kind], title, "Difference in probability")
+    caption = "The change in the target's probability of switching on (onset) and of switching off (offset)."
+    return Figure("transitions", figure, caption)
+
+
+def _dendrogram(study: Study) -> Figure:
+    regions, colours = len(study.names), _colours(study)
+    figure, (axes,) = plots.panels(size=(float(np.clip(0.11 * regions, 6, 14)), 4.2))
+    # Each node's network, or -1 where it joins two.
+    nodes = list(study.labels)
+    for left, right in study.tree[:, :2].astype(int):
+        nodes.append(nodes[left] if nodes[left] == nodes[right] else -1)
+    dendrogram(
+        study.tree,
+        ax=axes,
+        labels=list(study.names),
+        no_labels=regions > 130,
+        leaf_rotation=90,
+        leaf_font_size=6.5,
+        link_color_func=lambda node: plots.GREY if nodes[node] < 0 else colours[nodes[node]],
+    )
+    handles = [Line2D([], [], color=colour, label=f"N{k + 1}") for k, colour in enumerate(colours[:20])]
+    if study.cutoff is not None:
+        handles.append(
+            axes.axhline(study.cutoff, color="black", linestyle="--", linewidth=0.8, label="Cut-off")
+        )
+        axes.set_ylim(0, 1.05 * max(study.cutoff, study.tree[-1, 2]) or 1)
+    figure.legend(handles=handles, loc="outside right upper", fontsize=7)
+    axes.set(xlabel="Region", ylabel="Ward distance")
+    return Figure("dendrogram", figure, "Regions clustered by the co-activations that they receive.")
+
+
+def _graphs(study: Study) -> Figure:
+    titles = {"pooled": "All subjects", "training": "Training set", "validation": "Validation set"}
+    figure, axes = plots.panels(len(study.graphs), size=(3.5, 3.8))
+    angles = np.pi / 2 - 2 * np.pi * np.arange(study.network_count) / study.network_count
+    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    strongest = np.abs(list(study.graphs.values())).max()
+    radius = min(13, 150 / study.network_count)
+    for panel, (name, graph) in zip(axes, study.graphs.items(), strict=True):
+        for source, target in zip(*np.nonzero(graph), strict=True):
+            arrow = FancyArrowPatch(
+                places[source],
+                places[target],
+                arrowstyle="-|>",
+                connectionstyle="arc3,rad=0.15",
+                mutation_scale=12,
+                shrinkA=radius + 1,
+                shrinkB=radius + 2,
+                color=_UP if graph[source, target] > 0 else _DOWN,
+                linewidth=0.4 + 3 * abs(graph[source, target]) / strongest,
+            )
+            panel.add_patch(arrow)
+        panel.scatter(
+            places[:, 0],
+            places[:, 1],
+            s=(2 * radius) ** 2,
+            c="white",
+            edgecolors=_colours(study),
+            linewidths=2.5,
+        )
+        for number, place in enumerate(places, start=1):
+            panel.annotate(f"N{number}", place, ha="center", va="center", fontsize=min(9, radius))
+        title = titles[name] + ("" if graph.any() else ": no edges")
+        panel.set(title=title, xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
+        panel.set_axis_off()
+    kinds = (("Up-regulates", _UP), ("Down-regulates", _DOWN))
+    handles = [Line2D([], [], color=colour, label=label) for label, colour in kinds]
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    caption = "Median causal coupling between networks."
+    return Figure("graph", figure, caption + (f" The widest arrow is {strongest:.2g}." if strongest else ""))
+
+
+def _log_ticks(axis: mpl.axis.Axis) -> None:
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(FormatStrFormatter("%g") if high < 10 * low else NullFormatter())
+
+
+def _likelihood(study: Study) -> Figure:
+    fit, colours = study.fit, np.array(_colours(study))[study.labels]
+    figure, axes = plots.panels(2, size=(4.6, 3.4), sharey=True)
+    for state, panel in enumerate(axes):
+        gain = fit.held_out[:, state]
+        lines = list(np.stack([fit.lambdas[:, state], gain], axis=-1))
+        panel.set(xscale="log", xlabel="Penalty λ", title=TRANSITIONS[state].capitalize())
+        panel.add_collection(LineCollection(lines, colors=colours, linewidths=0.6, alpha=0.6))
+        panel.scatter(fit.chosen_lambda[:, state], np.nanmax(gain, axis=1), s=9, c=colours, zorder=3)
+        _log_ticks(panel.xaxis)
+    axes[0].set_ylabel("Gain in held-out log-likelihood per frame")
+    caption = (
+        "Each region's path at its chosen ξ, relative to no coupling and coloured by network. "
+        "A dot marks the choice; a path ends once it has clearly turned."
+    )
+    return Figure("likelihood", figure, caption)
+
+
+def _penalties(study: Study) -> Figure:
+    order = leaves_list(study.tree)
+    regions = pd.DataFrame({"name": study.names, "network": [f"N{k + 1}" for k in study.labels]}).iloc[order]
+    colours = np.array(_colours(study))[study.labels[order]]
+    figure, (top, bottom) = plots.panels(2, columns=1, size=(8.5, 2.3), sharex=True)
+    for panel, values in ((top, study.fit.xi), (bottom, study.fit.chosen_lambda)):
+        for state, marker in enumerate("^v"):
+            places = np.arange(len(order)) + 0.4 * state - 0.2
+            panel.scatter(places, values[order, state], s=14, c=colours, marker=marker)
+    top.set(ylabel="Balance ξ", ylim=(-0.08, 1.08), yticks=np.linspace(0, 1, 5))
+    bottom.set(ylabel="Penalty λ", yscale="log")
+    _log_ticks(bottom.yaxis)
+    plots.label_regions(bottom, regions, "x")
+    caption = (
+        "The chosen ξ and λ, for onsets (▲) and offsets (▼). A high ξ favours co-activation over causal "
+        "coupling, and a high λ leaves fewer couplings."
+    )
+    return Figure("penalties", figure, caption)
+
+
+def _selection(study: Study) -> Figure:
+    figure, axes = plots.panels(2, size=(5.2, 4.4))
+    for panel, matrix, title in zip(axes, study.gather(study.bootstrap, "selected")[0], _TITLES, strict=True):
+        _matrix(panel, study, matrix, title, "Selection frequency", signed=False)
+    caption = "The share of bootstrap resamples in which either transition keeps the coupling."
+    return Figure("selection", figure, caption)
+
+
+def _groups(study: Study) -> Figure:
+    figure, axes = plots.panels(2, size=(5.2, 4.4))
+    order = leaves_list(study.tree)
+    differs = study.p_fwe.min(axis=0) <= 0.05
+    for panel, t, marked, title in zip(
+        axes, study.gather(study.groups, "t")[0], differs, _TITLES, strict=True
+    ):
+        _matrix(panel, study, t, title, f"t, {study.levels[1]} minus {study.levels[0]}")
+        sources, targets = np.nonzero(marked[np.ix_(order, order)])
+        panel.scatter(targets, sources, s=np.clip(300 / len(order), 2, 14), c="black", linewidths=0)
+    caption = (
+        "The difference between groups in the combined couplings. A dot marks a family-wise p of 0.05 or "
+        "less, there or in either transition."
+    )
+    return Figure("groups", figure, caption)

@@ -1,0 +1,184 @@
+"""The plugin: what it needs, and how its work splits into stages."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fluxconn.errors import count, listing
+from fluxconn.inference.permutation import Exchangeability
+from fluxconn.methods.slr import networks, results, subjects
+from fluxconn.methods.slr.coupling import Fit
+from fluxconn.methods.slr.settings import SlrSettings
+from fluxconn.methods.slr.study import Study
+from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Stage
+from fluxconn.preprocess.deconvolve import Deconvolution
+
+if TYPE_CHECKING:
+    from fluxconn.methods.slr.transitions import Transitions
+
+_MOST_REGIONS = 500
+_SMALLEST_GROUP = 4
+_SHUFFLES_PER_UNIT = 500
+
+
+class SparseCoupledLogistic(Method[SlrSettings]):
+    """Which regions switch on together, and which make others more or less likely to switch next."""
+
+    name = "slr"
+    citations = (
+        "Bolton, Uruñuela, Tian, Zalesky, Caballero-Gaudes and Van De Ville (2020). Sparse coupled logistic "
+        "regression to estimate co-activation and modulatory influences of brain regions. Journal of Neural "
+        "Engineering 17(6). doi:10.1088/1741-2552/aba55e.",
+    )
+
+    @classmethod
+    def needs(cls, settings: SlrSettings) -> Needs:
+        return Needs(
+            regions=3,
+            tr=settings.deconvolve,
+            covariates=[settings.group] if settings.group else [],
+            families=settings.families,
+            preparation=Deconvolution() if settings.deconvolve else None,
+        )
+
+    def check(self) -> Iterator[str]:
+        settings, cohort = self.settings, self.cohort
+        regions, units = len(cohort.regions), self._families.max() + 1
+        if regions > _MOST_REGIONS:
+            yield f"slr takes at most {_MOST_REGIONS} regions, and has {regions:,}. Use a coarser atlas."
+        if units < (sets := np.count_nonzero(settings.split)):
+            have = (
+                f"{units} famil{'y' if units == 1 else 'ies'}"
+                if settings.families
+                else count(units, "subject")
+            )
+            yield (
+                f"split: {have} cannot be split into {sets} sets ({listing(subjects.SETS[:sets])})."
+                + (" Two will do with `split: [5, 3, 0]`." if units == 2 else "")
+            )
+        if isinstance(settings.networks, int) and settings.networks > regions:
+            yield f"networks: {settings.networks} is more than the {regions} regions."
+        timed = sorted((run for run in cohort.runs if not np.isnan(run.tr)), key=lambda run: run.tr)
+        if timed and timed[-1].tr > 1.01 * timed[0].tr:
+            yield (
+                f"slr models the step from one frame to the next, so it needs one TR, but {timed[0].id} has "
+                f"{timed[0].tr:g} s and {timed[-1].id} has {timed[-1].tr:g} s. Choose runs with `select`."
+            )
+        if settings.group:
+            sizes = cohort.covariates[settings.group].value_counts().sort_index()
+            if len(sizes) != 2 or sizes.min() < _SMALLEST_GROUP:
+                yield (
+                    f'group: "{settings.group}" needs two values with at least {_SMALLEST_GROUP} subjects '
+                    f"each, but has {listing(f'{level} ({size})' for level, size in sizes.items())}."
+                )
+
+    def stages(self) -> list[Stage]:
+        settings, regions = self.settings, len(self.cohort.regions)
+        people, frames = len(self.cohort.subjects), sum(run.kept for run in self.cohort.runs)
+        one_pass = 6e-10 * frames * regions + 2e-7 * regions**2
+        megabytes = 200 + frames * (100 + regions) / 1e6
+        later = ("networks", "bootstraps", "permutations")
+        tuning = ("split", "xi", "lambdas")
+        stages = [
+            Stage("states", self._states, people, 3e-8 * frames * regions / people, 100, (*later, *tuning)),
+            Stage("fit", self._fit_region, regions, (20 + 2 * settings.lambdas) * one_pass, megabytes, later),
+        ]
+        if settings.networks == "auto":
+            blocks = -(-settings.permutations // _SHUFFLES_PER_UNIT)
+            stages.append(
+                Stage("cutoff", self._shuffle, blocks, 0.1 + 3e-5 * regions**2, 200, ["bootstraps"])
+            )
+        if settings.bootstraps:
+            seconds = 2 * settings.bootstraps * one_pass
+            stages.append(
+                Stage("bootstrap", self._bootstrap, regions, seconds, megabytes, ["networks", "permutations"])
+            )
+        if settings.group:
+            seconds = 50 * one_pass + 1e-9 * settings.permutations * regions * (people + 100)
+            megabytes += 2e-5 * settings.permutations * people
+            stages.append(
+                Stage(
+                    "groups", self._compare, regions, seconds, megabytes, (*tuning, "networks", "bootstraps")
+                )
+            )
+        return stages
+
+    def finish(self) -> Result:
+        settings = self.settings
+        self._study = Study(
+            settings=settings,
+            cohort=self.cohort,
+            fit=self._fit,
+            sets=self._sets,
+            pairs=np.array([len(output["pairs"]) for output in self.outputs("states")]),
+            null_heights=np.concatenate([output["heights"] for output in self.outputs("cutoff")])
+            if settings.networks == "auto"
+            else None,
+            bootstrap=list(self.outputs("bootstrap")) if settings.bootstraps else [],
+            groups=list(self.outputs("groups")) if settings.group else [],
+        )
+        return results.result(self._study)
+
+    def draw(self, result: Result) -> Iterable[Figure]:
+        from fluxconn.methods.slr.figures import draw
+
+        return draw(self._study)
+
+    # The modules that load numba are imported by the stages, so that planning stays quick.
+
+    def _states(self, subject: int) -> Arrays:
+        from fluxconn.methods.slr.transitions import state_pairs
+
+        runs = self.cohort.runs_of(self.cohort.subjects[subject])
+        return {"pairs": np.concatenate([state_pairs(self.cohort.series(run)) for run in runs])}
+
+    def _fit_region(self, region: int) -> Arrays:
+        from fluxconn.methods.slr.model import fit_region
+
+        name = self.cohort.regions["name"][region]
+        return fit_region(
+            self._transitions, region, self._sets, self.settings.xi, self.settings.lambdas, name
+        )
+
+    def _shuffle(self, block: int) -> Arrays:
+        shuffles = min(_SHUFFLES_PER_UNIT, self.settings.permutations - block * _SHUFFLES_PER_UNIT)
+        coactivation = self._fit.pooled.coactivation
+        return {"heights": networks.null_heights(coactivation, shuffles, self.rng("cutoff", block))}
+
+    def _bootstrap(self, region: int) -> Arrays:
+        from fluxconn.methods.slr.resampling import bootstrap_region
+
+        weights = subjects.bootstrap_weights(self._families, self.settings.bootstraps, self.rng("bootstrap"))
+        return bootstrap_region(self._transitions, region, self.outputs("fit")[region], weights)
+
+    def _compare(self, region: int) -> Arrays:
+        from fluxconn.methods.slr.resampling import compare_groups, subject_estimates
+
+        labels = self.cohort.covariates[self.settings.group]
+        second = (labels == labels.max()).to_numpy()
+        return compare_groups(subject_estimates(self._transitions, region), second, self._orders)
+
+    @cached_property
+    def _transitions(self) -> "Transitions":
+        from fluxconn.methods.slr.transitions import Transitions
+
+        return Transitions([output["pairs"] for output in self.outputs("states")], len(self.cohort.regions))
+
+    @cached_property
+    def _families(self) -> np.ndarray:
+        return np.arange(len(self.cohort.subjects)) if self.cohort.families is None else self.cohort.families
+
+    @cached_property
+    def _sets(self) -> np.ndarray:
+        return subjects.split(self._families, self.settings.split, self.rng("split"))
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return Fit.from_regions(list(self.outputs("fit")))
+
+    @cached_property
+    def _orders(self) -> np.ndarray:
+        exchangeable = Exchangeability(len(self.cohort.subjects), self.cohort.families)
+        return exchangeable.draw(self.rng("groups"), self.settings.permutations)

@@ -1,0 +1,139 @@
+"""Everything that an analysis found, gathered for its tables, sentences and figures."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.inference.permutation import max_statistic_p
+from fluxconn.methods.slr import networks
+from fluxconn.methods.slr.coupling import KINDS, VIEWS, Coupling, Fit, square, views
+from fluxconn.methods.slr.settings import SlrSettings
+from fluxconn.plugin import Arrays, Cohort
+
+
+@dataclass(frozen=True)
+class Study:
+    """sets, pairs: each subject's set, and number of pairs of successive frames.
+
+    null_heights: for the cut-off, unless the number of networks was given.
+    bootstrap, groups: each region's output of these stages; empty if they did not run.
+    """
+
+    settings: SlrSettings
+    cohort: Cohort
+    fit: Fit
+    sets: np.ndarray
+    pairs: np.ndarray
+    null_heights: np.ndarray | None
+    bootstrap: list[Arrays]
+    groups: list[Arrays]
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        return self.cohort.regions["name"].to_numpy()
+
+    @cached_property
+    def tree(self) -> np.ndarray:
+        return networks.ward_tree(self.fit.pooled.coactivation)
+
+    @cached_property
+    def cutoff(self) -> float | None:
+        return None if self.null_heights is None else networks.cutoff(self.null_heights)
+
+    @cached_property
+    def network_count(self) -> int:
+        if self.cutoff is None:
+            return int(self.settings.networks)
+        return networks.count_above(self.tree, self.cutoff)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        return networks.cut(self.tree, self.network_count)
+
+    @cached_property
+    def couplings(self) -> dict[str, Coupling]:
+        fits = {"pooled": self.fit.pooled, "training": self.fit.training, "validation": self.fit.validation}
+        return {name: coupling for name, coupling in fits.items() if coupling is not None}
+
+    @cached_property
+    def graphs(self) -> dict[str, np.ndarray]:
+        """The directed graph of each fit, all on the networks of the pooled one."""
+        return {name: networks.directed_graph(fit, self.labels) for name, fit in self.couplings.items()}
+
+    @cached_property
+    def validation(self) -> dict[str, float] | None:
+        """How well the training and validation sets agree."""
+        training, other = self.fit.training, self.fit.validation
+        if other is None:
+            return None
+        reference, found = (
+            networks.cut(networks.ward_tree(fit.coactivation), self.network_count)
+            for fit in (training, other)
+        )
+        return {
+            "coactivation_similarity": networks.similarity(training.coactivation, other.coactivation),
+            "causal_similarity": networks.similarity(training.causal, other.causal),
+            "purity": networks.purity(found, reference) if self.network_count > 1 else np.nan,
+        }
+
+    @cached_property
+    def mirroring(self) -> float:
+        """The correlation between the causal and the co-activation matrix."""
+        return networks.similarity(self.fit.pooled.causal, self.fit.pooled.coactivation)
+
+    @cached_property
+    def frames_per_parameter(self) -> float:
+        """Equation 9, for the training set."""
+        regions = len(self.names)
+        return float(self.pairs[self.sets == 0].sum() / (2 * regions + 4 * regions * (regions - 1)))
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The two groups. Differences are the second minus the first."""
+        values = sorted(set(self.cohort.covariates[self.settings.group]))
+        return [value if isinstance(value, str) else f"{value:g}" for value in values]
+
+    def gather(self, outputs: list[Arrays], key: str) -> np.ndarray:
+        """Views x kinds x sources x targets, from the regions' outputs."""
+        return square([output[key] for output in outputs])
+
+    @cached_property
+    def p_fwe(self) -> np.ndarray:
+        maxima = np.max([output["null_maxima"] for output in self.groups], axis=0)
+        return max_statistic_p(np.abs(self.gather(self.groups, "t")), maxima)
+
+    @cached_property
+    def bootstrap_table(self) -> pd.DataFrame:
+        return self._by_coefficient(
+            estimate=views(self.fit.pooled.differences),
+            low=self.gather(self.bootstrap, "low"),
+            high=self.gather(self.bootstrap, "high"),
+            selection_frequency=self.gather(self.bootstrap, "selected"),
+        )
+
+    @cached_property
+    def group_table(self) -> pd.DataFrame:
+        first, second, t, p = (self.gather(self.groups, key) for key in ("first", "second", "t", "p"))
+        table = self._by_coefficient(
+            mean_a=first, mean_b=second, difference=second - first, t=t, p=p, p_fwe=self.p_fwe
+        )
+        table.insert(4, "group_a", self.levels[0])
+        table.insert(5, "group_b", self.levels[1])
+        return table.sort_values("t", key=lambda t: -t.abs(), kind="stable", ignore_index=True)
+
+    def _by_coefficient(self, **columns: np.ndarray) -> pd.DataFrame:
+        shape = (len(VIEWS), len(KINDS), len(self.names), len(self.names))
+        view, kind, source, target = where = np.nonzero(
+            np.broadcast_to(~np.eye(shape[-1], dtype=bool), shape)
+        )
+        return pd.DataFrame(
+            {
+                "kind": np.array(KINDS)[kind],
+                "transition": np.array(VIEWS)[view],
+                "source": self.names[source],
+                "target": self.names[target],
+                **{name: values[where] for name, values in columns.items()},
+            }
+        )
