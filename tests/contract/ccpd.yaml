@@ -1,0 +1,3 @@
+resamples: 10
+candidates: 20
+surrogates: 19

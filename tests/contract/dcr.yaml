@@ -1,0 +1,1 @@
+shortest: 40

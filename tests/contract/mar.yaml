@@ -1,0 +1,1 @@
+permutations: 199

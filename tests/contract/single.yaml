@@ -1,0 +1,3 @@
+width: 10
+sparsity: 0.1
+smoothness: 1

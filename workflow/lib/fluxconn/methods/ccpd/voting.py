@@ -1,0 +1,72 @@
+"""From many segmentations to change points, and the null cohorts that test them."""
+
+from bisect import bisect, insort
+
+import numpy as np
+
+from fluxconn.comparison.segments import beats_resamples
+from fluxconn.inference.surrogates import closed_loop
+
+MAJORITY = 0.6
+
+_JOINED_WITHIN = 4
+_MARGIN = 20
+_ALWAYS_KEPT = 3
+_SHUFFLES = 100
+_SHUFFLE_LEVEL = 0.2
+
+
+def pairs(subjects: int, partners: int) -> list[tuple[int, int]]:
+    """Every pair or, in a large cohort, those that give each subject about this many partners."""
+    steps = range(1, min(subjects // 2, -(-partners // 2)) + 1)
+    ring = [(first, (first + step) % subjects) for first in range(subjects) for step in steps]
+    return sorted({(min(pair), max(pair)) for pair in ring})
+
+
+def favourites(votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each frame's votes, the best frame of each cluster and the cluster's votes, most first.
+
+    Lone votes and those near an end of the run are dropped.
+    """
+    margin = min(_MARGIN, len(votes) // 10)
+    frames = margin + np.flatnonzero(votes[margin : len(votes) - margin] > 1)
+    clusters = [
+        own for own in np.split(frames, np.flatnonzero(np.diff(frames) > _JOINED_WITHIN) + 1) if len(own)
+    ]
+    best = np.array([own[votes[own].argmax()] for own in clusters], dtype=int)
+    totals = np.array([votes[own].sum() for own in clusters], dtype=int)
+    order = np.argsort(-totals, kind="stable")
+    return best[order], totals[order]
+
+
+def shuffled_screen(
+    values: np.ndarray, rows: np.ndarray, totals: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The source's rule for one subject's `favourites`, given as rows of their frames x regions.
+
+    The three with most votes stand. Each other one must gain more BIC than 80% of shuffles of the frames
+    between its neighbours.
+    """
+    sure = totals > (totals[_ALWAYS_KEPT] if len(totals) > _ALWAYS_KEPT else 0)
+    bounds = sorted({0, len(values), *rows[sure].tolist()})
+    for row in rows[~sure].tolist():
+        if row not in bounds:
+            start, stop = bounds[bisect(bounds, row) - 1], bounds[bisect(bounds, row)]
+            if beats_resamples(values[start:stop], row - start, rng.permutation, _SHUFFLES, _SHUFFLE_LEVEL):
+                insort(bounds, row)
+    return np.array(bounds[1:-1], dtype=int)
+
+
+def unlocked(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Frames x subjects x regions, with each subject's deviations from the mean moved in time on their own.
+
+    Each keeps their autocorrelation, their changes and their censored frames, but no change is shared.
+    """
+    mean = values.sum(axis=1) / observed.sum(axis=1, keepdims=True)
+    moved = np.zeros_like(values)
+    for subject, kept in enumerate(observed.T):
+        own = values[kept, subject] - mean[kept]
+        if len(own) > 1:
+            loop = closed_loop(own, max(len(own) // 10, 1)) + own.mean(axis=0)
+            moved[kept, subject] = loop[(rng.integers(len(loop)) + np.arange(len(own))) % len(loop)]
+    return moved

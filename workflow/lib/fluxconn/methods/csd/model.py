@@ -1,0 +1,52 @@
+"""From cross-spectra to directed coupling, after Lennartz et al. (2018). Frequencies are radians a frame."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fluxconn.plugin import Arrays, Series
+from fluxconn.preprocess.prewhiten import standardise
+from fluxconn.solvers.sparse_rotation import sparsest_rotation
+
+SHORTEST = 8
+_TAPERED = 0.1
+_RIDGE = 1e-3
+
+
+def band_sums(runs: Iterable[Series], regions: int, bands: int) -> Arrays:
+    """For each of these equal bands, sums over the Fourier frequencies of every unbroken stretch.
+
+    products: bands x regions x regions periodograms. counts: frequencies. sines: their sines.
+    """
+    products, counts, sines = np.zeros((bands, regions, regions), complex), np.zeros(bands), np.zeros(bands)
+    for series in runs:
+        values = standardise(series.values)
+        for stretch in (values[segment] for segment in series.segments()):
+            if (frames := len(stretch)) < SHORTEST:
+                continue
+            position = (np.arange(frames) + 0.5) / frames
+            taper = np.sin(np.pi / 2 * np.minimum(np.minimum(position, 1 - position) / _TAPERED, 1)) ** 2
+            cycles = np.arange(1, (frames + 1) // 2)
+            spectrum = np.fft.rfft(stretch * taper[:, None], axis=0)[cycles] / np.linalg.norm(taper)
+            for band in range(bands):
+                own = 2 * cycles * bands // frames == band
+                products[band] += spectrum[own].T @ spectrum[own].conj()
+                counts[band] += own.sum()
+                sines[band] += np.sin(2 * np.pi * cycles[own] / frames).sum()
+    return {"products": products, "counts": counts, "sines": sines}
+
+
+def transfer(spectrum: np.ndarray) -> np.ndarray:
+    """Source x target: the sparse G of x = G x + independent noise that has this cross-spectrum."""
+    powers, axes = np.linalg.eigh(spectrum)
+    root = axes / np.sqrt(powers + _RIDGE * powers.mean()) @ axes.conj().T
+    rotated = sparsest_rotation(root)
+    return (np.eye(len(rotated)) - rotated / rotated.diagonal()[:, None]).T
+
+
+def lagged_coupling(transfers: np.ndarray, sines: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """Join the bands. A coupling a, one frame late, gives G an imaginary part of -a sin(frequency).
+
+    This is the least-squares a, with each band weighted by its power.
+    """
+    return -np.tensordot(powers * sines, transfers.imag, 1) / (powers @ sines**2)

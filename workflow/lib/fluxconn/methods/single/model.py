@@ -1,0 +1,114 @@
+"""Kernel covariances, and the tuning of SINGLE (Monti et al. 2014)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from fluxconn.plugin import Series
+from fluxconn.population.arrays import parts
+from fluxconn.solvers.fused_graphical_lasso import Fit, fused_graphical_lasso, unpacked
+
+WIDTHS = 2.0 ** np.arange(1, 7.5, 0.5)
+SPARSITIES = 0.05 * 2.0 ** np.arange(-4, 5)
+SMOOTHNESSES = 2.7 * 3.0 ** np.arange(-4, 5)
+
+_RIDGE = 0.1
+_LEAST_EIGENVALUE = 1e-3
+_MOST_LEFT_OUT = 300
+
+
+class Tuned(NamedTuple):
+    sparsity: float
+    smoothness: float
+    aic: float
+    fit: Fit
+
+
+def kernel_moments(
+    series: Series, width: float, rows: np.ndarray, leave_out: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The mean and covariance around each of the `rows`, under a Gaussian kernel of this standard deviation.
+
+    Distances are on the original time axis, and frames beyond a join have no weight.
+    """
+    values, part = series.values, parts(series)
+    for row in rows:
+        exponents = ((series.frames - series.frames[row]) / width) ** 2 / 2 + 1e9 * (part != part[row])
+        if leave_out:
+            exponents[row] = np.inf
+        near = exponents < exponents.min() + 15
+        weights = np.exp(exponents.min() - exponents[near])
+        weights /= weights.sum()
+        mean = weights @ values[near]
+        scaled = (values[near] - mean) * np.sqrt(weights)[:, None]
+        yield mean, scaled.T @ scaled
+
+
+def left_out_likelihood(series: Series, width: float) -> float:
+    """The mean log-likelihood of a standardised frame given the others, but for a constant.
+
+    The ridge keeps it finite where the kernel holds fewer frames than there are regions.
+    """
+    rows = np.arange(0, len(series.values), -(-len(series.values) // _MOST_LEFT_OUT))
+    total = 0.0
+    for row, (mean, covariance) in zip(rows, kernel_moments(series, width, rows, True), strict=True):
+        lower = np.linalg.cholesky(covariance + _RIDGE * np.eye(len(mean)))
+        errors = solve_triangular(lower, series.values[row] - mean, lower=True, check_finite=False)
+        total -= np.log(lower.diagonal()).sum() + errors @ errors / 2
+    return total / len(rows)
+
+
+def kernel_covariances(series: Series, width: float) -> np.ndarray:
+    """Frames x packed entries, in single precision."""
+    upper = np.triu_indices(series.values.shape[1])
+    moments = kernel_moments(series, width, np.arange(len(series.values)))
+    return np.array([covariance[upper].astype(np.float32) for _, covariance in moments])
+
+
+def definite(precision: np.ndarray) -> np.ndarray:
+    """The sparse iterate is positive definite only in the limit. Raise its diagonal if it is not yet."""
+    precision = precision.astype(float)
+    try:
+        np.linalg.cholesky(precision)
+    except np.linalg.LinAlgError:
+        precision += (_LEAST_EIGENVALUE - np.linalg.eigvalsh(precision)[0]) * np.eye(len(precision))
+    return precision
+
+
+def aic(samples: np.ndarray, precisions: np.ndarray) -> float:
+    """The deviance, plus 2 for each stretch over which an edge is constant and not zero."""
+    deviance = 0.0
+    for sample, precision in zip(unpacked(samples), map(definite, unpacked(precisions)), strict=True):
+        deviance += np.sum(sample * precision) - np.linalg.slogdet(precision)[1]
+    edges = precisions[:, np.not_equal(*np.triu_indices(len(sample)))]
+    return deviance + 2 * np.count_nonzero(
+        (np.diff(edges, axis=0, prepend=np.float32(0)) != 0) & (edges != 0)
+    )
+
+
+def tune(samples: np.ndarray, linked: np.ndarray, sparsities: np.ndarray, smoothnesses: np.ndarray) -> Tuned:
+    """Walk from the middle of the grid of penalties to a point whose four neighbours have a higher AIC.
+
+    linked: for each gap between frames, whether they are fused.
+    """
+
+    def fitted(row: int, column: int, start: Fit | None) -> Tuned:
+        sparsity, smoothness = float(sparsities[row]), float(smoothnesses[column])
+        fit = fused_graphical_lasso(samples, sparsity, smoothness * linked, start)
+        return Tuned(sparsity, smoothness, aic(samples, fit.precisions), fit)
+
+    at = len(sparsities) // 2, len(smoothnesses) // 2
+    best, seen, moves = fitted(*at, None), {at}, [(-1, 0), (0, 1), (1, 0), (0, -1)]
+    while True:
+        for move in moves:
+            row, column = to = at[0] + move[0], at[1] + move[1]
+            if to in seen or not (0 <= row < len(sparsities) and 0 <= column < len(smoothnesses)):
+                continue
+            seen.add(to)
+            if (trial := fitted(row, column, best.fit)).aic < best.aic:
+                at, best, moves = to, trial, [move, *(other for other in moves if other != move)]
+                break
+        else:
+            return best
