@@ -58,10 +58,10 @@ def main(argv: list[str] | None = None) -> int:
         # Ours come first: in `demo --cores 2`, the 2 is no folder.
         own = next((place for place, word in enumerate(argv) if word.startswith("-")), own)
     if argv[:1] == ["reproduce"]:
-        arguments, arguments.flags = parser.parse_known_args(argv)
+        arguments, flags = parser.parse_known_args(argv)
     else:
-        arguments = parser.parse_args(argv[:own])
-        arguments.flags = argv[own:]
+        arguments, flags = parser.parse_args(argv[:own]), argv[own:]
+    arguments.flags = flags
     try:
         return import_module(f"fluxconn.cli.{arguments.command}").main(arguments)
     except InputError as error:

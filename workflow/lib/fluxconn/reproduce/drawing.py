@@ -1,0 +1,20 @@
+"""What the studies' figures share."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+def curves(panel: Axes, table: pd.DataFrame, along: str) -> None:
+    """Each method's measured values against a field of the setting, with standard errors."""
+    for method, own in table.astype({along: float}).sort_values(along).groupby("method"):
+        panel.errorbar(own[along], own["measured"], own["se"].fillna(0), marker="o", ms=3, label=str(method))
+
+
+def legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    handles = {}
+    for panel in axes:
+        handles |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)}
+    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=min(len(handles), 8))
