@@ -1,8 +1,9 @@
-"""A permutation test for the regression of one people x people matrix on others.
+"""The t statistic of one people x people matrix regressed on others, as people are reordered.
 
-Double semi-partialling (Dekker, Krackhardt and Snijders 2007): the covariate's matrix is replaced by its
-residual on the others, whose rows and columns are permuted together. The statistic is t, with the others
-in the model, which is pivotal.
+The orders should come from `ConditionalPermutation`. Permuting a matrix's residual on the others instead
+(double semi-partialling, or Freedman and Lane's) assumes that distance is linear in the other covariates'
+differences. It never quite is, and a covariate that is correlated with a real one then stands in for the
+rest: see validation/distance_regression.py.
 """
 
 from collections.abc import Sequence
@@ -42,20 +43,21 @@ class PairPermutation:
         self._tests = []
         for tested in range(len(covariates)):
             basis = _basis(np.delete(design, tested, axis=1))
-            own = _unit(design[:, [tested]], basis)[:, 0]
+            own = design[:, tested] / np.linalg.norm(design[:, tested])
+            own = np.where(np.isnan(_unit(design[:, [tested]], basis)[:, 0]), np.nan, own)
             square = np.zeros((people, people))
             square[self._upper] = own
             self._tests.append(((square + square.T).ravel(), np.hstack([_unit(distances, basis), basis])))
 
     def t(self, orders: np.ndarray) -> np.ndarray:
-        """From draws x people to draws x responses x covariates. The identity order gives the observed t."""
-        t = np.empty((len(orders), self._responses, len(self._tests)))
+        """From covariates x draws x people to draws x responses x covariates."""
+        t = np.empty((orders.shape[1], self._responses, len(self._tests)))
         first, second = self._upper
         batch = max(1, _BATCH_VALUES // len(first) // 8)
-        for start in range(0, len(orders), batch):
-            some = orders[start : start + batch]
-            places = (some * self._people)[:, first] + some[:, second]
-            for tested, (own, against) in enumerate(self._tests):
+        for tested, (own, against) in enumerate(self._tests):
+            for start in range(0, len(t), batch):
+                some = orders[tested, start : start + batch]
+                places = (some * self._people)[:, first] + some[:, second]
                 # Permuting people leaves a matrix free of person effects, and its length 1.
                 products = own.take(places) @ against
                 left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)

@@ -38,6 +38,25 @@ class Exchangeability:
             orders[:, block] = np.take_along_axis(moved, within, axis=2)
         return orders
 
+    def moves(self, rng: np.random.Generator, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Random small steps between allowed orders: swaps of two families, and shuffles within one.
+
+        Each kind is (places, the places whose values they would take), both number x moves x people
+        moved. Moves of one kind touch different people, and each is as likely as its reverse.
+        """
+        moves = []
+        for block, strata in self._blocks:
+            families, members = block.shape
+            if families > 1:
+                pairs = block[rng.random((number, families)).argsort(axis=1)[:, : families // 2 * 2]]
+                places = pairs.reshape(number, families // 2, 2 * members)
+                moves.append((places, np.roll(places, members, axis=2)))
+            if members > 1:
+                places = np.broadcast_to(block, (number, families, members))
+                within = (strata + rng.random(places.shape)).argsort(axis=2)
+                moves.append((places, np.take_along_axis(places, within, axis=2)))
+        return moves
+
     def log10_orders(self) -> float:
         """The logarithm of the number of allowed orders."""
         total = 0.0

@@ -7,8 +7,9 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from fluxconn.inference.conditional_permutation import ConditionalPermutation
 from fluxconn.inference.pair_permutation import PairPermutation
-from fluxconn.inference.permutation import Exchangeability, min_p_stepdown, p_values
+from fluxconn.inference.permutation import Exchangeability, design_columns, min_p_stepdown, p_values
 from fluxconn.methods.distance_regression import distances, mdmr, text
 from fluxconn.methods.distance_regression.design import TaskDesign, task_designs
 from fluxconn.methods.distance_regression.mixed_mdmr import mixed_p
@@ -28,8 +29,9 @@ class DistanceRegression(Method[DistanceSettings]):
     citations = (
         "Tomlinson CE, Laurienti PJ, Lyday RG, Simpson SL (2023). 3M_BANTOR: a regression framework for "
         "multitask and multisession brain network distance metrics. Network Neuroscience 7(1):1-21.",
-        "Dekker D, Krackhardt D, Snijders TAB (2007). Sensitivity of MRQAP tests to collinearity and "
-        "autocorrelation conditions. Psychometrika 72:563-581.",
+        "Berrett TB, Wang Y, Barber RF, Samworth RJ (2020). The conditional permutation test for "
+        "independence while controlling for confounders. Journal of the Royal Statistical Society B "
+        "82:175-197.",
         "McArtor DB, Lubke GH, Bergeman CS (2017). Extending multivariate distance matrix regression with "
         "an effect size measure and the asymptotic null distribution of the test statistic. Psychometrika "
         "82:1052-1077.",
@@ -94,7 +96,13 @@ class DistanceRegression(Method[DistanceSettings]):
             stages.append(Stage("fit", self.fit, len(self.metrics), seconds, megabytes, inference))
         if slopes and self.settings.permutations:
             units = -(-self.settings.permutations // _DRAWS_IN_UNIT)
-            seconds = _DRAWS_IN_UNIT * 5e-9 * people_pairs * (slopes + 1) * len(self.settings.models)
+            seconds = (
+                _DRAWS_IN_UNIT
+                * 5e-9
+                * (people_pairs + 300 * len(self.cohort.subjects))
+                * (slopes + 1)
+                * len(self.settings.models)
+            )
             megabytes += 1e-5 * people_pairs * slopes * (slopes + 7)
             stages.append(Stage("permutations", self.permute, units, seconds, megabytes))
         return stages
@@ -240,22 +248,47 @@ class DistanceRegression(Method[DistanceSettings]):
             for fit in self.outputs("fit")
         ]
 
+    @cached_property
+    def _shuffles(self) -> list[ConditionalPermutation]:
+        """For each covariate, given the others. One that varies by scan counts by its mean."""
+        subjects = [run.id.subject for run in self.cohort.runs]
+        columns = {
+            name: pd.DataFrame(block).groupby(subjects, sort=False).mean().to_numpy()
+            for name, block in design_columns(self.cohort.run_covariates).items()
+        }
+        shuffles = []
+        for name, tested in columns.items():
+            others = np.hstack([tested[:, :0], *(block for key, block in columns.items() if key != name)])
+            shuffles.append(
+                ConditionalPermutation(self._exchangeability, tested, others, self.rng("start", name))
+            )
+        return shuffles
+
     def _statistics(self, orders: np.ndarray) -> Arrays:
-        """For each model, t or pseudo-F: draws x metrics x tasks x covariates."""
-        within = [np.searchsorted(task.people, orders[:, task.people]) for task in self.tasks]
+        """For each model, t or pseudo-F: draws x metrics x tasks x covariates.
+
+        orders: (one for each covariate, then one for MDMR) x draws x people.
+        """
+        within = [np.searchsorted(task.people, orders[..., task.people]) for task in self.tasks]
         t = {
             effects: np.stack([test.t(own) for test, own in zip(tests, within, strict=True)], axis=2)
             for effects, tests in self._tests.items()
         }
         statistics = {model: t[model != "f_test"] for model in self._pair_models}
         if self._mdmr_models:
-            f = [[test.f(own) for test, own in zip(tests, within, strict=True)] for tests in self._mdmr_tests]
+            f = [
+                [test.f(own[-1]) for test, own in zip(tests, within, strict=True)]
+                for tests in self._mdmr_tests
+            ]
             statistics |= dict.fromkeys(self._mdmr_models, np.moveaxis(np.array(f), 2, 0))
         return statistics
 
     def permute(self, unit: int) -> Arrays:
         draws = min(_DRAWS_IN_UNIT, self.settings.permutations - unit * _DRAWS_IN_UNIT)
-        return self._statistics(self._exchangeability.draw(self.rng("permutations", unit), draws))
+        rng = self.rng("permutations", unit)
+        plain = self._exchangeability.draw(rng, draws)
+        own = [shuffle.draw(rng, draws) for shuffle in self._shuffles] if self._pair_models else []
+        return self._statistics(np.array([*own, plain]))
 
     def finish(self) -> Result:
         result = Result()
@@ -303,7 +336,8 @@ class DistanceRegression(Method[DistanceSettings]):
         effects[["estimate", "se", "df", "p"]] = fits.reshape(4, -1).T
         effects[["p_perm", "p_fwe"]] = np.nan
         if self.settings.permutations:
-            observed = self._statistics(np.arange(len(self.cohort.subjects))[None])[model].ravel()
+            unmoved = np.tile(np.arange(len(self.cohort.subjects)), (len(self.settings.covariates) + 1, 1, 1))
+            observed = self._statistics(unmoved)[model].ravel()
             null = np.concatenate([unit[model] for unit in self.outputs("permutations")]).reshape(
                 -1, len(observed)
             )

@@ -205,7 +205,7 @@ def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
         )
         text += (
             f" Two-sided p-values came from {settings.permutations:,} permutations of people{families}, "
-            "by double semi-partialling of the t statistic on each pair's mean distance (Dekker et al. "
-            "2007)."
+            "for the t statistic on each pair's mean distance. Each covariate was permuted conditionally on "
+            "any others (Berrett et al. 2020)."
         )
     return text
