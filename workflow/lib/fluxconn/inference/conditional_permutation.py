@@ -20,7 +20,9 @@ _PRIOR_SD = 3.0
 class ConditionalPermutation:
     """tested: people x its columns. others: people x theirs. `rng` must be the same in every shard."""
 
-    def __init__(self, allowed: Exchangeability, tested: np.ndarray, others: np.ndarray, rng: np.random.Generator):
+    def __init__(
+        self, allowed: Exchangeability, tested: np.ndarray, others: np.ndarray, rng: np.random.Generator
+    ):
         self._allowed = allowed
         self._x, z = _standard(tested), _standard(others)
         self._pull: np.ndarray | None = None
@@ -55,7 +57,9 @@ class ConditionalPermutation:
         size = self._x.shape[1] * z.shape[1]
         leads = [np.empty((0, size))]
         for places, sources in self._allowed.moves(rng, _FITTED_MOVES):
-            leads.append(np.einsum("dmpc,dmpk->dmck", self._x[places] - self._x[sources], z[places]).reshape(-1, size))
+            leads.append(
+                np.einsum("dmpc,dmpk->dmck", self._x[places] - self._x[sources], z[places]).reshape(-1, size)
+            )
         lead, prior = np.vstack(leads), _FITTED_MOVES / _PRIOR_SD**2
 
         def loss(slopes: np.ndarray) -> float:

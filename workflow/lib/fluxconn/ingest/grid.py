@@ -17,6 +17,11 @@ TIME_HEADING = re.compile(
 )
 _INDEX_HEADING = re.compile(r"|unnamed: 0|index|_+index_level_0_+|node|roi|region|parcel|label")
 
+_SPREADSHEET_ERROR = re.compile(
+    r'[\s"]*#(N/A|NA\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|###)(?![# ]*($|[A-Za-z]))', re.IGNORECASE
+)
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?[$€£]?\d*[.,]\d+ ?[^\d]*")
+
 Line = tuple[int, str]
 
 
@@ -78,7 +83,7 @@ def _content(path: Path, text: str, delimiter: str) -> tuple[list[Line], str]:
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
         start = line.lstrip()[:2]
-        if start.startswith(("#", '"#')) and not line.lstrip().lower().startswith("#n/a"):
+        if start.startswith(("#", '"#')) and not _SPREADSHEET_ERROR.match(line):
             comments.append((number, line))
         elif start or "\t" in line:
             lines.append((number, line))
@@ -128,6 +133,8 @@ def _comment_heading(comment: str, delimiter: str, width: int) -> list[str] | No
 
 
 def _is_word(cell: str) -> bool:
+    if _NUMBER_WITH_UNIT.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell + ","):
+        return False
     return not (is_number(cell) or is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"))
 
 
@@ -200,8 +207,9 @@ def _is_label_column(
     if any(known.fullmatch(str(heading).lower()) for known in headings):
         return True
     steps = np.diff(numbers)
+    whole_beside = _whole([cell for row in rows for cell in row[position + 1 :][:5] if is_number(cell)])
     regular = len(steps) > 1 and (
-        np.allclose(steps, steps[0], rtol=1e-3) or (len(steps) > 4 and _whole(cells))
+        np.allclose(steps, steps[0], rtol=1e-3) or (len(steps) > (4 if whole_beside else 1) and _whole(cells))
     )
     beside = [_number(row[-1]) or 0.0 for row in rows if len(row) > position + 1]
     also_regular = len(beside) > 2 and np.ptp(np.diff(beside)) < 1e-9 and beside[0] != beside[1]

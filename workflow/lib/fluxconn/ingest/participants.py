@@ -12,7 +12,7 @@ from fluxconn.errors import InputError, Problems, count, listing, suggestion
 from fluxconn.ingest.numbers import is_missing, is_number
 from fluxconn.ingest.spreadsheet import read_sheets
 from fluxconn.ingest.subject_ids import match_labels
-from fluxconn.ingest.text import Rows, read_rows
+from fluxconn.ingest.text import Rows, encoding_warnings, read_rows
 
 _ID_NAME = re.compile(r"(participant|subject|subj|sub|src_?subject|file)?(id|key|label|code)?|pid")
 _RUN_COLUMNS = {"session": ("session", "sessionid", "ses"), "task": ("task",), "run": ("run",)}
@@ -85,6 +85,9 @@ def read_participants(settings: ParticipantsFile, runs: Sequence[RunId]) -> Part
 
     participants = Participants(table, header, _rows_by_run(header, by_subject, runs), settings)
     name = settings.file.name
+    participants.warnings += encoding_warnings(
+        settings.file, (cell for _, cells in table.rows for cell in cells)
+    )
     if absent := [subject for subject in subjects if subject not in by_subject]:
         participants.warnings.append(
             f"{name} has no row for {count(len(absent), 'subject')}: {listing(absent, 30)}."
@@ -174,7 +177,9 @@ def _id_column(
     best = [(column, matches) for column, matches in options if len(set(matches.values())) == most]
     if not most:
         seen = (
-            f' "{header[columns[0]]}" holds {listing(labels(columns[0]), 3) or "nothing"}.' if columns else ""
+            f' "{header[columns[0]]}" holds {listing(filter(None, labels(columns[0])), 3) or "nothing"}.'
+            if columns
+            else ""
         )
         raise InputError(
             f"{source}: no column of IDs matches the subjects found ({listing(subjects, 3)}).{seen} "

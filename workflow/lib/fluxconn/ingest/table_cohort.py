@@ -16,6 +16,7 @@ from fluxconn.ingest import tables
 from fluxconn.ingest.memo import Memo
 from fluxconn.ingest.regions import read_regions, with_sides_from_names
 from fluxconn.ingest.source import Manifest, Source
+from fluxconn.ingest.text import encoding_warnings
 
 _DOWN: Layout = "time_by_region"
 _ACROSS: Layout = "region_by_time"
@@ -58,6 +59,7 @@ def inspect_tables(
             )
     widths = {path: shapes[path].shape[layouts[path] == _DOWN] for path in names}
     regions = _regions(names, widths, given, problems)
+    problems.warnings += encoding_warnings(settings.regions or next(iter(shapes)), regions["name"])
 
     found = []
     for source in sources:

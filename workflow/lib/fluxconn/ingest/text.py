@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,13 +63,32 @@ def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: is cut short or damaged: not valid {encoding}.") from error
-        # Five bytes have no meaning in Windows-1252. Escaping them keeps different labels different.
-        text = raw.decode("cp1252", errors="backslashreplace")
+        text = _legacy_text(raw)
     if "\0" in text:
         raise InputError(f"{path}: holds binary data, not text. Is its extension right?")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
     return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+
+
+def _legacy_text(raw: bytes) -> str:
+    """Windows-1252, unless the file is UTF-8 with a few stray bytes. Escapes keep different bytes different."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    stray = len(re.findall("[\udc80-\udcff]", text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * stray:
+        return raw.decode("utf-8", errors="backslashreplace")
+    return raw.decode("cp1252", errors="backslashreplace")
+
+
+def encoding_warnings(path: Path, labels: Iterable[str]) -> list[str]:
+    """A sentence if labels from this file rest on the guess of a code page."""
+    odd = next((label for label in labels if not label.isascii()), None)
+    if odd is None or path.suffix.lower() in (".xlsx", ".xlsm", ".parquet", ".pq"):
+        return []
+    raw = path.read_bytes()
+    if b"\0" in raw[:400] or raw.decode("utf-8", errors="ignore").encode() == raw:
+        return []
+    return [f'{path.name} is not UTF-8. If "{odd}" looks wrong, save the file as UTF-8.']
 
 
 def find_delimiter(text: str) -> tuple[str, str]:
