@@ -23,6 +23,8 @@ _DUAL_RATE = 1e-10
 _PATIENCE = 30
 _PIVOTS_PER_REGION = 2000
 _STUCK = -1.0
+# Loops run to a multiple of this, over zeros, as a vectorised loop's scalar tail costs as much as its body.
+_LANES = 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def clime_path(matrix: ArrayLike, lambdas: ArrayLike) -> ClimePath:
         raise ValueError(f"CLIME needs one or more positive lambdas, not {lambdas}.")
 
     scale = np.abs(matrix).max() or 1.0
-    scaled = np.ascontiguousarray(matrix / scale)
+    scaled = np.ascontiguousarray(np.pad(matrix / scale, (0, -len(matrix) % _LANES)))
     transposed = np.ascontiguousarray(scaled.T)
     order = np.argsort(-lambdas)
     descending = lambdas[order]
@@ -73,10 +75,12 @@ def symmetrise(columns: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
 def _times(inverse: np.ndarray, vector: np.ndarray, k: int, out: np.ndarray) -> None:
-    """out = inverse @ vector, on the leading k x k block."""
+    """out = inverse @ vector, on the leading k x k block. Zeroes the vector's padding."""
+    width = k + -k % _LANES
+    vector[k:width] = 0.0
     for a in range(k):
         total = 0.0
-        for b in range(k):
+        for b in range(width):
             total += inverse[a, b] * vector[b]
         out[a] = total
 
@@ -86,8 +90,8 @@ def _combine(
     matrix: np.ndarray, picks: np.ndarray, weights: np.ndarray, k: int, width: int, out: np.ndarray
 ) -> None:
     """out = weights[:k] @ matrix[picks[:k], :width], four rows to a pass over `out`."""
-    for i in range(width):
-        out[i] = 0.0
+    width += -width % _LANES
+    out[:width] = 0.0
     for a in range(0, k - 3, 4):
         p, q, r, s = picks[a], picks[a + 1], picks[a + 2], picks[a + 3]
         wp, wq, wr, ws = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
@@ -101,28 +105,62 @@ def _combine(
 
 @numba.njit(cache=True, fastmath={"contract"})
 def _add_outer(inverse: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float, k: int) -> None:
+    width = k + -k % _LANES
+    right[k:width] = 0.0
     for a in range(k):
         weight = factor * left[a]
-        for b in range(k):
+        for b in range(width):
             inverse[a, b] += weight * right[b]
 
 
+@numba.njit(cache=True)
+def _fill_bounds(
+    bound: float,
+    values: np.ndarray,
+    shrink: float,
+    sign: float,
+    change: np.ndarray,
+    gap: np.ndarray,
+    rate: np.ndarray,
+) -> None:
+    """Gaps to +-`bound`, and how fast they close as it falls by `shrink` and values add sign * change."""
+    d = len(values)
+    rate[:d] = 0.0
+    for side, start in ((1.0, d), (-1.0, 2 * d)):
+        gaps, rates = gap[start : start + d], rate[start : start + d]
+        for i in range(d):
+            gaps[i] = bound - side * values[i]
+        for i in range(d):
+            rates[i] = shrink + side * sign * change[i]
+
+
 @numba.njit(cache=True, error_model="numpy")
-def _ratio_test(gap: np.ndarray, rate: np.ndarray, least_rate: float, bland: bool) -> tuple[int, float]:
+def _ratio_test(
+    gap: np.ndarray, rate: np.ndarray, least_rate: float, bland: bool, speed: np.ndarray
+) -> tuple[int, float]:
     """The first gap to close, and the step that closes it; -1 if none ever does.
 
     Among ties, take the fastest, which is the most stable pivot (Harris), or the first (Bland).
     """
-    bound = 1e300
     for i in range(len(gap)):
-        if (max(gap[i], 0.0) + _TIE < bound * rate[i]) & (rate[i] > least_rate):
-            bound = (max(gap[i], 0.0) + _TIE) / rate[i]
+        speed[i] = rate[i] / (max(gap[i], 0.0) + _TIE) if rate[i] > least_rate else 0.0
+    # Floats that are not negative sort as their bits do, and a maximum of integers vectorises.
+    bits, top = speed.view(np.int64), 0
+    for i in range(len(bits)):
+        top = max(top, bits[i])
+    quickest = np.int64(top).view(np.float64)
     best, fastest = -1, least_rate
-    for i in range(len(gap)):
-        if (gap[i] <= bound * rate[i]) & (rate[i] > fastest):
-            best, fastest = i, rate[i]
-            if bland:
-                break
+    for start in range(0, len(gap), 32):
+        gaps, rates, tied = gap[start : start + 32], rate[start : start + 32], 0
+        for i in range(len(gaps)):
+            tied += (gaps[i] * quickest <= rates[i] * (1 + _TIE)) & (rates[i] > fastest)
+        for i in range(len(gaps) if tied else 0):
+            if (
+                gaps[i] * quickest <= rates[i] * (1 + _TIE)
+                and rates[i] > fastest
+                and not (bland and best >= 0)
+            ):
+                best, fastest = start + i, rates[i]
     if best < 0:
         return -1, np.inf
     return best, max(gap[best], 0.0) / fastest
@@ -135,10 +173,10 @@ def _invert(matrix: np.ndarray, rows: np.ndarray, cols: np.ndarray, k: int, inve
     for b in range(k):
         for a in range(k):
             block[b, a] = matrix[rows[b], cols[a]]
-    block = np.linalg.inv(block)
+    fresh = np.linalg.inv(block)
     for a in range(k):
         for b in range(k):
-            inverse[a, b] = block[a, b]
+            inverse[a, b] = fresh[a, b]
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -154,7 +192,7 @@ def _solve(
     theta: np.ndarray,
 ) -> None:
     """The basis's non-zero entries at lambda = `level`, with one round of iterative refinement."""
-    miss, change = np.empty(k), np.empty(k)
+    miss, change = np.empty(len(matrix)), np.empty(k)
     theta[:k] = 0.0
     for _ in range(2):
         for b in range(k):
@@ -191,9 +229,9 @@ def _follow(
     theta, dual, residual, price = np.zeros(d), np.zeros(d), np.zeros(d), np.zeros(d)
     d_theta, d_dual, d_residual, d_price = np.zeros(d), np.zeros(d), np.zeros(d), np.zeros(d)
     left, right = np.zeros(d), np.zeros(d)
-    inverse = np.empty((d, d))
+    inverse = np.zeros((d, d))
     # Both ratio tests see three blocks of d: a basic value reaching zero, an upper bound, a lower bound.
-    gap, rate = np.zeros(3 * d), np.zeros(3 * d)
+    gap, rate, speed = np.zeros(3 * d), np.zeros(3 * d), np.zeros(3 * d)
     residual[target] = -1.0
     level, k, done, stalled, updates = 1.0, 0, 0, 0, 0
 
@@ -211,16 +249,13 @@ def _follow(
         # Lower lambda until an entry reaches zero or a slack constraint becomes tight.
         _times(inverse, row_sign, k, d_theta)
         _combine(transposed, cols, d_theta, k, d, d_residual)
-        for i in range(d):
-            rate[i] = 0.0
-            gap[d + i], rate[d + i] = level - residual[i], 1.0 - d_residual[i]
-            gap[2 * d + i], rate[2 * d + i] = level + residual[i], 1.0 + d_residual[i]
+        _fill_bounds(level, residual, 1.0, -1.0, d_residual, gap, rate)
         size = 1.0
         for a in range(k):
             gap[cols[a]], rate[cols[a]] = col_sign[a] * theta[a], col_sign[a] * d_theta[a]
             rate[d + rows[a]] = rate[2 * d + rows[a]] = 0.0
             size += abs(d_theta[a])
-        event, fall = _ratio_test(gap, rate, _PRIMAL_RATE * size, bland)
+        event, fall = _ratio_test(gap, rate, _PRIMAL_RATE * size, bland, speed)
         while lambdas[done] >= level - fall - _TIE:
             _solve(matrix, inverse, rows, row_sign, cols, k, target, lambdas[done], left)
             for a in range(k):
@@ -251,17 +286,14 @@ def _follow(
             _combine(matrix, rows, d_dual, k, d, d_price)
             for i in range(d):
                 d_price[i] -= new_sign * matrix[new_row, i]
-        for i in range(d):
-            rate[i] = 0.0
-            gap[d + i], rate[d + i] = 1.0 - price[i], d_price[i]
-            gap[2 * d + i], rate[2 * d + i] = 1.0 + price[i], -d_price[i]
+        _fill_bounds(1.0, price, 0.0, 1.0, d_price, gap, rate)
         size = 1.0
         for b in range(k):
             gap[rows[b]], rate[rows[b]] = -row_sign[b] * dual[b], row_sign[b] * d_dual[b]
             if b != old_col:
                 rate[d + cols[b]] = rate[2 * d + cols[b]] = 0.0
             size += abs(d_dual[b])
-        block, step = _ratio_test(gap, rate, _DUAL_RATE * size, bland)
+        block, step = _ratio_test(gap, rate, _DUAL_RATE * size, bland, speed)
         if block < 0:  # The dual is unbounded.
             return level - _TIE
         stalled = stalled + 1 if fall <= _TIE and step <= _TIE else 0
