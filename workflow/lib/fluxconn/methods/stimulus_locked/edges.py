@@ -1,0 +1,201 @@
+"""The network at one time: CLIME, its de-biasing, and its bootstrap (Tan et al., equations 5 and 8-10)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from fluxconn.inference import stepdown
+from fluxconn.inference.graph_properties import GraphProperty
+from fluxconn.methods.stimulus_locked.covariance import FrameProducts
+from fluxconn.solvers.clime import clime_path, symmetrise
+
+# For a symmetric covariance, the denominator of equation 8 is exactly 1 - lambda.
+_LEAST_DENOMINATOR = 0.25
+_BLOCK_VALUES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class TimePoint:
+    """Matrices are regions x regions and symmetric.
+
+    precision: the sparse CLIME estimate.
+    estimate: the de-biased precision matrix; NaN at a region that is not `tested`.
+    statistic: each edge's test statistic; 0 on the diagonal and where untested.
+    tested: false for a region whose CLIME column is infeasible or cannot be de-biased.
+    maxima: each draw's largest statistic.
+    levels, staircases: for each graph property, what its step-down test needs.
+    """
+
+    precision: np.ndarray
+    estimate: np.ndarray
+    statistic: np.ndarray
+    tested: np.ndarray
+    maxima: np.ndarray
+    levels: np.ndarray
+    staircases: Sequence[np.ndarray]
+
+
+def fit_time_point(
+    products: FrameProducts,
+    at: float,
+    bandwidth: float,
+    penalty: float,
+    multipliers: np.ndarray,
+    properties: Sequence[GraphProperty] = (),
+    published: bool = False,
+) -> TimePoint:
+    """Estimate and bootstrap the network at time `at`, with lambda = `penalty`.
+
+    multipliers: frames x draws; the same ones must serve every time of an analysis.
+    published: keep to equations 9 and 10. Otherwise an edge's statistic leaves out the part that a third
+        region explains, and the scores are centred on their mean, not on the CLIME estimate: dependent
+        multipliers would count the gap between the two once for each frame of a block.
+    """
+    covariance = products.covariance(at, bandwidth)
+    columns = clime_path(covariance, penalty).columns[0]
+    denominator = np.einsum("ij,ij->j", columns, covariance)
+    tested = denominator > _LEAST_DENOMINATOR * max(1 - penalty, 0)
+    right = columns * tested
+    left = right / np.where(tested, denominator, 1)
+    # Equation 8 gives (j, k) and (k, j) apart. An edge is their mean, in the bootstrap too.
+    fitted, mean = _symmetric(left.T * tested), _symmetric(left.T @ covariance @ right)
+    estimate = _symmetric(right * tested[:, None]) + fitted - mean
+    centre = fitted if published else mean
+
+    weights = products.weights(at, bandwidth) / np.sqrt(products.frames * bandwidth)
+    size = np.abs(estimate)
+    if not published:
+        size = np.maximum(size - _indirect_share(covariance, left, right, estimate), 0)
+    statistic = size * weights.sum()
+    np.fill_diagonal(statistic, 0)
+
+    upper = np.triu_indices(products.regions, 1)
+    keys = [graph_property.keys(statistic)[upper] for graph_property in properties]
+    maxima = np.zeros(multipliers.shape[1], dtype=np.float32)
+    parts: list[list[np.ndarray]] = [[] for _ in properties]
+    for edges, values in _bootstrap(products, weights, left, right, centre, multipliers):
+        _raise_maxima(values, maxima)
+        for part, key in zip(parts, keys, strict=True):
+            part.append(stepdown.staircase(values, key[edges]))
+    staircases = [stepdown.merge(part) for part in parts]
+    levels = [
+        graph_property.level(statistic, stepdown.hopeless_level(steps, len(maxima)))
+        for graph_property, steps in zip(properties, staircases, strict=True)
+    ]
+    estimate[~np.outer(tested, tested)] = np.nan
+    return TimePoint(symmetrise(columns), estimate, statistic, tested, maxima, np.array(levels), staircases)
+
+
+def _symmetric(matrix: np.ndarray) -> np.ndarray:
+    return (matrix + matrix.T) / 2
+
+
+def _indirect_share(
+    covariance: np.ndarray, left: np.ndarray, right: np.ndarray, estimate: np.ndarray
+) -> np.ndarray:
+    """The most of each edge's size that any one further region explains.
+
+    Shrinkage leaves columns j and k each a covariance of up to lambda with a third region m. Equation 8
+    takes their product, over m's residual variance, for an edge. The smallest variances are mostly
+    noise, so they are raised to half the median.
+    """
+    variance = np.minimum(np.abs(np.diag(covariance)), 1 / np.maximum(np.abs(np.diag(left)), 1e-300))
+    spread = np.sqrt(np.maximum(variance, np.median(variance) / 2 or 1))[:, None]
+    with_left, with_right = covariance.T @ left / spread, covariance @ right / spread
+    np.fill_diagonal(with_left, 0)
+    np.fill_diagonal(with_right, 0)
+    return _symmetric(_largest_products(with_left, with_right, -np.sign(estimate)))
+
+
+@numba.njit(cache=True)
+def _largest_products(left: np.ndarray, right: np.ndarray, sign: np.ndarray) -> np.ndarray:
+    """For each (j, k), the largest of sign[j, k] * left[m, j] * right[m, k] over m, or 0."""
+    largest = np.zeros(sign.shape)
+    for j in range(len(sign)):
+        for m in range(len(sign)):
+            factor = left[m, j]
+            for k in range(len(sign)):
+                largest[j, k] = max(largest[j, k], sign[j, k] * factor * right[m, k])
+    return largest
+
+
+def _bootstrap(
+    products: FrameProducts,
+    weights: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    centre: np.ndarray,
+    multipliers: np.ndarray,
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Equation 10, a block of edges at a time: their place in the upper triangle, and edges x draws.
+
+    Frame i's score is the symmetric part of left' U_i right, less `centre`, where U_i is its product.
+    """
+    inside = np.flatnonzero(weights)
+    rows = slice(inside[0], inside[-1] + 1)
+    terms, regions = products.terms[rows], products.regions
+    if products.signs is None:
+        x, y = terms[:, 0] @ left, terms[:, 1] @ right
+        projected, signs = np.stack([x + y, x - y], axis=1), np.tile([0.25, -0.25], (len(x), 1))
+    else:
+        # `left` is `right` over one denominator, whose root goes to each side.
+        middle = (np.sign(right) * np.sqrt(left * right)).astype(np.float32)
+        projected = (terms.reshape(-1, regions).astype(np.float32) @ middle).reshape(terms.shape)
+        signs = products.signs[rows]
+    projected, signs, centre = (np.ascontiguousarray(a, dtype=np.float32) for a in (projected, signs, centre))
+    weighted = multipliers[rows] * weights[rows, None].astype(np.float32)
+
+    starts = np.r_[0, np.cumsum(np.arange(regions - 1, 0, -1))]
+    width = max(regions, _BLOCK_VALUES // max(weighted.shape))
+    scores = np.empty(len(weighted) * width, dtype=np.float32)
+    values = np.empty((width, weighted.shape[1]), dtype=np.float32)
+    first = 0
+    while first < regions - 1:
+        stop = int(np.searchsorted(starts, starts[first] + width, side="right")) - 1
+        number = starts[stop] - starts[first]
+        block = scores[: len(weighted) * number].reshape(-1, number)
+        _fill_scores(projected, signs, centre, first, stop, block)
+        yield slice(starts[first], starts[stop]), _multiply(block, weighted, values[:number])
+        first = stop
+
+
+def _multiply(scores: np.ndarray, multipliers: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The bootstrap's matrix product, under a name of its own for profiles."""
+    return np.matmul(scores.T, multipliers, out=out)
+
+
+@numba.njit(cache=True)
+def _fill_scores(
+    terms: np.ndarray, signs: np.ndarray, centre: np.ndarray, first: int, stop: int, out: np.ndarray
+) -> None:
+    """Frames x edges: the signed sum of squares less `centre`, for the triangle's rows `first` to `stop`."""
+    frames, number, regions = terms.shape
+    near, far = np.empty((number, stop - first), np.float32), np.empty((number, regions - first), np.float32)
+    square = np.empty((stop - first, regions - first), np.float32)
+    # Unsigned indices spare numba its check for negative ones, which would stop vectorisation.
+    for i in range(frames):
+        for m in range(number):
+            for k in range(regions - first):
+                far[m, k] = terms[i, m, np.uint64(first + k)]
+            for j in range(stop - first):
+                near[m, j] = signs[i, m] * far[m, j]
+        np.dot(near.T, far, square)
+        start = 0
+        for j in range(first, stop):
+            for place in range(regions - j - 1):
+                k = j + 1 + place
+                out[i, np.uint64(start + place)] = (
+                    square[j - first, np.uint64(k - first)] - centre[j, np.uint64(k)]
+                )
+            start += regions - j - 1
+
+
+@numba.njit(cache=True)
+def _raise_maxima(values: np.ndarray, maxima: np.ndarray) -> None:
+    # Without its sign bit a float sorts as an integer does, and a maximum of integers vectorises.
+    bits, highest = values.view(np.int32), maxima.view(np.int32)
+    for edge in range(len(bits)):
+        for draw in range(len(highest)):
+            highest[draw] = max(highest[draw], np.int32(bits[edge, draw] & 0x7FFFFFFF))

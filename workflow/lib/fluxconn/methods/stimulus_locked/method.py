@@ -1,0 +1,216 @@
+"""The plugin: survey the cohort, cross-validate, fit each time, test."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cached_property
+
+import numpy as np
+
+from fluxconn.errors import listing
+from fluxconn.inference.multiplier import multipliers
+from fluxconn.methods.stimulus_locked import results, survey, timeline
+from fluxconn.methods.stimulus_locked.covariance import FrameProducts
+from fluxconn.methods.stimulus_locked.edges import TimePoint, fit_time_point
+from fluxconn.methods.stimulus_locked.hubs import NetworkTest
+from fluxconn.methods.stimulus_locked.settings import StimulusLockedSettings
+from fluxconn.methods.stimulus_locked.tuning import (
+    CV_TIMES,
+    FEWEST_FRAMES,
+    CrossValidation,
+    cv_times,
+    fold_errors,
+)
+from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
+
+# Scenes are not counted until a job reads them, so they are dealt among this many units.
+_SCENE_UNITS = 26
+_AFTER_FIT = ("degree", "alpha")
+_BOOTSTRAP = ("draws", "connected", "components", "isolated", "clique")
+_POINT_ARRAYS = [field.name for field in fields(TimePoint) if field.name != "staircases"]
+# Lambda, relative to the noise, outside which simulations show false edges.
+_SAFE_LAMBDA = (0.75, 1.3)
+
+
+class StimulusLocked(Method[StimulusLockedSettings]):
+    """The network that a shared film or story drives, as it changes, and a test for hubs in it."""
+
+    name = "stimulus_locked"
+    citations = (
+        "Tan, Lu, Zhang and Liu (2021). Estimating and inferring the maximum degree of stimulus-locked "
+        "time-varying brain connectivity networks. Biometrics 77:379-390.",
+        "Cai, Liu and Luo (2011). A constrained l1 minimization approach to sparse precision matrix "
+        "estimation. Journal of the American Statistical Association 106:594-607.",
+    )
+
+    @classmethod
+    def needs(cls, settings: StimulusLockedSettings) -> Needs:
+        return Needs(subjects=1 if settings.covariance == "within" else 2, regions=3, tr=True, same_tr=True)
+
+    def check(self) -> Iterator[str]:
+        runs, settings, regions = self.cohort.runs, self.settings, len(self.cohort.regions)
+        if len(tasks := dict.fromkeys(run.id.task for run in runs)) > 1:
+            yield (
+                f"select: every subject must have had the same stimulus, but the tasks are {listing(tasks)}. "
+                "Choose one with `select`, and give each an analysis of its own."
+            )
+            return
+        if len(most := max(map(self.cohort.runs_of, self.cohort.subjects), key=len)) > 1:
+            yield (
+                f"select: each subject must have one run, but there are {listing(run.id for run in most)}. "
+                "Choose one with `select`."
+            )
+        shortest, longest = (pick(runs, key=lambda run: run.frames) for pick in (min, max))
+        if shortest.frames != longest.frames and not settings.trim:
+            yield (
+                f"The runs must be of equal length, but {shortest.id} has {shortest.frames} frames and "
+                f"{longest.id} has {longest.frames}. If the stimulus starts at the same frame in all, "
+                "set trim: true."
+            )
+        if shortest.frames < 2 * FEWEST_FRAMES:
+            yield f"{shortest.id} has {shortest.frames} frames, and {2 * FEWEST_FRAMES} are needed."
+        end = (shortest.frames - 1) * shortest.tr
+        if isinstance(settings.grid, list) and (
+            outside := [t for t in settings.grid if not 0 <= t <= end + 1e-6]
+        ):
+            yield f"grid: {listing(f'{time:g}' for time in outside)} s is outside the run, 0 to {end:g} s."
+        yield from survey.size_problems(self._units, regions) if settings.grid != "scenes" else ()
+        limits = {
+            "degree": regions - 2,
+            "components": regions - 1,
+            "isolated": regions - 1,
+            "clique": regions,
+        }
+        for name, limit in limits.items():
+            if (getattr(settings, name) or 0) > limit:
+                yield (
+                    f"{name}: with {regions} regions it can be at most {limit}, not "
+                    f"{getattr(settings, name)}."
+                )
+
+    @property
+    def _units(self) -> int:
+        grid = self.settings.grid
+        return _SCENE_UNITS if grid == "scenes" else grid if isinstance(grid, int) else len(grid)
+
+    def stages(self) -> list[Stage]:
+        frames, regions = self.cohort.runs[0].frames, len(self.cohort.regions)
+        values, draws = len(self.cohort.runs) * frames * regions, self.settings.draws
+        megabytes = 200 + (32 * values + 400 * regions**2) / 1e6
+        clime = 0.1 * (regions / 200) ** 3
+        stages = [
+            Stage(
+                "survey",
+                self._survey,
+                1,
+                1e-7 * values,
+                megabytes,
+                (*_AFTER_FIT, *_BOOTSTRAP, "lambda_scale"),
+            )
+        ]
+        if self.settings.lambda_scale == "cv":
+            stages.append(
+                Stage("cv", self._validate, CV_TIMES, 5 * clime, megabytes, _AFTER_FIT + _BOOTSTRAP)
+            )
+        seconds = clime + 1.5e-11 * frames * regions**2 * draws
+        megabytes += 24 * frames * draws / 1e6
+        return [*stages, Stage("times", self._fit, self._units, seconds, megabytes, _AFTER_FIT)]
+
+    def _survey(self, unit: int) -> Arrays:
+        runs = self.cohort.runs
+        if len(places := {(run.id.session, run.id.run): run.id for run in runs}) > 1:
+            self.warn(
+                f"The runs differ in session or run number ({listing(places.values(), 4)}). "
+                "They were taken to be of the same stimulus."
+            )
+        if cut := [run.id for run in runs if run.frames > min(other.frames for other in runs)]:
+            self.warn(f"Cut to the first {min(run.frames for run in runs)} frames: {listing(cut)}.")
+        return survey.survey(self.cohort, self.settings, self.rng("halves"), self.warn).arrays()
+
+    @cached_property
+    def _surveyed(self) -> survey.Survey:
+        return survey.Survey.from_arrays(self.outputs("survey")[0])
+
+    @cached_property
+    def _products(self) -> FrameProducts:
+        found, data, tr = self._surveyed, timeline.aligned(self.cohort), self.cohort.runs[0].tr
+        return survey.products_of(data, found.analysed, found.clock, tr, self.settings, self.rng("halves"))
+
+    def _validate(self, unit: int) -> Arrays:
+        if (tuning := self._surveyed.tuning) is None:
+            return {}
+        return {
+            "errors": fold_errors(self._products, cv_times(self._products)[unit], tuning, tuning.candidates)
+        }
+
+    @cached_property
+    def _validation(self) -> CrossValidation | None:
+        if self.settings.lambda_scale != "cv" or (tuning := self._surveyed.tuning) is None:
+            return None
+        return CrossValidation(
+            tuning.candidates, np.mean([unit["errors"] for unit in self.outputs("cv")], axis=0)
+        )
+
+    @cached_property
+    def _penalty(self) -> float:
+        tuning, scale = self._surveyed.tuning, self.settings.lambda_scale
+        assert tuning is not None
+        if scale == "cv":
+            assert self._validation is not None
+            return self._validation.choice(tuning.noise)
+        if scale * tuning.unit >= 1:
+            raise InputError(
+                f"lambda_scale: {scale:g} makes lambda {scale * tuning.unit:.3g}, and from 1 up the "
+                f"estimate is empty. Use cv, or about {tuning.noise / tuning.unit:.2g}."
+            )
+        return scale * tuning.unit
+
+    @cached_property
+    def _multipliers(self) -> np.ndarray:
+        assert self._surveyed.tuning is not None
+        block = 1 if self.settings.multipliers == "iid" else self._surveyed.tuning.block
+        return multipliers(self.rng("multipliers"), self.settings.draws, len(self._products.z), block)
+
+    def _fit(self, unit: int) -> Arrays:
+        found = self._surveyed
+        arrays: Arrays = {}
+        if found.tuning is None:
+            return {}
+        for time in range(unit, len(found.times), self._units):
+            point = fit_time_point(
+                self._products,
+                found.clock.z(found.times)[time],
+                found.tuning.bandwidth,
+                self._penalty,
+                self._multipliers,
+                list(self.settings.properties().values()),
+                published=self.settings.multipliers == "iid",
+            )
+            arrays |= {f"{name}_{time}": getattr(point, name) for name in _POINT_ARRAYS}
+            arrays |= {f"steps_{number}_{time}": steps for number, steps in enumerate(point.staircases)}
+        return arrays
+
+    def finish(self) -> Result:
+        found, test = self._surveyed, None
+        if found.tuning is not None:
+            stored = {name: array for unit in self.outputs("times") for name, array in unit.items()}
+            points = [
+                TimePoint(
+                    **{name: stored[f"{name}_{time}"] for name in _POINT_ARRAYS},
+                    staircases=[stored[f"steps_{n}_{time}"] for n in range(len(self.settings.properties()))],
+                )
+                for time in range(len(found.times))
+            ]
+            test = NetworkTest(points, self._penalty)
+            ratio = self._penalty / found.tuning.noise
+            if self.settings.lambda_scale != "cv" and not _SAFE_LAMBDA[0] <= ratio <= _SAFE_LAMBDA[1]:
+                self.warn(
+                    f"Lambda is {self._penalty:.2g}, far from this data's noise level of "
+                    f"{found.tuning.noise:.2g}, so false edges may be more likely than alpha. "
+                    f"lambda_scale: {found.tuning.noise / found.tuning.unit:.2g} matches the noise."
+                )
+        return results.assemble(self.cohort, self.settings, found, self._validation, test)
+
+    def draw(self, result: Result) -> Iterator[Figure]:
+        from fluxconn.methods.stimulus_locked import figures
+
+        return figures.draw(result, self.cohort.regions)

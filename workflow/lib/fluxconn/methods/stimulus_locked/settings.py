@@ -1,0 +1,106 @@
+"""The settings of `stimulus_locked`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from fluxconn.inference.graph_properties import Clique, Components, GraphProperty, Isolated
+from fluxconn.methods.stimulus_locked.covariance import Kind
+from fluxconn.plugin import Field, Settings
+
+MOST_TIMES = 1000
+
+
+class StimulusLockedSettings(Settings):
+    degree: int | None = Field(
+        None,
+        ge=0,
+        description="A hub has more edges than this. Left out: a tenth of the regions, and at least 1.",
+    )
+    grid: int | list[float] | Literal["scenes"] = Field(
+        26,
+        description="When to test the network: a count of evenly spaced times, a list of times in seconds, "
+        f"or `scenes` for the middle of each row of the events table. At most {MOST_TIMES:,} times.",
+    )
+    covariance: Kind = Field(
+        "pairs",
+        description="`pairs` uses every pair of subjects. `halves` uses the means of two random halves, as "
+        "published. `within` uses each subject with itself, so its network is not only the stimulus's.",
+    )
+    bandwidth: float | None = Field(
+        None,
+        gt=0,
+        description="How far the kernel reaches on either side of a time, in seconds. "
+        "Left out: 1.2 n^(-1/5) of the run, for n frames.",
+    )
+    lambda_scale: Literal["cv"] | Annotated[float, Field(gt=0)] = Field(
+        "cv",
+        description="The constant C in CLIME's lambda; larger is sparser. `cv` cross-validates it, "
+        "among values up to the covariance's noise level.",
+    )
+    multipliers: Literal["dependent", "iid"] = Field(
+        "dependent",
+        description=(
+            "`dependent` allows for autocorrelation, and guards against indirect edges. `iid` is the "
+            "published test, which finds false edges in fMRI."
+        ),
+    )
+    draws: int = Field(1000, ge=19, le=20_000, description="The number of bootstrap draws.")
+    alpha: float = Field(
+        0.05, gt=0, lt=1, description="The accepted chance of any false edge, over all edges and times."
+    )
+    min_isc: float | None = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="Leave out regions whose inter-subject correlation is below this, or not above chance. "
+        "`null` keeps every region, as does `covariance: within`.",
+    )
+    connected: bool = Field(False, description="Also test whether the network is connected at some time.")
+    components: int | None = Field(
+        None, ge=1, description="Also test whether it has at most this many components at some time."
+    )
+    isolated: int | None = Field(
+        None, ge=0, description="Also test whether at most this many regions lack an edge at some time."
+    )
+    clique: int | None = Field(
+        None,
+        ge=3,
+        le=10,
+        description="Also test whether this many regions are all joined to each other at some time.",
+    )
+    trim: bool = Field(
+        False,
+        description="Cut the end off longer runs to match the shortest. "
+        "Right only if the stimulus starts at the same frame in all.",
+    )
+
+    @field_validator("grid")
+    @classmethod
+    def _some_times(cls, grid: int | list[float] | str) -> int | list[float] | str:
+        if not isinstance(grid, str):
+            number = grid if isinstance(grid, int) else len(grid)
+            if not 1 <= number <= MOST_TIMES:
+                raise ValueError(f"must give from 1 to {MOST_TIMES:,} times, not {number:,}")
+        return sorted(set(grid)) if isinstance(grid, list) else grid
+
+    @model_validator(mode="after")
+    def _enough_draws(self) -> Self:
+        if self.alpha * (self.draws + 1) < 1 - 1e-9:
+            raise ValueError(
+                f"{self.draws} draws can never give a p-value as small as alpha = {self.alpha:g}"
+            )
+        return self
+
+    def properties(self) -> dict[str, GraphProperty]:
+        """The graph properties to test, by their settings' names."""
+        chosen: dict[str, GraphProperty] = {}
+        if self.connected:
+            chosen["connected"] = Components(1)
+        if self.components is not None:
+            chosen["components"] = Components(self.components)
+        if self.isolated is not None:
+            chosen["isolated"] = Isolated(self.isolated)
+        if self.clique is not None:
+            chosen["clique"] = Clique(self.clique)
+        return chosen

@@ -1,0 +1,67 @@
+"""Which regions and subjects share a signal. Data are standardised, subjects x frames x regions."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+_ALPHA = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    """isc, z: each region's inter-subject correlation, and its z-score against shifted subjects.
+
+    agreement: each subject's mean correlation with the others.
+    lag, best_agreement: the delay in frames at which a subject agrees best with them, and how well.
+    """
+
+    isc: np.ndarray
+    z: np.ndarray
+    agreement: np.ndarray
+    lag: np.ndarray
+    best_agreement: np.ndarray
+
+    def shared(self, least_isc: float = 0.0) -> np.ndarray:
+        """The regions whose ISC reaches `least_isc` and is above chance, after Bonferroni's correction."""
+        return (self.z > NormalDist().inv_cdf(1 - _ALPHA / len(self.z))) & (self.isc >= least_isc)
+
+
+def measure_sharing(data: np.ndarray) -> Sharing:
+    """The z-scores use the exact variance under circular shifts of each subject, which keep their spectra."""
+    subjects, frames, regions = data.shape
+    present = ~np.isnan(data[:, :, 0])
+    summed = np.fft.rfft(sum(np.nan_to_num(subject) for subject in data), axis=0)
+    # Each frequency but 0 and Nyquist's stands for its mirror image too.
+    twice = np.where(2 * np.arange(len(summed)) % frames == 0, 1.0, 2.0)
+    over_pairs, variance, earlier = np.zeros(regions), np.zeros(regions), np.zeros(summed.shape)
+    by_lag = np.empty((subjects, frames))
+    for number, subject in enumerate(data):
+        spectrum = np.fft.rfft(np.nan_to_num(subject), axis=0)
+        with_others = spectrum * (summed - spectrum).conj()
+        over_pairs += twice @ with_others.real / (2 * frames)
+        by_lag[number] = np.fft.irfft(with_others.mean(axis=1), frames)
+        power = (spectrum.real**2 + spectrum.imag**2) / frames
+        variance += twice @ (power * earlier)
+        earlier += power
+    partners = (present * (present.sum(axis=0) - 1)).sum(axis=1)
+    by_lag /= np.maximum(partners, 1)[:, None]
+    return Sharing(
+        isc=over_pairs / (partners.sum() / 2),
+        z=over_pairs / np.sqrt(variance),
+        agreement=by_lag[:, 0],
+        lag=(by_lag.argmax(axis=1) + frames // 2) % frames - frames // 2,
+        best_agreement=by_lag.max(axis=1),
+    )
+
+
+def copies(data: np.ndarray) -> list[tuple[int, int]]:
+    """Pairs of subjects with the same series, whose own noise would pass for shared signal."""
+    first_with: dict[bytes, int] = {}
+    pairs = []
+    for number, subject in enumerate(data):
+        sample = np.nan_to_num(subject[:: max(1, len(subject) // 50), :20]).round(6) + 0.0
+        first = first_with.setdefault(sample.tobytes(), number)
+        if first != number and np.allclose(data[first], subject, atol=1e-5, equal_nan=True):
+            pairs.append((first, number))
+    return pairs
