@@ -49,11 +49,21 @@ def test_one_dimension_gives_the_f_test():
     values, vectors = np.linalg.eigh(inner)
     np.testing.assert_allclose(mdmr.analytic_p(inner, values, terms), exact, rtol=1e-6)
     np.testing.assert_allclose(mdmr.row_permutation_p(inner, terms, orders), exact, atol=0.025)
-    null = mdmr.PersonPermutation(inner, terms).f(orders.argsort(axis=1))
-    np.testing.assert_allclose((1 + (null >= linear.statistic.T).sum(axis=0)) / 5000, linear.p[:, 0])
+    null = mdmr.PersonPermutation(inner, terms).f(orders)
+    np.testing.assert_allclose((1 + (null >= linear.statistic.T).sum(axis=0)) / 5000, exact, atol=0.025)
     wald = linear.statistic[:, 0] * [1, 2] * 30 / 26
     mixed = mixed_mdmr.mixed_p(values, vectors, terms, np.ones(30, dtype=int))
     np.testing.assert_allclose(mixed, stats.chi2.sf(wald, [1, 2]), rtol=1e-6)
+
+
+def test_the_permutation_keeps_its_size_with_far_more_features_than_people():
+    rng, p = np.random.default_rng(7), []
+    for _ in range(150):
+        points, terms = rng.normal(size=(20, 1000)), list(rng.normal(size=(4, 20, 1)))
+        orders = np.vstack([np.arange(20), Exchangeability(20).draw(rng, 39)])
+        f = mdmr.PersonPermutation(mdmr.gower(cdist(points, points)), terms).f(orders)
+        p += list((f >= f[0]).mean(axis=0))
+    assert stats.binomtest(int((np.array(p) <= 0.05).sum()), 600, 0.05).pvalue > 0.01
 
 
 def cohort(rng, people=24, effect=0.0):

@@ -4,7 +4,7 @@
 tested given an intercept and the others, so the choice of contrasts does not matter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -47,45 +47,59 @@ def analytic_p(inner: np.ndarray, values: np.ndarray, terms: Sequence[np.ndarray
 
 def row_permutation_p(inner: np.ndarray, terms: Sequence[np.ndarray], orders: np.ndarray) -> np.ndarray:
     """The published test, which permutes whole rows of the design. It needs independent rows."""
-    orders = np.vstack([np.arange(len(inner)), orders])
-    ratios = np.column_stack([_ratios(inner, others, own, orders) for others, own in _bases(terms)])
+    orders, total = np.vstack([np.arange(len(inner)), orders]), np.trace(inner)
+    ratios = np.empty((len(orders), len(terms)))
+    for column, (others, own) in enumerate(_bases(terms)):
+        for draws, moved in _moved(np.hstack([others, own]), orders):
+            squares = np.einsum("dcr,dcr->dc", _times(moved, inner), moved)
+            ratios[draws, column] = _ratio(
+                squares[:, others.shape[1] :].sum(axis=1), total - squares.sum(axis=1), total
+            )
     return p_values(ratios[0], ratios[1:])
 
 
 class PersonPermutation:
-    """Pseudo-F on people's centroids, permuting the reduced model's residuals (Freedman and Lane 1983).
+    """Pseudo-F on people's centroids, permuting each term's residual on the others (Smith's method).
+
+    Permuting the residuals of `inner` (Freedman and Lane) is conservative for connectomes, whose eigenvalues
+    are so alike that the few which it sets to zero widen the null distribution.
 
     inner: people x people. terms: each person's mean.
     """
 
     def __init__(self, inner: np.ndarray, terms: Sequence[np.ndarray]) -> None:
-        self._tests = []
-        for others, own in _bases(terms):
-            half = inner - others @ (others.T @ inner)
-            self._tests.append((half - (half @ others) @ others.T, others, own))
+        self._inner, self._bases = inner, _bases(terms)
 
     def f(self, orders: np.ndarray) -> np.ndarray:
         """From draws x people to draws x terms; NaN for a term in which people do not differ."""
-        f = np.full((len(orders), len(self._tests)), np.nan)
-        for column, (residual, others, own) in enumerate(self._tests):
-            if df := own.shape[1]:
-                # Rows of the design move by the inverse, so that residuals move by the order itself.
-                ratios = _ratios(residual, others, own, np.argsort(orders, axis=1))
-                f[:, column] = ratios * (len(residual) - df - others.shape[1]) / df
+        f = np.full((len(orders), len(self._bases)), np.nan)
+        for column, (others, own) in enumerate(self._bases):
+            total, df = np.trace(self._inner) - _trace(self._inner, others), own.shape[1]
+            for draws, moved in _moved(own, orders) if df else ():
+                moved -= _times(_times(moved, others), others.T)
+                inverse = np.linalg.pinv(moved @ moved.transpose(0, 2, 1), hermitian=True)
+                explained = np.einsum("dcr,dcr->d", _times(moved, self._inner), inverse @ moved)
+                f[draws, column] = (
+                    _ratio(explained, total - explained, total) * (len(own) - df - others.shape[1]) / df
+                )
         return f
 
 
-def _ratios(inner: np.ndarray, others: np.ndarray, own: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """tr((H - H0) G) / tr((I - H) G) for each order of the design's rows."""
-    # The first column is the intercept, which explains nothing of a centred matrix.
-    basis, total = np.hstack([others[:, 1:], own]).T, np.trace(inner)
-    batch = max(1, _BATCH_VALUES // basis.size)
-    parts = []
+def _moved(columns: np.ndarray, orders: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Batches of draws x columns x rows."""
+    batch = max(1, _BATCH_VALUES // columns.size)
     for start in range(0, len(orders), batch):
-        moved = basis[:, orders[start : start + batch]].reshape(-1, len(inner))
-        parts.append(np.einsum("dr,dr->d", moved @ inner, moved).reshape(len(basis), -1))
-    squares = np.hstack(parts)
-    return squares[-own.shape[1] :].sum(axis=0) / np.maximum(total - squares.sum(axis=0), 1e-14 * abs(total))
+        draws = slice(start, start + batch)
+        yield draws, np.ascontiguousarray(columns[orders[draws]].transpose(0, 2, 1))
+
+
+def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """As one matrix product, which is far quicker than one for each draw."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+
+
+def _ratio(explained: np.ndarray, left: np.ndarray, total: float) -> np.ndarray:
+    return explained / np.maximum(left, 1e-14 * abs(total))
 
 
 def _bases(terms: Sequence[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:

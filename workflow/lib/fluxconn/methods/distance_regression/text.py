@@ -112,7 +112,7 @@ def cautions(
     if not settings.permutations:
         fault = "too small below about 0.01"
         if settings.models[0] in MDMR_MODELS:
-            fault = "often far too large"
+            fault = "not reliable"
         warnings.append(f"No permutations were run. On real connectomes the model's own p is {fault}.")
     elif settings.permutations < 40 * tests:
         warnings.append(
@@ -178,7 +178,7 @@ def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> s
         families = f", keeping families ({settings.families}) together" if settings.families else ""
         text += (
             f" Its p-values came from {settings.permutations:,} permutations of people{families}, with the "
-            "pseudo-F statistic on each person's centroid and the residuals of the reduced model."
+            "pseudo-F statistic on each person's centroid and each covariate's residual on the others."
         )
     return text
 
