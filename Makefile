@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: setup demo test lint docs pins
+.PHONY: setup demo test test-system lint benchmarks reference pins
 
 setup: .venv/.installed
 
@@ -11,18 +12,26 @@ setup: .venv/.installed
 	touch $@
 
 demo: setup
-	$(BIN)/fluxconn demo
+	@$(BIN)/fluxconn demo
 
 test: setup
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup -ra
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal -ra
+
+# Installation, Slurm, kills and a full disk. Parts need root, and skip without it.
+test-system: setup
+	$(ONE_THREAD) $(BIN)/pytest tests/system -ra
 
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint --configfile tests/data/tiny/config.yaml
+
+# Rewrites config/README.md and config/schema.json from the settings in the code.
+reference: setup
+	$(BIN)/python docs/reference.py
 
 # Needs uv. Its lock files record the index's address, so the pins are a plain list.
 pins:

@@ -40,12 +40,34 @@ cohorts:
     credit: >-
       Simulated images, not real people. One network is stronger in group B. One subject moves too much, and one's
       mask misses the base of the brain.
+  simulated_film:
+    input:
+      format: tables
+      root: data/simulated_film
+      pattern: "sub-{subject}_task-{task}.tsv"
+      tr: 1.5
+      regions: data/simulated_film/regions.tsv
+      events: data/simulated_film/scenes.tsv
+    credit: Simulated, not real people, at made-up coordinates. Two planted hubs form during the film.
 
 analyses:
   hcp_windows:
     method: sliding_window
     select: {cohort: hcp}
     window: 60
+  hcp_coupling:
+    method: slr
+    select: {cohort: hcp}
+    deconvolve: true
+    xi: [0.25, 0.5, 0.75]
+    lambdas: 30
+    permutations: 999
+  simulated_film_hubs:
+    method: stimulus_locked
+    select: {cohort: simulated_film}
+    grid: scenes
+    degree: 5
+    connected: true
   simulated_distances:
     method: distance_regression
     select: {cohort: simulated_traits}

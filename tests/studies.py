@@ -58,7 +58,7 @@ def fluxconn_command(*arguments, **options):
 
 def run_here(config):
     """Do a study's outstanding jobs in this process, without Snakemake. Returns their labels."""
-    from fluxconn.jobs import finish, prepare, report, series, shard
+    from fluxconn.jobs import finish, parcellate, prepare, report, series, shard
     from fluxconn.jobs.runner import Task
     from fluxconn.store.atomic import read_json
 
@@ -66,6 +66,7 @@ def run_here(config):
     assert found.errors == []
     plan, done = plan_study(found), []
     works = {
+        "parcellate": parcellate.parcellate_runs,
         "series": series.store_series,
         "prepare": prepare.prepare_runs,
         "shard": shard.run_shard,

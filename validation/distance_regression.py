@@ -30,7 +30,7 @@ def differences(values):
 def p_of_each_metric(distances, columns, tested, rng):
     """The published p, and the permutation p as the method draws it.
 
-    99 draws decide the levels 0.05 and 0.01. Only a t above all of them can be above all of 999, as 0.001 asks.
+    99 draws decide the levels 0.05 and 0.01. Only a t above them all can be above all of 999, for 0.001.
     """
     people, others = len(columns), np.delete(columns, tested, axis=1)
     shuffle = ConditionalPermutation(Exchangeability(people), columns[:, [tested]], others, rng)

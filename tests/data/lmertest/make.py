@@ -74,7 +74,7 @@ def lmertest(rows):
 if __name__ == "__main__":
     inputs, answers = [], []
     for name, case in CASES.items():
-        # A variance of zero in truth is estimated at zero about half the time: take the first seed where it is.
+        # A true variance of zero is estimated at zero about half the time: take the first such seed.
         for seed in range(20):
             table = scans(*case, np.random.default_rng(seed))
             answer = lmertest(pairs(table))

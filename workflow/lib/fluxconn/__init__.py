@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from fluxconn.engine.analyse import analyse
     from fluxconn.errors import InputError
+    from fluxconn.project import SNAKEFILE
     from fluxconn.study import load
 
-__all__ = ["InputError", "analyse", "load"]
+__all__ = ["SNAKEFILE", "InputError", "analyse", "load"]
 __version__ = "0.1.0"
 
 # Imported on first use: every job starts a fresh interpreter and needs none of them.
-_HOMES = {"InputError": "errors", "analyse": "engine.analyse", "load": "study"}
+_HOMES = {"SNAKEFILE": "project", "InputError": "errors", "analyse": "engine.analyse", "load": "study"}
 
 
 def __getattr__(name: str) -> object:

@@ -137,9 +137,13 @@ def _tidy(plan: Plan) -> None:
     for rule, name, _ in plan.each_job():
         used |= {f"{layout.WORK}/{rule}/{name}", f"{layout.LOGS}/{rule}/{name}"}
     folders = [layout.SERIES, *(f"{layout.WORK}/{name}" for name in ("prepared", "specs", "shard", "finish"))]
-    for folder in [*folders, f"{layout.LOGS}/shard", f"{layout.LOGS}/finish"]:
+    for folder in [*folders, f"{layout.LOGS}/shard", f"{layout.LOGS}/finish", "."]:
         for path in list((plan.output / folder).glob("*")):
-            stale = layout.KEYED_FILE.fullmatch(path.name) and f"{folder}/{path.stem}" not in used
+            stale = (
+                folder != "."
+                and layout.KEYED_FILE.fullmatch(path.name)
+                and f"{folder}/{path.stem}" not in used
+            )
             if stale or path.name.endswith(PARTIAL):
                 path.unlink(missing_ok=True)
 

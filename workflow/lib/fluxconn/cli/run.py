@@ -1,11 +1,13 @@
 """fluxconn run: plans the study, and has Snakemake carry it out."""
 
 import argparse
+import ctypes
 import re
+import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fluxconn import launch
@@ -18,6 +20,7 @@ _ASKS_SNAKEMAKE = re.compile(
     r"-[a-z]*n[a-z]*|--(dry-?run|dag|rulegraph|filegraph|lint|report|list.*|summary|detailed-summary|unlock"
     r"|conda-create-envs-only|version)(=.*)?"
 )
+_PR_SET_PDEATHSIG = 1
 _SETS_CORES = re.compile(r"-[cj].*|--(cores|jobs|profile)(=.*)?")
 
 
@@ -34,16 +37,26 @@ def execute(
     snakefile: Path, plan: Plan, lock: int, flags: Sequence[str], conclude: Callable[[Plan, bool], str]
 ) -> int:
     """Carry out a saved plan. `conclude` is told whether that succeeded, and gives the last line."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile)]
+    # -P keeps the working folder, and any module-like file of the user's in it, off the import path.
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile)]
     command += ["--directory", str(plan.output), *_with_defaults(flags), "--config", "planned=1"]
     if any(map(_ASKS_SNAKEMAKE.fullmatch, flags)):
         return subprocess.run(command, pass_fds=[lock], check=False).returncode
-    # Snakemake shares the lock, so the folder stays in use if only this process is killed.
-    with subprocess.Popen(
-        command, pass_fds=[lock], stderr=subprocess.PIPE, text=True, errors="replace"
-    ) as snakemake:
+    with (
+        subprocess.Popen(
+            command,
+            pass_fds=[lock],
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+            preexec_fn=_end_with_parent,
+        ) as snakemake,
+        _passing_on_stops(snakemake) as stops,
+    ):
         assert snakemake.stderr is not None
         lines = _follow(plan, snakemake.stderr, verbose="--verbose" in flags)
+    if stops:
+        raise KeyboardInterrupt
     log = plan.output / layout.LOGS / "snakemake.log"
     with suppress(OSError):
         log.parent.mkdir(exist_ok=True)
@@ -53,6 +66,31 @@ def execute(
         sys.stderr.writelines([*(causes or lines[-12:]), f"Snakemake's whole output: {log}\n"])
     print(conclude(plan, snakemake.returncode == 0))
     return 1 if snakemake.returncode else 0
+
+
+def _end_with_parent() -> None:
+    """On Linux, killing the command kills Snakemake too, which frees the lock that they share."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+@contextmanager
+def _passing_on_stops(snakemake: subprocess.Popen[str]) -> Iterator[list[int]]:
+    """Wait for Snakemake to cancel its cluster jobs, which it does on SIGINT and not on SIGTERM."""
+    stops: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        stops.append(number)
+        # A terminal sends its Ctrl-C to Snakemake as well.
+        if number == signal.SIGTERM or not sys.stdin.isatty():
+            snakemake.send_signal(signal.SIGINT)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stops
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _with_defaults(flags: Sequence[str]) -> list[str]:

@@ -72,7 +72,7 @@ def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
 
 
 def _legacy_text(raw: bytes) -> str:
-    """Windows-1252, unless the file is UTF-8 with a few stray bytes. Escapes keep different bytes different."""
+    """Windows-1252, unless the file is UTF-8 with a few stray bytes. Those stay distinct, as escapes."""
     text = raw.decode("utf-8", errors="surrogateescape")
     stray = len(re.findall("[\udc80-\udcff]", text))
     if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * stray:

@@ -9,7 +9,7 @@ from fluxconn.engine.spec import AnalysisSpec, open_method
 from fluxconn.engine.stages import finish, plain_array
 from fluxconn.jobs.runner import Task
 from fluxconn.store import layout
-from fluxconn.store.results import ResultWriter
+from fluxconn.store.results import replacing
 
 
 def finish_analysis(task: Task) -> None:
@@ -28,6 +28,5 @@ def finish_analysis(task: Task) -> None:
         "covariates": cohort.covariates.to_dict("list"),
     }
     mpl.use("agg")
-    with mpl.rc_context(plots.STYLE):
-        writer = ResultWriter(task.root / layout.ANALYSES / spec.name)
+    with mpl.rc_context(plots.STYLE), replacing(task.root / layout.ANALYSES / spec.name) as writer:
         writer.write(result, method.draw(result), cohort.runs, head, about)

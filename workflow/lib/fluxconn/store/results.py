@@ -1,8 +1,10 @@
 """An analysis's folder. summary.json is written last, and lists the files that belong to it."""
 
+import fcntl
 import io
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from itertools import count
 from pathlib import Path
@@ -30,7 +32,6 @@ class ResultWriter:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._files = folder, list[str]()
-        folder.mkdir(parents=True, exist_ok=True)
         (folder / SUMMARY).unlink(missing_ok=True)
         with suppress(FileNotFoundError):
             for name in (folder / _LEDGER).read_text(encoding="utf-8").splitlines():
@@ -93,6 +94,19 @@ class ResultWriter:
             with writing(self._path("figures/", figure.name, extension)) as file:
                 file.write(drawn.getvalue())
         return figure.caption
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[ResultWriter]:
+    """The folder's one writer. A job that outlived a killed run may still be at work in it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield ResultWriter(folder)
+    finally:
+        os.close(handle)
 
 
 def read_summary(folder: Path, key: str) -> dict[str, Any] | None:

@@ -40,7 +40,6 @@ def read_tsv(path: Path, text: Sequence[int], rows: int | None = None) -> pd.Dat
         keep_default_na=False,
         na_values=["n/a"],
         nrows=rows,
-        float_precision="round_trip",
     )
     for column in text:
         table.isetitem(column, table.iloc[:, column].map(_unguard))

@@ -1,0 +1,105 @@
+"""Installed away from the checkout, as a user or a cluster's administrator would."""
+
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import fluxconn
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, **options):
+    return subprocess.run(list(map(str, command)), check=True, text=True, **options)
+
+
+def environment(folder, *requirements):
+    run(sys.executable, "-m", "venv", folder)
+    pins = ROOT / "envs/pins.txt"
+    run(folder / "bin/python", "-m", "pip", "install", "--quiet", "--constraint", pins, *requirements)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--outdir", folder, ROOT)  # Through the sdist.
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_the_workflow_and_no_data(wheel):
+    names = zipfile.ZipFile(wheel).namelist()
+    for part in (
+        "Snakefile",
+        "config/config.yaml",
+        "envs/fluxconn.yaml",
+        "workflow/profiles/slurm/config.yaml",
+    ):
+        assert f"fluxconn/_project/{part}" in names
+    assert [name for name in names if re.search(r"\.(pyc|nb[ci]|nii|gz|mat|npz)$", name)] == []
+
+
+def test_the_demo_runs_from_a_read_only_wheel_in_a_path_with_spaces_and_no_network(wheel, tmp_path):
+    if subprocess.run(["unshare", "--mount", "--net", "true"], check=False).returncode:
+        pytest.skip("needs the right to make namespaces")
+    venv, demo = environment(tmp_path / "my venv", wheel), tmp_path / "my demo"
+    options = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
+    run(venv / "bin/fluxconn", "demo", demo, "--dry-run", stdout=subprocess.DEVNULL, **options)
+    run(venv / "bin/fluxconn", "fetch", demo / "config.yaml", **options)
+    script = 'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$0/bin/fluxconn" demo "$1"'
+    done = run(
+        "unshare", "--mount", "--net", "sh", "-c", script, venv, demo, stdout=subprocess.PIPE, **options
+    )
+    assert done.stdout.splitlines()[-1] == f"Report: {demo / 'results/report.html'}"
+    assert list(fluxconn.load(demo / "results")) == list(
+        yaml.safe_load((demo / "config.yaml").read_text())["analyses"]
+    )
+
+
+def test_a_git_url_installs_what_the_wheel_holds(wheel, tmp_path):
+    """So the demo runs from it as from the wheel. It installs the last commit, so commit first."""
+    target = tmp_path / "site"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-compile",
+        "--target",
+        target,
+        f"git+{ROOT.as_uri()}",
+    )
+    archive = zipfile.ZipFile(wheel)
+    names = [name for name in archive.namelist() if name.startswith("fluxconn/")]
+    assert [
+        name
+        for name in names
+        if not (target / name).exists() or (target / name).read_bytes() != archive.read(name)
+    ] == []
+
+
+def test_the_conda_files_packages_alone_run_every_job(reference, tmp_path):
+    """As near as one gets without conda: the same pins in a clean virtual environment."""
+    names = {"python-isal": "isal", "matplotlib-base": "matplotlib"}
+    specs = [
+        spec.split("=") for spec in yaml.safe_load((ROOT / "envs/fluxconn.yaml").read_text())["dependencies"]
+    ]
+    pins = [f"{names.get(name, name)}=={version}" for name, version in specs if name != "python"]
+    venv = environment(tmp_path / "venv", *pins, "pytest")
+    code = """
+import pathlib, pkgutil, sys, fluxconn, studies
+for module in pkgutil.walk_packages(fluxconn.__path__, "fluxconn."):
+    module.name.endswith("__main__") or __import__(module.name)
+studies.run_here(pathlib.Path(sys.argv[1]))
+"""
+    paths = os.pathsep.join(str(ROOT / folder) for folder in ("workflow/lib", "tests"))
+    run(venv / "bin/python", "-c", code, reference.write(tmp_path), env=os.environ | {"PYTHONPATH": paths})
+    assert reference.numbers(tmp_path / "results") == reference.stored
