@@ -198,3 +198,18 @@ def test_label_tables_are_joined_by_value(tmp_path, text):
 def test_label_tables_that_do_not_fit_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_label_table(write_text(tmp_path / "l.txt", text), np.array([3, 7]))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "n/a", ""])
+def test_an_event_with_no_onset_is_never_dropped_silently(tmp_path, cell):
+    path = write_text(tmp_path / "events.tsv", f"onset\tduration\n{cell}\t2\n30\t2\n")
+    with pytest.raises(InputError, match='column "onset", row 1'):
+        read_events({"events": path})
+
+
+@pytest.mark.parametrize("rows", ["10.5\t2\n1,070.25\t2", "10,5\t2\n1.070,25\t2"])
+def test_thousands_separators_are_read_where_they_are_certain(tmp_path, rows):
+    path = write_text(tmp_path / "events.tsv", f"onset\tduration\n{rows}\n")
+    assert list(read_events({"events": path})["onset"]) == [10.5, 1070.25]
+    with pytest.raises(InputError, match='"1,070" is not a number'):
+        read_events({"events": write_text(path, "onset\tduration\n1,070\t2\n")})

@@ -174,7 +174,7 @@ def test_task_regressors_are_the_events_convolved_with_the_response():
 
 
 def test_a_conditions_frames():
-    assert list(np.flatnonzero(condition_frames(EVENTS, ["0bk"], 60, 2.0))) == [20, 21, 22]
+    assert list(np.flatnonzero(condition_frames(EVENTS, ["0BK"], 60, 2.0))) == [20, 21, 22]
     assert list(np.flatnonzero(condition_frames(EVENTS, ["0bk"], 60, 2.0, delay=5))) == [23, 24, 25]
     with pytest.raises(InputError, match=r'no condition "1bk".*It has: 2bk_a, 0bk, 2bk_b'):
         condition_frames(EVENTS, ["1bk"], 60, 2.0)

@@ -211,6 +211,14 @@ def test_nifti_and_cifti_both_equal_nilearns_masker_and_clean(tmp_path, atlas):
         np.testing.assert_allclose(found, expected, atol=2e-4)
 
 
+def test_subjects_on_different_grids_share_a_job(tmp_path, atlas):
+    flipped = AFFINE * [-1, 1, 1, 1] - np.outer([44, 0, 0, 0], [0, 0, 0, 1])
+    fmriprep_run(tmp_path / "data", RUN, toy_data())
+    fmriprep_run(tmp_path / "data", "sub-02_task-rest", toy_data()[::-1], flipped)
+    first, second = outcome_of(tmp_path, "bids", atlas).series.values()
+    pd.testing.assert_frame_equal(first, second)
+
+
 def test_the_default_cleaning(tmp_path, atlas):
     table = confounds_table(100, jumps=[50]).assign(
         non_steady_state_outlier00=np.eye(100)[0], non_steady_state_outlier01=np.eye(100)[1]

@@ -1,5 +1,6 @@
 """A text table with a header, whose columns are read by name: confounds, events, label tables."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from fluxconn.ingest.numbers import is_missing, is_number, proven_mark, to_numbe
 from fluxconn.ingest.text import read_rows
 
 Row = tuple[int, list[str]]
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are values and not comments.
+_COMMENT = re.compile(r"#(?!(n/?a|[a-z/0]+[!?])$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,9 @@ class Columns:
         decimal = self._decimal_mark(cells)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            # Nothing in these tables is written with thousands separators.
-            number = None if {".": ",", ",": "."}[decimal] in cell else to_number(cell, decimal)
+            # A comma or point that stands alone is never taken for a thousands separator.
+            doubtful = {".": ",", ",": "."}[decimal] in cell and decimal not in cell
+            number = None if doubtful else to_number(cell, decimal)
             if number is not None:
                 values[row] = number
             elif not (is_missing(cell) and may_lack(row)):
@@ -51,15 +55,16 @@ class Columns:
         return values
 
     def _decimal_mark(self, cells: list[str]) -> str:
-        if not any("," in cell for cell in cells) or any("." in cell for cell in cells):
+        if not any("," in cell for cell in cells):
             return "."
-        proven = any(proven_mark(cell) == "," for _, row in self.rows for cell in row if "," in cell)
-        return "," if proven else "."
+        marks = set(map(proven_mark, cells)) - {None}
+        marks = marks or {proven_mark(cell) for _, row in self.rows for cell in row if "," in cell}
+        return "," if "," in marks and "." not in marks else "."
 
 
 def content_rows(path: Path) -> list[Row]:
     """A table's rows without comments, or titles and notes that fill a single cell."""
-    rows = [row for row in read_rows(path).rows if is_missing(row[1][0]) or not row[1][0].startswith("#")]
+    rows = [row for row in read_rows(path).rows if not _COMMENT.match(row[1][0])]
     if not rows:
         raise InputError(f"{path}: holds only comments.")
     filled = Counter(sum(map(bool, cells)) for _, cells in rows).most_common(1)[0][0]

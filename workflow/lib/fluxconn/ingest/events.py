@@ -47,11 +47,11 @@ def _bids_table(path: Path) -> pd.DataFrame:
     table = read_columns(
         path, lambda name: re.sub(r"[\s-]+", "_", name.lower()), "onset, duration and trial_type"
     )
-    # BIDS allows n/a for an onset or duration that is unknown.
-    onsets, durations = (table.numbers(name, lambda row: True) for name in ("onset", "duration"))
+    # An event with no duration is an instant.
+    onsets, durations = table.numbers("onset"), table.numbers("duration", lambda row: True)
     kinds = table.cells("trial_type") if "trial_type" in table.names else [UNNAMED] * len(onsets)
     events = _events(path, onsets, np.nan_to_num(durations))
-    return events.assign(trial_type=[UNNAMED if is_missing(kind) else kind for kind in kinds]).dropna()
+    return events.assign(trial_type=[UNNAMED if is_missing(kind) else kind for kind in kinds])
 
 
 def _three_columns(path: Path) -> pd.DataFrame:

@@ -168,7 +168,8 @@ def values_of(image: Any, path: Path) -> np.ndarray:
     if (maps := np.prod(image.shape) // np.prod(spatial)) != 1:
         raise InputError(f"{path}: holds {maps} maps, where one is needed.")
     with naming_damage(path):
-        return np.nan_to_num(np.asanyarray(image.dataobj).ravel(order="F"), posinf=0, neginf=0)
+        values = np.asanyarray(image.dataobj).ravel(order="F")
+    return values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0, neginf=0)
 
 
 def voxels_of(image: Any, path: Path) -> Voxels:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fluxconn.errors import InputError, listing
+from fluxconn.ingest.numbers import to_number
 from fluxconn.ingest.text import read_text
 
 _JSON_BYTES = 20_000_000
@@ -104,7 +105,8 @@ def read_json(path: Path) -> dict[str, Any]:
 def seconds(metadata: dict[str, tuple[Any, Path]], key: str) -> float | None:
     """A sidecar's number, if it has the key."""
     value, path = metadata.get(key, (None, None))
-    try:
-        return None if value is None else float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{path}: {key} is {json.dumps(value)[:40]}, not a number of seconds.") from None
+    if value is None:
+        return None
+    if isinstance(value, bool) or (number := to_number(str(value).strip())) is None:
+        raise InputError(f"{path}: {key} is {json.dumps(value)[:40]}, not a number of seconds.")
+    return number

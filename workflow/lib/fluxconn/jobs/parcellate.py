@@ -7,17 +7,18 @@ from fluxconn.data import Series
 from fluxconn.errors import InputError
 from fluxconn.ingest.source import Source
 from fluxconn.jobs.runner import Task
-from fluxconn.parcellate.run import load_atlas, parcellate
+from fluxconn.parcellate.run import Recent, load_atlas, parcellate
 from fluxconn.store.series import write_series
 
 
 def parcellate_runs(task: Task) -> None:
     """A run's fault is stored in its place, so that the others get cleaned. Cleaning raises it."""
     atlas = load_atlas(Atlas.model_validate(task.spec["atlas"]))
+    recent = Recent()
     for run in task.progress(task.spec["runs"]):
         source, stem = Source.from_json(run["source"]), task.root / run["stem"]
         try:
-            found = parcellate(source, atlas)
+            found = parcellate(source, atlas, recent)
         except InputError as error:
             write_series(stem, Series(np.empty((0, 0)), np.empty(0, int), source.tr), 0, excluded=str(error))
             continue

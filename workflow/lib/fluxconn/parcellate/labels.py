@@ -116,26 +116,32 @@ def label_means(labels: np.ndarray, values: np.ndarray, regions: int) -> np.ndar
         return np.column_stack(sums) / np.bincount(labels, minlength=regions + 1)[1:, None]
 
 
-def _chunks(locations: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(locations, len(locations) // _CHUNK + 1)
+def _chunks(values: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(values, len(values) // _CHUNK + 1)
 
 
 def _renumbered(values: np.ndarray, positions: Mapping[int, int]) -> np.ndarray:
-    labelled = np.flatnonzero(values)
-    found, which = np.unique(values[labelled], return_inverse=True)
-    result = np.zeros(len(values), dtype=np.int32)
-    result[labelled] = np.array([positions.get(int(value), 0) for value in found], dtype=np.int32)[which]
+    known = np.array(sorted({0, *positions}))
+    places = np.array([positions.get(int(value), 0) for value in known], dtype=np.int16)
+    result = np.zeros(len(values), dtype=np.int16)
+    for piece, renumbered in zip(_chunks(values), _chunks(result), strict=True):
+        nearest = np.searchsorted(known[:-1], piece)
+        renumbered[:] = np.where(known[nearest] == piece, places[nearest], 0)
     return result
 
 
 def _whole_numbers(values: np.ndarray, path: Path) -> np.ndarray:
-    labels = np.rint(values) if values.dtype.kind == "f" else values
-    # Labels that were stored as scaled integers come back slightly off.
-    if values.dtype.kind == "f" and (error := np.abs(values - labels)).max() > 0.05:
-        raise InputError(
-            f"{path}: has values that are not whole numbers, such as {values[error.argmax()]:.4g}. A "
-            "label image must be resampled by nearest neighbour; probability maps cannot be used."
-        )
-    if labels.max() >= 2**31:
-        raise InputError(f"{path}: has label values too large to be labels, up to {labels.max():.4g}.")
-    return np.maximum(labels, 0).astype(np.int32)
+    """A piece at a time, as a subject's own labels may have tens of millions of voxels."""
+    if values.max() >= 2**31:
+        raise InputError(f"{path}: has values too large to be labels, up to {values.max():.4g}.")
+    labels = np.empty(len(values), dtype=np.int32)
+    for piece, rounded in zip(_chunks(values), _chunks(labels), strict=True):
+        positive = np.maximum(piece, 0)
+        rounded[:] = np.rint(positive) if piece.dtype.kind == "f" else positive
+        # Labels that were stored as scaled integers come back slightly off.
+        if (error := np.abs(positive - rounded)).max() > 0.05:
+            raise InputError(
+                f"{path}: has values that are not whole numbers, such as {piece[error.argmax()]:.4g}. A "
+                "label image must be resampled by nearest neighbour; probability maps cannot be used."
+            )
+    return labels

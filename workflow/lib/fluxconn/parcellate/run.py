@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fluxconn.config.atlas import Atlas as AtlasSettings
 from fluxconn.errors import InputError
 from fluxconn.ingest.images import load_image, open_bold, values_of, voxels_of
-from fluxconn.ingest.locations import Voxels
+from fluxconn.ingest.locations import Grid, Voxels
 from fluxconn.ingest.source import Source
 from fluxconn.parcellate import builtin, catalog
 from fluxconn.parcellate.atlas import Atlas
@@ -19,6 +20,8 @@ from fluxconn.parcellate.labels import VolumeLabels
 from fluxconn.parcellate.spheres import Spheres
 from fluxconn.parcellate.standard import Sources
 from fluxconn.parcellate.tissues import tissue_masks
+
+T = TypeVar("T")
 
 _BUILT_IN: dict[str, Callable[[Sources], Atlas]] = {
     "desikan": Desikan,
@@ -40,19 +43,32 @@ def load_atlas(settings: AtlasSettings) -> Atlas:
     return _BUILT_IN[settings.name](sources)
 
 
-def parcellate(source: Source, atlas: Atlas) -> Extracted:
+class Recent:
+    """The last answer of each kind, as one subject's runs share their grid and label images."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[Grid, object, Any]] = {}
+
+    def get(self, kind: str, grid: Grid, files: object, answer: Callable[[], T]) -> T:
+        last = self._last.get(kind)
+        if last is None or last[1] != files or not grid.same_as(last[0]):
+            last = self._last[kind] = grid, files, answer()
+        return last[2]
+
+
+def parcellate(source: Source, atlas: Atlas, recent: Recent | None = None) -> Extracted:
     """Tissue means are taken in the same pass, so that asking for them later reads no image again."""
-    bold, files = open_bold(source.path), source.files
+    bold, files, recent = open_bold(source.path), source.files, recent or Recent()
+    grid, own = bold.grid, [files[role] for role in ("own_labels", "own_labels_right") if role in files]
     try:
-        parcels = atlas.lay_over(
-            bold.grid, [files[role] for role in ("own_labels", "own_labels_right") if role in files]
-        )
+        parcels = recent.get("parcels", grid, (atlas, own), lambda: atlas.lay_over(grid, own))
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from None
-    everywhere, mask = np.ones(bold.grid.size, dtype=bool), None
-    if isinstance(bold.grid, Voxels):
-        mask = _mask(files["mask"], bold.grid) if "mask" in files else None
-        extra = tissue_masks(files["tissues"], bold.grid) if "tissues" in files else {}
+    everywhere, mask = np.ones(grid.size, dtype=bool), None
+    if isinstance(grid, Voxels):
+        mask = _mask(files["mask"], grid) if "mask" in files else None
+        classes = files.get("tissues")
+        extra = recent.get("tissues", grid, classes, lambda: tissue_masks(classes, grid) if classes else {})
     else:
         extra = {"gray_matter": everywhere}
     extracted = extract(bold, parcels, mask, extra | {"global_signal": everywhere})

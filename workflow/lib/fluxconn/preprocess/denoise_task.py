@@ -43,9 +43,8 @@ def condition_frames(
 
 def _matching(events: pd.DataFrame, pattern: str, seconds: float) -> pd.DataFrame:
     kinds = list(dict.fromkeys(events["trial_type"]))
-    found = [kind for kind in kinds if kind == pattern] or [
-        kind for kind in kinds if fnmatchcase(kind.lower(), pattern.lower())
-    ]
+    wanted = pattern.lower()
+    found = [kind for kind in kinds if kind.lower() == wanted or fnmatchcase(kind.lower(), wanted)]
     if not found:
         raise InputError(
             f'has no condition "{pattern}".{suggestion(pattern, kinds)} It has: '
