@@ -12,7 +12,7 @@ def stationary(rng, subjects, frames, regions, memory=(0.4, 0.8)):
     )
     own = rng.uniform(*memory, regions)
     noise = rng.normal(size=(subjects, frames + 30, regions)) @ mixing
-    return np.array([autoregress(run, own)[30:] for run in noise])
+    return autoregress(noise.transpose(1, 0, 2), own)[30:].transpose(1, 0, 2)
 
 
 def chain(regions, step=1, weight=0.45):

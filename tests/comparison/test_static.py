@@ -140,3 +140,13 @@ def test_mar_refuses_copied_regions_and_a_shuffle_of_unlike_runs():
     data[1, 5] = np.nan
     with pytest.raises(InputError, match="those of sub-2 differ"):
         analyse("mar", data, test="published")
+
+
+def test_glasso_stops_short_on_a_singular_matrix():
+    rng = np.random.default_rng(10)
+    data = [rng.normal(size=(100, 3)) @ rng.normal(size=(3, 8))]
+    result = analyse("glasso", data)
+    assert 0.01 <= result.summary["penalty"] < 0.014
+    assert "fewer dimensions" in result.warnings[0]
+    with pytest.raises(InputError, match="nearly singular"):
+        analyse("glasso", data, penalty=0.001)

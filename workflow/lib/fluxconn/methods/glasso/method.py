@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.comparison import static
-from fluxconn.plugin import Arrays, Field, Figure, Method, Result, Settings, Stage, Table
+from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Result, Settings, Stage, Table
 from fluxconn.population.arrays import to_correlation
 from fluxconn.solvers.graphical_lasso import largest_penalty, precision_path
 
 _LEAST_PENALTY = 1e-4
 _SHARES = np.geomspace(1, 1e-3, 25)
 _PATIENCE = 3
+# The solver crawls if the penalty and the least eigenvalue are both below this.
+_NEARLY_SINGULAR = 0.01
 
 
 class GlassoSettings(Settings):
@@ -57,6 +59,13 @@ class GraphicalLasso(Method[GlassoSettings]):
         pooled = to_correlation(scatters.sum(axis=0))
         penalties = max(largest_penalty(pooled), _LEAST_PENALTY) * _SHARES
         penalty, scores = self.settings.penalty, np.empty(0)
+        if np.linalg.eigvalsh(pooled)[0] < _NEARLY_SINGULAR:
+            if penalty is not None and penalty < _NEARLY_SINGULAR:
+                raise InputError(
+                    "penalty: the regions' correlation matrix is nearly singular, so use "
+                    f"{_NEARLY_SINGULAR} or more."
+                )
+            penalties = penalties[penalties >= _NEARLY_SINGULAR]
         if penalty is None:
             scores = held_out_likelihood(scatters, frames, penalties)
             penalty = penalties[scores.argmax()]
@@ -90,8 +99,11 @@ class GraphicalLasso(Method[GlassoSettings]):
             curve = pd.DataFrame({"penalty": fit["tried"], "log_likelihood": fit["scores"]})
             result.tables["tuning"] = Table(curve, "Held-out log-likelihood for each frame.", show=False)
             result.description += f" The penalty maximised the likelihood in {static.fold_text(self.cohort)}."
-            if fit["scores"].argmax() == len(_SHARES) - 1:
-                self.warn("The least penalty tried did best: these data call for almost no sparsity.")
+            if fit["scores"].argmax() == len(fit["scores"]) - 1:
+                self.warn(
+                    "The least penalty tried did best: either the graph is dense, or the regions span "
+                    "fewer dimensions than their number."
+                )
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:

@@ -28,6 +28,7 @@ from fluxconn.preprocess.prewhiten import Prewhiten, standardise
 from fluxconn.solvers.fused_graphical_lasso import unpacked
 
 _FEWEST_FRAMES = 10
+_LEAST_CHANGE = 0.01
 _MOST_CELLS = 200_000_000
 _GRIDS = {"width": model.WIDTHS, "sparsity": model.SPARSITIES, "smoothness": model.SMOOTHNESSES}
 
@@ -116,6 +117,7 @@ class Single(Method[SingleSettings]):
             "tuning": np.array(
                 [width, best.sparsity, best.smoothness, np.count_nonzero(partial) / len(partial)]
             ),
+            "static": np.array(np.ptp(partial, axis=0).max() < _LEAST_CHANGE),
             "converged": np.array(best.fit.converged),
             "lag_one": np.array(segments.lag_one(series)),
         }
@@ -125,11 +127,12 @@ class Single(Method[SingleSettings]):
         return EdgeNetworks(output["frames"], output["correlations"])
 
     def finish(self) -> Result:
-        points, rows, lag_ones, unfinished = {}, [], [], []
+        points, rows, lag_ones, unfinished, static = {}, [], [], [], 0
         for run, output in zip(self.cohort.runs, self.outputs("runs"), strict=True):
             points[run.id] = output["points"]
             rows.append(run.id._asdict() | dict(zip([*_GRIDS, "edges"], output["tuning"], strict=True)))
             lag_ones.append(float(output["lag_one"]))
+            static += int(output["static"])
             unfinished += [] if output["converged"] else [run.id]
         tuning = pd.DataFrame(rows)
         result = segments.change_point_result(points, segments.PRICED)
@@ -162,6 +165,12 @@ class Single(Method[SingleSettings]):
                     f"{name}: the least value tried, {_GRIDS[name][0]:.3g}, did best in "
                     f"{count(lowest, 'run')}."
                 )
+        if static and {"sparsity", "smoothness"} & set(chosen):
+            self.warn(
+                f"AIC chose a constant network in {count(static, 'run')}. It can do so where the network "
+                "does change, as it charges for every frame of a gradual step. To see changes, set both "
+                "penalties, such as `sparsity: 0.05` and `smoothness: 1`."
+            )
         if unfinished:
             self.warn(f"The solver stopped before it converged in {listing(unfinished)}.")
         return result
