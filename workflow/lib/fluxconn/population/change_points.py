@@ -18,7 +18,7 @@ from fluxconn.preprocess.prewhiten import prewhiten
 from fluxconn.solvers.group_fused_lasso import candidate_jumps
 
 SHORTEST = 5
-"""The fewest frames in a segment."""
+"""The fewest frames in a segment; up to three times this where autocorrelation outlasts prewhitening."""
 
 TOLERANCE = 2
 """Points this many frames apart count as the same."""
@@ -30,6 +30,7 @@ _SURROGATES = 39
 _ALLOWED_ABOVE = 2
 _FRAMES_PER_CANDIDATE = 8
 _RIDGE = 0.3
+_LONGEST_MEMORY, _SOME_MEMORY = 20, 0.08
 # A change in too few edges to show in a sample of this many would not pass the whole-network test.
 _MOST_EDGES = 5000
 
@@ -66,22 +67,27 @@ def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) ->
     candidates = np.unique(candidates[(candidates >= SHORTEST) & (candidates <= count - SHORTEST)])
     if len(candidates) == 0:
         return candidates
-    values = prewhiten(series.values, series.segments())[0]
+    # A higher order would magnify what a band-pass filter leaves at the ends of a run.
+    values = prewhiten(series.values, series.segments(), most=1)[0]
     spread, axes = np.linalg.eigh(values.T @ values / count)
     values = (values @ axes / np.sqrt(spread + _RIDGE)).astype(np.float32)
     sums, every = np.zeros((count + 1, count + 1)), np.arange(count + 1)
 
-    _block_sums(_kernel(values), sums)
+    cosines = _cosines(values)
+    lags = range(1, min(_LONGEST_MEMORY, count // 4) + 1)
+    memory = max((lag for lag in lags if abs(cosines.diagonal(lag).mean()) > _SOME_MEMORY), default=0)
+    shortest = min(SHORTEST + 2 * memory, 3 * SHORTEST, count // 2)
+    _block_sums(cosines, memory, sums)
     bounds = np.concatenate([[0], candidates, [count]])
     own = sums[np.ix_(bounds, bounds)]
-    first_price = _highest_price(own, bounds, 0.0)
+    first_price = _highest_price(own, bounds, shortest, 0.0)
     prices = [0.0] * _ALLOWED_ABOVE
     for copy in islice(phase_randomised(values, rng), _SURROGATES):
-        _block_sums(_kernel(copy), sums)
-        prices = sorted([*prices, _highest_price(sums, every, prices[0])])[1:]
+        _block_sums(_cosines(copy), memory, sums)
+        prices = sorted([*prices, _highest_price(sums, every, shortest, prices[0])])[1:]
         if prices[0] >= first_price:
             return candidates[:0]
-    return bounds[_partition(own, bounds, prices[0])[0]]
+    return bounds[_partition(own, bounds, shortest, prices[0])[0]]
 
 
 def shared_change_points(points: Sequence[np.ndarray]) -> list[tuple[int, int]]:
@@ -101,25 +107,40 @@ def shared_change_points(points: Sequence[np.ndarray]) -> list[tuple[int, int]]:
     return sorted(shared)
 
 
-def _kernel(values: np.ndarray) -> np.ndarray:
+def _cosines(values: np.ndarray) -> np.ndarray:
     """Cosines between frames. Their squares are the inner products of the frames' unit outer products."""
     unit = values / (np.linalg.norm(values, axis=1, keepdims=True) + np.float32(1e-20))
     return unit @ unit.T
 
 
 @numba.njit(cache=True, fastmath=True)
-def _block_sums(cosines: np.ndarray, sums: np.ndarray) -> None:
-    """Set sums[b, a], for a < b, to the sum of the squared cosines among the rows a to b - 1."""
-    for last in range(len(cosines)):
+def _block_sums(cosines: np.ndarray, memory: int, sums: np.ndarray) -> None:
+    """Set sums[b, a], for a < b, to the sum of the squared cosines among the rows a to b - 1.
+
+    At each lag up to `memory`, their mean is first taken off. Surrogates are a little rougher than a
+    band-passed run, and among many regions that alone would make the run look divided.
+    """
+    count = len(cosines)
+    usual = np.zeros(count)
+    for lag in range(1, memory + 1):
+        for first in range(count - lag):
+            usual[lag] += cosines[first + lag, first] ** 2 / (count - lag)
+    if memory:
+        far = 0.0
+        for last in range(memory + 1, count):
+            for first in range(last - memory):
+                far += cosines[last, first] ** 2
+        usual[1 : memory + 1] -= far / ((count - memory) * (count - memory - 1) / 2)
+    for last in range(count):
         added = float(cosines[last, last]) ** 2
         sums[last + 1, last] = added
         for first in range(last - 1, -1, -1):
-            added += 2.0 * cosines[last, first] ** 2
+            added += 2.0 * (cosines[last, first] ** 2 - usual[last - first])
             sums[last + 1, first] = sums[last, first] + added
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _partition(sums: np.ndarray, bounds: np.ndarray, price: float) -> tuple[np.ndarray, float]:
+def _partition(sums: np.ndarray, bounds: np.ndarray, shortest: int, price: float) -> tuple[np.ndarray, float]:
     """The inner `bounds` that explain the largest sum of squares less `price` each, and what they explain."""
     best = np.full(len(bounds), -1e30)
     before = np.zeros(len(bounds), dtype=np.int64)
@@ -128,7 +149,7 @@ def _partition(sums: np.ndarray, bounds: np.ndarray, price: float) -> tuple[np.n
         top, where = -1e30, 0
         for start in range(stop):
             size = bounds[stop] - bounds[start]
-            if size < SHORTEST:
+            if size < shortest:
                 break
             value = best[start] + sums[stop, start] / size
             if value > top:
@@ -141,10 +162,10 @@ def _partition(sums: np.ndarray, bounds: np.ndarray, price: float) -> tuple[np.n
     return chosen[:number][::-1], best[-1] + price * number - sums[-1, 0] / bounds[-1]
 
 
-def _highest_price(sums: np.ndarray, bounds: np.ndarray, price: float) -> float:
+def _highest_price(sums: np.ndarray, bounds: np.ndarray, shortest: int, price: float) -> float:
     """The highest price at which any division pays, or `price` if that is higher (Dinkelbach's method)."""
     while True:
-        chosen, explained = _partition(sums, bounds, price)
+        chosen, explained = _partition(sums, bounds, shortest, price)
         if len(chosen) == 0 or explained / len(chosen) <= price * (1 + 1e-9):
             return price
         price = explained / len(chosen)

@@ -6,10 +6,11 @@ import numpy as np
 from fluxconn.data import Series
 from fluxconn.population.arrays import autocorrelations, parts, rows_of
 from fluxconn.population.change_points import SHORTEST
-from fluxconn.preprocess.prewhiten import prewhiten
+from fluxconn.preprocess.prewhiten import prewhiten, standardise
 from fluxconn.solvers.fused_lasso import solve_into
 
 _PENALTY_SHARE = 0.1
+_FEWEST_TO_NORMALISE = 8
 # The square of z for a two-sided p of 0.01.
 _AT_A_KNOWN_POINT = 6.63
 
@@ -29,7 +30,10 @@ def edge_change_points(
         rows = (frames >= run.frames[0]) & (frames <= run.frames[-1])
         if len(run.frames) < 2 * SHORTEST or rows.sum() < 2:
             continue
-        values = prewhiten(run.values, run.segments())[0]
+        values = prewhiten(run.values, run.segments(), most=1)[0]
+        if values.shape[1] >= _FEWEST_TO_NORMALISE:
+            # A burst of amplitude would let a few frames decide a segment's correlation.
+            values = standardise(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300))
         memory = autocorrelations(values)
         flags = _search(
             np.ascontiguousarray(estimate[rows].T, dtype=np.float32),

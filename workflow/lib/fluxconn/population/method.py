@@ -11,7 +11,7 @@ import pandas as pd
 from fluxconn.errors import count, listing
 from fluxconn.inference.permutation import Exchangeability, design_problems
 from fluxconn.networks import Networks
-from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Run, Series, Stage
+from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Run, Stage
 from fluxconn.population import comparisons, graphs, timeline
 from fluxconn.population.arrays import design_matrix, halves, own_network
 from fluxconn.population.group_tests import covariate_test
@@ -50,7 +50,7 @@ class PopulationMethod(Method[P]):
         """The same, as kept frames x edges."""
 
     @abstractmethod
-    def changes(self, run: int, series: Series) -> Arrays:
+    def changes(self, run: int) -> Arrays:
         """What a Timeline needs of a run."""
 
     @abstractmethod
@@ -131,11 +131,7 @@ class PopulationMethod(Method[P]):
         runs = {
             int(run): self.cohort.series(self.cohort.runs[run]) for run in np.flatnonzero(self.owners == unit)
         }
-        output = {
-            f"{run}_{name}": values
-            for run, series in runs.items()
-            for name, values in self.changes(run, series).items()
-        }
+        output = {f"{run}_{name}": values for run in runs for name, values in self.changes(run).items()}
         if self.tests_subgroups:
             later = [graphs.mean_measures(halves(series)[1].values, self.partial) for series in runs.values()]
             output["measures"] = np.mean(later, axis=0)

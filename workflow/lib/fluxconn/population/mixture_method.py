@@ -130,7 +130,8 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
     def network(self, run: int) -> EdgeNetworks:
         return EdgeNetworks(self._frames(run), self.estimate(run))
 
-    def changes(self, run: int, series: Series) -> Arrays:
+    def changes(self, run: int) -> Arrays:
+        series = self.cohort.series(self.cohort.runs[run], prepared=False)
         rng = self.rng("change points", *self.cohort.runs[run].id)
         return timeline.run_changes(self.estimate(run), series.frames, series, self.settings, rng)
 

@@ -19,7 +19,7 @@ Slot = tuple[str, str, str]
 
 CONFIRMATION = (
     "Change points were proposed by a group fused lasso of each run's estimated correlations, and kept if "
-    "they divided the run's own prewhitened frames better than any division of its phase-randomised "
+    "they divided the run's own frames better than any division of its phase-randomised "
     "surrogates did, at a level of 0.05 for each run."
 )
 
@@ -169,7 +169,7 @@ class Timeline:
             ),
             key=lambda own: own.label,
         )
-        shared = self.shared[(self.shared[["session", "task", "run"]] == slot).all(axis=1)]
+        shared = self.shared[(self.shared[["session", "task", "run"]] == list(slot)).all(axis=1)]
         yield figures.change_points(shown, shared, slot_name(slot))
         yield figures.networks_over_time(shown, estimate)
         if (placed := self.labels >= 0).sum() > 1 and np.nanmin(self.similarity) < 1 - 1e-9:

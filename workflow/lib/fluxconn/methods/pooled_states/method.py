@@ -11,7 +11,7 @@ from fluxconn.errors import count
 from fluxconn.methods.pooled_states import model
 from fluxconn.methods.pooled_states.held_out import ESTIMATES, held_out_likelihood
 from fluxconn.methods.pooled_states.search import MOST_ROUNDS
-from fluxconn.plugin import Arrays, Field, Figure, Result, Series, Stage, StateNetworks, Table
+from fluxconn.plugin import Arrays, Field, Figure, Result, Stage, StateNetworks, Table
 from fluxconn.population import timeline
 from fluxconn.population.arrays import halves, parts, to_correlation
 from fluxconn.population.edge_changes import edge_change_points
@@ -98,8 +98,9 @@ class PooledStates(PopulationMethod[PooledSettings]):
         first, second = np.triu_indices(len(self.cohort.regions), 1)
         return network.states[:, first, second][network.labels]
 
-    def changes(self, run: int, series: Series) -> Arrays:
+    def changes(self, run: int) -> Arrays:
         """The estimate is already piecewise constant, so its change points are its switches of state."""
+        series = self.cohort.series(self.cohort.runs[run], prepared=False)
         points = series.frames[1:][(np.diff(self._paths[run]) != 0) & (np.diff(parts(series)) == 0)]
         output = {"frames": series.frames, "points": points}
         if self.settings.edge_change_points:

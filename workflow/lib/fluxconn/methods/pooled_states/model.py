@@ -7,7 +7,8 @@ import numpy as np
 
 from fluxconn.data import Series
 from fluxconn.inference.surrogates import phase_randomised
-from fluxconn.methods.pooled_states.likelihood import Frames
+from fluxconn.methods.pooled_states.likelihood import Frames, scatter
+from fluxconn.methods.pooled_states.people import own_odds
 from fluxconn.methods.pooled_states.search import Search
 from fluxconn.population.arrays import as_series, autocorrelations, to_correlation
 from fluxconn.solvers import multinomial
@@ -27,6 +28,8 @@ class PooledFit:
     """labels: the state of each kept frame of each run, end to end. State 0 is the commonest.
     covariances: states x regions x regions, for the average person.
     maps: subjects x regions x regions; each takes a subject's standardised frame to the average person's.
+    values, owner: the weighted frames after those maps, and the subject of each.
+    own_odds: see `people.own_odds`.
     occupancy: subjects x states, as shares of kept frames.
     temperature: what log-likelihoods were divided by, to allow for autocorrelation.
     switch_rate: the chance in each frame of drawing a state afresh.
@@ -39,6 +42,9 @@ class PooledFit:
     labels: np.ndarray
     covariances: np.ndarray
     maps: np.ndarray
+    values: np.ndarray
+    owner: np.ndarray
+    own_odds: float
     occupancy: np.ndarray
     temperature: float
     switch_rate: float
@@ -49,9 +55,18 @@ class PooledFit:
     converged: bool
 
     def subject_covariances(self, subject: int) -> np.ndarray:
-        """States x regions x regions, as this subject shows them."""
+        """States x regions x regions, as this subject shows them.
+
+        Each moves towards the subject's own frames in it, as far as those are reliable and are not already
+        in the map, which is fitted to all of the subject's frames together.
+        """
+        rows = self.owner == subject
+        values, labels, states = self.values[rows], self.labels[rows], self.covariances.copy()
+        for state, size in zip(*np.unique(labels, return_counts=True), strict=True):
+            share = self.own_odds * size / (1 + self.own_odds * size) * (1 - size / len(labels))
+            states[state] += share * (scatter(values[labels == state]) / size - states[state])
         back = np.linalg.inv(self.maps[subject].astype(float))
-        return back @ self.covariances @ back.T
+        return back @ states @ back.T
 
     def subject_correlations(self, subject: int) -> np.ndarray:
         return to_correlation(self.subject_covariances(subject))
@@ -114,10 +129,14 @@ def conclude(search: Search, design: np.ndarray | None = None) -> PooledFit:
     search.refresh()
     order = np.argsort(-np.bincount(search.labels), kind="stable")
     labels = np.argsort(order)[search.labels]
+    covariances = np.array([search.pool.covariance(labels == state) for state in range(len(order))])
     return PooledFit(
         labels=labels,
-        covariances=np.array([search.pool.covariance(labels == state) for state in range(len(order))]),
+        covariances=covariances,
         maps=search.alignment.maps,
+        values=search.pool.values,
+        owner=search.frames.owner,
+        own_odds=own_odds(search.frames, labels, covariances),
         occupancy=occupancy(labels, search.frames),
         temperature=search.temperature,
         switch_rate=search.rate,

@@ -65,9 +65,8 @@ class Moves:
         return labels
 
     def _margin(self, members: np.ndarray, half: np.ndarray) -> float:
-        owner, side = self._pool.frames.owner[members], half[members]
-        own_mean = np.bincount(owner, side)[owner] / np.bincount(owner)[owner]
-        between_people = own_mean.var() / side.var()
+        owner, contrast = self._pool.frames.owner, members * (half - half[members].mean())
+        between_people = np.sum(np.bincount(owner, contrast) ** 2 / np.bincount(owner)) / np.sum(contrast**2)
         regions = self._pool.values.shape[1]
         return (_MARGIN + _PERSON_MARGIN * between_people * self._odds) * regions * (regions + 1) / 2
 

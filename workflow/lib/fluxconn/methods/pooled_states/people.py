@@ -1,12 +1,15 @@
 """Stable differences between people: a linear map for each subject, onto the states that all share."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fluxconn.methods.pooled_states.likelihood import Frames, Pool, scatter, squared_norms, whiten
+from fluxconn.population.arrays import own_network, to_correlation
 
 _SCALE_PASSES = 4
+_FEWEST_OWN_FRAMES = 20
 # A run of low rank has empty directions, which a full correction would stretch without bound.
 _LARGEST_SHARE = 0.9
 
@@ -54,7 +57,7 @@ def align(frames: Frames, labels: np.ndarray, weights: np.ndarray) -> Alignment:
             ]
         )
     sizes = visits.sum(axis=1)
-    odds = _signal_to_noise(halves, sizes)
+    odds = sizes * _signal_to_noise(zip(halves, sizes.tolist(), strict=True))
     shares = np.minimum(odds / (1 + odds), _LARGEST_SHARE)
 
     maps = np.array([np.diag(scale) for scale in scales])
@@ -68,14 +71,32 @@ def align(frames: Frames, labels: np.ndarray, weights: np.ndarray) -> Alignment:
     return Alignment(values, maps, float(shares.mean()), float(odds.mean()))
 
 
-def _signal_to_noise(halves: list[list[np.ndarray]], sizes: np.ndarray) -> np.ndarray:
-    """For each subject's mean residual, from the residuals summed over each half of its `sizes` frames.
+def own_odds(frames: Frames, labels: np.ndarray, states: np.ndarray) -> float:
+    """How far people's correlations in a state truly depart from the shared ones, over one frame's noise."""
+
+    def residuals() -> Iterator[tuple[list[np.ndarray], int]]:
+        for own in frames.subjects:
+            for state, shared in enumerate(to_correlation(states)):
+                rows = frames.values[own][labels[own] == state]
+                if len(rows) >= _FEWEST_OWN_FRAMES:
+                    yield (
+                        [len(part) * (own_network(part, False) - shared) for part in np.array_split(rows, 2)],
+                        len(rows),
+                    )
+
+    return _signal_to_noise(residuals())
+
+
+def _signal_to_noise(units: Iterable[tuple[Sequence[np.ndarray], int]]) -> float:
+    """The ratio for one frame, from each unit's residuals summed over each half of its frames, and its size.
 
     What the halves have in common is signal, and their difference is noise.
     """
-    signal = 4 * sum(np.vdot(first, second) for first, second in halves) / np.sum(sizes**2.0)
-    noise = sum(np.sum((first - second) ** 2) for first, second in halves) / sizes.sum()
-    return max(signal, 0.0) * sizes / (noise + 1e-12)
+    sums = np.full(4, 1e-12)
+    for (first, second), size in units:
+        sums += [4 * np.vdot(first, second), size**2, np.sum((first - second) ** 2), size]
+    common, squared_sizes, apart, sizes = sums
+    return float(max(common - 1e-12, 0.0) / squared_sizes / (apart / sizes))
 
 
 def tyler_weights(pool: Pool, labels: np.ndarray) -> np.ndarray:
