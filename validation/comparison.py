@@ -84,10 +84,11 @@ def ccpd_individual(kind: str) -> Iterator[Row]:
 
 def ccpd_price(kind: str) -> Iterator[Row]:
     # If every frame won the vote, the price alone would have to hold the level.
-    rng, observed, found = np.random.default_rng(0), np.ones((120, 20), dtype=bool), []
+    rng, found = np.random.default_rng(0), []
     for seed in range(100):
         values = null_data(kind, seed, 20, 120, 40).transpose(1, 0, 2).astype(np.float32)
         values = (values - values.mean(axis=0)) / values.std(axis=0)
+        values, observed = voting.looped(values, np.ones((120, 20), dtype=bool))
         draws = [values, *(voting.unlocked(values, observed, rng) for _ in range(19))]
         prices = [segmentation.highest_price(segmentation.frame_products(own, observed)) for own in draws]
         found.append(prices[0] > max(prices[1:]))

@@ -25,7 +25,7 @@ QUICK = {"resamples": 6, "candidates": 10, "surrogates": 19}
     [
         ("dcr", 1, {}),
         ("dcr", 1, {"test": "published", "bootstraps": 40}),
-        ("single", 1, {"width": 6, "sparsity": 0.05, "smoothness": 1}),
+        ("single", 1, {"width": 6, "sparsity": 0.02, "smoothness": 1}),
         ("ccpd", 12, QUICK),
         ("ccpd", 12, QUICK | {"test": "published"}),
         ("ccpd", 6, QUICK | {"individual": True}),
@@ -57,9 +57,11 @@ def test_few_stationary_autocorrelated_runs_get_a_point(name, settings):
 
 
 def test_the_price_of_a_shared_point_holds_on_autocorrelated_cohorts():
-    rng, observed, hits = np.random.default_rng(2), np.ones((60, 8), dtype=bool), 0
+    rng, hits = np.random.default_rng(2), 0
     for _ in range(100):
-        values = stationary(rng, 8, 60, 6).transpose(1, 0, 2)
+        values, observed = voting.looped(
+            stationary(rng, 12, 60, 30).transpose(1, 0, 2), np.ones((60, 12), dtype=bool)
+        )
         cohorts = [values, *(voting.unlocked(values, observed, rng) for _ in range(19))]
         hits += (
             np.argmax(

@@ -108,7 +108,7 @@ class Ccpd(Method[CcpdSettings]):
         }
 
     def price(self, unit: int) -> Arrays:
-        _, values, observed = self._everyone()
+        values, observed = voting.looped(*self._everyone()[1:])
         moved = voting.unlocked(values, observed, self.rng("null", unit))
         return {"price": np.array(segmentation.highest_price(segmentation.frame_products(moved, observed)))}
 
@@ -123,7 +123,8 @@ class Ccpd(Method[CcpdSettings]):
         if self.settings.test == "surrogates":
             prices = np.sort([output["price"] for output in self.outputs("null")])
             price = prices[-((len(prices) + 1) // 20)]
-            rows = segmentation.worth(segmentation.frame_products(values, observed), rows, price)
+            products = segmentation.frame_products(*voting.looped(values, observed))
+            rows = segmentation.worth(products, rows[rows < len(products)], price)
         pooled = [
             own[kept] for own, kept in zip(np.split(values, rows), np.split(observed, rows), strict=True)
         ]

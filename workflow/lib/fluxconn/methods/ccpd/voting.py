@@ -12,6 +12,7 @@ MAJORITY = 0.6
 _JOINED_WITHIN = 4
 _MARGIN = 20
 _ALWAYS_KEPT = 3
+_FADED = 10
 _SHUFFLES = 100
 _SHUFFLE_LEVEL = 0.2
 
@@ -57,8 +58,22 @@ def shuffled_screen(
     return np.array(bounds[1:-1], dtype=int)
 
 
+def looped(values: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Frames x subjects x regions and its mask, with the last few frames faded into the first.
+
+    A shift then leaves no seam. The data are tested in this form too, so that they differ from their shifted
+    copies in nothing but timing.
+    """
+    overlap = min(_FADED, len(values) // 10)
+    loop = closed_loop(values.reshape(len(values), -1), overlap).reshape(-1, *values.shape[1:])
+    loop += values.mean(axis=0)
+    unfaded = ~(observed[:overlap] & observed[-overlap:])
+    loop[:overlap][unfaded] = values[:overlap][unfaded]
+    return loop * observed[:-overlap, :, None], observed[:-overlap]
+
+
 def unlocked(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Frames x subjects x regions, with each subject's deviations from the mean moved in time on their own.
+    """A `looped` cohort, with each subject's deviations from the mean shifted in time on their own.
 
     Each keeps their autocorrelation, their changes and their censored frames, but no change is shared.
     """
@@ -66,7 +81,5 @@ def unlocked(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator)
     moved = np.zeros_like(values)
     for subject, kept in enumerate(observed.T):
         own = values[kept, subject] - mean[kept]
-        if len(own) > 1:
-            loop = closed_loop(own, max(len(own) // 10, 1)) + own.mean(axis=0)
-            moved[kept, subject] = loop[(rng.integers(len(loop)) + np.arange(len(own))) % len(loop)]
+        moved[kept, subject] = np.roll(own, rng.integers(max(len(own), 1)), axis=0)
     return moved
