@@ -162,8 +162,7 @@ class Ccpd(Method[CcpdSettings]):
         if settings.test == "published":
             assurance = "The false-positive rate is not controlled."
             self.warn(
-                "The published rule asks only that the votes agree, and finds changes in data that have "
-                "none. `test: surrogates` controls them."
+                "The published rule is a vote, with no set error rate. `test: surrogates` holds it at 5%."
             )
         elif settings.individual:
             assurance = segments.PRICED

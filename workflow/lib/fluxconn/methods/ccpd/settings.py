@@ -22,7 +22,7 @@ class CcpdSettings(Settings):
         "surrogates",
         description=(
             "surrogates holds the chance of a false point at 5%. published, the rule of Kundu et al., "
-            "does not."
+            "sets no level."
         ),
     )
     surrogates: int = Field(
