@@ -45,3 +45,8 @@ analyses:
     method: idpac
     select: {session: post}
     covariates: [age, sex, intervention]
+  # Pooled states estimates networks far better: see docs/methods/population.md.
+  both:
+    method: pooled_states
+    covariates: [age, sex, intervention]
+    sessions: [pre, post]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from fluxconn.simulate.kundu import autoregress, draw_frames, random_graph, random_precision
 
-SUBJECTS, REGIONS, FRAMES, TR = 24, 10, 140, 2.0
-BLOCKS = ((25, 50), (85, 120))
+SUBJECTS, REGIONS, FRAMES, TR = 24, 10, 170, 2.0
+BLOCKS = ((20, 42), (70, 95), (118, 148))
 
 
 def write(folder: Path) -> None:
@@ -25,7 +25,7 @@ def write(folder: Path) -> None:
     for subject, group in zip(subjects, groups, strict=True):
         for session in ("pre", "post"):
             points = np.ravel(BLOCKS) + rng.integers(1, 4)
-            values = draw_frames(rng, precisions[group, [0, 1, 0, 1, 0]], points, FRAMES)
+            values = draw_frames(rng, precisions[group, [0, 1, 0, 1, 0, 1, 0]], points, FRAMES)
             values += (session == "post") * trained * rng.normal(size=(FRAMES, 1))
             table = pd.DataFrame(autoregress(values, 0.4), columns=names)
             table.to_csv(

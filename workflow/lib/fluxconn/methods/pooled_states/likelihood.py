@@ -110,14 +110,12 @@ class Pool:
 
     def held_out(self, members: np.ndarray) -> np.ndarray:
         """Every row's log-likelihood under that state, estimated without the row's subject."""
-        logs = np.empty(len(members))
-        outside = np.ones(len(members), dtype=bool)
-        for own, covariance in self._without_each(members):
-            logs[own] = angular_log_likelihood(self.values[own], covariance)
-            outside[own] = False
-        if outside.any():
-            logs[outside] = angular_log_likelihood(self.values[outside], self.covariance(members))
-        return logs
+        return np.concatenate(
+            [
+                angular_log_likelihood(self.values[own], covariance)
+                for own, covariance in self._without_each(members, everyone=True)
+            ]
+        )
 
     def tune_strength(self, labels: np.ndarray) -> None:
         """Move the shrinkage by factors of 2 while the held-out likelihood of each row's own state rises."""
@@ -141,10 +139,18 @@ class Pool:
             for own, covariance in self._without_each(labels == state)
         )
 
-    def _without_each(self, members: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        present = np.unique(self.frames.owner[members])
-        rows = [self.frames.subjects[subject] for subject in present]
-        scatters = [scatter(self.values[own][members[own]]) for own in rows]
-        total = sum(scatters)
-        for subject, own, part in zip(present, rows, scatters, strict=True):
-            yield own, total - part + self.strength * self._targets[subject]
+    def _without_each(
+        self, members: np.ndarray, everyone: bool = False
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The rows of each subject in the state, or of everyone, and the state without them, up to scale."""
+        subjects = self.frames.subjects
+        scatters = {
+            subject: scatter(self.values[subjects[subject]][members[subjects[subject]]])
+            for subject in np.unique(self.frames.owner[members]).tolist()
+        }
+        total = sum(scatters.values())
+        for subject in range(len(subjects)) if everyone else scatters:
+            yield (
+                subjects[subject],
+                total - scatters.get(subject, 0.0) + self.strength * self._targets[subject],
+            )
