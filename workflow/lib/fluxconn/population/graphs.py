@@ -30,7 +30,7 @@ def graph_measures(graph: np.ndarray) -> np.ndarray:
     for _ in range(len(graph)):
         if reached.all():
             break
-        length += np.count_nonzero(~reached)
+        length += int(np.count_nonzero(~reached))
         reached |= reached @ links > 0
     degree = links.sum(axis=1, dtype=float)
     clustering = ((links @ links) * links).sum(axis=1) / np.maximum(degree * (degree - 1), 1)

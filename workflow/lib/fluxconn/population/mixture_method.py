@@ -170,7 +170,12 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
             f"EM converged in {len(record) - failed} of {count(len(record), 'fit')} of "
             f"{count(self._components, 'component')}, and left a component empty in {emptied}."
         )
-        if not guided:
+        if guided:
+            result.findings.append(
+                "Covariates guided the fit, so its subgroups follow them even where the networks do not. "
+                "Only the test of the covariates is evidence about them."
+            )
+        else:
             self.warn(
                 "With no covariate to hold them apart, the components tend to merge, and the subgroups then "
                 "say little. pooled_states needs none."

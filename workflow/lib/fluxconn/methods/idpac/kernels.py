@@ -75,7 +75,7 @@ def newton_step(
         new = min(max(gamma[t] + step, f4(-LARGEST_GAMMA)), f4(LARGEST_GAMMA))
         moved += (new - gamma[t]) * (new - gamma[t])
         gamma[t] = new
-    return moved
+    return float(moved)
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -108,7 +108,7 @@ def sweep(
             covariance[v, w] = covariance[w, v] = -target * product[w]
         covariance[v, v] = target
         rise += np.log(variance / target)
-    return rise, moved
+    return rise, float(moved)
 
 
 @numba.njit(cache=True)

@@ -72,7 +72,7 @@ class State:
             before = moved
         return most_passes, False
 
-    def _arrays(self) -> tuple[np.ndarray, ...]:
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return self.values, self.panel.observed, self.packed, self.diagonals, self.atoms, self.log_weights
 
     def _gram(self) -> np.ndarray:

@@ -38,7 +38,7 @@ def held_out_likelihood(
     identity = np.eye(values[0].shape[1])
     cohort = _covariance(np.vstack([own[rows] for own, rows in zip(values, seen, strict=True)]))
     cohort += 1e-3 * identity
-    runs_of = [np.flatnonzero(np.equal(owners, subject)) for subject in range(max(owners) + 1)]
+    runs_of = [np.flatnonzero(np.equal(owners, subject)).tolist() for subject in range(max(owners) + 1)]
 
     def scored(run: int) -> np.ndarray:
         return values[run][blocks[run][:, _GUARD:-_GUARD]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,11 +79,10 @@ class PooledStates(PopulationMethod[PooledSettings]):
 
     @cached_property
     def _main(self) -> model.PooledFit:
-        stored = dict(self.outputs("fit")[0])
-        del stored["gram"]
-        return model.PooledFit(
-            **{name: value if value.ndim else value.item() for name, value in stored.items()}
-        )  # type: ignore[arg-type]
+        stored = self.outputs("fit")[0]
+        values: dict[str, Any] = {name: own if own.ndim else own.item() for name, own in stored.items()}
+        del values["gram"]
+        return model.PooledFit(**values)
 
     @cached_property
     def _paths(self) -> list[np.ndarray]:
