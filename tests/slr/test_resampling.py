@@ -5,7 +5,12 @@ from scipy.stats import ttest_ind
 from fluxconn.inference.permutation import Exchangeability, max_statistic_p
 from fluxconn.methods.slr import model, subjects
 from fluxconn.methods.slr.coupling import probability_differences, views
-from fluxconn.methods.slr.resampling import bootstrap_region, compare_groups, subject_estimates
+from fluxconn.methods.slr.resampling import (
+    bootstrap_region,
+    compare_groups,
+    subject_estimates,
+    subject_weights,
+)
 from fluxconn.methods.slr.transitions import Transitions
 from fluxconn.simulate import bolton
 from fluxconn.solvers.logistic_path import fit_weighted
@@ -20,13 +25,24 @@ def test_the_statistic_is_welchs_and_p_counts_permutations():
     rng = np.random.default_rng(0)
     values, second = rng.standard_normal((12, 5)) + 3, np.arange(12) >= 4
     orders = Exchangeability(12).draw(rng, 600)
-    result = compare_groups(values, second, orders)
+    result, weights = compare_groups(values, second, orders), subject_weights(values)
+    np.testing.assert_array_equal(np.sign(result["t"]), np.sign(result["second"] - result["first"]))
+    values = weights[:, None] * (values - weights @ values / weights.sum())
     t = np.array(
         [ttest_ind(values[s], values[~s], equal_var=False).statistic for s in [second, *second[orders]]]
     )
     np.testing.assert_allclose(result["t"], t[0])
     np.testing.assert_allclose(result["p"], (np.abs(t) >= np.abs(t[0]) - 1e-9).mean(axis=0))
     np.testing.assert_allclose(result["null_maxima"], np.abs(t[1:]).max(axis=1))
+
+
+def test_false_positive_rate_when_the_smaller_group_is_noisier():
+    rng, second, rejections = np.random.default_rng(0), np.arange(24) < 6, 0
+    for _ in range(400):
+        values = rng.standard_normal((24, 100)) * np.where(second, 2, 1)[:, None]
+        result = compare_groups(values, second, Exchangeability(24).draw(rng, 99))
+        rejections += max_statistic_p(np.abs(result["t"]), result["null_maxima"]).min() <= 0.05
+    assert 8 <= rejections <= 34
 
 
 def test_one_step_estimates_are_close_to_a_full_fit_of_each_group():

@@ -52,14 +52,15 @@ def subject_estimates(transitions: Transitions, region: int) -> np.ndarray:
 
 
 def compare_groups(estimates: np.ndarray, second: np.ndarray, orders: np.ndarray) -> Arrays:
-    """Welch's t for the second group minus the first, on subjects x ... `estimates`.
+    """Welch's t for the second group minus the first, on weighted subjects x ... `estimates`.
 
     second: a boolean for each subject. orders: permutations x subjects, the same for every region, so that
     the largest of the regions' `null_maxima` gives family-wise p-values.
     """
     shape = estimates.shape[1:]
     values = estimates.reshape(len(estimates), -1)
-    centred = values - values.mean(axis=0)
+    weights = subject_weights(values)
+    centred = weights[:, None] * (values - np.average(values, 0, weights))
     observed = _welch(centred, second[None])[0]
     reached, maxima = np.zeros(len(observed)), []
     for start in range(0, len(orders), _ORDERS_AT_ONCE):
@@ -67,12 +68,22 @@ def compare_groups(estimates: np.ndarray, second: np.ndarray, orders: np.ndarray
         reached += (null >= np.abs(observed) * (1 - 1e-9)).sum(axis=0)
         maxima.append(null.max(axis=1))
     return {
-        "first": values[~second].mean(axis=0).reshape(shape),
-        "second": values[second].mean(axis=0).reshape(shape),
+        "first": np.average(values[~second], 0, weights[~second]).reshape(shape),
+        "second": np.average(values[second], 0, weights[second]).reshape(shape),
         "t": observed.reshape(shape),
         "p": ((1 + reached) / (1 + len(orders))).reshape(shape),
         "null_maxima": np.concatenate(maxima),
     }
+
+
+def subject_weights(values: np.ndarray) -> np.ndarray:
+    """One over each subject's spread across the tests, from subjects x tests.
+
+    Permutation needs subjects to be equally noisy, and a group that moves more keeps fewer frames.
+    """
+    standard = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
+    # The floor is for a subject with next to no frames, whose estimates are those of the pooled fit.
+    return 1 / np.maximum(np.sqrt((standard**2).mean(axis=1)), 0.25)
 
 
 def _welch(centred: np.ndarray, second: np.ndarray) -> np.ndarray:

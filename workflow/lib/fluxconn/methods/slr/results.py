@@ -16,7 +16,7 @@ from fluxconn.wording import p_text
 
 _FEW_FRAMES = 4
 _FEW_TO_RESAMPLE = 20
-_MIRRORED_BELOW = -0.5
+_MIRRORED_BELOW = -0.3
 
 
 def result(study: Study) -> Result:
@@ -130,7 +130,7 @@ def _warnings(study: Study) -> Iterator[str]:
         yield f"Some fits did not converge, for {listing(study.names[~converged])}."
     if study.mirroring < _MIRRORED_BELOW:
         yield (
-            f"The causal matrix largely mirrors co-activation (r = {study.mirroring:.2f}). Slow signals give "
+            f"The causal matrix partly mirrors co-activation (r = {study.mirroring:.2f}). Slow signals give "
             "this with no influence between regions, so do not read its negative entries as inhibition."
         )
     families = study.cohort.families
@@ -212,8 +212,8 @@ def _description(study: Study) -> Iterator[str]:
         )
     if study.groups:
         yield (
-            f"The levels of {settings.group} were compared by Welch's t on one-step estimates for each "
-            "subject, with family-wise error held by the largest statistic over "
+            f"The levels of {settings.group} were compared by Welch's t on noise-weighted one-step "
+            "estimates for each subject, with family-wise error held by the largest statistic over "
             f"{settings.permutations:,} permutations."
         )
     if settings.families:
