@@ -49,6 +49,17 @@ cohorts:
       regions: data/simulated_film/regions.tsv
       events: data/simulated_film/scenes.tsv
     credit: Simulated, not real people, at made-up coordinates. Two planted hubs form during the film.
+  simulated_groups:
+    input:
+      format: tables
+      root: data/simulated_groups
+      pattern: "sub-{subject}_ses-{session}.tsv"
+      tr: 2
+      participants: data/simulated_groups/participants.tsv
+      events: events.tsv
+    credit: >-
+      Simulated, not real people. Diagnosis and sex set four groups, whose networks change with a block task; age has no
+      effect. Regions 1 to 3 share more in session post.
 
 analyses:
   hcp_windows:
@@ -77,3 +88,20 @@ analyses:
     select: {cohort: simulated_images}
     covariates: [group]
     metrics: [pearson]
+  simulated_states:
+    method: pooled_states
+    select: {cohort: simulated_groups}
+    covariates: [diagnosis, sex, age]
+    sessions: [pre, post]
+  simulated_idpac:
+    method: idpac
+    select: {cohort: simulated_groups, session: pre}
+    covariates: [diagnosis, sex]
+    subgroups: 4
+    permutations: 0
+  simulated_idpmac:
+    method: idpmac
+    select: {cohort: simulated_groups, session: pre}
+    covariates: [diagnosis, sex]
+    subgroups: 4
+    permutations: 0

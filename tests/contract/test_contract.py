@@ -1,5 +1,6 @@
 """What every method promises. NAME.yaml beside this file holds its quick settings."""
 
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,9 @@ def test_describes_itself(name):
     assert method.name == name
     assert method.__doc__
     assert method.citations
+    assert not {"select", "shards", *inspect.signature(fluxconn.analyse).parameters} & {
+        *settings_type(method).model_fields
+    }
     assert [key for key, field in settings_type(method).model_fields.items() if not field.description] == []
 
 

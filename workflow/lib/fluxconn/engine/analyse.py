@@ -67,6 +67,12 @@ def start(
 ) -> tuple[Method, list[str]]:
     """A checked method on these arrays, and the warnings so far."""
     cls = find_method(method) if isinstance(method, str) else method
+    keywords = {"tr": tr, "participants": participants, "regions": regions, "events": events}
+    for name in keywords.keys() & settings_type(cls).model_fields.keys():
+        if keywords[name] is not None:
+            raise InputError(
+                f"{name}: is both an argument of analyse() and a setting of {cls.name}. Rename the setting."
+            )
     checked = validate(settings_type(cls), settings or {})
     needs = cls.needs(checked)
     reader = _Memory(_by_run(data, matrices), np.nan if tr is None else float(tr), events)

@@ -91,7 +91,8 @@ def add_analysis_jobs(
     files = {str(path): memo.fingerprint(path) for path in _paths(method.settings.model_dump())}
     cohort.fingerprints |= files
     code = _class_key(config.method), code_key("fluxconn.jobs.shard")
-    base = key_of(code, name, study.top.seed, prepared or stems, regions, list(files.values()))
+    ids = [list(planned.run.id) for planned in analysis.runs]
+    base = key_of(code, name, study.top.seed, ids, prepared or stems, regions, list(files.values()))
 
     def key_without(ignored: set[str], before: str) -> str:
         people = {"covariates": list(values.items()), "families": analysis.families}
@@ -118,7 +119,7 @@ def add_analysis_jobs(
         cohort=config.cohort,
         has_series=cohort.has_series,
         regions=regions,
-        runs=[list(planned.run.id) for planned in analysis.runs],
+        runs=ids,
         stems=stems,
         prepared=prepared,
         covariates=values,

@@ -1,0 +1,93 @@
+"""The manual's configs and examples work, its links lead somewhere, and its reference is current."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import fluxconn
+from fluxconn.config.study import read_config
+from fluxconn.config.yaml_file import read_yaml
+from fluxconn.errors import Problems
+from studies import autocorrelated, run_here
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+SCHEMA = json.loads((ROOT / "config/schema.json").read_text())
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+CONFIGS = {f"{page.stem}-{n}": text for page in PAGES for n, text in enumerate(blocks(page, "yaml"))}
+CONFIGS |= {path.name: path.read_text() for path in sorted(ROOT.glob("config/*.yaml"))}
+
+
+@pytest.mark.parametrize("text", CONFIGS.values(), ids=CONFIGS)
+def test_every_config_is_valid_to_fluxconn_and_to_the_schema(text, tmp_path):
+    """Fragments are completed with an input, and the files that they name need not exist."""
+    path = tmp_path / "config.yaml"
+    path.write_text(text)
+    values = read_yaml(path)
+    jsonschema.validate(values, SCHEMA)
+    if not {"input", "cohorts"} & set(values):
+        values = {"input": {"format": "bids", "root": "."}, "atlas": "aal2"} | values
+    if values.get("plugins"):
+        (tmp_path / values["plugins"][0]).write_text(blocks(ROOT / "docs/plugins.md", "python")[0])
+    path.write_text(re.sub(r"(?<=[ \[{])[~/](?=[\w/])", "", yaml.safe_dump(values)))
+    for _ in range(5):
+        read_config(path, problems := Problems())
+        for absent in re.findall(r": (/[^:;]*) does not exist", "\n".join(problems.errors)):
+            assert Path(absent).is_relative_to(tmp_path.parent)
+            Path(absent).mkdir(parents=True, exist_ok=True)
+    assert problems.errors == []
+
+
+@pytest.mark.parametrize("fault", [{"sed": 1}, {"analyses": {"a": {"method": "slr", "window": 3}}}])
+def test_the_schema_refuses_unknown_keys(fault):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(fault, SCHEMA)
+
+
+def test_the_readmes_config_and_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    for subject in range(1, 9):
+        (folder := tmp_path / f"data/sub-{subject:02}").mkdir(parents=True)
+        for run in ("01", "02"):
+            table = pd.DataFrame(autocorrelated(rng, 90, 5), columns=list("ABCDE"))
+            table.to_csv(folder / f"rest_run-{run}.csv", index=False)
+    people = {"participant_id": range(1, 9), "age": rng.integers(20, 60, 8), "sex": list("FM" * 4)}
+    pd.DataFrame(people).to_csv("data/participants.tsv", sep="\t", index=False)
+    Path("study.yaml").write_text(CONFIGS["README-0"])
+    run_here(Path("study.yaml"))
+    assert len(fluxconn.load("results")) == 2
+    names = {}
+    for code in blocks(ROOT / "docs/outputs.md", "python"):
+        exec(code, names)
+    assert names["windows"].networks("01").shape[1:] == (5, 5)
+    assert len(names["result"].tables["effects"].data) == 5
+
+
+def test_the_reference_is_current():
+    """If this fails, run `make reference`."""
+    generator = runpy.run_path(ROOT / "docs/reference.py")
+    assert (ROOT / "config/README.md").read_text() == generator["page"]()
+    assert (ROOT / "config/schema.json").read_text() == generator["schema"]()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
