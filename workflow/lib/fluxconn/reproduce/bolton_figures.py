@@ -30,16 +30,14 @@ def _matrices(number: str, matrices: Arrays) -> Figure:
     """Names are panel/method/kind. Each estimate follows its truth."""
     kinds = ["coactivation", "causal", "at_baseline", "when_active"]
     names = sorted((name.split("/") for name in matrices), key=lambda own: (own[0], kinds.index(own[2])))
-    figure, axes = plots.panels(len(names), 6 if number == "5" else 4, (2.5, 2.2))
+    figure, axes = plots.panels(len(names), 5 if number == "5" else 4, (2.2, 2.3))
     for panel, (part, method, kind) in zip(axes, names, strict=True):
         matrix = matrices[f"{part}/{method}/{kind}"]
-        limit = np.abs(matrix).max() or 1
-        edge = len(matrix) + 0.5
-        image = panel.imshow(
-            matrix, cmap=plots.SIGNED, vmin=-limit, vmax=limit, extent=(0.5, edge, edge, 0.5)
-        )
+        largest = np.abs(matrix).max()
+        image = panel.imshow(matrix / (largest or 1), cmap=plots.SIGNED, vmin=-1, vmax=1)
         panel.set_title(f"{part}: {method}, {kind.replace('_', ' ')}", fontsize=8.5)
-        plots.colour_bar(image, [panel], "")
+        panel.set(xticks=[], yticks=[], xlabel=f"largest: {largest:.2g}")
+    figure.colorbar(image, ax=axes, label="Share of the panel's largest", shrink=min(0.8, 4 / len(names)))
     figure.supxlabel("Target region", fontsize=9)
     figure.supylabel("Source region", fontsize=9)
     return Figure(f"figure{number}", figure, "The truth and the estimates, in the first replicate.")
