@@ -230,6 +230,7 @@ def test_warns_of_settings_that_break_the_test(data):
     assert warned(analyse(smooth, multipliers="iid"), "autocorrelated")
     narrow = analyse(smooth, bandwidth=40)
     assert warned(narrow, "30% of frames") and warned(narrow, "bootstrap keeps only")
+    assert warned(narrow, "only about 8 independent stretches")
     assert warned(analyse(data, lambda_scale=2.5), "noise level")
 
 

@@ -20,6 +20,8 @@ MOST_VALUES = 100_000_000
 
 # Haemodynamic delays differ between people by up to about this.
 _USUAL_LAG_SECONDS = 2.0
+# Of blocks in a kernel. The test held its level in simulations with about 20, and not on a film with 8.
+_FEWEST_BLOCKS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +135,13 @@ def survey(
         warn(
             f"The bandwidth is short for data this autocorrelated: the bootstrap keeps only "
             f"{tuning.variance_kept:.0%} of the variance, so p-values may be too small. Widen it."
+        )
+    blocks = products.frames * min(2 * tuning.bandwidth, 1) / tuning.block
+    if settings.multipliers == "dependent" and blocks < _FEWEST_BLOCKS:
+        warn(
+            f"The signal changes so slowly that a kernel holds only about {blocks:.0f} independent "
+            "stretches. On a real film with as few, false edges were far more likely than alpha. Treat "
+            "the edges and p-values as exploratory."
         )
     return Survey(clock, times, scenes, coverage, analysed, isfc, sharing, tuning)
 
