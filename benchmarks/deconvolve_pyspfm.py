@@ -1,0 +1,84 @@
+"""Deconvolution of 94 regions x 1,200 frames of simulated blocks, beside pySPFM's block model.
+
+    python -m venv PEER && PEER/bin/pip install pyspfm==2.0.3
+    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 python benchmarks/deconvolve_pyspfm.py PEER/bin/python
+
+Each tool assumes its own haemodynamic response, so both responses are simulated. Recovery is the mean
+correlation with the true activity, at the one shift of up to three frames that suits the tool best.
+Times are CPU seconds, after a first call that compiles. pySPFM's default criterion, BIC, is slow and treats
+regions one by one, so it is timed on two regions and scaled up.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.stats import gamma
+
+from fluxconn.preprocess.deconvolve import deconvolve, inverse_response
+
+TR, FRAMES, REGIONS = 0.72, 1200, 94
+
+PEER = """
+import sys, time
+import numpy as np
+from pySPFM import SparseDeconvolution
+path, tr, criterion, debias = sys.argv[1:]
+signals = np.load(path)
+model = SparseDeconvolution(tr=float(tr), block_model=True, criterion=criterion, debias=debias == "True")
+if criterion != "bic":
+    SparseDeconvolution(**model.get_params() | {"debias": False, "max_iter": 2}).fit(signals)
+start = time.process_time()
+estimate = model.fit(signals).coef_
+print(time.process_time() - start)
+np.save(path, estimate if model.debias else estimate.cumsum(axis=0))
+"""
+
+
+def pyspfm(signals, criterion, debias):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "signals.npy"
+        np.save(path, signals)
+        printed = subprocess.check_output([sys.argv[1], "-c", PEER, path, str(TR), criterion, str(debias)])
+        return np.load(path), float(printed.split()[-1]) * REGIONS / signals.shape[1]
+
+
+def fluxconn(signals):
+    deconvolve(signals, TR)
+    start = time.process_time()
+    activity = deconvolve(signals, TR).activity
+    return activity, time.process_time() - start
+
+
+def recovery(estimate, truth):
+    estimate, truth = estimate[-1100:-3], truth[-1103:, : estimate.shape[1]]
+    return max(
+        np.mean([np.corrcoef(a, b)[0, 1] for a, b in zip(estimate.T, truth[shift:][:1097].T, strict=True)])
+        for shift in range(7)
+    )
+
+
+rng = np.random.default_rng(0)
+# Blocks and rests last 15 s on average. The noise has half the signal's standard deviation.
+truth = (np.cumsum(rng.random((FRAMES, REGIONS)) < TR / 15, axis=0) % 2).astype(float)
+seconds = np.arange(0, 32, TR)
+responses = {
+    "balloon": lfilter([1], inverse_response(TR), truth, axis=0),
+    "SPM": lfilter(gamma.pdf(seconds, 6) - gamma.pdf(seconds, 16) / 6, [1], truth, axis=0),
+}
+print("response\ttool\tCPU s\ttimes ours\trecovery")
+for response, clean in responses.items():
+    signals = clean / clean.std(axis=0) + 0.5 * rng.standard_normal(clean.shape)
+    results = {
+        "fluxconn": fluxconn(signals),
+        "pySPFM, BIC (its default)": pyspfm(signals[:, :2], "bic", True),
+        "pySPFM, MAD": pyspfm(signals, "mad", True),
+        "pySPFM, MAD, no debiasing": pyspfm(signals, "mad", False),
+    }
+    for tool, (estimate, cpu) in results.items():
+        ratio = cpu / results["fluxconn"][1]
+        print(f"{response}\t{tool}\t{cpu:.2f}\t{ratio:.0f}\t{recovery(estimate, truth):.2f}")
