@@ -30,7 +30,7 @@ def _matrices(number: str, matrices: Arrays) -> Figure:
     """Names are panel/method/kind. Each estimate follows its truth."""
     kinds = ["coactivation", "causal", "at_baseline", "when_active"]
     names = sorted((name.split("/") for name in matrices), key=lambda own: (own[0], kinds.index(own[2])))
-    figure, axes = plots.panels(len(names), 5 if number == "5" else 4, (2.2, 2.3))
+    figure, axes = plots.panels(len(names), 5 if number == "5" else 4, (2.2, 2.6))
     for panel, (part, method, kind) in zip(axes, names, strict=True):
         matrix = matrices[f"{part}/{method}/{kind}"]
         largest = np.abs(matrix).max()
