@@ -1,4 +1,4 @@
-"""A paper's simulation study. A workflow of its own, which `fluxconn reproduce` plans and starts."""
+# A paper's simulation study. A workflow of its own, which `fluxconn reproduce` plans and starts.
 
 from pathlib import Path
 

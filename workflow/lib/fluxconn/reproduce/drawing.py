@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,7 +15,7 @@ def curves(panel: Axes, table: pd.DataFrame, along: str) -> None:
 
 
 def legend(figure: Figure, axes: Sequence[Axes]) -> None:
-    handles = {}
+    handles: dict[str, Artist] = {}
     for panel in axes:
         handles |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)}
-    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=min(len(handles), 8))
+    figure.legend(handles.values(), list(handles), loc="outside upper center", ncols=min(len(handles), 8))

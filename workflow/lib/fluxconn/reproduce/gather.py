@@ -9,7 +9,7 @@ import pandas as pd
 
 from fluxconn import __version__
 from fluxconn.jobs.runner import Task
-from fluxconn.plugin import Result, Table
+from fluxconn.plugin import Arrays, Result, Table
 from fluxconn.project import PROJECT
 from fluxconn.reproduce.replicate import scores_file
 from fluxconn.store.results import ResultWriter
@@ -33,7 +33,8 @@ def write_reproduction(root: Path, spec: dict[str, Any]) -> None:
 
     from fluxconn import plots
 
-    scores, examples, parts = [], {}, {}
+    examples: Arrays = {}
+    scores, parts = [], {}
     for part, receipts in spec["parts"].items():
         parts[part] = {"replicates": len(receipts), "cpu_seconds": 0.0}
         for receipt in receipts:

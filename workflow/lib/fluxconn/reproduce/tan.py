@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def autocorrelation(
     for lag_one, null in product(lags, (True, False)):
         film = simulate(rng, frames, regions, degree, null=null, noise=_LOW_NOISE, lag_one=lag_one, even=True)
         for multipliers in ("iid", "dependent"):
-            options = {"degree": degree, "draws": _DRAWS, "multipliers": multipliers}
+            options: dict[str, Any] = {"degree": degree, "draws": _DRAWS, "multipliers": multipliers}
             result = analyse("stimulus_locked", film.data, tr=1, seed=new_seed(rng), **options)
             own, measure = setting(lag_one=lag_one), "type_1_error" if null else "power"
             yield Score(own, multipliers, measure, float(result.summary["reject"]))
