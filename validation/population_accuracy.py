@@ -1,7 +1,6 @@
 """Accuracy of idpac, idpmac and pooled_states, beside the zero, static and sliding-window estimates.
 
     python validation/population_accuracy.py example EXAMPLE.mat [--figure F1.png]
-    python validation/population_accuracy.py paper
     python validation/population_accuracy.py designs [--replicates 2]
 
 EXAMPLE.mat is the example cohort in the authors' repository, Emory-CBIS/BPMM.
@@ -111,7 +110,7 @@ def show(title, table):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=["example", "paper", "designs"])
+    parser.add_argument("study", choices=["example", "designs"])
     parser.add_argument("example", nargs="?", type=Path)
     parser.add_argument("--figure", type=Path)
     parser.add_argument("--replicates", type=int, default=2)
@@ -132,12 +131,6 @@ def main():
             with matplotlib.rc_context(plots.STYLE):
                 curves = {name: own[0] for name, own in f1.items() if own}
                 f1_over_time(curves, truth.change_points[0]).figure.savefig(options.figure)
-    elif options.study == "paper":
-        truth = simulate(np.random.default_rng(0), graph="small_world")
-        show(
-            "The paper's design: small-world, 40 regions",
-            compare(truth, MIXTURES | POOLED, 0, sparse=True)[0],
-        )
     else:
         for name, make in DESIGNS.items():
             tables = [

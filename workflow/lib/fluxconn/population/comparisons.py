@@ -20,14 +20,18 @@ def report_covariates(result: Result, table: pd.DataFrame, screened: bool) -> No
     )
     related = table[table["p_fwe"] <= 0.05]
     stated = [f"{row.covariate} (corrected p = {p_text(row.p_fwe)})" for row in related.itertuples()]
-    result.findings.append(
-        f"The networks are related to {listing(stated)}."
-        if stated
-        else (
-            "No covariate is shown to be related to the networks (least corrected p = "
-            f"{p_text(table['p_fwe'].min())})."
+    if stated:
+        result.findings.append(f"The networks are related to {listing(stated)}.")
+    elif table["F"].any():
+        least = p_text(table["p_fwe"].min())
+        result.findings.append(
+            f"No covariate is shown to be related to the networks (least corrected p = {least})."
         )
-    )
+    else:
+        result.findings.append(
+            "The subjects do not differ in their states, so there is nothing to relate the covariates to. "
+            "distance_regression tests stable differences between people."
+        )
     result.summary["kept_covariates"] = kept = table["covariate"][table["kept"]].tolist()
     result.description += (
         " Covariates were tested against a fit made without them, by a pseudo-F with permuted residuals"
