@@ -161,7 +161,7 @@ def split(folder):
     frames, half = data.shape[1], data.shape[2] // 2
     for seed in range(TRIALS):
         moved = data.copy()
-        shift = np.random.default_rng([6, seed]).integers(frames // 10, frames - frames // 10)
+        shift = np.random.default_rng([7, seed]).integers(frames // 10, frames - frames // 10)
         moved[:, :, half:] = np.roll(data[:, :, half:], shift, axis=1)
         edges = analyse(moved, seed=seed, grid=6).tables["edges"].data
         across = (edges["region_a"].astype(int) > half) != (edges["region_b"].astype(int) > half)

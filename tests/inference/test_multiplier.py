@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from fluxconn.inference.multiplier import block_length, critical_value, multipliers
+from fluxconn.inference.multiplier import block_length, critical_value, few_blocks_scale, multipliers
 from fluxconn.simulate.tan import autocorrelated
 
 
@@ -38,3 +39,9 @@ def test_the_critical_value_agrees_with_the_p_value(draws):
     maxima = np.random.default_rng(3).integers(200, size=draws).astype(float)
     for value in np.arange(0, 202, 0.5):
         assert (value > critical_value(maxima, 0.05)) == ((1 + (maxima >= value).sum()) / (1 + draws) <= 0.05)
+
+
+def test_few_blocks_turn_normal_draws_into_students_t():
+    rng = np.random.default_rng(0)
+    draws = multipliers(rng, 20_000, 1)[0] * few_blocks_scale(rng, 20_000, blocks=4, kept=0.9)
+    assert stats.kstest(draws, stats.t(6, scale=(0.9 * 0.75) ** -0.5).cdf).pvalue > 0.001

@@ -81,8 +81,10 @@ def test_a_time_point_is_equations_8_to_10(kind, published, monkeypatch):
         draws[j, k] = np.sqrt(n * h) * (kernel * scores) @ xi / n / below
     estimate, draws = (estimate + estimate.T) / 2, (draws + draws.transpose(1, 0, 2)) / 2
     np.testing.assert_allclose(point.estimate, estimate, atol=1e-10)
+    scale = np.ones((6, 6)) if published else np.sqrt(np.abs(np.outer(sigma.diagonal(), sigma.diagonal())))
+    draws *= scale[..., None]
     np.testing.assert_allclose(point.maxima, np.abs(draws[np.triu_indices(6, 1)]).max(axis=0), rtol=1e-4)
-    statistic = np.sqrt(n * h) * abs(estimate) * kernel.sum() / n * (1 - e)
+    statistic = np.sqrt(n * h) * abs(estimate) * kernel.sum() / n * (1 - e) * scale
     if published:
         np.testing.assert_allclose(point.statistic, statistic, atol=1e-9)
     else:

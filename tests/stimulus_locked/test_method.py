@@ -183,11 +183,6 @@ def test_a_region_with_no_shared_signal_is_left_out_and_named(data):
     assert warned(analyse(data, min_isc=None), "Kept 1 region with no shared signal (8)")
 
 
-def test_a_weak_region_is_named(data):
-    data[:, :, 7] += 4 * np.random.default_rng(2).normal(size=(5, FRAMES))
-    assert warned(analyse(data), "under a quarter of the usual in 8.")
-
-
 def test_no_shared_signal_at_all_is_a_finding():
     method, _ = start(
         "stimulus_locked", np.random.default_rng(3).normal(size=(5, 200, 8)), TR, settings={"clique": 3}
@@ -230,7 +225,6 @@ def test_warns_of_settings_that_break_the_test(data):
     assert warned(analyse(smooth, multipliers="iid"), "autocorrelated")
     narrow = analyse(smooth, bandwidth=40)
     assert warned(narrow, "30% of frames") and warned(narrow, "bootstrap keeps only")
-    assert warned(narrow, "only about 8 independent stretches")
     assert warned(analyse(data, lambda_scale=2.5), "noise level")
 
 

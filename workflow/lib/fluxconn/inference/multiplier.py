@@ -14,6 +14,17 @@ def multipliers(rng: np.random.Generator, draws: int, frames: int, block: int = 
     return ((sums[block:] - sums[:-block]) / np.sqrt(block)).astype(np.float32)
 
 
+def few_blocks_scale(rng: np.random.Generator, draws: int, blocks: float, kept: float) -> np.ndarray:
+    """A factor for each draw, which does for the bootstrap what Student's t does for the normal.
+
+    The bootstrap's variance is an estimate from only `blocks` blocks' worth of frames. It is low by the
+    share `kept` and, as the scores are centred, by 1 / blocks; and with triangular weights it has
+    1.5 * blocks degrees of freedom.
+    """
+    df = 1.5 * blocks
+    return np.sqrt(df / rng.chisquare(df, draws) / (kept * (1 - 1 / blocks))).astype(np.float32)
+
+
 def block_length(scores: np.ndarray, longest: int) -> tuple[int, float]:
     """The shortest block that keeps 90% of the variance of a sum of scores, and the share that it keeps.
 

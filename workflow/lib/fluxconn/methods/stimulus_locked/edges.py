@@ -50,8 +50,9 @@ def fit_time_point(
 
     multipliers: frames x draws; the same ones must serve every time of an analysis.
     published: keep to equations 9 and 10. Otherwise an edge's statistic leaves out the part that a third
-        region explains, and the scores are centred on their mean, not on the CLIME estimate: dependent
-        multipliers would count the gap between the two once for each frame of a block.
+        region explains and is scaled by the regions' shared standard deviations; and the scores are
+        centred on their mean, not on the CLIME estimate: dependent multipliers would count the gap between
+        the two once for each frame of a block.
     """
     covariance = products.covariance(at, bandwidth)
     columns = clime_path(covariance, penalty).columns[0]
@@ -68,7 +69,11 @@ def fit_time_point(
     size = np.abs(estimate)
     if not published:
         size = np.maximum(size - _indirect_share(covariance, left, right, estimate), 0)
-    statistic = size * weights.sum()
+    # Precision entries, and their errors, are largest where the shared signal is least. Unscaled, a few
+    # such regions would set the threshold and hold every edge found.
+    scale = np.ones(len(size)) if published else np.sqrt(np.abs(np.diag(covariance)))
+    statistic = size * np.outer(scale, scale) * weights.sum()
+    left, right, centre = left * scale, right * scale, centre * np.outer(scale, scale)
     np.fill_diagonal(statistic, 0)
 
     upper = np.triu_indices(products.regions, 1)

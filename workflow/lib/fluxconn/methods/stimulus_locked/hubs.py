@@ -9,10 +9,10 @@ import numpy as np
 
 from fluxconn.inference import stepdown
 from fluxconn.inference.graph_properties import GraphProperty, degree_levels
-from fluxconn.inference.multiplier import critical_value, multipliers
+from fluxconn.inference.multiplier import critical_value
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts
 from fluxconn.methods.stimulus_locked.edges import TimePoint, fit_time_point
-from fluxconn.methods.stimulus_locked.tuning import cross_validate, tune
+from fluxconn.methods.stimulus_locked.tuning import cross_validate, draw_multipliers, tune
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def fit_networks(
         penalty = lambda_scale * tuning.unit
     if not 0 < penalty < 1:
         raise ValueError(f"lambda must lie between 0 and 1, but lambda_scale makes it {penalty:.3g}.")
-    series = multipliers(rng, draws, len(products.z), 1 if iid else tuning.block)
+    series = draw_multipliers(rng, draws, products, tuning, iid)
     points = [
         fit_time_point(products, at, tuning.bandwidth, penalty, series, properties, iid) for at in times
     ]

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from fluxconn.errors import listing
-from fluxconn.inference.multiplier import multipliers
 from fluxconn.methods.stimulus_locked import results, survey, timeline
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts
 from fluxconn.methods.stimulus_locked.edges import TimePoint, fit_time_point
@@ -18,6 +17,7 @@ from fluxconn.methods.stimulus_locked.tuning import (
     FEWEST_FRAMES,
     CrossValidation,
     cv_times,
+    draw_multipliers,
     fold_errors,
 )
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
@@ -167,8 +167,8 @@ class StimulusLocked(Method[StimulusLockedSettings]):
     @cached_property
     def _multipliers(self) -> np.ndarray:
         assert self._surveyed.tuning is not None
-        block = 1 if self.settings.multipliers == "iid" else self._surveyed.tuning.block
-        return multipliers(self.rng("multipliers"), self.settings.draws, len(self._products.z), block)
+        rng, iid = self.rng("multipliers"), self.settings.multipliers == "iid"
+        return draw_multipliers(rng, self.settings.draws, self._products, self._surveyed.tuning, iid)
 
     def _fit(self, unit: int) -> Arrays:
         found = self._surveyed

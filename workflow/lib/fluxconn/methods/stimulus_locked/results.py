@@ -235,9 +235,19 @@ def _description(summary: dict[str, Any], settings: StimulusLockedSettings, subj
     multipliers = (
         "independent Gaussian multipliers"
         if settings.multipliers == "iid"
-        else f"dependent Gaussian multipliers (blocks of {count(summary['block_frames'], 'frame')})"
+        else (
+            f"dependent Gaussian multipliers (blocks of {count(summary['block_frames'], 'frame')}, scaled "
+            "as Student's t for the number of blocks)"
+        )
     )
-    guard = "" if settings.multipliers == "iid" else ", each less the most that one further region explained,"
+    guard = (
+        ""
+        if settings.multipliers == "iid"
+        else (
+            ", each less the most that one further region explained and scaled by its regions' shared "
+            "standard deviations,"
+        )
+    )
     step_down = " Other graph properties were tested by stepping down." if settings.properties() else ""
     return (
         f"The series of {count(subjects, 'subject')} were standardised. For the {summary['regions']} "

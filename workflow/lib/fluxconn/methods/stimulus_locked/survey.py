@@ -20,8 +20,6 @@ MOST_VALUES = 100_000_000
 
 # Haemodynamic delays differ between people by up to about this.
 _USUAL_LAG_SECONDS = 2.0
-# Of blocks in a kernel. The test held its level in simulations with about 20, and not on a film with 8.
-_FEWEST_BLOCKS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +134,6 @@ def survey(
             f"The bandwidth is short for data this autocorrelated: the bootstrap keeps only "
             f"{tuning.variance_kept:.0%} of the variance, so p-values may be too small. Widen it."
         )
-    blocks = products.frames * min(2 * tuning.bandwidth, 1) / tuning.block
-    if settings.multipliers == "dependent" and blocks < _FEWEST_BLOCKS:
-        warn(
-            f"The signal changes so slowly that a kernel holds only about {blocks:.0f} independent "
-            "stretches. On a real film with as few, false edges were far more likely than alpha. Treat "
-            "the edges and p-values as exploratory."
-        )
     return Survey(clock, times, scenes, coverage, analysed, isfc, sharing, tuning)
 
 
@@ -175,13 +166,6 @@ def _sharing_warnings(cohort: Cohort, sharing: Sharing, analysed: np.ndarray) ->
         )
     if shared.sum() < 2:
         return
-    usual = np.median(sharing.isc[shared])
-    if (weak := analysed & shared & (sharing.isc < usual / 4)).any():
-        yield (
-            f"The shared signal is under a quarter of the usual in {listing(names[weak])}. The weakest "
-            "regions have the largest statistics, so they set the threshold, and edges elsewhere are "
-            f"hard to find. To leave them out, set min_isc (half the median is {usual / 2:.2g})."
-        )
     typical, tr = np.median(sharing.agreement), cohort.runs[0].tr
     shifted = (np.abs(sharing.lag) * tr > _USUAL_LAG_SECONDS) & (sharing.best_agreement > typical / 2)
     if shifted.any():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxconn.inference.multiplier import block_length
+from fluxconn.inference.multiplier import block_length, few_blocks_scale, multipliers
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts, default_bandwidth
 from fluxconn.solvers.clime import clime_path
 
@@ -71,6 +71,18 @@ def tune(products: FrameProducts, bandwidth: float | None = None) -> Tuning:
     noise = largest / shared if largest < _HIGHEST_NOISE * shared else _HIGHEST_NOISE
     unit = lambda_unit(products.frames, products.regions, bandwidth)
     return Tuning(float(bandwidth), unit, block, kept, float(noise))
+
+
+def draw_multipliers(
+    rng: np.random.Generator, draws: int, products: FrameProducts, tuning: Tuning, iid: bool
+) -> np.ndarray:
+    """Frames x draws: the paper's independent normals, or dependent ones that allow for few blocks."""
+    if iid:
+        return multipliers(rng, draws, len(products.z))
+    weights = products.weights(cv_times(products)[CV_TIMES // 2], tuning.bandwidth)
+    blocks = max(weights.sum() ** 2 / (weights**2).sum() / tuning.block, 2)
+    series = multipliers(rng, draws, len(products.z), tuning.block)
+    return series * few_blocks_scale(rng, draws, blocks, tuning.variance_kept)
 
 
 def cv_times(products: FrameProducts) -> np.ndarray:
