@@ -6,6 +6,7 @@ dependencies:
   - h5py=3.16.0
   - python-isal=1.9.1
   - jinja2=3.1.6
+  - llvmlite=0.50.0
   - matplotlib-base=3.11.2
   - networkx=3.6.1
   - nibabel=5.4.2

@@ -65,7 +65,11 @@ def inspect_tables(
     for source in sources:
         if source.path in names:
             own, layout = names[source.path], layouts[source.path]
-            details = {"options": options.model_dump(), "layout": layout, "fisher_z": settings.fisher_z}
+            details: dict[str, Any] = {
+                "options": options.model_dump(),
+                "layout": layout,
+                "fisher_z": settings.fisher_z,
+            }
             if own and own != list(regions["name"]) and set(own) == set(regions["name"]):
                 position = {name: column for column, name in enumerate(own)}
                 details["order"] = [position[name] for name in regions["name"]]
