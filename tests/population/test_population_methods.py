@@ -130,6 +130,14 @@ def test_bad_input_is_named(data, settings, message):
         )
 
 
+def test_one_state_is_not_reported_as_a_test_of_covariates():
+    result = fluxconn.analyse(
+        "pooled_states", noise(), participants=PEOPLE, covariates="age", permutations=19
+    )
+    assert result.summary["states"] == 1
+    assert any("nothing to relate the covariates to" in finding for finding in result.findings)
+
+
 def test_the_f1_figure_draws_each_estimate():
     figure = f1_over_time({"a": np.ones(9), "b": np.zeros(9)}, np.array([4])).figure
     figure.savefig(io.BytesIO())

@@ -192,6 +192,8 @@ class PooledStates(PopulationMethod[PooledSettings]):
             f"On hidden frames, the log-likelihood is {means['pooled states']:.2f} a frame for pooled "
             f"states, {means['sliding window']:.2f} for a sliding window and {means['static']:.2f} for a "
             f"static network ({count(len(scores), 'subject')})."
+            + " With one state, a gain comes from pooling people, not from change."
+            * (result.summary["states"] == 1)
         )
 
     def draw(self, result: Result) -> Iterable[Figure]:
