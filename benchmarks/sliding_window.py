@@ -1,4 +1,7 @@
-"""Sliding-window correlations beside teneto's, in CPU time on one thread. Needs `pip install teneto`."""
+"""Sliding-window correlations beside teneto's, in CPU time on one thread.
+
+teneto needs an older nilearn, so `make benchmarks` runs this in an environment of its own.
+"""
 
 import time
 

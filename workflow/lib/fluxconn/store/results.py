@@ -86,11 +86,14 @@ class ResultWriter:
         write_json(self._folder / SUMMARY, summary | {"about": about}, indent=1)
 
     def _write_figure(self, figure: Figure) -> str:
+        # The layout is most of the cost, so it is worked out once. It can leave a label over the edge.
+        if engine := figure.figure.get_layout_engine():
+            engine.execute(figure.figure)
+        figure.figure.set_layout_engine(None)
+        box = figure.figure.get_tightbbox().padded(0.06)
         for extension, metadata in (("png", None), ("svg", {"Date": None})):
             drawn = io.BytesIO()
-            figure.figure.savefig(drawn, format=extension, metadata=metadata)
-            # The layout is settled now, and working it out is most of the cost.
-            figure.figure.set_layout_engine("none")
+            figure.figure.savefig(drawn, format=extension, metadata=metadata, bbox_inches=box)
             with writing(self._path("figures/", figure.name, extension)) as file:
                 file.write(drawn.getvalue())
         return figure.caption

@@ -45,6 +45,7 @@ def fit_time_point(
     multipliers: np.ndarray,
     properties: Sequence[GraphProperty] = (),
     published: bool = False,
+    scaled: bool = True,
 ) -> TimePoint:
     """Estimate and bootstrap the network at time `at`, with lambda = `penalty`.
 
@@ -53,6 +54,7 @@ def fit_time_point(
         region explains and is scaled by the regions' shared standard deviations; and the scores are
         centred on their mean, not on the CLIME estimate: dependent multipliers would count the gap between
         the two once for each frame of a block.
+    scaled: false leaves out that scaling, as is right where some region shares no signal to scale by.
     """
     covariance = products.covariance(at, bandwidth)
     columns = clime_path(covariance, penalty).columns[0]
@@ -71,7 +73,7 @@ def fit_time_point(
         size = np.maximum(size - _indirect_share(covariance, left, right, estimate), 0)
     # Precision entries, and their errors, are largest where the shared signal is least. Unscaled, a few
     # such regions would set the threshold and hold every edge found.
-    scale = np.ones(len(size)) if published else np.sqrt(np.abs(np.diag(covariance)))
+    scale = np.sqrt(np.abs(np.diag(covariance))) if scaled and not published else np.ones(len(size))
     statistic = size * np.outer(scale, scale) * weights.sum()
     left, right, centre = left * scale, right * scale, centre * np.outer(scale, scale)
     np.fill_diagonal(statistic, 0)

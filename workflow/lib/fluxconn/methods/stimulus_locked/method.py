@@ -184,6 +184,7 @@ class StimulusLocked(Method[StimulusLockedSettings]):
                 self._multipliers,
                 list(self.settings.properties().values()),
                 published=self.settings.multipliers == "iid",
+                scaled=found.sharing is None or bool(found.sharing.shared()[found.analysed].all()),
             )
             arrays |= {f"{name}_{time}": getattr(point, name) for name in _POINT_ARRAYS}
             arrays |= {f"steps_{number}_{time}": steps for number, steps in enumerate(point.staircases)}

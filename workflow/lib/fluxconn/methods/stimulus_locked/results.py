@@ -244,8 +244,8 @@ def _description(summary: dict[str, Any], settings: StimulusLockedSettings, subj
         ""
         if settings.multipliers == "iid"
         else (
-            ", each less the most that one further region explained and scaled by its regions' shared "
-            "standard deviations,"
+            ", each less the most that one further region explained and, if all regions shared signal, "
+            "scaled by their shared standard deviations,"
         )
     )
     step_down = " Other graph properties were tested by stepping down." if settings.properties() else ""
