@@ -35,7 +35,7 @@ def write(options: argparse.Namespace) -> None:
     from isal import igzip
     from scipy import ndimage
 
-    from fluxconn.ingest.locations import Voxels
+    from fluxconn.ingest.images.locations import Voxels
     from fluxconn.parcellate.standard import MESH_VERTICES, SUBCORTEX, Sources
 
     folder, rng = options.folder, np.random.default_rng(0)

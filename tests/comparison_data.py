@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fluxconn.simulate.kundu import autoregress, draw_frames
+from fluxconn.simulate.autoregression import autoregress
+from fluxconn.simulate.kundu import draw_frames
 
 
 def stationary(rng, subjects, frames, regions, memory=(0.4, 0.8)):

@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 
 import fluxconn
-from fluxconn.data import Run, RunId
-from fluxconn.networks import matrices_from_edges
-from fluxconn.population.arrays import as_series, to_partial
+from fluxconn.correlation import matrices_from_edges, to_partial
+from fluxconn.data import Run, RunId, as_series
 from fluxconn.population.change_points import network_change_points
 from fluxconn.simulate import kundu_scores as scores
 from fluxconn.simulate.kundu import simulate
@@ -123,12 +122,10 @@ def main():
         table, f1 = compare(truth, MIXTURES | BLIND | POOLED, 0, sparse=True)
         show("The authors' example", table)
         if options.figure:
-            import matplotlib
-
             from fluxconn import plots
             from fluxconn.population.figures import f1_over_time
 
-            with matplotlib.rc_context(plots.STYLE):
+            with plots.style():
                 curves = {name: own[0] for name, own in f1.items() if own}
                 f1_over_time(curves, truth.change_points[0]).figure.savefig(options.figure)
     else:

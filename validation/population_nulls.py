@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 import fluxconn
+from fluxconn.data import as_series
 from fluxconn.inference.permutation import Exchangeability
 from fluxconn.inference.surrogates import phase_randomised
-from fluxconn.population.arrays import as_series
 from fluxconn.population.change_points import network_change_points
 from fluxconn.population.edge_changes import edge_change_points
 from fluxconn.population.group_tests import covariate_test

@@ -9,13 +9,13 @@ from scipy.stats import multivariate_normal
 from comparison_data import chain, stationary, switching
 from fluxconn import analyse
 from fluxconn.comparison.segments import split_gain
+from fluxconn.correlation import to_partial
 from fluxconn.engine.analyse import complete, start
 from fluxconn.errors import InputError
 from fluxconn.methods.ccpd import segmentation, voting
 from fluxconn.methods.dcr.model import binary_segmentation, stationary_order
 from fluxconn.methods.single import model as single
 from fluxconn.plugin import Series
-from fluxconn.population.arrays import to_partial
 
 QUICK = {"resamples": 6, "candidates": 10, "surrogates": 19}
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from fluxconn.cohort import Cohort
+from fluxconn.correlation import matrices_from_edges
 from fluxconn.data import Run, RunId, numbered_regions, region_table
 from fluxconn.engine.analyse import _Memory, complete
 from fluxconn.methods.distance_regression import DistanceRegression
 from fluxconn.methods.distance_regression.settings import DistanceSettings
-from fluxconn.networks import matrices_from_edges
 
 DATA = Path(__file__).parents[1] / "data" / "lmertest"
 SCANS, EXPECTED = pd.read_csv(DATA / "scans.csv"), pd.read_csv(DATA / "expected.csv")

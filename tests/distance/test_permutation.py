@@ -9,10 +9,10 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import fluxconn
+from fluxconn.correlation import matrices_from_edges
 from fluxconn.inference.conditional_permutation import ConditionalPermutation
 from fluxconn.inference.pair_permutation import PairPermutation
 from fluxconn.inference.permutation import Exchangeability, linear_test, min_p_stepdown, p_values
-from fluxconn.networks import matrices_from_edges
 
 
 def within_chance(p, level=0.05):

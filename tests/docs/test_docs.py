@@ -12,9 +12,9 @@ import pytest
 import yaml
 
 import fluxconn
-from fluxconn.config.study import read_config
 from fluxconn.config.yaml_file import read_yaml
 from fluxconn.errors import Problems
+from fluxconn.planning.config import read_config
 from studies import autocorrelated, run_here
 
 ROOT = Path(__file__).parents[2]

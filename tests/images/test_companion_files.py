@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fluxconn.cleaning.presets import regressor_names
 from fluxconn.errors import InputError
 from fluxconn.ingest.confounds import FD, Confounds
-from fluxconn.ingest.confounds_presets import regressor_names
 from fluxconn.ingest.events import read_events
-from fluxconn.ingest.label_table import read_label_table
+from fluxconn.ingest.images.label_table import read_label_table
 from image_trees import MOTION, confounds_table, hcp_run, shared, toy_data, write_table, write_text
 
 OLD = dict(

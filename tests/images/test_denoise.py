@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from nilearn import signal
 
+from fluxconn.cleaning.denoise import Recording, denoise
+from fluxconn.cleaning.task import condition_frames, task_regressors
 from fluxconn.errors import InputError
-from fluxconn.preprocess.denoise import Recording, denoise
-from fluxconn.preprocess.denoise_task import condition_frames, task_regressors
 
 BAND = (0.009, 0.08)
 

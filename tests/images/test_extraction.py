@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fluxconn.config.atlas import Atlas
 from fluxconn.data import RunId
 from fluxconn.errors import InputError
-from fluxconn.ingest.images import outline
+from fluxconn.ingest.images.read import outline
 from fluxconn.ingest.source import Source
 from fluxconn.parcellate.run import load_atlas, parcellate
 from image_trees import (

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from fluxconn.inference.multiplier import block_length, critical_value, few_blocks_scale, multipliers
-from fluxconn.simulate.tan import autocorrelated
+from fluxconn.simulate.autoregression import autocorrelated
 
 
 @pytest.mark.parametrize("block", [1, 5])

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,11 +10,11 @@ from scipy.spatial.distance import cdist
 
 import fluxconn
 from fluxconn import plots
+from fluxconn.correlation import matrices_from_edges
 from fluxconn.engine.analyse import complete, start
 from fluxconn.errors import InputError
 from fluxconn.inference.permutation import Exchangeability, design_columns, linear_test
 from fluxconn.methods.distance_regression import mdmr, mixed_mdmr
-from fluxconn.networks import matrices_from_edges
 
 DATA = Path(__file__).parents[1] / "data" / "mdmr"
 BOTH = ["mdmr", "mixed_mdmr"]
@@ -131,7 +130,7 @@ def test_an_effect_is_found_worded_and_drawn():
     assert result.findings[0].startswith("Networks vary with trait")
     assert any("of mdmr treat dependent" in warning for warning in result.warnings)
     assert "KS without the logarithm" in result.description
-    with mpl.rc_context(plots.STYLE):
+    with plots.style():
         assert {"effects", "explained", "permutation_null"} < {figure.name for figure in method.draw(result)}
 
 

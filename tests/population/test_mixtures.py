@@ -6,11 +6,11 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
+from fluxconn.correlation import matrices_from_edges
 from fluxconn.methods.idpac import kernels as pair
 from fluxconn.methods.idpac.model import _start, fit_idpac
 from fluxconn.methods.idpmac import kernels as matrix
 from fluxconn.methods.idpmac.model import State, fit_idpmac
-from fluxconn.networks import matrices_from_edges
 from fluxconn.population import mixture
 from fluxconn.population.arrays import design_matrix
 from fluxconn.population.panel import Panel

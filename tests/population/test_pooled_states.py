@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fluxconn.data import as_series
 from fluxconn.methods.pooled_states.held_out import ESTIMATES, held_out_likelihood
 from fluxconn.methods.pooled_states.likelihood import Frames, Pool
 from fluxconn.methods.pooled_states.model import covariate_prior, fit_pooled_states
 from fluxconn.methods.pooled_states.paths import best_path, log_evidence
-from fluxconn.population.arrays import as_series
 from fluxconn.preprocess.prewhiten import prewhiten
 from fluxconn.simulate import kundu_scores as scores
 from fluxconn.simulate.kundu_designs import recurring, stationary

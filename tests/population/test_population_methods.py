@@ -2,7 +2,6 @@
 
 import io
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +52,7 @@ def test_pooled_states_finds_all_that_the_demo_holds(study):
     assert sorted(changed["region_a"] + changed["region_b"]) == ["12", "13", "23"]
     assert (changed["difference"] > 0).all()
     assert tables["edge_change_points"]["frame"].isin(tables["change_points"]["frame"]).mean() > 0.95
-    with matplotlib.rc_context(plots.STYLE):
+    with plots.style():
         figures = {figure.name: figure.figure for figure in method.draw(result)}
     assert {"networks_over_time", "change_points", "similarity", "changed_edges"} <= set(figures)
     assert len(figures["changed_edges"].axes[0].collections[0].get_segments()) == 3

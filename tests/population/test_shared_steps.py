@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fluxconn.data import Series
+from fluxconn.data import Series, as_series
 from fluxconn.inference.permutation import Exchangeability
 from fluxconn.population import graphs
-from fluxconn.population.arrays import as_series
 from fluxconn.population.change_points import confirm, network_change_points, shared_change_points
 from fluxconn.population.edge_changes import edge_change_points
 from fluxconn.population.events import EventRun, event_alignment

@@ -1,6 +1,5 @@
 """slr as a user meets it."""
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +24,7 @@ def matrix(result, name):
 
 
 def drawn(method, result):
-    with mpl.rc_context(plots.STYLE):
+    with plots.style():
         figures = list(method.draw(result))
         for figure in figures:
             figure.figure.draw_without_rendering()

@@ -6,7 +6,8 @@ from scipy.stats import binom
 
 from fluxconn.methods.stimulus_locked.covariance import frame_products, standardise
 from fluxconn.methods.stimulus_locked.hubs import fit_networks
-from fluxconn.simulate.tan import autocorrelated, simulate
+from fluxconn.simulate.autoregression import autocorrelated
+from fluxconn.simulate.tan import simulate
 
 TIMES = [0, 0.5, 1]
 

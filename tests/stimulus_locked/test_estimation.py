@@ -14,7 +14,8 @@ from fluxconn.methods.stimulus_locked import edges
 from fluxconn.methods.stimulus_locked.covariance import default_bandwidth, frame_products, standardise
 from fluxconn.methods.stimulus_locked.sharing import measure_sharing
 from fluxconn.methods.stimulus_locked.tuning import CrossValidation, Tuning, fold_errors, lambda_unit, tune
-from fluxconn.simulate.tan import autocorrelated, draw_design, edge_rates, simulate
+from fluxconn.simulate.autoregression import autocorrelated
+from fluxconn.simulate.tan import draw_design, edge_rates, simulate
 from fluxconn.solvers.clime import clime_path, symmetrise
 
 KINDS = ["pairs", "halves", "within"]

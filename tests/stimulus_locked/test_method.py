@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -266,6 +265,6 @@ def test_the_demo_finds_its_planted_hubs_and_draws_every_figure(tmp_path):
     method, _ = start("stimulus_locked", data, demo.TR, regions=regions, events=scenes, settings=settings)
     result = complete(method)
     assert set(result.summary["hubs"]) == {"planted_hub_1", "planted_hub_2"}
-    with mpl.rc_context(plots.STYLE):
+    with plots.style():
         names = [figure.name for figure in method.draw(result)]
     assert names == ["degree", "networks", "hubs", "cross_validation", "isc"]

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from fluxconn.config.input import ParticipantsFile
 from fluxconn.data import RunId
 from fluxconn.errors import InputError
-from fluxconn.ingest.covariates import covariate, labels
-from fluxconn.ingest.participants import read_participants
-from fluxconn.ingest.pattern import find_files
-from fluxconn.ingest.subject_ids import match_labels
+from fluxconn.ingest.people.covariates import covariate, labels
+from fluxconn.ingest.people.participants import read_participants
+from fluxconn.ingest.people.subject_ids import match_labels
+from fluxconn.ingest.tables.pattern import find_files
 from studies import SHARED, needs_shared
 
 RUNS = [RunId(subject) for subject in ("001", "002", "010", "0050772")]

@@ -15,7 +15,7 @@ from fluxconn.config.input import Input
 from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.manifest import find_runs
 from fluxconn.ingest.memo import Memo
-from fluxconn.ingest.table_cohort import load_matrix, load_series
+from fluxconn.ingest.tables.cohort import load_matrix, load_series
 from studies import SHARED, autocorrelated, needs_shared
 
 VALUES = (autocorrelated(np.random.default_rng(0), 30, 4) * 50).round(3)

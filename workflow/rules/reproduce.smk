@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from fluxconn.launch import name_python_for_a_shell
 from fluxconn.planning.plan import Plan, RuleJobs
 
+name_python_for_a_shell()
 plan = Plan.load(Path.cwd())
 replicate = RuleJobs(plan, "replicate")
 scores = RuleJobs(plan, "gather")

@@ -1,7 +1,7 @@
 """The data types that every stage after parcellation shares. Private."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,10 +60,27 @@ class Series:
 
     def segments(self) -> list[slice]:
         """The stretches of rows with no gap or join. No window, lag or transition may span two."""
-        part = np.searchsorted(self.joins, self.frames, side="right")
-        breaks = np.flatnonzero((np.diff(self.frames) != 1) | (np.diff(part) != 0)) + 1
+        breaks = np.flatnonzero((np.diff(self.frames) != 1) | (np.diff(parts(self)) != 0)) + 1
         edges = [0, *breaks.tolist(), len(self.frames)]
         return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
+
+
+def as_series(values: np.ndarray | Series) -> Series:
+    """Frames x regions as a Series. A row of NaN is a censored frame."""
+    if isinstance(values, Series):
+        return values
+    kept = np.flatnonzero(~np.isnan(values).all(axis=1))
+    return Series(np.asarray(values, dtype=float)[kept], kept, np.nan)
+
+
+def parts(series: Series) -> np.ndarray:
+    """For each row, which of the joined runs it belongs to."""
+    return np.searchsorted(series.joins, series.frames, side="right")
+
+
+def rows_of(series: Series, rows: slice | np.ndarray) -> Series:
+    """The series with only these rows, as if the others were censored."""
+    return replace(series, values=series.values[rows], frames=series.frames[rows])
 
 
 def region_table(names: Sequence[str]) -> pd.DataFrame:

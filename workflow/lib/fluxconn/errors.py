@@ -1,8 +1,7 @@
-"""Problems in a user's input, and the words to describe them. Private."""
+"""Problems in a user's input. Private."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
 from typing import NamedTuple
 
 
@@ -43,22 +42,3 @@ class Problems:
     def raise_errors(self) -> None:
         if self.errors:
             raise InputError(*dict.fromkeys(self.errors))
-
-
-def listing(items: Iterable[object], most: int = 12) -> str:
-    """Join items with commas, cutting a long list short."""
-    names = [str(item) for item in items]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
-
-
-def suggestion(name: object, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known word, with a leading space; empty if none is near."""
-    by_lower = {word.lower(): word for word in known}
-    near = get_close_matches(str(name).lower(), by_lower, n=1)
-    return f' Did you mean "{by_lower[near[0]]}"?' if near else ""
-
-
-def count(number: int, noun: str) -> str:
-    """As in "1 run" and "1,200 runs"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,24 +1,24 @@
 """The start and the end of a run, shared by the command line and the Snakefile. Private."""
 
 import atexit
-import errno
-import fcntl
 import os
+import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fluxconn.config.study import output_folder
-from fluxconn.errors import Failure, InputError, count
+from fluxconn.errors import Failure, InputError
 from fluxconn.jobs.runner import CAUSE
+from fluxconn.planning.config import output_folder
 from fluxconn.planning.plan import Plan
 from fluxconn.planning.study import Survey, plan_study, survey
 from fluxconn.project import PROJECT
+from fluxconn.screen import show_lines
 from fluxconn.store import layout
 from fluxconn.store.atomic import PARTIAL, read_json
-
-_MOST_LINES = 30
+from fluxconn.store.lock import lock_output
+from fluxconn.wording import count
 
 
 def begin(config: Path, again: bool = False) -> tuple[Plan, int]:
@@ -43,28 +43,6 @@ def forget_failures(plan: Plan) -> None:
             (plan.output / layout.job_log(rule, name)).unlink(missing_ok=True)
 
 
-def lock_output(output: Path) -> int:
-    if not (output / layout.WORK).exists():
-        ours = (output / layout.PROVENANCE).exists() and (output / layout.SERIES).is_dir()
-        taken = [name for name in (layout.REPORT, layout.RUNS, layout.PROVENANCE) if (output / name).exists()]
-        if taken and not ours:
-            raise InputError(
-                f"{output}: holds a {taken[0]} that fluxconn did not write. Choose another `output`."
-            )
-    (output / layout.WORK).mkdir(parents=True, exist_ok=True)
-    lock = os.open(output / layout.LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            os.close(lock)
-            raise InputError(
-                f"{output}: another run is still using this folder. Wait for it, or stop it."
-            ) from None
-        print(f"warning: {output} is on a file system without locks. Do not start a second run on it.")
-    return lock
-
-
 def show_survey(found: Survey) -> None:
     for name, cohort in found.cohorts.items():
         runs = [planned.run.id for planned in cohort.runs if not planned.excluded]
@@ -76,15 +54,6 @@ def show_survey(found: Survey) -> None:
         show_lines("warning", cohort.warnings)
     for name, analysis in found.analyses.items():
         show_lines("warning", [f"{name}: {warning}" for warning in analysis.warnings])
-
-
-def show_lines(kind: str, lines: Sequence[str], most: int = _MOST_LINES) -> None:
-    stream = sys.stderr if kind == "error" else sys.stdout
-    sys.stdout.flush()
-    for line in lines[:most]:
-        print(f"{kind}: {line}", file=stream, flush=True)
-    if len(lines) > most:
-        print(f"... and {len(lines) - most} more. `fluxconn check` lists them all.", file=stream, flush=True)
 
 
 def failures(plan: Plan) -> list[Failure]:
@@ -148,12 +117,21 @@ def _tidy(plan: Plan) -> None:
                 path.unlink(missing_ok=True)
 
 
+def name_python_for_a_shell() -> None:
+    """Snakemake puts `sys.executable` into commands unquoted, so a path with a space would split."""
+    python = Path(sys.executable)
+    if shlex.quote(sys.executable) != sys.executable:
+        os.environ["PATH"] = f"{python.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
+        sys.executable = python.name
+
+
 class Launch:
     """What the Snakefile holds. `fluxconn run` has planned already; plain Snakemake plans here."""
 
     def __init__(
         self, config: Mapping[str, Any], configfiles: Sequence[Path], main: bool, again: bool
     ) -> None:
+        name_python_for_a_shell()
         self._ours = main and "planned" not in config
         if "planned" in config:
             self.plan = Plan.load(Path.cwd())

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxconn.correlation import matrices_from_edges
+
 EVERY = slice(None)
 
 
@@ -51,15 +53,6 @@ class WindowNetworks:
 
 
 Networks = EdgeNetworks | StateNetworks | WindowNetworks
-
-
-def matrices_from_edges(edges: np.ndarray, diagonal: float = 1.0) -> np.ndarray:
-    """From ... x edges to symmetric ... x regions x regions."""
-    size = round((1 + np.sqrt(1 + 8 * edges.shape[-1])) / 2)
-    first, second = np.triu_indices(size, 1)
-    matrices = np.full((*edges.shape[:-1], size, size), diagonal)
-    matrices[..., first, second] = matrices[..., second, first] = edges
-    return matrices
 
 
 def window_correlations(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:

@@ -4,11 +4,13 @@ Import it only inside `draw`, or from a module that `draw` imports: matplotlib i
 """
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from cycler import cycler
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -19,7 +21,7 @@ GREY = "#8c8c8c"
 SIGNED = "RdBu_r"
 UNSIGNED = "viridis"
 
-STYLE: Any = {
+_STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -35,7 +37,11 @@ STYLE: Any = {
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
 }
-"""In force while a method draws. Write Greek letters as themselves, not as TeX."""
+
+
+def style() -> AbstractContextManager[None]:
+    """In force while a method draws. Write Greek letters as themselves, not as TeX."""
+    return rc_context(_STYLE)
 
 
 def panels(

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.data import RunId
-from fluxconn.errors import InputError, listing, suggestion
+from fluxconn.errors import InputError
 from fluxconn.networks import Networks
 from fluxconn.store import layout
 from fluxconn.store.atomic import read_json
 from fluxconn.store.results import read_networks, read_summary
 from fluxconn.store.series import is_stored, read_series
 from fluxconn.store.tsv import read_tsv
+from fluxconn.wording import listing, suggestion
 
 
 def load(folder: str | os.PathLike[str]) -> "Study":

@@ -1,7 +1,40 @@
-"""Numbers as the findings state them. Private."""
+"""Lists, counts and numbers, as messages and findings state them. Private."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join items with commas, cutting a long list short."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, with a leading space; empty if none is near."""
+    by_lower = {word.lower(): word for word in known}
+    near = get_close_matches(str(name).lower(), by_lower, n=1)
+    return f' Did you mean "{by_lower[near[0]]}"?' if near else ""
+
+
+def count(number: int, noun: str) -> str:
+    """As in "1 run" and "1,200 runs"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def p_text(p: float) -> str:
     """A p-value to two significant digits; to more where rounding would carry it onto 0.05."""
     text = f"{p:.2g}"
     return f"{p:.4g}" if text == "0.05" else text
+
+
+def by_run(warnings: Iterable[tuple[object, Iterable[str]]]) -> list[str]:
+    """From each run's warnings to each sentence once, after the runs that it is about."""
+    runs: dict[str, list[object]] = {}
+    total = 0
+    for run, sentences in warnings:
+        total += 1
+        for sentence in dict.fromkeys(sentences):
+            runs.setdefault(sentence, []).append(run)
+    return [f"{'All runs' if len(own) == total else listing(own, 4)}: {line}" for line, own in runs.items()]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fluxconn import __version__
 from fluxconn.errors import InputError
+from fluxconn.screen import show_lines
 
 __all__: list[str] = []
 
@@ -65,8 +66,6 @@ def main(argv: list[str] | None = None) -> int:
     try:
         return import_module(f"fluxconn.cli.{arguments.command}").main(arguments)
     except InputError as error:
-        from fluxconn.launch import show_lines
-
         show_lines("error", error.problems, most=sys.maxsize if arguments.command == "check" else 30)
         return 1
     except KeyboardInterrupt:

@@ -2,9 +2,10 @@
 
 import argparse
 
-from fluxconn.errors import InputError, count
+from fluxconn.errors import InputError
 from fluxconn.launch import show_survey
 from fluxconn.planning.study import survey
+from fluxconn.wording import count
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -3,10 +3,10 @@
 import argparse
 
 from fluxconn.config.input import IMAGE_FORMATS
-from fluxconn.config.study import cohort_prefix, read_config
 from fluxconn.errors import Problems
 from fluxconn.ingest.manifest import find_runs
 from fluxconn.ingest.memo import Memo
+from fluxconn.planning.config import cohort_prefix, read_config
 from fluxconn.planning.images import fetch_sources
 
 

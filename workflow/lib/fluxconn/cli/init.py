@@ -13,8 +13,9 @@ from fluxconn.config.clean import default_clean
 from fluxconn.config.input import IMAGE_FORMATS
 from fluxconn.errors import InputError
 from fluxconn.ingest.recognise import DEFAULT_ATLAS, Proposal, recognise
-from fluxconn.launch import show_lines, show_survey
+from fluxconn.launch import show_survey
 from fluxconn.planning.study import survey
+from fluxconn.screen import show_lines
 from fluxconn.store.atomic import write_text
 
 _WINDOW_SECONDS = 60

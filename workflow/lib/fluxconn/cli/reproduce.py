@@ -2,7 +2,7 @@
 
 import argparse
 
-from fluxconn.cli.run import execute
+from fluxconn.cli.execute import execute
 from fluxconn.project import PROJECT
 from fluxconn.reproduce import planning
 

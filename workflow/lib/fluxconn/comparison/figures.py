@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn import plots
+from fluxconn.correlation import to_partial
 from fluxconn.plugin import Cohort, Figure, Result
 
 _MOST_NETWORKS = 6
@@ -54,8 +55,6 @@ def change_points(result: Result, cohort: Cohort) -> Figure:
 
 def partial_networks(result: Result, cohort: Cohort) -> Figure:
     """The first segments of the run that has most, each at its middle frame."""
-    from fluxconn.population.arrays import to_partial
-
     table = result.tables["change_points"].data
     points = {key: own["frame"].to_numpy() for key, own in table.groupby(list(table.columns[:-1]))}
     run = max(cohort.runs, key=lambda run: len(points.get(tuple(run.id), ())))

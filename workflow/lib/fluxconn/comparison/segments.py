@@ -6,12 +6,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fluxconn.data import ENTITIES
-from fluxconn.errors import count, listing
+from fluxconn.data import ENTITIES, parts, rows_of
 from fluxconn.plugin import Cohort, Result, RunId, Series, Table
-from fluxconn.population.arrays import parts, rows_of
 from fluxconn.population.change_points import LONGEST_RUN
 from fluxconn.solvers.graphical_lasso import Graph, lowest_bic
+from fluxconn.wording import count, listing
 
 PENALTIES = np.arange(10, 0, -1) / 10
 """The graphical-lasso penalties of Cribben et al."""

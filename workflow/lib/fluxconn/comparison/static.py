@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import listing
+from fluxconn.correlation import standardise
 from fluxconn.plugin import Cohort, Result, Table
-from fluxconn.preprocess.prewhiten import standardise
+from fluxconn.wording import listing
 
 BOLTON = (
     "Bolton, Uruñuela, Tian, Zalesky, Caballero-Gaudes and Van De Ville (2020). Sparse coupled "

@@ -9,7 +9,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from fluxconn.errors import InputError, Problems, listing, suggestion
+from fluxconn.errors import InputError, Problems
+from fluxconn.wording import listing, suggestion
 
 M = TypeVar("M", bound=BaseModel)
 

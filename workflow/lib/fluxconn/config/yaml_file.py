@@ -8,7 +8,7 @@ import yaml
 
 from fluxconn import limits
 from fluxconn.errors import InputError
-from fluxconn.ingest.text import read_text
+from fluxconn.files.text import read_text
 
 
 class _Loader(yaml.SafeLoader):

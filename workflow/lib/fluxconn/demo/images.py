@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.ingest.confounds import FD, HEAD_RADIUS_MM, MOTION
-from fluxconn.ingest.locations import Voxels
+from fluxconn.ingest.images.locations import Voxels
 from fluxconn.parcellate.desikan import Desikan
 from fluxconn.parcellate.standard import Sources
+from fluxconn.simulate.autoregression import autoregress
 from fluxconn.store.atomic import write_json, write_text
 
 _SUBJECTS, _FRAMES, _TR, _NETWORKS = 14, 150, 2.0, 5
@@ -50,10 +51,7 @@ def write(folder: Path) -> None:
 
 
 def _slow(rng: np.random.Generator, columns: int) -> np.ndarray:
-    values = rng.normal(size=(_FRAMES, columns))
-    for frame in range(1, _FRAMES):
-        values[frame] += 0.5 * values[frame - 1]
-    return values
+    return autoregress(rng.normal(size=(_FRAMES, columns)), 0.5)
 
 
 def _confounds(rng: np.random.Generator, jerks: int) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fluxconn.simulate.autoregression import autoregress
 from fluxconn.store.atomic import write_text
 from fluxconn.store.tsv import write_tsv
 
@@ -27,8 +28,7 @@ def write(folder: Path) -> None:
         loadings[0] *= np.exp((score - 100) / 40)
         for session in (1, 2):
             values = rng.normal(size=(_FRAMES, _NETWORKS)) @ loadings + rng.normal(size=(_FRAMES, len(names)))
-            for frame in range(1, _FRAMES):
-                values[frame] += 0.5 * values[frame - 1]
+            values = autoregress(values, 0.5)
             write_tsv(folder / f"{subject}_ses-{session}.tsv", pd.DataFrame(values.round(4), columns=names))
     write_tsv(folder / "participants.tsv", people)
     write_text(folder / "README", "Simulated by fluxconn's demo. These are not real people.\n")

@@ -13,8 +13,9 @@ from fluxconn.data import Arrays, Run, RunId, Series, numbered_regions, region_t
 from fluxconn.engine import stages
 from fluxconn.engine.needs import check_method, complete_rows, shared_regions
 from fluxconn.engine.registry import find_method, settings_type
-from fluxconn.errors import InputError, listing
+from fluxconn.errors import InputError
 from fluxconn.plugin import Method, Needs, Result
+from fluxconn.wording import by_run, listing
 
 Data = Mapping[Any, Any] | Sequence[Any] | np.ndarray
 
@@ -87,7 +88,7 @@ def start(
     if needs.preparation:
         for run in cohort.runs:
             reader.prepared[run.id] = stages.prepare(needs.preparation, reader.series(run.id, False))
-        warnings += stages.warnings_by_run((run, ready.warnings) for run, ready in reader.prepared.items())
+        warnings += by_run((run, ready.warnings) for run, ready in reader.prepared.items())
         prepared = [usable_regions(ready.values) for ready in reader.prepared.values()]
         instance.cohort, lost = _cohort(reader, needs, participants, regions, matrices, prepared)
         warnings += lost

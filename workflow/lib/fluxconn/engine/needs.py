@@ -7,8 +7,9 @@ import pandas as pd
 
 from fluxconn.cohort import Cohort
 from fluxconn.data import Run
-from fluxconn.errors import InputError, count, listing
+from fluxconn.errors import InputError
 from fluxconn.plugin import Method, Needs
+from fluxconn.wording import count, listing
 
 
 def check_method(method: Method) -> None:

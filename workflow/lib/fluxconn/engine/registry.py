@@ -12,8 +12,9 @@ from types import ModuleType
 from typing import get_args
 
 import fluxconn.methods
-from fluxconn.errors import InputError, listing, suggestion
+from fluxconn.errors import InputError
 from fluxconn.plugin import Method, Settings
+from fluxconn.wording import listing, suggestion
 
 
 def builtin_names() -> list[str]:

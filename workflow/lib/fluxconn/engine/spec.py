@@ -14,10 +14,10 @@ from fluxconn.data import Run, RunId, Series
 from fluxconn.engine import stages
 from fluxconn.engine.needs import check_method, shared_regions
 from fluxconn.engine.registry import find_method, settings_type
-from fluxconn.errors import count, listing
 from fluxconn.plugin import Method, Settings
 from fluxconn.store import series as stored
 from fluxconn.store.shards import StoredUnits
+from fluxconn.wording import by_run, count, listing
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequ
     if lost := [run for run, record in zip(ids, records, strict=True) if record.excluded]:
         warnings.append(f"Cleaning excluded {count(len(lost), 'run')} (see runs.tsv): {listing(lost)}.")
     if spec.prepared:
-        warnings += stages.warnings_by_run((ids[row], records[row].warnings) for row in rows)
+        warnings += by_run((ids[row], records[row].warnings) for row in rows)
     runs = [Run(ids[row], records[row].tr or np.nan, records[row].frames, records[row].kept) for row in rows]
 
     regions = regions_from_json(spec.regions)

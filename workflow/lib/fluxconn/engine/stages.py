@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluxconn.data import Arrays, RunId, Series, usable_regions
-from fluxconn.errors import count, listing
+from fluxconn.data import Arrays, Series, usable_regions
 from fluxconn.plugin import Method, Preparation, Result, Stage
 
 
@@ -69,12 +68,3 @@ def prepare(preparation: Preparation, series: Series) -> Series:
     values = np.full((len(prepared.values), len(usable)), np.nan)
     values[:, usable] = prepared.values
     return replace(prepared, values=values)
-
-
-def warnings_by_run(warnings: Iterable[tuple[RunId, Iterable[str]]]) -> list[str]:
-    """One sentence for each distinct warning, with the runs that raised it."""
-    runs: dict[str, list[RunId]] = {}
-    for run, messages in warnings:
-        for message in messages:
-            runs.setdefault(message, []).append(run)
-    return [f"{message} ({count(len(ids), 'run')}: {listing(ids, 5)})" for message, ids in runs.items()]

@@ -9,6 +9,7 @@ z then does not matter. With B = 0 every allowed order is equally likely.
 import numpy as np
 from scipy.special import expit
 
+from fluxconn.correlation import standardise
 from fluxconn.inference.permutation import Exchangeability
 
 _SWEEPS = 30
@@ -24,7 +25,7 @@ class ConditionalPermutation:
         self, allowed: Exchangeability, tested: np.ndarray, others: np.ndarray, rng: np.random.Generator
     ):
         self._allowed = allowed
-        self._x, z = _standard(tested), _standard(others)
+        self._x, z = standardise(tested), standardise(others)
         self._pull: np.ndarray | None = None
         if z.shape[1]:
             self._pull = z @ self._fit(z, rng).T
@@ -76,8 +77,3 @@ class ConditionalPermutation:
             if np.abs(step).max() < 1e-6:
                 break
         return slopes.reshape(self._x.shape[1], z.shape[1])
-
-
-def _standard(columns: np.ndarray) -> np.ndarray:
-    spread = columns.std(axis=0)
-    return (columns - columns.mean(axis=0)) / np.where(spread > 0, spread, 1)

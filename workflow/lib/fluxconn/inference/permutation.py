@@ -7,6 +7,7 @@ from math import lgamma, log
 import numpy as np
 import pandas as pd
 
+from fluxconn.correlation import standardise
 from fluxconn.errors import InputError
 
 
@@ -117,8 +118,7 @@ def design_problems(covariates: pd.DataFrame) -> list[str]:
         return [f"covariates: {len(covariates)} subjects are too few for a model with {width} coefficients."]
     design = np.empty((len(covariates), 0))
     for name, block in columns.items():
-        centred = block - block.mean(axis=0)
-        design = np.column_stack([design, centred / np.maximum(centred.std(axis=0), 1e-300)])
+        design = np.column_stack([design, standardise(block)])
         if np.linalg.matrix_rank(design, rtol=1e-9) < design.shape[1]:
             return [f'covariates: "{name}" is constant, or determined by the covariates before it.']
     return []

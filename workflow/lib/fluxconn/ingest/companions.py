@@ -8,8 +8,9 @@ from itertools import product
 from pathlib import Path
 
 from fluxconn.data import ENTITIES, RunId
-from fluxconn.errors import InputError, listing, suggestion
+from fluxconn.errors import InputError
 from fluxconn.ingest.source import Source
+from fluxconn.wording import listing, suggestion
 
 _PREFIXES = dict(zip(ENTITIES, ("sub-", "ses-", "task-", "run-"), strict=True))
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fluxconn.errors import InputError, count, listing, suggestion
-from fluxconn.ingest.columns import Columns, content_rows, read_columns, with_header
-from fluxconn.ingest.numbers import is_number
-from fluxconn.ingest.sidecars import read_json
+from fluxconn.errors import InputError
+from fluxconn.files.columns import Columns, content_rows, read_columns, with_header
+from fluxconn.files.numbers import is_number
+from fluxconn.ingest.folders.sidecars import read_json
+from fluxconn.wording import count, listing, suggestion
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 FD = "framewise_displacement"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.errors import InputError
-from fluxconn.ingest.columns import content_rows, read_columns, with_header
-from fluxconn.ingest.numbers import is_missing
+from fluxconn.files.columns import content_rows, read_columns, with_header
+from fluxconn.files.numbers import is_missing
 
 CONDITION_ROLE = "events:"
 UNNAMED = "event"

@@ -9,13 +9,13 @@ from fluxconn.config.input import Input
 from fluxconn.data import RunId, region_table
 from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.companions import with_companions
-from fluxconn.ingest.folders import describe_runs, open_folder
+from fluxconn.ingest.folders.runs import describe_runs, open_folder
+from fluxconn.ingest.folders.xcpd import XcpdFolder
 from fluxconn.ingest.memo import Memo
-from fluxconn.ingest.pattern import find_files
 from fluxconn.ingest.selection import in_order, named_runs, select
 from fluxconn.ingest.source import Manifest, Source
-from fluxconn.ingest.table_cohort import inspect_tables
-from fluxconn.ingest.xcpd import XcpdFolder
+from fluxconn.ingest.tables.cohort import inspect_tables
+from fluxconn.ingest.tables.pattern import find_files
 
 _BY_CHOICE = "named in input.exclude"
 

@@ -12,14 +12,16 @@ import numpy as np
 from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import ParticipantsFile, TableOptions
 from fluxconn.data import RunId
-from fluxconn.errors import InputError, listing
-from fluxconn.ingest import bids_runs, tables
-from fluxconn.ingest.folders import open_folder
-from fluxconn.ingest.guess_pattern import PARTICIPANTS, guess_pattern
-from fluxconn.ingest.participants import read_participants
-from fluxconn.ingest.pattern import find_files
-from fluxconn.ingest.sidecars import Tree
-from fluxconn.ingest.variants import Candidates
+from fluxconn.errors import InputError
+from fluxconn.ingest.folders import bids_runs
+from fluxconn.ingest.folders.runs import open_folder
+from fluxconn.ingest.folders.sidecars import Tree
+from fluxconn.ingest.folders.variants import Candidates
+from fluxconn.ingest.people.participants import read_participants
+from fluxconn.ingest.tables import read
+from fluxconn.ingest.tables.guess_pattern import PARTICIPANTS, guess_pattern
+from fluxconn.ingest.tables.pattern import find_files
+from fluxconn.wording import listing
 
 DEFAULT_ATLAS = "desikan"
 # From most to least wanted: what suits the built-in atlases, and has had the most noise removed.
@@ -114,7 +116,7 @@ def _for_files(root: Path) -> Proposal:
     proposal = Proposal({"format": "tables", "root": root, "pattern": pattern}, runs=list(files))
     path = next(iter(files.values()))
     try:
-        grid = tables.open_table(path, TableOptions())
+        grid = read.open_table(path, TableOptions())
     except InputError:
         return proposal  # Checking the config will say what is wrong, and which setting mends it.
     assert grid.values is not None
@@ -124,7 +126,7 @@ def _for_files(root: Path) -> Proposal:
             proposal.remarks["format"] = (
                 "some values are above 1: if they are Fisher's z, add `fisher_z: true`"
             )
-    elif tables.describe(path, grid).layout is None:
+    elif read.describe(path, grid).layout is None:
         down, across = _smoothness(grid.values), _smoothness(grid.values.T)
         clear = abs(down - across) > 0.25
         by_time = down > across if clear else grid.shape[0] >= grid.shape[1]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.data import region_table
-from fluxconn.errors import InputError, listing
-from fluxconn.ingest.numbers import is_missing, to_number
-from fluxconn.ingest.text import read_rows
+from fluxconn.errors import InputError
+from fluxconn.files.numbers import is_missing, to_number
+from fluxconn.files.text import read_rows
+from fluxconn.wording import listing
 
 _NAME_COLUMNS = ("name", "region", "label", "roi name")
 _SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}

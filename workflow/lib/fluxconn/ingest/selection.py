@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from fluxconn.config.input import Selection
 from fluxconn.data import ENTITIES, RunId
-from fluxconn.errors import InputError, Problems, listing, suggestion
-from fluxconn.ingest.subject_ids import match_labels
+from fluxconn.errors import InputError, Problems
+from fluxconn.ingest.people.subject_ids import match_labels
+from fluxconn.wording import listing, suggestion
 
 _PREFIXES = dict(zip(ENTITIES, ("sub", "ses", "task", "run"), strict=True))
 

@@ -18,15 +18,16 @@ def finish_analysis(task: Task) -> None:
     result = finish(method, [*warnings, *(warning for stage in outputs for warning in stage.warnings())])
     result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
     cohort = method.cohort
+    cited = [method.citations] if isinstance(method.citations, str) else method.citations
     head = {"method": spec.method, "settings": method.settings.model_dump(mode="json", by_alias=True)}
     about = {
         "key": spec.key,
         "title": (inspect.getdoc(method) or "").split("\n")[0] if type(method).__doc__ else "",
-        "citations": [method.citations] if isinstance(method.citations, str) else list(method.citations),
+        "citations": [*cited, *result.citations],
         "cohort": spec.cohort,
         "regions": cohort.regions.to_dict("list"),
         "covariates": cohort.covariates.to_dict("list"),
     }
     mpl.use("agg")
-    with mpl.rc_context(plots.STYLE), replacing(task.root / layout.ANALYSES / spec.name) as writer:
+    with plots.style(), replacing(task.root / layout.ANALYSES / spec.name) as writer:
         writer.write(result, method.draw(result), cohort.runs, head, about)

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from fluxconn.cleaning.run import Raw, store_clean
 from fluxconn.config.clean import Clean
 from fluxconn.errors import InputError, Problems
+from fluxconn.ingest.folders.xcpd_series import load_xcpd
 from fluxconn.ingest.source import Source
-from fluxconn.ingest.table_cohort import load_matrix, load_series
-from fluxconn.ingest.xcpd_series import load_xcpd
-from fluxconn.jobs.cleaning import Raw, store_clean
+from fluxconn.ingest.tables.cohort import load_matrix, load_series
 from fluxconn.jobs.runner import Task
 from fluxconn.store.series import read_array, read_record, read_series, write_matrix
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from fluxconn.data import region_table
 from fluxconn.errors import InputError
-from fluxconn.ingest.locations import Grayordinates, Grid, Voxels
+from fluxconn.ingest.images.locations import Grayordinates, Grid, Voxels
 from fluxconn.parcellate.labels import SurfaceLabels, VolumeLabels, label_means
 from fluxconn.parcellate.standard import Sources
 

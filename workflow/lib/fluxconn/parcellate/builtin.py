@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from fluxconn.ingest.locations import Grayordinates, Grid, Voxels
+from fluxconn.ingest.images.locations import Grayordinates, Grid, Voxels
 from fluxconn.parcellate.atlas import LabelAtlas, Parcels, describe, membership, surface_centres
 from fluxconn.parcellate.standard import GLASSER, SUBCORTEX, Sources
 

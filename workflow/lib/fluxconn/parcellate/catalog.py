@@ -7,8 +7,9 @@ from typing import Any
 import yaml
 
 from fluxconn import download
-from fluxconn.errors import InputError, listing, suggestion
+from fluxconn.errors import InputError
 from fluxconn.project import PROJECT
+from fluxconn.wording import listing, suggestion
 
 FILE = PROJECT / "resources" / "atlases.yaml"
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fluxconn import limits
-from fluxconn.errors import InputError, listing
-from fluxconn.ingest.images import load_image
-from fluxconn.ingest.label_table import read_label_table
+from fluxconn.errors import InputError
+from fluxconn.ingest.images.label_table import read_label_table
+from fluxconn.ingest.images.read import load_image
 from fluxconn.ingest.regions import with_sides_from_names
 from fluxconn.parcellate.atlas import LabelAtlas, describe, surface_centres
 from fluxconn.parcellate.labels import SurfaceLabels, VolumeLabels
 from fluxconn.parcellate.standard import MESH_VERTICES, Sources
+from fluxconn.wording import listing
 
 # A table this much longer than the image's list of labels is a general one, such as FreeSurfer's.
 _LOOKUP_TABLE_RATIO = 1.25

@@ -8,8 +8,8 @@ import nibabel as nib
 import numpy as np
 
 from fluxconn.errors import InputError
-from fluxconn.ingest.images import load_image
-from fluxconn.ingest.locations import Grid, Voxels
+from fluxconn.ingest.images.locations import Grid, Voxels
+from fluxconn.ingest.images.read import load_image
 from fluxconn.parcellate.atlas import LabelAtlas, Parcels, describe, positions_by_name
 from fluxconn.parcellate.labels import SurfaceLabels, VolumeLabels
 from fluxconn.parcellate.standard import DESIKAN, Sources

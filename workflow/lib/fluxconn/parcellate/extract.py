@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fluxconn.ingest.images import Bold
-from fluxconn.ingest.locations import Voxels
+from fluxconn.ingest.images.locations import Voxels
+from fluxconn.ingest.images.read import Bold
 from fluxconn.parcellate.atlas import Parcels
 
 

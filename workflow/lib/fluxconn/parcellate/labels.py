@@ -12,8 +12,8 @@ import nibabel as nib
 import numpy as np
 
 from fluxconn.errors import InputError
-from fluxconn.ingest.images import grayordinates_of, values_of, voxels_of
-from fluxconn.ingest.locations import Grayordinates, Voxels
+from fluxconn.ingest.images.locations import Grayordinates, Voxels
+from fluxconn.ingest.images.read import grayordinates_of, values_of, voxels_of
 
 _CHUNK = 250_000
 

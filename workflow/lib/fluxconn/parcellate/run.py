@@ -8,8 +8,8 @@ import numpy as np
 
 from fluxconn.config.atlas import Atlas as AtlasSettings
 from fluxconn.errors import InputError
-from fluxconn.ingest.images import load_image, open_bold, values_of, voxels_of
-from fluxconn.ingest.locations import Grid, Voxels
+from fluxconn.ingest.images.locations import Grid, Voxels
+from fluxconn.ingest.images.read import load_image, open_bold, values_of, voxels_of
 from fluxconn.ingest.source import Source
 from fluxconn.parcellate import builtin, catalog
 from fluxconn.parcellate.atlas import Atlas

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from fluxconn.ingest.locations import Grid, Voxels
+from fluxconn.ingest.images.locations import Grid, Voxels
 from fluxconn.parcellate.atlas import Parcels, describe
 from fluxconn.parcellate.standard import Sources
 

@@ -11,8 +11,8 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from fluxconn.ingest.images import load_image
-from fluxconn.ingest.locations import Grayordinates
+from fluxconn.ingest.images.locations import Grayordinates
+from fluxconn.ingest.images.read import load_image
 from fluxconn.parcellate import catalog
 from fluxconn.parcellate.labels import SurfaceLabels, VolumeLabels, check_mesh
 

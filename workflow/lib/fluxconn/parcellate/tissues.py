@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fluxconn.ingest.images import load_image
-from fluxconn.ingest.locations import Voxels
+from fluxconn.ingest.images.locations import Voxels
+from fluxconn.ingest.images.read import load_image
 from fluxconn.parcellate.builtin import SUBCORTICAL_CODES
 from fluxconn.parcellate.labels import VolumeLabels
 

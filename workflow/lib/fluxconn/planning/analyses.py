@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.cohort import Cohort
-from fluxconn.config.study import AnalysisConfig, StudyConfig
 from fluxconn.engine.needs import check_method, complete_rows
 from fluxconn.engine.spec import AnalysisSpec
-from fluxconn.errors import InputError, Problems, count, listing
-from fluxconn.ingest import covariates
+from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.memo import Memo
+from fluxconn.ingest.people import covariates
 from fluxconn.ingest.selection import select
 from fluxconn.planning.cohorts import PlannedCohort, PlannedRun
+from fluxconn.planning.config import AnalysisConfig, StudyConfig
 from fluxconn.planning.keys import code_key, file_key, key_of
 from fluxconn.planning.plan import Job, Plan, batches, job_count
 from fluxconn.plugin import Method, Preparation
 from fluxconn.store import layout
 from fluxconn.store.series import is_stored
+from fluxconn.wording import count, listing
 
 
 @dataclass(frozen=True)

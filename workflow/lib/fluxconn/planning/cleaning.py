@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from fluxconn.cleaning.nuisance import Nuisance
 from fluxconn.config.clean import Clean
-from fluxconn.errors import InputError, Problems, listing, suggestion
+from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.memo import Memo
 from fluxconn.ingest.source import Source
-from fluxconn.jobs.nuisance import Nuisance
 from fluxconn.planning.keys import code_key, key_of
+from fluxconn.wording import listing, suggestion
 
 
 def check_settings(clean: Clean, sources: Sequence[Source], has_coverage: bool) -> None:
@@ -57,7 +58,7 @@ def check_files(
         return ""
 
     question = key_of(
-        code_key("fluxconn.jobs.nuisance"), clean.model_dump(), files_key, source.tr, source.details
+        code_key("fluxconn.cleaning.nuisance"), clean.model_dump(), files_key, source.tr, source.details
     )
     if fault := memo.get(f"clean|{question}", source.path, partial(ask, Nuisance(source, clean, measured))):
         raise InputError(fault)

@@ -1,6 +1,5 @@
 """From a cohort's files to the jobs that store each run's series."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -11,18 +10,19 @@ import pandas as pd
 from fluxconn.config.clean import Clean
 from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import IMAGE_FORMATS
-from fluxconn.data import Run, RunId
-from fluxconn.errors import InputError, Problems, count, listing
+from fluxconn.data import Run
+from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.manifest import find_runs
 from fluxconn.ingest.memo import Memo
-from fluxconn.ingest.participant_tables import read_tables
-from fluxconn.ingest.participants import Participants
+from fluxconn.ingest.people.participant_tables import read_tables
+from fluxconn.ingest.people.participants import Participants
 from fluxconn.ingest.source import Source
 from fluxconn.planning import cleaning, images
 from fluxconn.planning.keys import code_key, key_of
 from fluxconn.planning.plan import Job, Plan, batches
 from fluxconn.store import layout
 from fluxconn.store.series import is_stored
+from fluxconn.wording import by_run, count
 
 # In a larger cohort, planning reads the confounds of only so many runs, and a later fault shows in its job.
 _CHECKED_RUNS = 200
@@ -109,7 +109,7 @@ def plan_cohort(config: CohortConfig, memo: Memo, problems: Problems, whole: boo
         ):
             raise InputError(*(source.excluded for source in sources if source.faulty))
         (problems.errors if whole else problems.warnings).extend(faults)
-    problems.warnings += _gathered_warnings(sources)
+    problems.warnings += by_run((source.id, source.warnings) for source in sources if not source.excluded)
 
     groups = cleaning.joined(sources, config.cleaning(False).join_runs)
     runs = [_planned(group, config, list(regions["name"]), atlas, memo) for group in groups]
@@ -171,19 +171,6 @@ def _faults(sources: Sequence[Source]) -> list[str]:
         f"{source.excluded} To go on without this run, list {source.id} in input.exclude."
         for source in sources
         if source.faulty
-    ]
-
-
-def _gathered_warnings(sources: Sequence[Source]) -> list[str]:
-    """Each sentence once, with the runs that it is about."""
-    runs: dict[str, list[RunId]] = defaultdict(list)
-    read = [source for source in sources if not source.excluded]
-    for source in read:
-        for warning in source.warnings:
-            runs[warning].append(source.id)
-    return [
-        f"{'All runs' if len(own) == len(read) else listing(own, 4)}: {warning}"
-        for warning, own in runs.items()
     ]
 
 

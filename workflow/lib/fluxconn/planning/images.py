@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.config.atlas import Atlas
-from fluxconn.errors import InputError, Problems, count
+from fluxconn.errors import InputError, Problems
+from fluxconn.files.text import check_file
+from fluxconn.ingest.images.spaces import compare_spaces
 from fluxconn.ingest.memo import Memo
 from fluxconn.ingest.source import Source
-from fluxconn.ingest.spaces import compare_spaces
-from fluxconn.ingest.text import check_file
 from fluxconn.parcellate import catalog
 from fluxconn.planning.keys import code_key, key_of
 from fluxconn.planning.plan import Job, Plan, batches
 from fluxconn.store import layout
 from fluxconn.store.atomic import plain
 from fluxconn.store.series import is_stored, read_record
+from fluxconn.wording import count
 
 PARCELS = f"{layout.WORK}/parcels"
 _OWN_LABELS = ("own_labels", "own_labels_right")

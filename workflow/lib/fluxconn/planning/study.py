@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from fluxconn.config.study import StudyConfig, cohort_prefix, read_config
 from fluxconn.errors import InputError, Problems
 from fluxconn.ingest.memo import Memo
 from fluxconn.planning.analyses import CheckedAnalysis, add_analysis_jobs, check_analysis
 from fluxconn.planning.cohorts import PlannedCohort, add_series_jobs, plan_cohort
+from fluxconn.planning.config import StudyConfig, cohort_prefix, read_config
 from fluxconn.planning.keys import code_key, key_of
 from fluxconn.planning.plan import Job, Plan
 from fluxconn.project import PACKAGE
+from fluxconn.screen import signs_of_life
 from fluxconn.store import layout
 from fluxconn.store.atomic import plain
 from fluxconn.store.results import is_whole
@@ -37,7 +38,7 @@ def survey(path: Path, whole: bool = False) -> Survey:
     cohorts, analyses = {}, {}
     for name, cohort in config.cohorts.items():
         own = Problems()
-        with own.collect():
+        with own.collect(), signs_of_life(lambda: "finding and checking the files", 5):
             cohorts[name] = plan_cohort(cohort, memo, own, whole)
         for error in own.errors:
             setting = "input." if error.startswith(_SETTINGS_OF_INPUT) else ""

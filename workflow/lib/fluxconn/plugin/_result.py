@@ -41,6 +41,7 @@ class Result:
     arrays: saved together in arrays.npz.
     networks: gives a run's time-varying network, or None if it has none. Called one run at a time.
     description: sentences for a paper's methods section, from the settings that really ran.
+    citations: references that these settings call for, beyond the method's own.
     warnings: filled in from `Method.warn`, the preparation and the choice of runs.
     """
 
@@ -50,4 +51,5 @@ class Result:
     arrays: Arrays = field(default_factory=dict)
     networks: Callable[[Run], Networks | None] | None = None
     description: str = ""
+    citations: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -11,9 +11,8 @@ from itertools import islice
 import numba
 import numpy as np
 
-from fluxconn.data import Series
+from fluxconn.data import Series, parts
 from fluxconn.inference.surrogates import phase_randomised
-from fluxconn.population.arrays import parts
 from fluxconn.preprocess.prewhiten import prewhiten
 from fluxconn.solvers.group_fused_lasso import candidate_jumps
 

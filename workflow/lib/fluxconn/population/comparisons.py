@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import count, listing
+from fluxconn.correlation import edge_names
 from fluxconn.plugin import Result, Table
 from fluxconn.population.graphs import DENSITY
 from fluxconn.population.group_tests import paired_test, subgroup_test
-from fluxconn.wording import p_text
+from fluxconn.wording import count, listing, p_text
 
 
 def report_covariates(result: Result, table: pd.DataFrame, screened: bool) -> None:
@@ -78,10 +78,8 @@ def report_sessions(
     draws: int,
     rng: np.random.Generator,
 ) -> None:
-    names, kind = regions["name"].to_numpy(), "partial correlation" if partial else "correlation"
-    first, second = np.triu_indices(len(names), 1)
-    table = pd.DataFrame({"region_a": names[first], "region_b": names[second]})
-    table = table.join(paired_test(differences, families, draws, rng))
+    kind = "partial correlation" if partial else "correlation"
+    table = edge_names(regions).join(paired_test(differences, families, draws, rng))
     result.tables["session_edges"] = Table(
         table.sort_values("t", key=np.abs, ascending=False, kind="stable"),
         f"Each edge's {kind} (Fisher's z) in session {sessions[1]} minus that in session {sessions[0]}. "

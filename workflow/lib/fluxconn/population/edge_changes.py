@@ -3,10 +3,11 @@
 import numba
 import numpy as np
 
-from fluxconn.data import Series
-from fluxconn.population.arrays import autocorrelations, parts, rows_of
+from fluxconn.correlation import standardise
+from fluxconn.data import Series, parts, rows_of
+from fluxconn.population.arrays import autocorrelations
 from fluxconn.population.change_points import SHORTEST
-from fluxconn.preprocess.prewhiten import prewhiten, standardise
+from fluxconn.preprocess.prewhiten import prewhiten
 from fluxconn.solvers.fused_lasso import solve_into
 
 _PENALTY_SHARE = 0.1

@@ -8,7 +8,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import count, listing
+from fluxconn.correlation import edges_of, standardise
 from fluxconn.inference.permutation import Exchangeability, design_problems
 from fluxconn.networks import Networks
 from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Run, Stage
@@ -17,7 +17,8 @@ from fluxconn.population.arrays import design_matrix, halves, own_network
 from fluxconn.population.group_tests import covariate_test
 from fluxconn.population.settings import PopulationSettings
 from fluxconn.population.subgroups import find_subgroups, match_labels
-from fluxconn.preprocess.prewhiten import Prewhiten, standardise
+from fluxconn.preprocess.prewhiten import Prewhiten
+from fluxconn.wording import count, listing
 
 P = TypeVar("P", bound=PopulationSettings)
 
@@ -148,8 +149,7 @@ class PopulationMethod(Method[P]):
             ]
             # The bias of a partial correlation depends on the number of frames, so that must be equal.
             frames = min(map(len, sessions)) if self.partial else None
-            upper = np.triu_indices(len(self.cohort.regions), 1)
-            before, after = (own_network(values[:frames], self.partial)[upper] for values in sessions)
+            before, after = (edges_of(own_network(values[:frames], self.partial)) for values in sessions)
             output["difference"] = np.arctanh(after.clip(-0.9999, 0.9999)) - np.arctanh(
                 before.clip(-0.9999, 0.9999)
             )

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import count, listing
+from fluxconn.correlation import edge_names
 from fluxconn.plugin import Arrays, EdgeNetworks, Figure, Result, Series, Stage, Table
 from fluxconn.population import mixture, timeline
 from fluxconn.population.arrays import halves
@@ -19,6 +19,7 @@ from fluxconn.population.method import AFTER_FITTING, KUNDU, PopulationMethod
 from fluxconn.population.mixture import MixtureFit
 from fluxconn.population.panel import Panel
 from fluxconn.population.settings import MixtureSettings
+from fluxconn.wording import count, listing
 
 _RECORD = ("penalty", "passes", "converged", "empty")
 _USUAL_COMPONENTS = 5
@@ -148,11 +149,7 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
         record = pd.DataFrame({name: np.concatenate([own[name] for own in self._main]) for name in _RECORD})
         record = record.rename(columns={"penalty": "lambda", "empty": "empty_components"})
         if len(record) == self.edges:
-            names, (first, second) = (
-                self.cohort.regions["name"].to_numpy(),
-                np.triu_indices(len(self.cohort.regions), 1),
-            )
-            record = pd.DataFrame({"region_a": names[first], "region_b": names[second]}).join(record)
+            record = edge_names(self.cohort.regions).join(record)
         result.tables["convergence"] = Table(
             record,
             "For each fit: lambda by BIC, the passes of EM over all lambdas, whether EM settled at the "

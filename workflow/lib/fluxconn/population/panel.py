@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxconn.data import Series
-from fluxconn.population.arrays import as_series
-from fluxconn.preprocess.prewhiten import standardise
+from fluxconn.correlation import standardise
+from fluxconn.data import Series, as_series
 
 
 @dataclass(frozen=True, eq=False)

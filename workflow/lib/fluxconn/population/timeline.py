@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import count
+from fluxconn.correlation import edge_names
 from fluxconn.plugin import Arrays, Cohort, Figure, Result, Run, Series, Table
 from fluxconn.population import change_points, subgroups
 from fluxconn.population.edge_changes import edge_change_points
 from fluxconn.population.events import EventRun, event_alignment
 from fluxconn.population.settings import ChangeSettings
-from fluxconn.wording import p_text
+from fluxconn.wording import count, p_text
 
 Slot = tuple[str, str, str]
 
@@ -181,13 +181,10 @@ class Timeline:
         return None if events is None or events.empty or np.isnan(run.tr) else events
 
     def _edge_table(self) -> pd.DataFrame:
-        names = self.cohort.regions["name"].to_numpy()
-        first, second = np.triu_indices(len(names), 1)
-        tables = []
+        names, tables = edge_names(self.cohort.regions), []
         for run, own in zip(self.cohort.runs, self.changes, strict=True):
             edges, frames = own.get("edge_points", np.empty((0, 2), dtype=int)).T
-            columns = {"region_a": names[first[edges]], "region_b": names[second[edges]], "frame": frames}
-            tables.append(pd.DataFrame({**run.id._asdict(), **columns}))
+            tables.append(pd.DataFrame({**run.id._asdict(), **names.iloc[edges], "frame": frames}))
         return pd.concat(tables, ignore_index=True)
 
     def _report_events(self, result: Result, warn: Callable[[str], None], rng: np.random.Generator) -> None:

@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from fluxconn.data import Series, usable_regions
-from fluxconn.errors import InputError, count
+from fluxconn.errors import InputError
 from fluxconn.plugin import Preparation
+from fluxconn.wording import count
 
 # The inverse of the linearised balloon model, per second.
 _ZEROS = np.array([-1.020408, -3.092146, -0.324675 + 0.548717j, -0.324675 - 0.548717j])

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from fluxconn.correlation import standardise
 from fluxconn.plugin import Preparation, Series
 
 MAX_ORDER = 10
@@ -64,10 +65,3 @@ def prewhiten(
         if criterion < best_criterion:
             best, best_order, best_criterion = forward.copy(), order, criterion
     return standardise(best), best_order
-
-
-def standardise(values: np.ndarray) -> np.ndarray:
-    """Give each column mean 0 and variance 1. A constant one becomes 0."""
-    centred = values - values.mean(axis=0)
-    spread = centred.std(axis=0)
-    return centred / np.where(spread > 0, spread, 1)

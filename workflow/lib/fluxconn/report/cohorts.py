@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from fluxconn.data import RunId
-from fluxconn.errors import count, listing
 from fluxconn.report.processing import processing_text
 from fluxconn.report.quality import quality_section
 from fluxconn.report.tables import table_view
 from fluxconn.study import Study
+from fluxconn.wording import count, listing
 
 
 def cohort_section(study: Study, name: str) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def cohort_section(study: Study, name: str) -> dict[str, Any]:
         "credit": credit,
         "citations": [credit] * bool(credit) + citations,
         "description": " ".join([_description(kept, cohort), *sentences]),
-        "quality": quality_section(study._folder, cohort),
+        "quality": quality_section(study._folder, name, cohort),
         "warnings": cohort["warnings"],
         "gaps": _gaps(runs),
         "excluded": table_view(excluded[[*columns, "reason"]]),

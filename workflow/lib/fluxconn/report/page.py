@@ -1,6 +1,5 @@
 """Gathers a study's stored results into one self-contained page."""
 
-import base64
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
@@ -9,6 +8,7 @@ import jinja2
 
 from fluxconn.errors import Failure
 from fluxconn.report.cohorts import cohort_section
+from fluxconn.report.figures import figure_views
 from fluxconn.report.slider import slider_data
 from fluxconn.report.tables import SHOWN_ROWS, table_view
 from fluxconn.store import layout
@@ -47,14 +47,6 @@ def render(study: Study, failures: Sequence[Failure]) -> str:
 def _analysis_section(name: str, analysis: Analysis) -> dict[str, Any]:
     summary, about = analysis.summary, analysis.summary["about"]
     link = quote(f"{layout.ANALYSES}/{name}")
-    figures = [
-        {
-            "png": base64.b64encode((analysis._folder / "figures" / f"{figure}.png").read_bytes()).decode(),
-            "caption": caption,
-            "link": f"{link}/figures/{quote(figure)}",
-        }
-        for figure, caption in about["figures"].items()
-    ]
     tables = [
         table_view(analysis._table(table, SHOWN_ROWS if own["show"] else 0), own["rows"])
         | {"caption": own["caption"], "file": f"{table}.tsv", "link": f"{link}/{quote(table)}.tsv"}
@@ -63,7 +55,7 @@ def _analysis_section(name: str, analysis: Analysis) -> dict[str, Any]:
     return {
         "name": name,
         "link": link,
-        "figures": figures,
+        "figures": figure_views(analysis._folder, f"{layout.ANALYSES}/{name}", about["figures"]),
         "tables": tables,
         "slider": slider_data(analysis),
         "subjects": len({run["id"][0] for run in about["runs"]}),

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fluxconn.errors import count, listing
 from fluxconn.parcellate import catalog
+from fluxconn.wording import count, listing
 
 _PRODUCERS = {
     "bids": (

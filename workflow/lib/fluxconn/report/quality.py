@@ -1,18 +1,21 @@
 """The page's account of each run's motion, censoring, coverage and degrees of freedom."""
 
-import base64
-import io
-from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fluxconn import plots
 from fluxconn.data import RunId
-from fluxconn.errors import count, listing
+from fluxconn.plugin import Figure
+from fluxconn.report.figures import figure_views
 from fluxconn.report.tables import table_view
+from fluxconn.store import layout
+from fluxconn.store.results import replacing
 from fluxconn.store.series import Record, is_stored, read_array, read_record
+from fluxconn.wording import by_run, count, listing
 
 _HEADINGS = {
     "mean_fd": "mean FD (mm)",
@@ -24,8 +27,8 @@ _HEADINGS = {
 }
 
 
-def quality_section(folder: Path, cohort: dict[str, Any]) -> dict[str, Any] | None:
-    """None for ready-made matrices, and where no run is stored."""
+def quality_section(folder: Path, name: str, cohort: dict[str, Any]) -> dict[str, Any] | None:
+    """Saves its figures too. None for ready-made matrices, and where no run is stored."""
     stems = {
         str(RunId(*run["id"])): folder / run["stem"]
         for run in cohort["runs"]
@@ -47,11 +50,11 @@ def quality_section(folder: Path, cohort: dict[str, Any]) -> dict[str, Any] | No
         or any(any(own.values()) for own in cohort["cleanings"])
     )
     return {
-        "warnings": _warnings(records, names),
+        "warnings": by_run((name, _warnings(record, names)) for name, record in records.items()),
         "regressors": listing(
             dict.fromkeys(name for own in records.values() for name in own.quality["regressors"]), 60
         ),
-        "figures": _figures(runs, stems, coverage, cohort) if cleaned else [],
+        "figures": _saved(folder, name, _figures(runs, stems, coverage, cohort)) if cleaned else [],
         "table": table_view(runs.dropna(axis=1, how="all").rename(columns=_HEADINGS)),
     }
 
@@ -73,23 +76,9 @@ def _row(name: str, record: Record, coverage: np.ndarray | None) -> dict[str, An
     }
 
 
-def _warnings(records: dict[str, Record], regions: list[str]) -> list[str]:
-    runs: dict[str, list[str]] = defaultdict(list)
-    for name, record in records.items():
-        lost = [regions[position] for position in record.unusable] if not record.excluded else []
-        for line in [*record.warnings, *([f"Missing or flat: {listing(lost)}."] if lost else [])]:
-            runs[line].append(name)
-    return [
-        f"{'All runs' if len(own) == len(records) else listing(own, 4)}: {line}" for line, own in runs.items()
-    ]
-
-
 def _figures(
     runs: pd.DataFrame, stems: dict[str, Path], coverage: dict[str, np.ndarray], cohort: dict[str, Any]
-) -> list[dict[str, str]]:
-    import matplotlib
-
-    from fluxconn import plots
+) -> Iterator[Figure]:
     from fluxconn.report import quality_figures as figures
 
     threshold = next((own["fd_threshold"] for own in cohort["cleanings"]), None)
@@ -101,23 +90,27 @@ def _figures(
         }
     else:
         shown = dict.fromkeys(kept[:1], "the kept run with the fewest degrees of freedom")
-    drawn = []
-    with matplotlib.rc_context(plots.STYLE):
-        covered = [coverage[name] for name in kept if name in coverage]
+    covered = [coverage[name] for name in kept if name in coverage]
+    caption = (
+        f"Quality over {count(len(runs), 'run')}. Degrees of freedom are the kept frames, less the "
+        "share of the spectrum that the filter removes, less the regressors."
+    )
+    yield Figure("overview", figures.overview(runs, covered, cohort["regions"]["name"]), caption)
+    for number, (name, which) in enumerate(shown.items(), 1):
         caption = (
-            f"Quality over {count(len(runs), 'run')}. Degrees of freedom are the kept frames, less the "
-            "share of the spectrum that the filter removes, less the regressors."
+            f"{name}, {which}. Each row is a region's z-scores, from -2.5 (black) to 2.5 (white). "
+            "Frames that were not kept are orange."
         )
-        drawn.append(_embedded(figures.overview(runs, covered, cohort["regions"]["name"]), caption))
-        for name, which in shown.items():
-            caption = (
-                f"{name}, {which}. Each row is a region's z-scores, from -2.5 (black) to 2.5 (white). "
-                "Frames that were not kept are orange."
-            )
-            drawn.append(_embedded(figures.carpet(stems[name], threshold), caption))
-    return drawn
+        yield Figure(f"carpet{number}", figures.carpet(stems[name], threshold), caption)
 
 
-def _embedded(figure: Any, caption: str) -> dict[str, str]:
-    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
-    return {"png": base64.b64encode(image.getvalue()).decode(), "caption": caption}
+def _saved(folder: Path, cohort: str, figures: Iterable[Figure]) -> list[dict[str, str]]:
+    place = f"{layout.QUALITY}/{cohort}".rstrip("/")
+    with plots.style(), replacing(folder / place) as writer:
+        captions = {figure.name: writer.write_figure(figure) for figure in figures}
+    return figure_views(folder / place, place, captions)
+
+
+def _warnings(record: Record, regions: list[str]) -> list[str]:
+    lost = [] if record.excluded else [regions[position] for position in record.unusable]
+    return record.warnings + [f"Missing or flat: {listing(lost)}."] * bool(lost)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fluxconn import plots
+from fluxconn.correlation import standardise
 from fluxconn.data import usable_regions
 from fluxconn.store.series import CARPET_LEVELS_PER_SD, read_array, read_record, read_series
 
@@ -60,9 +61,8 @@ def carpet(stem: Path, threshold: float | None) -> Figure:
     displacement, before = read_array(stem, "displacement"), read_array(stem, "before")
     present = usable_regions(series.values)
     after = np.full((frames, len(present)), np.nan)
-    values = series.values[:, present]
     after[series.frames] = 0
-    after[np.ix_(series.frames, present)] = (values - values.mean(axis=0)) / values.std(axis=0)
+    after[np.ix_(series.frames, present)] = standardise(series.values[:, present])
     images = (
         {"As read": after} if before is None else {"Before": before / CARPET_LEVELS_PER_SD, "After": after}
     )

@@ -29,7 +29,6 @@ def run_gather(task: Task) -> None:
 
 def write_reproduction(root: Path, spec: dict[str, Any]) -> None:
     """spec["parts"]: for each part, the receipts of its replicates."""
-    import matplotlib as mpl
 
     from fluxconn import plots
 
@@ -51,7 +50,7 @@ def write_reproduction(root: Path, spec: dict[str, Any]) -> None:
     table = table.merge(published[:0] if spec["quick"] else published, how="left", on=ROW, validate="1:1")
     result = Result(tables={"reproduction": Table(table[COLUMNS], _CAPTION)}, summary={"parts": parts})
     head = {"paper": spec["paper"], "quick": spec["quick"], "fluxconn": __version__}
-    with mpl.rc_context(plots.STYLE):
+    with plots.style():
         figures = paper.draw(with_fields(table), examples)
         ResultWriter(root).write(result, figures, [], head, {"key": spec["key"]})
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
+from fluxconn.correlation import edges_of, to_partial
 from fluxconn.engine.analyse import complete, start
 from fluxconn.plugin import Result
-from fluxconn.population.arrays import to_partial
 from fluxconn.population.edge_changes import edge_change_points
 from fluxconn.reproduce.parts import Example, Outcome, Part, Score, new_seed, setting
 from fluxconn.simulate import kundu_scores as scores
@@ -139,7 +139,7 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
             yield measure, by_frame.mean()
             if measure == "f1" and subject == 0:
                 yield "f1_over_time", by_frame
-        edges = _edges(matrices)
+        edges = edges_of(matrices)
         numbers, frames = edge_change_points(edges, network.frames, method.cohort.series(run), found[-1]).T
         by_edge = np.split(frames, np.searchsorted(numbers, np.arange(1, edges.shape[1])))
         yield from _points("edge_", by_edge, scores.edge_change_points(truth.correlations(subject)), (2,))
@@ -150,10 +150,10 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
 
 def _accuracy(truth: Simulation, subject: int, matrices: np.ndarray, partial: bool) -> dict[str, np.ndarray]:
     """Each frame's scores, from a correlation matrix for each frame or one for all."""
-    accuracy = {"mse": ((_edges(matrices) - truth.correlations(subject)) ** 2).mean(axis=1)}
+    accuracy = {"mse": ((edges_of(matrices) - truth.correlations(subject)) ** 2).mean(axis=1)}
     if partial:
         accuracy["f1"] = scores.f1_over_time(
-            _edges(to_partial(matrices)), truth.partial_correlations(subject)
+            edges_of(to_partial(matrices)), truth.partial_correlations(subject)
         )
     return accuracy
 
@@ -174,8 +174,3 @@ def _points(
         sensitivity, false = scores.change_point_scores(found, true, tolerance)
         yield f"{prefix}sensitivity_{tolerance}", sensitivity
         yield f"{prefix}false_points_{tolerance}", false
-
-
-def _edges(matrices: np.ndarray) -> np.ndarray:
-    first, second = np.triu_indices(matrices.shape[-1], 1)
-    return matrices[:, first, second]

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from fluxconn import launch
-from fluxconn.errors import InputError, count, listing
+from fluxconn.errors import InputError
 from fluxconn.planning.keys import code_key, key_of
 from fluxconn.planning.plan import Job, Plan
 from fluxconn.reproduce.gather import published_file, write_reproduction
@@ -16,7 +16,9 @@ from fluxconn.reproduce.parts import Part
 from fluxconn.reproduce.replicate import scores_file
 from fluxconn.store import layout
 from fluxconn.store.atomic import write_text
+from fluxconn.store.lock import lock_output
 from fluxconn.store.results import SUMMARY, is_whole
+from fluxconn.wording import count, listing
 
 MOST_REPLICATES = 10_000
 _TABLE = "reproduction.tsv"
@@ -68,7 +70,7 @@ def _claim(output: Path, paper: str) -> int:
         names = (_TABLE, SUMMARY, "figures", layout.PROVENANCE, layout.REPORT, layout.RUNS, layout.PLAN)
         if taken := [name for name in names if (output / name).exists()]:
             raise InputError(f"{output}: holds other work ({taken[0]}). Choose another --output.")
-    lock = launch.lock_output(output)
+    lock = lock_output(output)
     write_text(output / _PAPER, paper)
     return lock
 

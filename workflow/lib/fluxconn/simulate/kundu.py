@@ -7,6 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fluxconn.correlation import edges_of, to_correlation
+from fluxconn.simulate.autoregression import autoregress
+
 Graph = Literal["erdos_renyi", "small_world", "scale_free"]
 Positive = Literal["shift", "row_sum"]
 
@@ -35,11 +38,13 @@ class Simulation:
 
     def correlations(self, subject: int) -> np.ndarray:
         """Frames x edges, in the order of `np.triu_indices`."""
-        return _edges(np.linalg.inv(self.precisions[subject]))[self.segment_of_frame(subject)]
+        return edges_of(to_correlation(np.linalg.inv(self.precisions[subject])))[
+            self.segment_of_frame(subject)
+        ]
 
     def partial_correlations(self, subject: int) -> np.ndarray:
         """Frames x edges."""
-        return -_edges(self.precisions[subject])[self.segment_of_frame(subject)]
+        return -edges_of(to_correlation(self.precisions[subject]))[self.segment_of_frame(subject)]
 
 
 def simulate(
@@ -125,18 +130,3 @@ def draw_frames(
     noise = np.split(rng.normal(size=(frames, precisions.shape[-1])), change_points)
     roots = np.linalg.cholesky(np.linalg.inv(precisions))
     return np.vstack([part @ root.T for part, root in zip(noise, roots, strict=True)])
-
-
-def autoregress(innovations: np.ndarray, memory: np.ndarray | float) -> np.ndarray:
-    """A first-order autoregression of each column, which starts at its stationary variance."""
-    series = innovations.copy()
-    series[0] /= np.sqrt(1 - np.square(memory))
-    for frame in range(1, len(series)):
-        series[frame] += memory * series[frame - 1]
-    return series
-
-
-def _edges(matrices: np.ndarray) -> np.ndarray:
-    first, second = np.triu_indices(matrices.shape[-1], 1)
-    scale = np.sqrt(np.einsum("srr->sr", matrices))
-    return matrices[:, first, second] / (scale[:, first] * scale[:, second])

@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fluxconn.simulate.kundu import Simulation, autoregress, draw_frames, spaced_points
+from fluxconn.simulate.autoregression import autoregress
+from fluxconn.simulate.kundu import Simulation, draw_frames, spaced_points
 
 Memory = Literal["none", "autoregressive", "slow_networks", "band_passed"]
 

@@ -6,7 +6,9 @@ A network estimate is an array of frames x edges.
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
+from fluxconn.correlation import edges_of
 from fluxconn.networks import window_correlations
 
 WINDOW = 41
@@ -68,18 +70,15 @@ def variation_of_information(found: np.ndarray, true: np.ndarray) -> float:
 
 def plain_estimates(series: np.ndarray) -> dict[str, np.ndarray]:
     """Zero, the static correlation, and a centred window of 41 frames that stops at the ends of the run."""
-    first, second = np.triu_indices(series.shape[1], 1)
-    shape, width = (len(series), len(first)), min(WINDOW, len(series))
+    static = edges_of(np.corrcoef(series, rowvar=False))
+    shape, width = (len(series), len(static)), min(WINDOW, len(series))
     starts = np.clip(np.arange(len(series)) - width // 2, 0, len(series) - width)
     return {
         "zero": np.zeros(shape),
-        "static": np.broadcast_to(np.corrcoef(series, rowvar=False)[first, second], shape),
-        "sliding window": window_correlations(series, starts, np.ones(width))[:, first, second],
+        "static": np.broadcast_to(static, shape),
+        "sliding window": edges_of(window_correlations(series, starts, np.ones(width))),
     }
 
 
 def _joint_shares(found: np.ndarray, true: np.ndarray) -> np.ndarray:
-    rows, columns = (np.unique(labels, return_inverse=True)[1] for labels in (found, true))
-    counts = np.zeros((rows.max() + 1, columns.max() + 1))
-    np.add.at(counts, (rows, columns), 1)
-    return counts / len(rows)
+    return pd.crosstab(found, true, normalize=True).to_numpy()

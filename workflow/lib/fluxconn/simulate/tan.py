@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxconn.correlation import edges_of
+from fluxconn.simulate.autoregression import autocorrelated
+
 KNOTS = (0.0, 0.2, 0.5)
 EDGE = 0.3
 
@@ -56,14 +59,6 @@ def draw_design(rng: np.random.Generator, regions: int, degree: int, null: bool 
     return Design(np.array([*graphs, graph]), np.sort(hubs))
 
 
-def autocorrelated(rng: np.random.Generator, shape: tuple[int, ...], lag_one: float) -> np.ndarray:
-    """Stationary AR(1) series of unit variance along the first axis."""
-    series = rng.standard_normal(shape)
-    for frame in range(1, len(series) if lag_one else 0):
-        series[frame] = lag_one * series[frame - 1] + np.sqrt(1 - lag_one**2) * series[frame]
-    return series
-
-
 def simulate(
     rng: np.random.Generator,
     frames: int = 945,
@@ -102,6 +97,5 @@ def simulate(
 
 def edge_rates(estimate: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     """The true and false positive rates of an estimate's non-zero entries, off the diagonal."""
-    upper = np.triu_indices(len(truth), 1)
-    found, real = estimate[upper] != 0, truth[upper] != 0
+    found, real = edges_of(estimate) != 0, edges_of(truth) != 0
     return float(found[real].mean()), float(found[~real].mean())

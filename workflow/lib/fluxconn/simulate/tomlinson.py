@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fluxconn.correlation import to_correlation
+
 TASKS, REPEATS = 3, 4
-NULL_COVARIATES, SIGNAL_COVARIATES = ("age", "sex"), ("iq", "treatment")
+NULL_COVARIATES = ("age", "sex")
 
 _BLOCK, _BLOCK_STARTS, _NODES = 15, (20, 110, 200), 268
 _SAME_TASK, _SAME_REPEAT = 0.7, 0.3
@@ -32,9 +34,9 @@ def random_correlation(rng: np.random.Generator, nodes: int) -> np.ndarray:
     """A random rotation of very unequal variances, smoothed as by `cor.smooth` in R's psych package."""
     rotation = np.linalg.qr(rng.standard_normal((nodes, nodes)))[0]
     factor = rotation * np.sqrt(50 * rng.beta(0.075, 2, nodes))
-    values, vectors = np.linalg.eigh(_unit_diagonal(factor @ factor.T))
+    values, vectors = np.linalg.eigh(to_correlation(factor @ factor.T))
     factor = vectors * np.sqrt(np.where(values < 1e-6, 1e-4, values))
-    return _unit_diagonal(factor @ factor.T)
+    return to_correlation(factor @ factor.T)
 
 
 def draw_background(
@@ -98,12 +100,4 @@ def simulate(
         root = np.sqrt(1 - r) * np.eye(size) + (np.sqrt(1 + (size - 1) * r) - np.sqrt(1 - r)) / size
         matrices[..., block, :] = root @ matrices[..., block, :]
         matrices[..., block] = matrices[..., block] @ root
-    return _unit_diagonal(matrices), covariates
-
-
-def _unit_diagonal(matrices: np.ndarray) -> np.ndarray:
-    """In place."""
-    scale = np.einsum("...ii->...i", matrices) ** -0.5
-    matrices *= scale[..., None]
-    matrices *= scale[..., None, :]
-    return matrices
+    return to_correlation(matrices), covariates

@@ -73,7 +73,7 @@ class ResultWriter:
                 path = self._path("networks/", f"run{row}", "npz")
                 write_arrays(path, [("form", np.array(type(network).__name__)), *parts], compress=True)
                 stored[row] = self._files[-1]
-        captions = {figure.name: self._write_figure(figure) for figure in figures}
+        captions = {figure.name: self.write_figure(figure) for figure in figures}
         about = about | {
             "format": layout.FORMAT,
             "description": result.description,
@@ -85,7 +85,7 @@ class ResultWriter:
         summary = head | {"findings": result.findings, "warnings": result.warnings} | result.summary
         write_json(self._folder / SUMMARY, summary | {"about": about}, indent=1)
 
-    def _write_figure(self, figure: Figure) -> str:
+    def write_figure(self, figure: Figure) -> str:
         # The layout is most of the cost, so it is worked out once. It can leave a label over the edge.
         if engine := figure.figure.get_layout_engine():
             engine.execute(figure.figure)

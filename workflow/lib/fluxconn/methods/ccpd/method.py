@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.comparison import segments, static
-from fluxconn.errors import count, listing
+from fluxconn.correlation import standardise, to_correlation
 from fluxconn.methods.ccpd import segmentation, voting
 from fluxconn.methods.ccpd.settings import CcpdSettings
 from fluxconn.plugin import (
@@ -22,11 +22,10 @@ from fluxconn.plugin import (
     StateNetworks,
     Table,
 )
-from fluxconn.population.arrays import to_correlation
 from fluxconn.population.change_points import confirm
 from fluxconn.population.panel import Panel
-from fluxconn.preprocess.prewhiten import standardise
 from fluxconn.solvers.graphical_lasso import lowest_bic
+from fluxconn.wording import count, listing
 
 _FEWEST_FRAMES = 30
 _PENALTIES = np.concatenate([segments.PENALTIES, segments.PENALTIES[1:] / 10])

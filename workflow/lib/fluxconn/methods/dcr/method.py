@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from fluxconn.comparison import segments
-from fluxconn.errors import count, listing
+from fluxconn.correlation import standardise, to_correlation
 from fluxconn.methods.dcr import model
 from fluxconn.plugin import Arrays, Field, Figure, Method, Needs, Result, Run, Settings, Stage, StateNetworks
-from fluxconn.population.arrays import to_correlation
 from fluxconn.population.change_points import SHORTEST, confirm
-from fluxconn.preprocess.prewhiten import Prewhiten, standardise
+from fluxconn.preprocess.prewhiten import Prewhiten
+from fluxconn.wording import count, listing
 
 
 class DcrSettings(Settings):

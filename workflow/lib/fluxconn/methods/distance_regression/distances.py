@@ -2,21 +2,14 @@
 
 import numpy as np
 
+from fluxconn.correlation import edges_of
+
 _BLOCK = 4096
-
-
-def edges(matrix: np.ndarray) -> np.ndarray:
-    return matrix[~np.tri(len(matrix), dtype=bool)]
 
 
 def degrees(matrix: np.ndarray) -> np.ndarray:
     """Each region's sum of positive weights to the others."""
     return np.where(np.eye(len(matrix), dtype=bool), 0, matrix.clip(min=0)).sum(axis=1)
-
-
-def unit_diagonal(matrix: np.ndarray) -> np.ndarray:
-    scale = np.sqrt(np.abs(matrix.diagonal()))
-    return matrix / np.outer(scale, scale)
 
 
 def log_features(matrix: np.ndarray, shrinkage: float) -> np.ndarray | None:
@@ -27,7 +20,7 @@ def log_features(matrix: np.ndarray, shrinkage: float) -> np.ndarray | None:
     if values[0] <= 1e-10 * values[-1]:
         return None
     logarithm = (vectors * np.log(values)) @ vectors.T
-    return np.concatenate([logarithm.diagonal(), np.sqrt(2) * edges(logarithm)])
+    return np.concatenate([logarithm.diagonal(), np.sqrt(2) * edges_of(logarithm)])
 
 
 def euclidean(features: np.ndarray) -> np.ndarray:

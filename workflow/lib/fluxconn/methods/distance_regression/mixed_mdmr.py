@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fluxconn.correlation import standardise
 from fluxconn.inference.chi_square_sum import upper_tail
 from fluxconn.methods.distance_regression.mdmr import person_means
 
@@ -45,7 +46,7 @@ class _RandomIntercepts:
     """Cross-products within people, and of the means of the people who have each number of scans."""
 
     def __init__(self, responses: np.ndarray, columns: np.ndarray, counts: np.ndarray) -> None:
-        design = np.column_stack([np.ones(len(columns)), (columns - columns.mean(0)) / columns.std(0)])
+        design = np.column_stack([np.ones(len(columns)), standardise(columns)])
         x, y = person_means(design, counts), person_means(responses, counts)
         self._counts, self._people = np.unique(counts, return_counts=True)
         strata = [(design - x.repeat(counts, axis=0), responses - y.repeat(counts, axis=0))]

@@ -48,6 +48,14 @@ class DistanceSettings(Settings):
         None, description="The column that names each subject's family, to be kept together."
     )
 
+    @property
+    def pair_models(self) -> list[str]:
+        return [model for model in self.models if model not in MDMR_MODELS]
+
+    @property
+    def mdmr_models(self) -> list[str]:
+        return [model for model in self.models if model in MDMR_MODELS]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.features == "degrees" and "lerm" in (self.metrics or ()):

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from fluxconn.errors import count, listing
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings
 from fluxconn.plugin import Cohort, Result
-from fluxconn.wording import p_text
+from fluxconn.wording import count, listing, p_text
 
 METRICS = {
     "euclidean": "Euclidean",
@@ -209,3 +208,26 @@ def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
             "any others (Berrett et al. 2020)."
         )
     return text
+
+
+_BERRETT = (
+    "Berrett TB, Wang Y, Barber RF, Samworth RJ (2020). The conditional permutation test for "
+    "independence while controlling for confounders. Journal of the Royal Statistical Society B "
+    "82:175-197."
+)
+_MCARTOR = (
+    "McArtor DB, Lubke GH, Bergeman CS (2017). Extending multivariate distance matrix regression with "
+    "an effect size measure and the asymptotic null distribution of the test statistic. Psychometrika "
+    "82:1052-1077."
+)
+_WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
+
+
+def citations(settings: DistanceSettings) -> list[str]:
+    permuted = settings.covariates and settings.permutations
+    used = {
+        _MCARTOR: settings.covariates and settings.mdmr_models,
+        _BERRETT: permuted and settings.pair_models,
+        _WESTFALL: permuted,
+    }
+    return [reference for reference, needed in used.items() if needed]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.comparison import static
+from fluxconn.correlation import to_correlation
 from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Result, Settings, Stage, Table
-from fluxconn.population.arrays import to_correlation
 from fluxconn.solvers.graphical_lasso import largest_penalty, precision_path
 
 _LEAST_PENALTY = 1e-4

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.comparison import static
-from fluxconn.errors import count, listing
+from fluxconn.correlation import standardise
 from fluxconn.methods.mar import model
 from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Needs, Result, Settings, Stage, Table
-from fluxconn.preprocess.prewhiten import standardise
+from fluxconn.wording import count, listing
 
 # With 5 subjects, 1 in 16 draws of signs ties with the data.
 _FEWEST_SUBJECTS = {"sign_flips": 6, "published": 2}

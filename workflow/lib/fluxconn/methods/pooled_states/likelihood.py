@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from fluxconn.data import Series
-from fluxconn.population.arrays import parts
-from fluxconn.preprocess.prewhiten import standardise
+from fluxconn.correlation import standardise
+from fluxconn.data import Series, parts
 
 _TINY = 1e-20
 # Keeps a cohort of low rank, as after regressing out the global signal, clear of rounding errors.

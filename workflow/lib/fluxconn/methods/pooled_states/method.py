@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import count
+from fluxconn.correlation import edges_of, to_correlation
+from fluxconn.data import parts
 from fluxconn.methods.pooled_states import model
 from fluxconn.methods.pooled_states.held_out import ESTIMATES, held_out_likelihood
 from fluxconn.methods.pooled_states.search import MOST_ROUNDS
 from fluxconn.plugin import Arrays, Field, Figure, Result, Stage, StateNetworks, Table
 from fluxconn.population import timeline
-from fluxconn.population.arrays import halves, parts, to_correlation
+from fluxconn.population.arrays import halves
 from fluxconn.population.edge_changes import edge_change_points
 from fluxconn.population.method import AFTER_FITTING, KUNDU, PopulationMethod
 from fluxconn.population.settings import PopulationSettings
+from fluxconn.wording import count
 
 MOST_REGIONS = 500
 
@@ -95,8 +97,7 @@ class PooledStates(PopulationMethod[PooledSettings]):
 
     def estimate(self, run: int) -> np.ndarray:
         network = self.network(run)
-        first, second = np.triu_indices(len(self.cohort.regions), 1)
-        return network.states[:, first, second][network.labels]
+        return edges_of(network.states)[network.labels]
 
     def changes(self, run: int) -> Arrays:
         """The estimate is already piecewise constant, so its change points are its switches of state."""

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.comparison import static
-from fluxconn.errors import listing
+from fluxconn.correlation import to_correlation
 from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Needs, Result, Settings, Stage, Table
-from fluxconn.population.arrays import to_correlation
+from fluxconn.wording import listing
 
 _THRESHOLDS = np.arange(-5, 26) / 10
 

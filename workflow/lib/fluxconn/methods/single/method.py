@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from math import comb
 
 import numpy as np
 import pandas as pd
 
 from fluxconn.comparison import segments
-from fluxconn.errors import count, listing
+from fluxconn.correlation import edges_of, standardise, to_correlation
+from fluxconn.data import parts
 from fluxconn.methods.single import model
 from fluxconn.plugin import (
     Arrays,
@@ -22,10 +24,10 @@ from fluxconn.plugin import (
     Stage,
     Table,
 )
-from fluxconn.population.arrays import parts, to_correlation
 from fluxconn.population.change_points import network_change_points
-from fluxconn.preprocess.prewhiten import Prewhiten, standardise
+from fluxconn.preprocess.prewhiten import Prewhiten
 from fluxconn.solvers.fused_graphical_lasso import unpacked
+from fluxconn.wording import count, listing
 
 _FEWEST_FRAMES = 10
 _LEAST_CHANGE = 0.01
@@ -105,11 +107,12 @@ class Single(Method[SingleSettings]):
         )
         samples, linked = model.kernel_covariances(series, width), np.diff(parts(series)) == 0
         best = model.tune(samples, linked, self._tried("sparsity"), self._tried("smoothness"))
-        upper = np.triu_indices(len(self.cohort.regions), 1)
-        correlations, partial = np.empty((2, len(samples), len(upper[0])), dtype=np.float32)
+        correlations, partial = np.empty(
+            (2, len(samples), comb(len(self.cohort.regions), 2)), dtype=np.float32
+        )
         for frame, precision in enumerate(map(model.definite, unpacked(best.fit.precisions))):
-            correlations[frame] = to_correlation(np.linalg.inv(precision))[upper]
-            partial[frame] = -to_correlation(precision)[upper]
+            correlations[frame] = edges_of(to_correlation(np.linalg.inv(precision)))
+            partial[frame] = -edges_of(to_correlation(precision))
         return {
             "points": network_change_points(partial, series.frames, series, self.rng("test", *run.id)),
             "frames": series.frames,

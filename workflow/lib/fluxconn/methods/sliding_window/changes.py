@@ -1,9 +1,11 @@
 """The change points and subgroups of sliding_window."""
 
 from collections.abc import Sequence
+from math import comb
 
 import numpy as np
 
+from fluxconn.correlation import edges_of
 from fluxconn.networks import WindowNetworks
 from fluxconn.plugin import Arrays, Cohort
 from fluxconn.population import timeline
@@ -15,10 +17,9 @@ _BATCH = 64
 
 def window_edges(windows: WindowNetworks) -> np.ndarray:
     """Windows x edges."""
-    first, second = np.triu_indices(windows.values.shape[1], 1)
-    edges = np.empty((len(windows.starts), len(first)), dtype=np.float32)
+    edges = np.empty((len(windows.starts), comb(windows.values.shape[1], 2)), dtype=np.float32)
     for start in range(0, len(edges), _BATCH):
-        edges[start : start + _BATCH] = windows.dense(slice(start, start + _BATCH))[:, first, second]
+        edges[start : start + _BATCH] = edges_of(windows.dense(slice(start, start + _BATCH)))
     return edges
 
 

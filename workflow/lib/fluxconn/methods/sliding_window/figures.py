@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 
 from fluxconn import plots
+from fluxconn.correlation import matrices_from_edges
 from fluxconn.data import ENTITIES, RunId
-from fluxconn.networks import matrices_from_edges
 from fluxconn.plugin import Figure, Result
 
 _MOST_RUNS = 150

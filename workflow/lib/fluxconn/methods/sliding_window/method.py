@@ -4,17 +4,16 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from fluxconn.errors import count, listing
-from fluxconn.inference.permutation import Exchangeability, design_problems, linear_test
-from fluxconn.methods.sliding_window import changes, states, text, variability
+from fluxconn.inference.permutation import design_problems
+from fluxconn.methods.sliding_window import changes, results, states, text, variability
 from fluxconn.methods.sliding_window.settings import WindowSettings
 from fluxconn.networks import WindowNetworks
-from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Run, Stage, Table
+from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Run, Stage
 from fluxconn.population import timeline
 from fluxconn.population.change_points import LONGEST_RUN
 from fluxconn.preprocess.windows import sliding_windows, window_weights
+from fluxconn.wording import count, listing
 
 _FEWEST_FRAMES = 3
 _CLUSTERED_WINDOWS = 2400
@@ -27,10 +26,6 @@ class SlidingWindow(Method[WindowSettings]):
     citations = (
         "Allen EA, et al. (2014). Tracking whole-brain connectivity dynamics in the resting state. "
         "Cerebral Cortex 24:663-676.",
-        "Prichard D, Theiler J (1994). Generating surrogate data for time series with several simultaneously "
-        "measured variables. Physical Review Letters 73:951-954.",
-        "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels. "
-        "Journal of Business and Economic Statistics 1:292-298.",
     )
 
     @classmethod
@@ -189,109 +184,18 @@ class SlidingWindow(Method[WindowSettings]):
         result = Result(
             networks=lambda run: None if run.id in empty else self.windows(run),
             summary={"window_frames": sizes},
+            citations=text.citations(self.settings),
         )
         if self.settings.states:
-            self._report_states(result)
+            results.report_states(self, result)
         if self.settings.surrogates:
-            self._report_variability(result)
+            results.report_variability(self, result)
         result.findings = text.findings(self.settings, result)
         result.description = text.description(self.settings, result)
         if self.settings.change_points:
             self._timeline.report(result, self.warn, self.rng("events"))
             result.description += f" {timeline.CONFIRMATION}"
         return result
-
-    def _report_states(self, result: Result) -> None:
-        outputs = dict(zip(self.cohort.subjects, self.outputs("subjects"), strict=True))
-        paths = [
-            pd.DataFrame(
-                {
-                    **run.id._asdict(),
-                    "frame": output[f"frames{position}"],
-                    "state": output[f"labels{position}"] + 1,
-                }
-            )
-            for subject, output in outputs.items()
-            for position, run in enumerate(self.cohort.runs_of(subject))
-        ]
-        outputs = {subject: output for subject, output in outputs.items() if "occupancy" in output}
-        numbers = range(1, self.settings.states + 1)
-        measures = pd.DataFrame(
-            [[*own["occupancy"], *own["dwell"], own["switch_rate"].item()] for own in outputs.values()],
-            index=pd.Index(outputs, name="subject"),
-            columns=[
-                *(f"{kind}_{state}" for kind in ("occupancy", "dwell") for state in numbers),
-                "switch_rate",
-            ],
-        )
-        counts = np.array([own["transitions"] for own in outputs.values()])
-        index = pd.MultiIndex.from_product(
-            [measures.index, numbers, numbers], names=["subject", "from_state", "to_state"]
-        )
-        transitions = pd.DataFrame({"count": counts.ravel().astype(int)}, index=index).reset_index()
-        result.arrays |= {"states": self._states, "transitions": counts.sum(axis=0)}
-        result.summary |= {
-            "clustered_windows": int(self.outputs("states")[0]["clustered"]),
-            "mean_occupancy": measures.filter(like="occupancy").mean().tolist(),
-        }
-        if self.settings.covariates:
-            result.tables["effects"] = Table(self._effects(measures), text.CAPTIONS["effects"])
-        result.tables["state_measures"] = Table(measures.reset_index(), text.CAPTIONS["state_measures"])
-        result.tables["transitions"] = Table(transitions, text.CAPTIONS["transitions"], show=False)
-        result.tables["state_paths"] = Table(
-            pd.concat(paths, ignore_index=True), text.CAPTIONS["state_paths"], show=False
-        )
-
-    def _effects(self, measures: pd.DataFrame) -> pd.DataFrame:
-        """The states were found without the covariates, so people can be permuted with no refit."""
-        having = self.cohort.covariates.index.isin(measures.index)
-        covariates, families = self.cohort.covariates[having], self.cohort.families
-        allowed = Exchangeability(len(covariates), None if families is None else families[having])
-        orders = allowed.draw(self.rng("permutations"), self.settings.permutations)
-        test = linear_test(measures.fillna(0).to_numpy(), covariates, orders)
-        names = [list(covariates), list(measures)]
-        effects = pd.MultiIndex.from_product(names, names=["covariate", "measure"]).to_frame(index=False)
-        effects.insert(1, "contrast", [text.contrast(covariates[name]) for name in effects["covariate"]])
-        columns = {
-            "estimate": test.estimate,
-            "se": test.se,
-            "F": test.statistic,
-            "p_perm": test.p,
-            "p_fwe": test.p_fwe,
-        }
-        if self.settings.permutations < 40 * len(effects):
-            self.warn(
-                f"{self.settings.permutations} permutations leave little power after correcting for "
-                f"{len(effects)} tests."
-            )
-        return effects.assign(**{name: values.ravel() for name, values in columns.items()})
-
-    def _report_variability(self, result: Result) -> None:
-        squares: np.ndarray | float = 0.0
-        df = runs = 0
-        for output in self.outputs("surrogates"):
-            squares, df, runs = (
-                squares + output["squares"].astype(float),
-                df + int(output["df"]),
-                runs + int(output["runs"]),
-            )
-        if runs < len(self.cohort.runs):
-            shortest = variability.SHORTEST_IN_WINDOWS * self.settings.window
-            self.warn(
-                f"The test of edge variability needs {shortest:g} s without a gap, which "
-                f"{len(self.cohort.runs) - runs} of {count(len(self.cohort.runs), 'run')} lack."
-                + ("" if runs else " It was not done.")
-            )
-        if not runs:
-            return
-        names = self.cohort.regions["name"].to_numpy()
-        first, second = np.triu_indices(len(names), 1)
-        tests = variability.edge_tests(np.asarray(squares) / df)
-        edges = pd.DataFrame({"region_a": names[first], "region_b": names[second], **tests})
-        result.tables["edge_variability"] = Table(
-            edges.sort_values("z", ascending=False), text.CAPTIONS["edge_variability"]
-        )
-        result.summary |= {"edges": len(edges), "variable_edges": int((edges["p_fwe"] <= 0.05).sum())}
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.methods.sliding_window import figures

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluxconn.networks import WindowNetworks, matrices_from_edges, window_correlations
+from fluxconn.correlation import edges_of, matrices_from_edges, standardise
+from fluxconn.networks import WindowNetworks, window_correlations
 from fluxconn.plugin import Arrays, InputError
 
 _BATCH_VALUES = 2_000_000
 
 
 def single_precision(values: np.ndarray) -> np.ndarray:
-    return ((values - values.mean(axis=0)) / values.std(axis=0)).astype(np.float32)
+    return standardise(values).astype(np.float32)
 
 
 def sample_edges(windows: WindowNetworks, number: int) -> np.ndarray:
@@ -20,8 +21,7 @@ def sample_edges(windows: WindowNetworks, number: int) -> np.ndarray:
     span = int(windows.starts[-1] - windows.starts[0])
     number = min(number, len(windows.starts), 1 + 4 * span // len(windows.taper))
     starts = windows.starts[((np.arange(number) + 0.5) * len(windows.starts) / number).astype(int)]
-    upper = ~np.tri(windows.values.shape[1], dtype=bool)
-    return window_correlations(single_precision(windows.values), starts, windows.taper)[:, upper]
+    return edges_of(window_correlations(single_precision(windows.values), starts, windows.taper))
 
 
 def find_states(edges: np.ndarray, states: int, rng: np.random.Generator) -> np.ndarray:

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from fluxconn.errors import listing
 from fluxconn.methods.sliding_window.settings import WindowSettings
 from fluxconn.methods.sliding_window.variability import SHORTEST_IN_WINDOWS
 from fluxconn.plugin import Result
-from fluxconn.wording import p_text
+from fluxconn.wording import listing, p_text
 
 CAPTIONS = {
     "effects": (
@@ -112,3 +111,18 @@ def description(settings: WindowSettings, result: Result) -> str:
             "statistic."
         )
     return text
+
+
+_PRICHARD = (
+    "Prichard D, Theiler J (1994). Generating surrogate data for time series with several simultaneously "
+    "measured variables. Physical Review Letters 73:951-954."
+)
+_FREEDMAN = (
+    "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels. "
+    "Journal of Business and Economic Statistics 1:292-298."
+)
+
+
+def citations(settings: WindowSettings) -> list[str]:
+    used = {_PRICHARD: settings.surrogates or settings.change_points, _FREEDMAN: settings.covariates}
+    return [reference for reference, needed in used.items() if needed]

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fluxconn.errors import count, listing
 from fluxconn.inference.permutation import Exchangeability
 from fluxconn.methods.slr import networks, results, subjects
 from fluxconn.methods.slr.coupling import Fit
@@ -14,6 +13,7 @@ from fluxconn.methods.slr.settings import SlrSettings
 from fluxconn.methods.slr.study import Study
 from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Stage
 from fluxconn.preprocess.deconvolve import Deconvolution
+from fluxconn.wording import count, listing
 
 if TYPE_CHECKING:
     from fluxconn.methods.slr.transitions import Transitions

@@ -5,6 +5,7 @@ Results are views x kinds x the other regions.
 
 import numpy as np
 
+from fluxconn.correlation import standardise
 from fluxconn.data import Arrays
 from fluxconn.methods.slr.coupling import KINDS, logistic, probability_differences, views
 from fluxconn.methods.slr.transitions import Transitions
@@ -81,7 +82,7 @@ def subject_weights(values: np.ndarray) -> np.ndarray:
 
     Permutation needs subjects to be equally noisy, and a group that moves more keeps fewer frames.
     """
-    standard = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
+    standard = standardise(values)
     # The floor is for a subject with next to no frames, whose estimates are those of the pooled fit.
     return 1 / np.maximum(np.sqrt((standard**2).mean(axis=1)), 0.25)
 

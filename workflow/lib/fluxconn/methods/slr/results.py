@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluxconn.errors import count, listing
 from fluxconn.methods.slr import networks
 from fluxconn.methods.slr.coupling import KINDS, TRANSITIONS, VIEWS, views
 from fluxconn.methods.slr.study import Study
 from fluxconn.methods.slr.subjects import SETS
 from fluxconn.plugin import Result, Table
-from fluxconn.wording import p_text
+from fluxconn.wording import count, listing, p_text
 
 _FEW_FRAMES = 4
 _FEW_TO_RESAMPLE = 20
 _MIRRORED_BELOW = -0.3
+_TOTAL_ACTIVATION = (
+    "Karahanoglu FI, Caballero-Gaudes C, Lazeyras F, Van De Ville D (2013). Total activation: fMRI "
+    "deconvolution through spatio-temporal regularization. NeuroImage 73:121-134."
+)
 
 
 def result(study: Study) -> Result:
@@ -30,6 +33,7 @@ def result(study: Study) -> Result:
         tables=dict(_tables(study)),
         arrays=dict(sorted(arrays.items())),
         description=" ".join(_description(study)),
+        citations=[_TOTAL_ACTIVATION] * study.settings.deconvolve,
         warnings=list(_warnings(study)),
     )
 
@@ -185,7 +189,7 @@ def _description(study: Study) -> Iterator[str]:
     training, tuning, validation = np.bincount(study.sets, minlength=len(SETS))
     balances = ", ".join(f"{xi:g}" for xi in settings.xi)
     if settings.deconvolve:
-        yield "Each run was deconvolved by temporal total activation."
+        yield "Each run was deconvolved by temporal total activation (Karahanoglu et al. 2013)."
     yield (
         "Each region's series was z-scored within its run and binarised at 0. Its switches on and off were "
         "modelled by lasso-penalised logistic regressions on the other regions' states in the same and the "

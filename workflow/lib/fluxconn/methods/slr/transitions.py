@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluxconn.data import Series, usable_regions
-from fluxconn.errors import InputError, listing
+from fluxconn.errors import InputError
 from fluxconn.solvers.binary_data import BinaryData, pack
+from fluxconn.wording import listing
 
 
 def state_pairs(run: Series | np.ndarray) -> np.ndarray:

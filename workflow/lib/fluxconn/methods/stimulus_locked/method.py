@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fluxconn.errors import listing
 from fluxconn.methods.stimulus_locked import results, survey, timeline
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts
 from fluxconn.methods.stimulus_locked.edges import TimePoint, fit_time_point
@@ -21,6 +20,7 @@ from fluxconn.methods.stimulus_locked.tuning import (
     fold_errors,
 )
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
+from fluxconn.wording import listing
 
 # Scenes are not counted until a job reads them, so they are dealt among this many units.
 _SCENE_UNITS = 26

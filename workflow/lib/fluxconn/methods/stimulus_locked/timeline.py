@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxconn.errors import count, listing
 from fluxconn.methods.stimulus_locked.covariance import standardise
 from fluxconn.plugin import Cohort, InputError
+from fluxconn.wording import count, listing
 
 
 @dataclass(frozen=True)

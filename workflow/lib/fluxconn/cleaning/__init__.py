@@ -1,0 +1,1 @@
+"""Denoises a run's series, as its `clean` settings ask. Private."""

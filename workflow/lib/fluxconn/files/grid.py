@@ -1,0 +1,258 @@
+"""Finds the header, the label columns and the numbers in a text file of series or of a matrix."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fluxconn import limits
+from fluxconn.errors import InputError
+from fluxconn.files.numbers import is_missing, is_number, proven_mark, to_number
+from fluxconn.files.text import WHITESPACE, find_delimiter, read_text, split_line
+
+TIME_HEADING = re.compile(
+    r"(frames?|time(point)?s?|t|tr|volumes?|vol|scan|seconds|sub-brick|file|name)( ?\(s\)|_s)?"
+)
+_INDEX_HEADING = re.compile(r"|unnamed: 0|index|_+index_level_0_+|node|roi|region|parcel|label")
+
+_SPREADSHEET_ERROR = re.compile(
+    r'[\s"]*#(N/A|NA\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|###)(?![# ]*($|[A-Za-z]))', re.IGNORECASE
+)
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?[$€£]?\d*[.,]\d+ ?[^\d]*")
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A block of numbers as it lies in its file. `values` is None where only the shape was asked for."""
+
+    shape: tuple[int, int]
+    values: np.ndarray | None
+    column_labels: list[str] | None = None
+    row_labels: list[str] | None = None
+    row_heading: str = ""
+
+
+def read_grid(path: Path, header: bool | None, index: bool | None, numbers: bool = True) -> Grid:
+    """`header` and `index` say whether the first row and column are labels; None works it out."""
+    delimiter, text = find_delimiter(read_text(path))
+    limits.refuse_above(path, text.count("\n"), 10 * limits.FRAMES, "lines")
+    lines, comment = _content(path, text, delimiter)
+    rows = [split_line(line, delimiter) for _, line in lines[:12]]
+    # Some programs end every line with a separator.
+    padding = min(next((n for n, cell in enumerate(reversed(cells)) if cell), 0) for cells in rows)
+    rows = [cells[: len(cells) - padding] for cells in rows]
+    if header is None:
+        header = _is_header(path, lines[0][0], rows)
+    heading = rows[0] if header else None
+    lines, rows = (lines[1:], rows[1:]) if header else (lines, rows)
+    if not lines:
+        raise InputError(f"{path}: has a header but no numbers.")
+    width = len(rows[0])
+    limits.refuse_above(path, width * len(lines), limits.TABLE_CELLS, "cells")
+    if heading is None:
+        heading = _comment_heading(comment, delimiter, width)
+    elif len(heading) == width - 1:
+        heading = ["", *heading]
+        if not _is_label_column("", _column(lines, delimiter, 0), rows, 0, certain_only=True):
+            raise InputError(
+                f"{path}: the header names {width - 1} columns, but line {lines[0][0]} has {width}."
+            )
+    elif len(heading) != width:
+        raise InputError(
+            f"{path}: the header names {len(heading)} columns, but line {lines[0][0]} has {width}."
+        )
+
+    skip, labels = 0, None
+    while index is not False and skip < min(2, width - 1):
+        column = _column(lines, delimiter, skip)
+        name = heading[skip] if heading else None
+        if not ((index and skip == 0) or _is_label_column(name, column, rows, skip, certain_only=False)):
+            break
+        skip, labels = skip + 1, column
+    values = _numbers(path, lines, delimiter, skip, width) if numbers else None
+    row_heading = heading[skip - 1].lower() if heading and skip else ""
+    return Grid((len(lines), width - skip), values, heading and heading[skip:], labels, row_heading)
+
+
+def _content(path: Path, text: str, delimiter: str) -> tuple[list[Line], str]:
+    """The table's lines, without comments, a title or a footer, and the last comment above them."""
+    lines, comments = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        start = line.lstrip()[:2]
+        if start.startswith(("#", '"#')) and not _SPREADSHEET_ERROR.match(line):
+            comments.append((number, line))
+        elif start or "\t" in line:
+            lines.append((number, line))
+
+    def is_note(line: str) -> bool:
+        cells = split_line(line, delimiter)
+        filled = [cell for cell in cells if cell]
+        words = not filled or not (is_number(filled[0]) or is_missing(filled[0]))
+        if delimiter == WHITESPACE:
+            return (
+                words
+                and len(filled) not in (width, width - 1)
+                and not all(map(is_number, filled[1:] or [""]))
+            )
+        return words and (
+            len(filled) <= 1 or (len(filled) < width - 1 and not is_number(filled[-1]) and len(cells) < width)
+        )
+
+    middle = lines[len(lines) // 2 :][:5]
+    width = (
+        Counter(len(split_line(line, delimiter)) for _, line in middle).most_common(1)[0][0] if lines else 0
+    )
+    first = next((row for row, (_, line) in enumerate(lines) if not is_note(line)), None)
+    if first is None:
+        raise InputError(f"{path}: holds no table of numbers.")
+    while is_note(lines[-1][1]):
+        lines.pop()
+    blank = re.compile(rf'[\s"{re.escape(delimiter)}]*')
+    # With no header, a leading empty row may be a censored frame as well.
+    headless = all(is_number(cell) or is_missing(cell) for cell in split_line(lines[first][1], delimiter))
+    for number, line in lines[first - (headless and first == 1) :]:
+        if blank.fullmatch(line):
+            raise InputError(
+                f"{path}: line {number} holds only separators. Write n/a in its cells if it is a "
+                "censored frame or a missing region, and otherwise delete it."
+            )
+    above = [line for number, line in comments if number < lines[first][0]]
+    return lines[first:], above[-1] if above else ""
+
+
+def _comment_heading(comment: str, delimiter: str, width: int) -> list[str] | None:
+    """Names in a comment, as AFNI and numpy.savetxt write them; with spaces, not a sentence's words."""
+    cells = split_line(comment.strip().lstrip("#"), delimiter)
+    names = [cell.lstrip("# ") for cell in cells]
+    marked = delimiter != WHITESPACE or all(re.search(r"[\d_#]", cell) for cell in cells)
+    return names if len(names) == width and all(names) and marked else None
+
+
+def _is_word(cell: str) -> bool:
+    if _NUMBER_WITH_UNIT.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell + ","):
+        return False
+    return not (is_number(cell) or is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"))
+
+
+def _number(cell: str) -> float | None:
+    return to_number(cell, proven_mark(cell) or ("," if "," in cell else "."))
+
+
+def _whole(cells: list[str]) -> list[float] | None:
+    numbers = [_number(cell) for cell in cells]
+    return None if any(n is None or n % 1 for n in numbers) else [n for n in numbers if n is not None]
+
+
+def _counts_up(numbers: list[float] | None) -> bool:
+    return bool(numbers and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
+
+
+def _is_header(path: Path, line: int, rows: list[list[str]]) -> bool:
+    first, below = rows[0], rows[1:]
+    if not below:
+        return any(map(_is_word, first))
+    labelled = 0
+    while labelled < min(2, len(first) - 1) and all(
+        _is_word(cells[labelled]) for cells in below if cells[labelled:]
+    ):
+        labelled += 1
+    words = sum(map(_is_word, first[labelled:]))
+    if words > len(first[labelled:]) / 2 or (len(first) == len(below[0]) - 1 and _counts_up(_whole(first))):
+        return True
+    labels = _whole(first[1:] if labelled or not is_number(first[0]) else first)
+    if not labels or len(set(labels)) < max(len(labels), 2):
+        return False
+    if _counts_up(labels) and not _whole(below[0][1:]):
+        return True
+    if _whole([cell for cells in below for cell in cells[1:] if is_number(cell)]) and not _counts_up(labels):
+        return False
+    if len(labels) > 3 and (np.diff(labels) > 0).all() and not _whole(below[0][1:]):
+        return True
+    raise InputError(
+        f"{path}: line {line} holds whole numbers that could be labels or data. Set input.header to true "
+        "or false."
+    )
+
+
+def _column(lines: list[Line], delimiter: str, position: int) -> list[str]:
+    def cell(line: str) -> str:
+        if '"' in line:
+            cells = split_line(line, delimiter)
+        else:
+            cells = line.split(None if delimiter == WHITESPACE else delimiter, position + 1)
+        return cells[position].strip() if position < len(cells) else ""
+
+    return [cell(line) for _, line in lines]
+
+
+def _is_label_column(
+    heading: str | None, cells: list[str], rows: list[list[str]], position: int, certain_only: bool
+) -> bool:
+    """Whether a leading column names or counts the rows, as no region's signal would."""
+    if all(map(_is_word, cells)):
+        return True
+    if not is_number(cells[0]):
+        return False
+    numbers: list[float] = []
+    for cell in cells:
+        number = _number(cell)
+        if number is None or (numbers and number <= numbers[-1]):
+            return False
+        numbers.append(number)
+    headings = () if heading is None or certain_only else (TIME_HEADING, _INDEX_HEADING)
+    if any(known.fullmatch(str(heading).lower()) for known in headings):
+        return True
+    steps = np.diff(numbers)
+    whole_beside = _whole([cell for row in rows for cell in row[position + 1 :][:5] if is_number(cell)])
+    regular = len(steps) > 1 and (
+        np.allclose(steps, steps[0], rtol=1e-3) or (len(steps) > (4 if whole_beside else 1) and _whole(cells))
+    )
+    beside = [_number(row[-1]) or 0.0 for row in rows if len(row) > position + 1]
+    also_regular = len(beside) > 2 and np.ptp(np.diff(beside)) < 1e-9 and beside[0] != beside[1]
+    return bool(regular) and not also_regular
+
+
+def _numbers(path: Path, lines: list[Line], delimiter: str, skip: int, width: int) -> np.ndarray:
+    texts = [line for _, line in lines]
+    if delimiter != "," and any("," in text for text in texts) and not any("." in text for text in texts):
+        texts = [text.replace(",", ".") for text in texts]
+    try:
+        values = np.loadtxt(
+            texts,
+            delimiter=None if delimiter == WHITESPACE else delimiter,
+            comments=None,
+            quotechar='"',
+            converters=dict.fromkeys(range(skip), lambda cell: 0.0) or None,
+            ndmin=2,
+        )
+        if values.shape[1] == width:
+            return values[:, skip:]
+    except ValueError:
+        pass
+    return _cell_by_cell(path, lines, delimiter, skip, width)
+
+
+def _cell_by_cell(path: Path, lines: list[Line], delimiter: str, skip: int, width: int) -> np.ndarray:
+    """The slow way, which reads missing values and unusual numbers, and says where a fault is."""
+    rows = [split_line(line, delimiter) for _, line in lines]
+    marks = Counter(proven_mark(cell) for cells in rows[:20] for cell in cells[skip : skip + 50])
+    decimal = "," if marks[","] > marks["."] else "."
+    values = np.full((len(rows), width - skip), np.nan)
+    for row, ((number, _), cells) in enumerate(zip(lines, rows, strict=True)):
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(f"{path}: line {number} has {len(cells)} values, where others have {width}.")
+        for column, cell in enumerate(cells[skip:width]):
+            value = to_number(cell, decimal) if marks[decimal] or "," not in cell else None
+            if value is not None:
+                values[row, column] = value
+            elif cell.lower() in ("inf", "+inf", "-inf"):
+                values[row, column] = float(cell)
+            elif not is_missing(cell):
+                raise InputError(
+                    f'{path}: line {number}, column {column + skip + 1}: "{cell[:40]}" is not a number.'
+                )
+    return values

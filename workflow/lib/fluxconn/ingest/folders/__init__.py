@@ -1,0 +1,1 @@
+"""The runs in an HCP, fMRIPrep or XCP-D folder."""

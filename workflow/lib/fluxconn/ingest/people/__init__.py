@@ -1,0 +1,1 @@
+"""Participants tables, and the IDs in them."""

@@ -1,0 +1,1 @@
+"""Series and matrices that are in regions already."""
