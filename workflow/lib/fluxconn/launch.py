@@ -15,6 +15,7 @@ from fluxconn.planning.plan import Plan
 from fluxconn.planning.study import Survey, plan_study, survey
 from fluxconn.project import PROJECT
 from fluxconn.screen import show_lines
+from fluxconn.startup import collect_less
 from fluxconn.store import layout
 from fluxconn.store.atomic import PARTIAL, read_json
 from fluxconn.store.lock import lock_output
@@ -134,6 +135,7 @@ class Launch:
         name_python_for_a_shell()
         self._ours = main and "planned" not in config
         if "planned" in config:
+            collect_less()
             self.plan = Plan.load(Path.cwd())
             return
         try:

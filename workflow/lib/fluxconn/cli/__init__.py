@@ -8,6 +8,7 @@ from pathlib import Path
 from fluxconn import __version__
 from fluxconn.errors import InputError
 from fluxconn.screen import show_lines
+from fluxconn.startup import collect_less
 
 __all__: list[str] = []
 
@@ -52,7 +53,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     """Each command is the `main` of the module of its name."""
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        collect_less()
+        argv = sys.argv[1:]
     parser = _parser()
     own = len(argv)
     if argv[:1] in (["run"], ["demo"]) and not {"-h", "--help"} & set(argv):

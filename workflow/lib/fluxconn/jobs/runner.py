@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fluxconn.errors import InputError
+from fluxconn.startup import collect_less
 from fluxconn.store.atomic import read_json
 
 T = TypeVar("T")
@@ -44,6 +45,7 @@ class Task:
 
 def run_job(work: Callable[[Task], None], task: dict[str, Any], output: str, log: str) -> None:
     """Do the work with all that it prints in the log. An output that it does not write is a receipt."""
+    collect_less()
     root = Path(task["root"]).resolve()
     with Path(log).open("w", encoding="utf-8", errors="backslashreplace", buffering=1) as file:
         try:
