@@ -76,6 +76,30 @@ def test_the_readmes_config_and_the_python_examples_run(tmp_path, monkeypatch):
     assert len(names["result"].tables["effects"].data) == 5
 
 
+METHOD_PAGES = {name: text for name, text in CONFIGS.items() if text.startswith("analyses:")}
+
+
+@pytest.mark.parametrize("text", METHOD_PAGES.values(), ids=METHOD_PAGES)
+def test_each_method_pages_config_runs_to_a_report(text, tmp_path):
+    rng, subjects = np.random.default_rng(0), 10
+    film = autocorrelated(rng, 250, 18)
+    for subject in range(subjects):
+        np.save(tmp_path / f"{subject}_sherlock.npy", film + autocorrelated(rng, 250, 18))
+    people = {"age": rng.uniform(20, 60, subjects), "iq": rng.normal(100, 15, subjects)}
+    people |= {"sex": list("FM" * 5), "diagnosis": list("AAAAABBBBB"), "Family_ID": list("aabbccdefg")}
+    pd.DataFrame(people).to_csv(tmp_path / "people.csv", index_label="subject")
+    (tmp_path / "scenes.tsv").write_text("onset\tduration\ttrial_type\n0\t100\ta\n100\t90\tb\n")
+    source = {"format": "tables", "root": ".", "pattern": "{subject}_{task}.npy", "layout": "time_by_region"}
+    source |= {"tr": 2, "participants": "people.csv", "events": "scenes.tsv"}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump({"input": source}) + text)
+    run_here(tmp_path / "config.yaml")
+    study, page = fluxconn.load(tmp_path / "results"), (tmp_path / "results/report.html").read_text()
+    assert list(study) == list(yaml.safe_load(text)["analyses"])
+    assert all(analysis.summary["findings"] for analysis in study.values())
+    assert ("McArtor" in page) == ("mdmr" in text)
+    assert ("Karahanoglu" in page) == ("deconvolve" in text)
+
+
 def test_the_reference_is_current():
     """If this fails, run `make reference`."""
     generator = runpy.run_path(ROOT / "docs/reference.py")

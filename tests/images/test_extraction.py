@@ -35,11 +35,6 @@ def series(path, atlas, **files):
     return parcellate(Source(RunId("01"), path, files=files), load_atlas(Atlas(**atlas)))
 
 
-@pytest.fixture
-def atlas(tmp_path):
-    return toy_atlas(tmp_path)
-
-
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("dtype", [np.float32, np.int16])
 @pytest.mark.parametrize(

@@ -20,7 +20,6 @@ from image_trees import (
     save_dlabel,
     save_volume,
     signals,
-    toy_atlas,
     toy_data,
     wheel,
     write_table,
@@ -29,11 +28,6 @@ from image_trees import (
 
 RUN = "sub-01_task-rest"
 SPACE = "space-MNI152NLin6Asym"
-
-
-@pytest.fixture
-def atlas(tmp_path):
-    return toy_atlas(tmp_path)
 
 
 @pytest.mark.parametrize(

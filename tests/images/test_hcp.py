@@ -19,18 +19,12 @@ from image_trees import (
     save_dlabel,
     save_volume,
     signals,
-    toy_atlas,
     toy_data,
     write_text,
 )
 
 LABELS, MODELS = np.repeat(VALUES, 3), cortex(range(6), range(6), 8)
 REST = "sub-100307_task-REST1_run-LR"
-
-
-@pytest.fixture
-def atlas(tmp_path):
-    return toy_atlas(tmp_path)
 
 
 def test_every_variant_can_be_chosen_and_none_is_taken_unasked(tmp_path, atlas):

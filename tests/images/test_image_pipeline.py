@@ -1,5 +1,6 @@
 """Whole studies of images: reruns, bad runs, the report, and the commands around them."""
 
+import re
 import shutil
 
 import nibabel as nib
@@ -104,6 +105,8 @@ def test_the_command_reports_bad_runs_finishes_the_others_and_writes_nothing_int
     page = (tmp_path / "results/report.html").read_text()
     quality = page[page.index('id="quality"') : page.index('id="methods"')]
     assert quality.count("<img") == 2 and "truncated" in quality and "degrees of freedom" in quality
+    vectors = re.findall(r'href="(quality/[^"]*.svg)"', quality)
+    assert len(vectors) == 2 and all("<svg" in (tmp_path / "results" / own).read_text() for own in vectors)
     assert "120 regions of AAL2" in page and "above 0.5 mm were censored" in page and "Rolls ET" in page
     assert before == {path: path.stat().st_mtime_ns for path in data.rglob("*")}
     assert errors_of(tmp_path, "bids", "aal2", {"fd_threshold": 0.5}).count("input.exclude") == 2

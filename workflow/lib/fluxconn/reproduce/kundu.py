@@ -139,6 +139,10 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
             yield measure, by_frame.mean()
             if measure == "f1" and subject == 0:
                 yield "f1_over_time", by_frame
+        for measure, by_frame in _accuracy(
+            truth, subject, matrices[nearest], entry.partial, found[-1]
+        ).items():
+            yield f"{measure}_by_segment", by_frame.mean()
         edges = edges_of(matrices)
         numbers, frames = edge_change_points(edges, network.frames, method.cohort.series(run), found[-1]).T
         by_edge = np.split(frames, np.searchsorted(numbers, np.arange(1, edges.shape[1])))
@@ -148,13 +152,23 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
         yield from _subgroups(truth, result)
 
 
-def _accuracy(truth: Simulation, subject: int, matrices: np.ndarray, partial: bool) -> dict[str, np.ndarray]:
-    """Each frame's scores, from a correlation matrix for each frame or one for all."""
-    accuracy = {"mse": ((edges_of(matrices) - truth.correlations(subject)) ** 2).mean(axis=1)}
+def _accuracy(
+    truth: Simulation, subject: int, matrices: np.ndarray, partial: bool, points: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """Each frame's scores, from a correlation matrix for each frame or one for all.
+
+    With `points`, the estimates are first averaged over each segment between them.
+    """
+
+    def edges(own: np.ndarray) -> np.ndarray:
+        if points is None:
+            return edges_of(own)
+        segments = np.split(edges_of(own), points)
+        return np.repeat([rows.mean(axis=0) for rows in segments], list(map(len, segments)), axis=0)
+
+    accuracy = {"mse": ((edges(matrices) - truth.correlations(subject)) ** 2).mean(axis=1)}
     if partial:
-        accuracy["f1"] = scores.f1_over_time(
-            edges_of(to_partial(matrices)), truth.partial_correlations(subject)
-        )
+        accuracy["f1"] = scores.f1_over_time(edges(to_partial(matrices)), truth.partial_correlations(subject))
     return accuracy
 
 
