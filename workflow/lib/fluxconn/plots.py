@@ -20,6 +20,7 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F
 GREY = "#8c8c8c"
 SIGNED = "RdBu_r"
 UNSIGNED = "viridis"
+_MOST_DPI = 330
 
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -30,7 +31,8 @@ _STYLE: Any = {
     "image.cmap": UNSIGNED,
     "image.interpolation": "nearest",
     "legend.frameon": False,
-    "savefig.dpi": 130,
+    "figure.dpi": 130,
+    "savefig.dpi": "figure",
     "svg.fonttype": "none",
     "svg.hashsalt": "fluxconn",
     # Users' names are shown as typed, even with dollar signs in them.
@@ -64,6 +66,9 @@ def network_order(regions: pd.DataFrame) -> np.ndarray:
 
 def label_regions(axes: Axes, regions: pd.DataFrame, which: str = "xy") -> None:
     """Label rows or columns that are in the order of `regions`: by network if many, else by name."""
+    if figure := axes.get_figure(root=True):
+        # With fewer pixels than regions, whole rows of a matrix would be left out.
+        figure.set_dpi(max(figure.get_dpi(), min(0.8 * len(regions), _MOST_DPI)))
     networks = regions["network"].to_numpy()
     starts = np.flatnonzero(np.r_[True, networks[1:] != networks[:-1]])
     by_network = len(regions) > 24 and 1 < len(starts) <= 24

@@ -32,15 +32,15 @@ def main(arguments: argparse.Namespace) -> int:
     if os.path.lexists(path):
         raise InputError(f"{path}: exists already, and is left as it is. Name another file with --output.")
     proposal = recognise(arguments.folder.resolve())
-    _write(path, _text(proposal, path.resolve().parent, windows=False))
+    _write(path, _text(proposal, path, windows=False))
     found = survey(path)
     seconds = [
         run.run.frames * run.run.tr for cohort in found.cohorts.values() for run in cohort.runs if run.stem
     ]
     if not found.errors and seconds and all(own >= 3 * _WINDOW_SECONDS for own in seconds):
-        _write(path, _text(proposal, path.resolve().parent, windows=True))
+        _write(path, _text(proposal, path, windows=True))
         if survey(path).errors:
-            _write(path, _text(proposal, path.resolve().parent, windows=False))
+            _write(path, _text(proposal, path, windows=False))
     show_survey(found)
     for key, remark in proposal.remarks.items():
         print(f"input.{key} is {_yaml(proposal.settings[key])} ({remark}).")
@@ -59,11 +59,13 @@ def _write(path: Path, text: str) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
 
 
-def _text(proposal: Proposal, folder: Path, windows: bool) -> str:
-    kind = proposal.settings["format"]
+def _text(proposal: Proposal, path: Path, windows: bool) -> str:
+    kind, folder = proposal.settings["format"], path.resolve().parent
+    # Two configs that shared a folder of results would set each other's aside.
+    output = "results" if path.stem == "config" else f"{path.stem}-results"
     lines = [
         "# Written by `fluxconn init`. Paths are relative to this file.",
-        "output: results",
+        f"output: {_yaml(output)}",
         "seed: 0",
         "",
         "input:",

@@ -46,9 +46,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         values = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        raise InputError(
-            f"{path}: line {mark.line + 1 if mark else 1}: {error.problem}.{_hint(text, mark)}"
-        ) from None
+        hint = _hint(text, mark, error.problem or "")
+        raise InputError(f"{path}: line {mark.line + 1 if mark else 1}: {error.problem}.{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: is not YAML: {' '.join(str(error).split())}") from None
     if not isinstance(values, dict):
@@ -56,12 +55,14 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return values
 
 
-def _hint(text: str, mark: Any) -> str:
+def _hint(text: str, mark: Any, problem: str) -> str:
     line = text.split("\n")[mark.line] if mark else ""
     if "\t" in line:
         return " Indent with spaces, not tabs."
     if "pattern:" in line and '"' not in line:
         return " Put the pattern in quotation marks."
+    if "block" in problem or "mapping values" in problem:
+        return " A section's settings must line up, each with a colon and a space after it."
     return " Use / in paths, or single quotation marks." if "\\" in line else ""
 
 

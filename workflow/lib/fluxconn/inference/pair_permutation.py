@@ -12,8 +12,6 @@ import numpy as np
 
 from fluxconn.solvers.pair_reml import without_person_effects
 
-_BATCH_VALUES = 2_000_000
-
 
 class PairPermutation:
     """All matrices are symmetric, with a zero diagonal.
@@ -52,17 +50,17 @@ class PairPermutation:
     def t(self, orders: np.ndarray) -> np.ndarray:
         """From covariates x draws x people to draws x responses x covariates."""
         t = np.empty((orders.shape[1], self._responses, len(self._tests)))
-        first, second = self._upper
-        batch = max(1, _BATCH_VALUES // len(first) // 8)
         for tested, (own, against) in enumerate(self._tests):
-            for start in range(0, len(t), batch):
-                some = orders[tested, start : start + batch]
-                places = (some * self._people)[:, first] + some[:, second]
-                # Permuting people leaves a matrix free of person effects, and its length 1.
-                products = own.take(places) @ against
-                left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
-                r = products[:, : self._responses] / np.sqrt(np.maximum(left, 1e-12))
-                t[start : start + batch, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
+            order, products, start = orders[tested], np.zeros((len(t), against.shape[1])), 0
+            # One person's pairs at a time, so that each draw reads from a single row, which stays in cache.
+            for person in range(self._people - 1):
+                moved = own.take(order[:, person + 1 :] + self._people * order[:, person, None])
+                products += moved @ against[start : start + moved.shape[1]]
+                start += moved.shape[1]
+            # Permuting people leaves a matrix free of person effects, and its length 1.
+            left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
+            r = products[:, : self._responses] / np.sqrt(np.maximum(left, 1e-12))
+            t[:, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
         return t
 
 

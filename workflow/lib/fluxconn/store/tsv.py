@@ -27,7 +27,10 @@ def text_columns(table: pd.DataFrame) -> list[int]:
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
     guarded = table.rename(columns=_guard)
     for column in text_columns(table):
-        guarded.isetitem(column, table.iloc[:, column].astype(object).map(_guard))
+        cells = table.iloc[:, column]
+        # Long tables repeat a few names, which seldom need a guard.
+        if cells.dtype != "str" or any(_guard(cell) is not cell for cell in cells.unique()):
+            guarded.isetitem(column, cells.astype(object).map(_guard))
     write_text(path, guarded.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n"))
 
 

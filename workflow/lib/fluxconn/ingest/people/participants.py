@@ -153,7 +153,8 @@ def _position(name: str, header: list[str], source: str) -> int:
         )
     if not found:
         columns = listing(filter(None, header), 30)
-        raise InputError(f'no column "{name}" in {source}.{suggestion(name, header)} Its columns: {columns}.')
+        hint = f" Write a list in brackets: [{name}]." if "," in name else suggestion(name, header)
+        raise InputError(f'no column "{name}" in {source}.{hint} Its columns: {columns}.')
     return found[0]
 
 

@@ -127,7 +127,7 @@ class Autoregression(Method[MarSettings]):
                 "correlation between regions. Expect false edges; `test: sign_flips` controls them."
             )
         else:
-            verdict = "differ from zero (family-wise p ≤ 0.05)"
+            verdict = f"differ{'s' * (len(edges) == 1)} from zero (family-wise p ≤ 0.05)"
             result.description += (
                 " Coefficients between regions were tested by flipping the signs of whole subjects' "
                 f"scores ({settings.permutations:,} draws), with the family-wise error held at 5% by the "

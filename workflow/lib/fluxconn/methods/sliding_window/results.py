@@ -13,17 +13,17 @@ from fluxconn.wording import count
 
 def report_states(method: Method[WindowSettings], result: Result) -> None:
     outputs = dict(zip(method.cohort.subjects, method.outputs("subjects"), strict=True))
-    paths = [
-        pd.DataFrame(
-            {
-                **run.id._asdict(),
-                "frame": output[f"frames{position}"],
-                "state": output[f"labels{position}"] + 1,
-            }
-        )
-        for subject, output in outputs.items()
-        for position, run in enumerate(method.cohort.runs_of(subject))
-    ]
+    frames, labels = (
+        [
+            output[f"{name}{position}"]
+            for subject, output in outputs.items()
+            for position in range(len(method.cohort.runs_of(subject)))
+        ]
+        for name in ("frames", "labels")
+    )
+    runs = pd.DataFrame([run.id for subject in outputs for run in method.cohort.runs_of(subject)])
+    paths = runs.loc[runs.index.repeat(list(map(len, frames)))].reset_index(drop=True)
+    paths = paths.assign(frame=np.concatenate(frames), state=np.concatenate(labels) + 1)
     outputs = {subject: output for subject, output in outputs.items() if "occupancy" in output}
     numbers = range(1, method.settings.states + 1)
     measures = pd.DataFrame(
@@ -48,9 +48,7 @@ def report_states(method: Method[WindowSettings], result: Result) -> None:
         result.tables["effects"] = Table(_effects(method, measures), text.CAPTIONS["effects"])
     result.tables["state_measures"] = Table(measures.reset_index(), text.CAPTIONS["state_measures"])
     result.tables["transitions"] = Table(transitions, text.CAPTIONS["transitions"], show=False)
-    result.tables["state_paths"] = Table(
-        pd.concat(paths, ignore_index=True), text.CAPTIONS["state_paths"], show=False
-    )
+    result.tables["state_paths"] = Table(paths, text.CAPTIONS["state_paths"], show=False)
 
 
 def _effects(method: Method[WindowSettings], measures: pd.DataFrame) -> pd.DataFrame:
