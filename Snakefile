@@ -1,4 +1,4 @@
-"""fluxconn: the demo, or with --configfile that study alone. See README.md."""
+# fluxconn: the demo, or with --configfile that study alone. See README.md.
 
 from snakemake.utils import min_version
 

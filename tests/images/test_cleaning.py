@@ -105,6 +105,13 @@ def test_exclusions_give_their_counts(tables):
     assert found.series[RUN].isna().all(axis=None) and not found.failures
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1251"])
+def test_events_in_a_guessed_code_page_are_flagged(tables, encoding):
+    (tables / "events.tsv").write_text("onset\tduration\ttrial_type\n20\t30\tлицо\n", encoding=encoding)
+    warnings = " ".join(outcome_of(tables, "tables", **TABLES).records[RUN].warnings)
+    assert ("events.tsv is not UTF-8" in warnings) == (encoding != "utf-8")
+
+
 def test_mean_displacement_ignores_the_first_frame(tables):
     quality = outcome_of(tables, "tables", **TABLES).records[RUN].quality
     assert quality["mean_fd"] == pytest.approx(

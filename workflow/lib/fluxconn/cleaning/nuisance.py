@@ -11,6 +11,7 @@ from fluxconn.cleaning.presets import regressor_names
 from fluxconn.cleaning.task import condition_frames, task_regressors
 from fluxconn.config.clean import Clean, conditions_for
 from fluxconn.errors import InputError
+from fluxconn.files.text import encoding_warnings
 from fluxconn.ingest.confounds import FD, Confounds
 from fluxconn.ingest.events import read_events
 from fluxconn.ingest.source import Source
@@ -53,7 +54,10 @@ class Nuisance:
     @cached_property
     def events(self) -> pd.DataFrame | None:
         try:
-            return read_events(self.source.files, self.source.details.get("start_time", 0))
+            events = read_events(self.source.files, self.source.details.get("start_time", 0))
+            if events is not None and "events" in self.source.files:
+                self.warnings += encoding_warnings(self.source.files["events"], events["trial_type"])
+            return events
         except InputError as error:
             steps = (self.clean.regress_task, self.clean.keep_condition)
             if any(conditions_for(step, self.source.id.task) for step in steps):

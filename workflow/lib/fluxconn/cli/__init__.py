@@ -1,6 +1,7 @@
 """The `fluxconn` command. Private."""
 
 import argparse
+import io
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -55,6 +56,8 @@ def main(argv: list[str] | None = None) -> int:
     """Each command is the `main` of the module of its name."""
     if argv is None:
         collect_less()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # For users' names, in an ASCII locale.
         argv = sys.argv[1:]
     parser = _parser()
     own = len(argv)

@@ -12,6 +12,7 @@ from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import IMAGE_FORMATS
 from fluxconn.data import Run
 from fluxconn.errors import InputError, Problems
+from fluxconn.files.text import encoding_warnings
 from fluxconn.ingest.manifest import find_runs
 from fluxconn.ingest.memo import Memo
 from fluxconn.ingest.people.participant_tables import read_tables
@@ -93,6 +94,8 @@ def plan_cohort(config: CohortConfig, memo: Memo, problems: Problems, whole: boo
         if config.atlas and config.input.format in IMAGE_FORMATS:
             atlas = images.plan_atlas(config.atlas, readable, memo)
             regions = atlas.regions
+            if config.atlas.labels:
+                problems.warnings += encoding_warnings(config.atlas.labels, regions["name"])
         elif manifest.atlas_files:
             regions = images.with_coordinates(regions, *manifest.atlas_files, memo)
         with problems.collect():
