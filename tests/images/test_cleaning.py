@@ -107,7 +107,9 @@ def test_exclusions_give_their_counts(tables):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1251"])
 def test_events_in_a_guessed_code_page_are_flagged(tables, encoding):
-    (tables / "events.tsv").write_text("onset\tduration\ttrial_type\n20\t30\tлицо\n", encoding=encoding)
+    (tables / "events.tsv").write_text(
+        "onset\tduration\ttrial_type\n20\t30\t\u0448\u0443\u043c\n", encoding=encoding
+    )
     warnings = " ".join(outcome_of(tables, "tables", **TABLES).records[RUN].warnings)
     assert ("events.tsv is not UTF-8" in warnings) == (encoding != "utf-8")
 
