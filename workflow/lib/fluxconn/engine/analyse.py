@@ -1,7 +1,7 @@
 """Any method as a plain function from arrays to a result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,16 @@ import pandas as pd
 
 from fluxconn.cohort import Cohort
 from fluxconn.config.messages import validate
-from fluxconn.data import Arrays, Run, RunId, Series, numbered_regions, region_table, usable_regions
+from fluxconn.data import (
+    Arrays,
+    Run,
+    RunId,
+    Series,
+    as_series,
+    numbered_regions,
+    region_table,
+    usable_regions,
+)
 from fluxconn.engine import stages
 from fluxconn.engine.needs import check_method, complete_rows, shared_regions
 from fluxconn.engine.registry import find_method, settings_type
@@ -106,8 +115,7 @@ class _Memory:
     def series(self, run: RunId, prepared: bool) -> Series:
         if prepared and run in self.prepared:
             return self.prepared[run]
-        kept = np.flatnonzero(~np.isnan(self.arrays[run]).all(axis=1))
-        return Series(self.arrays[run][kept], kept, self.tr)
+        return replace(as_series(self.arrays[run]), tr=self.tr)
 
     def matrix(self, run: RunId) -> np.ndarray:
         return self.arrays[run]

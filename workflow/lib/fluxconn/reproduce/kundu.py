@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from fluxconn.correlation import edges_of, to_partial
+from fluxconn.data import Arrays
 from fluxconn.engine.analyse import complete, start
 from fluxconn.plugin import Result
 from fluxconn.population.edge_changes import edge_change_points
@@ -112,7 +113,9 @@ def compare(
         for subject, series in enumerate(truth.series):
             static = np.corrcoef(series, rowvar=False)
             for name, matrix in (("zero", np.eye(len(static))), ("static", static)):
-                for measure, value in _accuracy(truth, subject, matrix[None], partial=True).items():
+                for measure, value in _accuracy(
+                    truth, subject, _estimates(matrix[None], partial=True)
+                ).items():
                     yield Score(own, name, measure, value.mean())
 
 
@@ -135,13 +138,13 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
         matrices = network.dense()
         # A frame with no estimate, as at the ends of a sliding window, takes the nearest one.
         nearest = np.abs(network.frames - np.arange(run.frames)[:, None]).argmin(axis=1)
-        for measure, by_frame in _accuracy(truth, subject, matrices[nearest], entry.partial).items():
+        estimates = _estimates(matrices[nearest], entry.partial)
+        for measure, by_frame in _accuracy(truth, subject, estimates).items():
             yield measure, by_frame.mean()
             if measure == "f1" and subject == 0:
                 yield "f1_over_time", by_frame
-        for measure, by_frame in _accuracy(
-            truth, subject, matrices[nearest], entry.partial, found[-1]
-        ).items():
+        averaged = {name: _segment_means(own, found[-1]) for name, own in estimates.items()}
+        for measure, by_frame in _accuracy(truth, subject, averaged).items():
             yield f"{measure}_by_segment", by_frame.mean()
         edges = edges_of(matrices)
         numbers, frames = edge_change_points(edges, network.frames, method.cohort.series(run), found[-1]).T
@@ -152,23 +155,23 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
         yield from _subgroups(truth, result)
 
 
-def _accuracy(
-    truth: Simulation, subject: int, matrices: np.ndarray, partial: bool, points: np.ndarray | None = None
-) -> dict[str, np.ndarray]:
-    """Each frame's scores, from a correlation matrix for each frame or one for all.
+def _estimates(matrices: np.ndarray, partial: bool) -> Arrays:
+    """Frames x edges, from a correlation matrix for each frame or one for all."""
+    return {"correlation": edges_of(matrices)} | (
+        {"partial": edges_of(to_partial(matrices))} if partial else {}
+    )
 
-    With `points`, the estimates are first averaged over each segment between them.
-    """
 
-    def edges(own: np.ndarray) -> np.ndarray:
-        if points is None:
-            return edges_of(own)
-        segments = np.split(edges_of(own), points)
-        return np.repeat([rows.mean(axis=0) for rows in segments], list(map(len, segments)), axis=0)
+def _segment_means(edges: np.ndarray, points: np.ndarray) -> np.ndarray:
+    segments = np.split(edges, points)
+    return np.repeat([rows.mean(axis=0) for rows in segments], list(map(len, segments)), axis=0)
 
-    accuracy = {"mse": ((edges(matrices) - truth.correlations(subject)) ** 2).mean(axis=1)}
-    if partial:
-        accuracy["f1"] = scores.f1_over_time(edges(to_partial(matrices)), truth.partial_correlations(subject))
+
+def _accuracy(truth: Simulation, subject: int, estimates: Arrays) -> Arrays:
+    """Each frame's scores."""
+    accuracy = {"mse": ((estimates["correlation"] - truth.correlations(subject)) ** 2).mean(axis=1)}
+    if "partial" in estimates:
+        accuracy["f1"] = scores.f1_over_time(estimates["partial"], truth.partial_correlations(subject))
     return accuracy
 
 

@@ -165,7 +165,7 @@ def description(settings: DistanceSettings, cohort: Cohort, result: Result) -> s
 
 
 def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> str:
-    used = [_MDMR_MODELS[model] for model in settings.models if model in MDMR_MODELS]
+    used = [_MDMR_MODELS[model] for model in settings.mdmr_models]
     if not used:
         return ""
     text = (
@@ -183,7 +183,7 @@ def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> s
 
 
 def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
-    used = [model for model in settings.models if model not in MDMR_MODELS]
+    used = settings.pair_models
     if not used:
         return ""
     models = dict(_MODELS)
