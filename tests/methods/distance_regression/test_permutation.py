@@ -33,7 +33,7 @@ def test_orders_keep_families_whole_and_strata_apart(people):
 def test_every_allowed_order_is_equally_likely():
     allowed = Exchangeability(6, np.array([0, 0, 1, 1, 2, 3]))
     counts = np.unique(allowed.draw(np.random.default_rng(0), 3200), axis=0, return_counts=True)[1]
-    assert len(counts) == 16 == round(10 ** allowed.log10_orders())
+    assert len(counts) == 16
     assert stats.chisquare(counts).pvalue > 0.001
 
 

@@ -100,6 +100,6 @@ def usable_regions(values: np.ndarray) -> np.ndarray:
     """Which columns of frames x regions are finite and vary by more than rounding."""
     if len(values) == 0:
         return np.zeros(values.shape[1], dtype=bool)
-    with np.errstate(invalid="ignore"):
-        varies = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
-    return np.isfinite(values).all(axis=0) & varies
+    high, low = values.max(axis=0), values.min(axis=0)
+    with np.errstate(invalid="ignore"):  # With NaN or an infinite value, the comparison is false.
+        return high - low > 1e-12 * np.maximum(high, -low)

@@ -5,6 +5,8 @@ on a common grid bound the statistic inside every cell, so only the few cells th
 maximum are merged.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -23,63 +25,41 @@ def ks_distances(samples: np.ndarray) -> np.ndarray:
     below[:, -1] = size
     for counts, sample in zip(below, samples, strict=True):
         counts[1:-1] = np.searchsorted(sample, grid, side="right")
-    return _all_pairs(samples, below) / size
+    widest = np.diff(below, axis=1).reshape(len(samples), -1, _CHUNK).max(axis=2)
+    gaps = np.zeros((len(samples), len(samples)))
+    _all_pairs(samples, below, widest, np.empty(widest.shape[1], np.int32), gaps)
+    return gaps / size
 
 
 @numba.njit(cache=True)
-def _all_pairs(samples: np.ndarray, below: np.ndarray) -> np.ndarray:
-    number = len(samples)
-    gaps = np.zeros((number, number))
-    coarse = np.ascontiguousarray(below[:, ::_CHUNK])
-    for tile in range(0, number, _TILE):
-        for second in range(tile + 1, number):
-            for first in range(tile, min(tile + _TILE, second)):
-                gap = _largest_gap(
-                    samples[first],
-                    samples[second],
-                    below[first],
-                    below[second],
-                    coarse[first],
-                    coarse[second],
-                )
-                gaps[first, second] = gaps[second, first] = gap
-    return gaps
-
-
-@numba.njit(cache=True)
-def _largest_gap(
-    a: np.ndarray,
-    b: np.ndarray,
-    a_below: np.ndarray,
-    b_below: np.ndarray,
-    a_coarse: np.ndarray,
-    b_coarse: np.ndarray,
-) -> int:
-    best = 0
-    for chunk in range(len(a_coarse)):
-        best = max(best, abs(a_coarse[chunk] - b_coarse[chunk]))
-    for chunk in range(len(a_coarse) - 1):
-        if _bound(a_coarse, b_coarse, chunk) > best:
-            for cell in range(chunk * _CHUNK, (chunk + 1) * _CHUNK):
-                best = max(best, abs(a_below[cell] - b_below[cell]))
-    for chunk in range(len(a_coarse) - 1):
-        if _bound(a_coarse, b_coarse, chunk) <= best:
-            continue
-        for cell in range(chunk * _CHUNK, (chunk + 1) * _CHUNK):
-            if _bound(a_below, b_below, cell) <= best:
-                continue
-            i, j, i_end, j_end = a_below[cell], b_below[cell], a_below[cell + 1], b_below[cell + 1]
-            while i < i_end and j < j_end:
-                value = min(a[i], b[j])
-                while i < i_end and a[i] == value:
-                    i += 1
-                while j < j_end and b[j] == value:
-                    j += 1
-                best = max(best, abs(i - j))
-    return best
-
-
-@numba.njit(cache=True, inline="always")
-def _bound(a_below: np.ndarray, b_below: np.ndarray, cell: int) -> int:
-    """The widest that the gap can be inside a cell: all of one sample's values before any of the other's."""
-    return max(a_below[cell + 1] - b_below[cell], b_below[cell + 1] - a_below[cell])
+def _all_pairs(
+    samples: np.ndarray, below: np.ndarray, widest: np.ndarray, peaks: np.ndarray, gaps: np.ndarray
+) -> None:
+    """widest: samples x chunks of cells, the most values in a cell. peaks: room for one pair's chunks."""
+    for tile in range(0, len(samples), _TILE):
+        for b in range(tile + 1, len(samples)):
+            for a in range(tile, min(tile + _TILE, b)):
+                best: Any = 0
+                for chunk in range(len(peaks)):
+                    # In 32 bits throughout, and with no index that could be negative, this vectorises.
+                    peak, start = np.int32(0), np.uint64(chunk * _CHUNK)
+                    for step in range(_CHUNK):
+                        cell = start + np.uint64(step)
+                        gap = np.int32(below[a, cell] - below[b, cell])
+                        peak = max(peak, gap, np.int32(-gap))
+                    peaks[chunk], best = peak, max(best, peak)
+                for chunk in range(len(peaks)):
+                    if peaks[chunk] + max(widest[a, chunk], widest[b, chunk]) <= best:
+                        continue
+                    for place in range(chunk * _CHUNK, (chunk + 1) * _CHUNK):
+                        i, j = np.int64(below[a, place]), np.int64(below[b, place])
+                        i_end, j_end = below[a, place + 1], below[b, place + 1]
+                        # The gap is widest if all of one sample's values come before any of the other's.
+                        while i < i_end and j < j_end and max(i_end - j, j_end - i) > best:
+                            value = min(samples[a, i], samples[b, j])
+                            while i < i_end and samples[a, i] == value:
+                                i += 1
+                            while j < j_end and samples[b, j] == value:
+                                j += 1
+                            best = max(best, abs(i - j))
+                gaps[a, b] = gaps[b, a] = best

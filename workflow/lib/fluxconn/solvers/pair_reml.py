@@ -39,14 +39,31 @@ class Slopes:
 
 def pair_means(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """From scans x scans, with each person's `counts` scans together, to people x people with a zero
-    diagonal.
+    diagonal. Here and below, a matrix that is alike for a person's scans may come as people x people.
     """
+    if len(matrix) == len(counts):
+        return matrix * ~np.eye(len(counts), dtype=bool)
     starts = np.cumsum(counts) - counts
-    means = np.add.reduceat(np.add.reduceat(matrix, starts, axis=0), starts, axis=1) / np.outer(
+    means = np.add.reduceat(np.add.reduceat(matrix, starts, axis=1), starts, axis=0) / np.outer(
         counts, counts
     )
     np.fill_diagonal(means, 0)
     return means
+
+
+def _deviations(column: np.ndarray, means: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
+    """Scans x scans less their `pair_means`, and 0 within a person. None if that leaves nothing."""
+    if len(column) == len(counts):
+        return None
+    deviations = means.repeat(counts, axis=1).repeat(counts, axis=0)
+    np.subtract(column, deviations, out=deviations)
+    _clear_own(deviations, counts)
+    return deviations if max(deviations.max(), -deviations.min()) > 1e-13 * np.abs(means).max() else None
+
+
+def _clear_own(matrix: np.ndarray, counts: np.ndarray) -> None:
+    for stop, count in zip(np.cumsum(counts), counts, strict=True):
+        matrix[stop - count : stop, stop - count : stop] = 0
 
 
 def without_person_effects(means: np.ndarray) -> np.ndarray:
@@ -66,18 +83,14 @@ def centred_parts(
 
     Both are free of the scans' effects, or else of the overall mean.
     """
-    person, means = np.repeat(np.arange(len(counts)), counts), pair_means(column, counts)
-    apart = ~np.eye(len(counts), dtype=bool)
+    means, apart = pair_means(column, counts), ~np.eye(len(counts), dtype=bool)
     between = without_person_effects(means) if scan_effects else (means - means[apart].mean()) * apart
-    if counts.max() == 1:
-        return between, None
-    others = person[:, None] != person
-    within = (column - means[person][:, person]) * others
-    if np.abs(within).max() <= 1e-13 * np.abs(means).max():
-        return between, None
-    if scan_effects:
-        effects = within.sum(axis=1) / others.sum(axis=1)
-        within -= (effects + effects[:, None]) * others
+    within = _deviations(column, means, counts)
+    if scan_effects and within is not None:
+        effects = within.sum(axis=1) / (len(within) - counts.repeat(counts))
+        within -= effects
+        within -= effects[:, None]
+        _clear_own(within, counts)
     return between, within
 
 
@@ -89,21 +102,20 @@ class PairTask:
     """
 
     def __init__(self, columns: Iterable[np.ndarray], counts: np.ndarray) -> None:
-        person = np.repeat(np.arange(len(counts)), counts)
-        own, others = person[:, None] == person, len(person) - counts[person]
+        others = counts.sum() - counts.repeat(counts)
         means, deviations, scan_parts, totals = [], {}, [], []
         for position, column in enumerate(columns):
             block = pair_means(column, counts)
-            deviation = np.where(own, 0, column - block[person][:, person])
-            if np.abs(deviation).max() > 1e-13 * np.abs(block).max():
+            scan_parts.append(np.zeros(len(others)))
+            if (deviation := _deviations(column, block, counts)) is not None:
                 deviations[position] = deviation
-            scan_parts.append(deviation.sum(axis=1) / np.sqrt(others))
-            level = np.where(own, 0, column).sum() / (~own).sum()
+                scan_parts[-1] = deviation.sum(axis=1) / np.sqrt(others)
+            level = counts @ block @ counts / others.sum()
             totals.append(block - level + level * np.eye(len(counts)))
             # Person effects are in the model, so taking them off early only guards the precision.
             means.append(without_person_effects(block))
         self.slopes = len(means) - 1
-        self.scans, self.rows = len(person), int((~own).sum()) // 2
+        self.scans, self.rows = len(others), int(others.sum()) // 2
         self.most_rows = int(np.prod(np.sort(counts)[-2:]))
 
         within = np.zeros((len(means), len(means)))

@@ -38,7 +38,9 @@ class ConditionalPermutation:
             self._pull = z @ self._fit(z, rng).T
             # Draws walk out from a common start, which was reached from the data by the same steps in
             # reverse. So the data is one of them, however well the walk mixes (Besag and Clifford 1989).
-            self._start = self._walk(np.arange(allowed.people)[None], rng, backwards=True)
+            # That lets all draws be offered the same swaps, which is many times quicker.
+            self._swaps = [kind for _ in range(_SWEEPS) for kind in allowed.swaps(rng)]
+            self._start = self._walk(np.arange(allowed.people)[:, None], self._swaps[::-1], rng)
 
     @classmethod
     def of(
@@ -66,17 +68,21 @@ class ConditionalPermutation:
         """Number x people. Place i takes the tested covariate of person order[i]."""
         if self._pull is None:
             return self._allowed.draw(rng, number)
-        return self._walk(np.repeat(self._start, number, axis=0), rng)
+        return self._walk(np.repeat(self._start, number, axis=1), self._swaps, rng).T
 
-    def _walk(self, orders: np.ndarray, rng: np.random.Generator, backwards: bool = False) -> np.ndarray:
+    def _walk(
+        self, orders: np.ndarray, swaps: Sequence[tuple[np.ndarray, np.ndarray]], rng: np.random.Generator
+    ) -> np.ndarray:
+        """orders: people x draws. Each draw takes each swap at the odds that it gives (Barker 1965)."""
         assert self._pull is not None
-        draws = np.arange(len(orders))[:, None, None]
-        for _ in range(_SWEEPS):
-            for places, sources in self._allowed.moves(rng, len(orders))[:: -1 if backwards else 1]:
-                held, offered = orders[draws, places], orders[draws, sources]
-                gain = np.einsum("dmpc,dmpc->dm", self._x[offered] - self._x[held], self._pull[places])
-                taken = rng.random(gain.shape) < special.expit(gain)
-                orders[draws, places] = np.where(taken[..., None], offered, held)
+        for one, other in swaps:
+            held, offered, pull = orders[one], orders[other], self._pull[one] - self._pull[other]
+            gain = sum(
+                np.einsum("spd,sp->sd", x.take(offered) - x.take(held), pull[..., column])
+                for column, x in enumerate(self._x.T)
+            )
+            moved = (offered - held) * (2 * rng.random(held[:, 0].shape) - 1 < np.tanh(gain / 2))[:, None]
+            orders[one], orders[other] = held + moved, offered - moved
         return orders
 
     def _fit(self, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -86,10 +92,9 @@ class ConditionalPermutation:
         """
         size = self._x.shape[1] * z.shape[1]
         leads = [np.empty((0, size))]
-        for places, sources in self._allowed.moves(rng, _FITTED_MOVES):
-            leads.append(
-                np.einsum("dmpc,dmpk->dmck", self._x[places] - self._x[sources], z[places]).reshape(-1, size)
-            )
+        for one, other in (kind for _ in range(_FITTED_MOVES) for kind in self._allowed.swaps(rng)):
+            products = np.einsum("spc,spk->sck", self._x[one] - self._x[other], z[one] - z[other])
+            leads.append(products.reshape(-1, size))
         lead, prior = np.vstack(leads), _FITTED_MOVES / _PRIOR_SD**2
 
         def loss(slopes: np.ndarray) -> float:

@@ -1,7 +1,6 @@
 """Permutations of people, and the p-values that come from them."""
 
 from collections import defaultdict
-from math import lgamma, log
 
 import numpy as np
 import pandas as pd
@@ -35,31 +34,21 @@ class Exchangeability:
             orders[:, block] = np.take_along_axis(moved, within, axis=2)
         return orders
 
-    def moves(self, rng: np.random.Generator, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Random small steps between allowed orders: swaps of two families, and shuffles within one.
+    def swaps(self, rng: np.random.Generator) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Random small steps between allowed orders: two families change places, or two relatives.
 
-        Each kind is (places, the places whose values they would take), both number x moves x people
-        moved. Moves of one kind touch different people, and each is as likely as its reverse.
+        Each kind is the two sides' places, both swaps x people on a side. No two of a kind share a person.
         """
-        moves = []
+        swaps = []
         for block, strata in self._blocks:
-            families, members = block.shape
-            if families > 1:
-                pairs = block[rng.random((number, families)).argsort(axis=1)[:, : families // 2 * 2]]
-                places = pairs.reshape(number, families // 2, 2 * members)
-                moves.append((places, np.roll(places, members, axis=2)))
-            if members > 1:
-                places = np.broadcast_to(block, (number, families, members))
-                within = (strata + rng.random(places.shape)).argsort(axis=2)
-                moves.append((places, np.take_along_axis(places, within, axis=2)))
-        return moves
-
-    def log10_orders(self) -> float:
-        """The logarithm of the number of allowed orders."""
-        total = 0.0
-        for block, strata in self._blocks:
-            total += lgamma(len(block) + 1) + len(block) * sum(lgamma(n + 1) for n in np.bincount(strata))
-        return total / log(10)
+            if len(block) > 1:
+                families = rng.permutation(block)[: len(block) // 2 * 2]
+                swaps.append((families[::2], families[1::2]))
+            for stratum in np.flatnonzero(np.bincount(strata) > 1):
+                alike = rng.permuted(block[:, strata == stratum], axis=1)
+                pairs = alike[:, : alike.shape[1] // 2 * 2].reshape(-1, 2)
+                swaps.append((pairs[:, :1], pairs[:, 1:]))
+        return swaps
 
 
 def _at_least(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:

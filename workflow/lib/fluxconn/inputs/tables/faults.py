@@ -16,18 +16,24 @@ _MARKS = 6
 def blanked_frames(values: np.ndarray) -> np.ndarray:
     """The frames in which every region is 0, or at its mean, as censoring by AFNI or by regression leaves."""
     blank = np.zeros(len(values), dtype=bool)
-    if not (usable := usable_regions(values)).all():
-        values = values[:, usable]
-    if values.shape[1] < 2:
+    usable = np.flatnonzero(usable_regions(values))
+    if len(usable) < 2:
         return blank
-    tolerance = 1e-4 * values.std(axis=0)
-    for level in (0, values.mean(axis=0)):
-        near = np.abs(values - level) <= tolerance
+    # A few regions nearly always show that there is none.
+    if not any(near.all(axis=1).any() for near in _near_blank(values[:, usable[:3]])):
+        return blank
+    values = values[:, usable]
+    for near in _near_blank(values):
         whole = near.all(axis=1)
         # In sparse or coarsely rounded data, such frames come by chance.
         if whole.any() and not whole.all() and (share := near[~whole].mean()) < 0.05:
             blank |= whole & (share ** values.shape[1] * len(values) < 0.01)
     return blank
+
+
+def _near_blank(values: np.ndarray) -> list[np.ndarray]:
+    tolerance = 1e-4 * values.std(axis=0)
+    return [np.abs(values - level) <= tolerance for level in (0, values.mean(axis=0))]
 
 
 def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

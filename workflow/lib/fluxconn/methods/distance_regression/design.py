@@ -52,12 +52,21 @@ class TaskDesign:
         return term in self.design.table and not self.design.within(term)
 
     def difference(self, term: str | None) -> np.ndarray:
-        """Scans x scans: the absolute difference, or 1 where categories differ. None is the blocks."""
+        """The absolute difference, or 1 where categories differ. None is the blocks.
+
+        People x people if each person has one value, and otherwise scans x scans.
+        """
         table = self.design.table
         if term is None or (term in table and not pd.api.types.is_numeric_dtype(table[term])):
             codes = pd.factorize(np.asarray(self.design.blocks if term is None else table[term]))[0]
+            codes = self._by_person(codes)
             return (codes != codes[:, None]).astype(float)
-        return np.sqrt(sum((column - column[:, None]) ** 2 for column in self.design.columns([term]).T))
+        columns = self._by_person(self.design.columns([term]))
+        return np.sqrt(sum((column - column[:, None]) ** 2 for column in columns.T))
+
+    def _by_person(self, rows: np.ndarray) -> np.ndarray:
+        last = rows[np.cumsum(self.counts) - 1]
+        return last if np.array_equal(last.repeat(self.counts, axis=0), rows) else rows
 
     def slopes(self, scan_effects: bool) -> list[str | None]:
         """The terms whose slopes can be told from those before: the tested ones, then the others."""

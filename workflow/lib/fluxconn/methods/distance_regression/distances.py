@@ -1,10 +1,16 @@
-"""Distances between networks: from scans x features, which may be overwritten, to scans x scans."""
+"""Distances between networks: from scans x features to scans x scans."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import scipy
 
-from fluxconn.plugin.arrays import edges_of
+from fluxconn.plugin.arrays import edges_of, to_correlation
 
 _BLOCK = 4096
+# Beyond this many multiplications they are in single precision, which is good to six figures.
+_MOST_DOUBLE_PRODUCTS = 10**11
 
 
 def degrees(matrix: np.ndarray) -> np.ndarray:
@@ -16,26 +22,34 @@ def log_features(matrix: np.ndarray, shrinkage: float) -> np.ndarray | None:
     """A vector whose Euclidean distances are Frobenius norms between matrix logarithms; None if there is no
     logarithm.
     """
-    values, vectors = np.linalg.eigh((1 - shrinkage) * matrix + shrinkage * np.diag(matrix.diagonal()))
+    shrunk = (1 - shrinkage) * matrix
+    np.fill_diagonal(shrunk, matrix.diagonal())
+    values, vectors = np.linalg.eigh(shrunk)
     if values[0] <= 1e-10 * values[-1]:
         return None
-    logarithm = (vectors * np.log(values)) @ vectors.T
-    return np.concatenate([logarithm.diagonal(), np.sqrt(2) * edges_of(logarithm)])
+    # Less the least, the logarithms have square roots, and a symmetric product is half the work.
+    factor = vectors * np.sqrt(np.log(values / values[0]))
+    logarithm = factor @ factor.T
+    return np.concatenate([logarithm.diagonal() + np.log(values[0]), np.sqrt(2) * edges_of(logarithm)])
 
 
-def euclidean(features: np.ndarray) -> np.ndarray:
-    # Centring keeps the precision of small distances between large vectors.
-    features -= features.mean(axis=0)
-    products = features @ features.T
+def centred_products(features: np.ndarray) -> np.ndarray:
+    """Inner products about the mean scan, which keeps the precision of small distances."""
+    precision = np.float32 if len(features) * features.size > _MOST_DOUBLE_PRODUCTS else float
+    return _products((block - block.mean(axis=0)).astype(precision) for block in _blocks(features))
+
+
+def euclidean(products: np.ndarray) -> np.ndarray:
     squares = products.diagonal() + products.diagonal()[:, None] - 2 * products
-    return np.sqrt(squares.clip(min=0))
+    return np.sqrt(squares.clip(min=0, out=squares), out=squares)
 
 
-def pearson(features: np.ndarray) -> np.ndarray:
-    """(1 - r) / 2."""
-    features -= features.mean(axis=1, keepdims=True)
-    features /= np.sqrt(np.einsum("sf,sf->s", features, features))[:, None]
-    distances = ((1 - features @ features.T) / 2).clip(0, 1)
+def pearson(features: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """(1 - r) / 2, given the features' `centred_products`."""
+    mean, own = features.mean(axis=0), features.mean(axis=1) * np.sqrt(features.shape[1])
+    along = features @ mean - mean @ mean / 2
+    covariances = products + (along + along[:, None]) - np.outer(own, own)
+    distances = ((1 - to_correlation(covariances)) / 2).clip(0, 1)
     np.fill_diagonal(distances, 0)
     return distances
 
@@ -43,10 +57,7 @@ def pearson(features: np.ndarray) -> np.ndarray:
 def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     """Between the sets of features strictly above each scan's 1 - top quantile."""
     strong = np.array([row > np.quantile(row, 1 - top) for row in features])
-    shared = np.zeros((len(strong), len(strong)))
-    for start in range(0, strong.shape[1], _BLOCK):
-        block = strong[:, start : start + _BLOCK].astype(np.float32)
-        shared += block @ block.T
+    shared = _products(block.astype(np.float32) for block in _blocks(strong))
     either = shared.diagonal() + shared.diagonal()[:, None] - shared
     return (either - shared) / np.maximum(either, 1)
 
@@ -57,7 +68,23 @@ def unlogged(metric: str, distances: np.ndarray) -> np.ndarray:
 
 
 def log_ks(features: np.ndarray) -> np.ndarray:
-    """The log of the KS statistic. One of 0 counts as half of the smallest step, which has a logarithm."""
+    """The log of the KS statistic. One of 0 counts as half of the smallest step, which has a logarithm.
+
+    Sorts each scan's features in place.
+    """
     from fluxconn.solvers.ks_distance import ks_distances
 
     return np.log(np.maximum(ks_distances(features), 0.5 / features.shape[1]))
+
+
+def _blocks(features: np.ndarray) -> Iterator[np.ndarray]:
+    return (features[:, start : start + _BLOCK] for start in range(0, features.shape[1], _BLOCK))
+
+
+def _products(blocks: Iterator[np.ndarray]) -> np.ndarray:
+    """The sum of block @ block.T, kept as one triangle until the end."""
+    upper: Any = None
+    for block in blocks:
+        add = scipy.linalg.get_blas_funcs("syrk", [block])
+        upper = add(1, block.T, beta=upper is not None, c=upper, trans=1, overwrite_c=1)
+    return np.add(np.triu(upper, 1), np.triu(upper).T, dtype=float, order="C")

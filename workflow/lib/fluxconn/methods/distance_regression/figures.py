@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
-from scipy import linalg
+from scipy.sparse.linalg import eigsh
 
 from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS
@@ -98,7 +98,7 @@ def _first_coordinate(distances: np.ndarray) -> np.ndarray:
     inner = np.nan_to_num(distances.astype(float)) ** 2 / -2
     inner -= inner.mean(axis=0)
     inner -= inner.mean(axis=1, keepdims=True)
-    size, vector = linalg.eigh(inner, subset_by_index=[len(inner) - 1] * 2)
+    size, vector = eigsh(inner, 1, which="LA", v0=np.sin(np.arange(len(inner))), tol=1e-6)
     return vector[:, 0] * np.sqrt(np.abs(size))
 
 

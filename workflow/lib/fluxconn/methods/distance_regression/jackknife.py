@@ -16,7 +16,7 @@ def jackknife_se(
 ) -> np.ndarray:
     """Each slope's. The scans' effects are not fitted again, which errs by about one part in `len(counts)`.
 
-    columns: scans x scans, for each slope and then the distances. counts: each person's scans.
+    columns: as for `PairTask`, for each slope and then the distances. counts: each person's scans.
     clusters: each person's family, from 0. ratio: the pairs' variance over the residual's.
     """
     rows = np.outer(counts, counts)

@@ -1,7 +1,9 @@
-"""From a cohort's scans to one metric's distances between them."""
+"""From a cohort's scans to the distances between them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -15,87 +17,121 @@ _NEARLY_SINGULAR = 1e-3
 _AUTO_SHRINKAGE = 0.05
 # An estimator that learns from the cohort does so from at most this many values.
 _LEARNT_FROM = 30_000_000
-_KEPT_VALUES = 12_000_000
+
+
+def sharing_features(metrics: Sequence[Metric]) -> list[list[Metric]]:
+    """The metrics in groups that one `Measuring` serves. KS sorts the features, so it comes last."""
+    ordered = sorted(metrics, key=lambda own: (own == "lerm", own == "ks"))
+    return [list(group) for _, group in groupby(ordered, lambda own: own == "lerm")]
+
+
+class _NearlySingular(Exception):
+    pass
 
 
 @dataclass
 class Measuring:
-    """kept: the rows of each run's series to use; None for all. networks: shared between metrics."""
+    """tasks: each one's positions among the runs. kept: the rows to use of each run; None for all."""
 
     cohort: Cohort
     settings: DistanceSettings
-    metric: Metric
-    warn: Callable[[str], None]
+    tasks: Mapping[str, np.ndarray]
     kept: Sequence[np.ndarray] | None
-    networks: dict[int, np.ndarray]
+    warn: Callable[[str], None]
+    _products: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def distances(self, tasks: Mapping[str, np.ndarray]) -> Arrays:
+    def distances(self, metric: Metric) -> Arrays:
         """Scans x scans in each task."""
+        output = {} if self.kept is None else {"frames": np.array(min(map(len, self.kept)))}
+        if metric == "lerm":
+            shrinkage, matrices = self._lerm()
+            output["shrinkage"] = np.array(shrinkage)
+        else:
+            matrices = [self._between(metric, task) for task in self.tasks]
+        return output | {f"task{position}": matrix for position, matrix in enumerate(matrices)}
+
+    def _between(self, metric: Metric, task: str) -> np.ndarray:
+        features = self._features[task]
+        if metric == "jaccard":
+            return distances.jaccard(features, self.settings.jaccard_top)
+        if metric == "ks":
+            return distances.log_ks(features)
+        if task not in self._products:
+            self._products[task] = distances.centred_products(features)
+        if metric == "euclidean":
+            return distances.euclidean(self._products[task])
+        if len(flat := self.tasks[task][np.ptp(features, axis=1) == 0]):
+            raise InputError(
+                f"{self.cohort.runs[flat[0]].id}: all its {self.settings.features} are equal, so it has no "
+                "Pearson distance."
+            )
+        return distances.pearson(features, self._products[task])
+
+    @cached_property
+    def _features(self) -> Arrays:
+        of = edges_of if self.settings.features == "edges" else distances.degrees
+        return {
+            task: _stacked((of(matrix) for _, matrix in self._networks(rows)), len(rows))
+            for task, rows in self.tasks.items()
+        }
+
+    def _lerm(self) -> tuple[float, list[np.ndarray]]:
+        """One weight of shrinkage for every scan: weights that differed would themselves make distances."""
+
+        def between(shrinkage: float | None) -> list[np.ndarray]:
+            logarithms = (
+                _stacked(self._logarithms(rows, shrinkage), len(rows)) for rows in self.tasks.values()
+            )
+            return [distances.euclidean(distances.centred_products(own)) for own in logarithms]
+
+        if self.settings.shrinkage != "auto":
+            return self.settings.shrinkage, between(self.settings.shrinkage)
+        try:
+            return 0.0, between(None)
+        except _NearlySingular as run:
+            self.warn(
+                f"Some matrices, such as that of {run}, are nearly singular, as after band-pass filtering. "
+                f"For LERM, all were shrunk towards the identity with weight {_AUTO_SHRINKAGE}."
+            )
+        return _AUTO_SHRINKAGE, between(_AUTO_SHRINKAGE)
+
+    def _logarithms(self, rows: np.ndarray, shrinkage: float | None) -> Iterator[np.ndarray]:
+        """With no `shrinkage`, stops at a matrix that needs some."""
+        for run, matrix in self._networks(rows):
+            if shrinkage is None:
+                try:
+                    np.linalg.cholesky(to_correlation(matrix) - _NEARLY_SINGULAR * np.eye(len(matrix)))
+                except np.linalg.LinAlgError:
+                    raise _NearlySingular(run.id) from None
+            if (logarithm := distances.log_features(matrix, shrinkage or 0)) is None:
+                raise InputError(
+                    f"{run.id}: its matrix is not positive definite at a shrinkage of {shrinkage or 0:g}, so "
+                    "LERM has no logarithm. Raise `shrinkage`, set input.fisher_z if it holds z, or leave "
+                    "lerm out of `metrics`."
+                )
+            yield logarithm
+
+    def _networks(self, rows: Iterable[int]) -> Iterator[tuple[Run, np.ndarray]]:
+        transform = self.settings.estimator.transform
+        return ((self.cohort.runs[row], transform(self._network(row)[None], self._fitted)[0]) for row in rows)
+
+    @cached_property
+    def _fitted(self) -> Arrays:
         estimator, every = self.settings.estimator, range(len(self.cohort.runs))
-        fitted = {}
-        if estimator.fit(self._network(0)[None]):
-            step = -(-len(every) * len(self.cohort.regions) ** 2 // _LEARNT_FROM)
-            fitted = estimator.fit(np.array([self._network(row) for row in every[::step]]))
-
-        def networks(rows: Iterable[int]) -> Iterator[tuple[Run, np.ndarray]]:
-            for row in rows:
-                yield self.cohort.runs[row], estimator.transform(self._network(row)[None], fitted)[0]
-
-        shrinkage = self._shrinkage(networks(every)) if self.metric == "lerm" else 0.0
-        output = {"shrinkage": np.array(shrinkage)}
-        for position, rows in enumerate(tasks.values()):
-            own = (self._features(run, matrix, shrinkage) for run, matrix in networks(rows))
-            features = np.empty((len(rows), len(first := next(own))))
-            features[0] = first
-            for row, values in enumerate(own, start=1):
-                features[row] = values
-            if self.metric == "jaccard":
-                output[f"task{position}"] = distances.jaccard(features, self.settings.jaccard_top)
-            else:
-                between = {"pearson": distances.pearson, "ks": distances.log_ks}
-                output[f"task{position}"] = between.get(self.metric, distances.euclidean)(features)
-        return output
+        if not estimator.fit(self._network(0)[None]):
+            return {}
+        step = -(-len(every) * len(self.cohort.regions) ** 2 // _LEARNT_FROM)
+        return estimator.fit(np.array([self._network(row) for row in every[::step]]))
 
     def _network(self, row: int) -> np.ndarray:
-        if row in self.networks:
-            return self.networks[row]
         run, series = self.cohort.runs[row], None
         if self.kept is not None:
             whole, rows = self.cohort.series(run), self.kept[row]
             series = replace(whole, values=whole.values[rows], frames=whole.frames[rows])
-        network = run_network(self.settings.estimator, self.cohort, run, series=series)
-        if len(self.networks) * network.size < _KEPT_VALUES:
-            self.networks[row] = network
-        return network
+        return run_network(self.settings.estimator, self.cohort, run, series=series)
 
-    def _features(self, run: Run, matrix: np.ndarray, shrinkage: float) -> np.ndarray:
-        kind = self.settings.features
-        if self.metric != "lerm":
-            features = edges_of(matrix) if kind == "edges" else distances.degrees(matrix)
-            if self.metric == "pearson" and np.ptp(features) == 0:
-                raise InputError(f"{run.id}: all its {kind} are equal, so it has no Pearson distance.")
-            return features
-        logarithm = distances.log_features(matrix, shrinkage)
-        if logarithm is None:
-            raise InputError(
-                f"{run.id}: its matrix is not positive definite at a shrinkage of {shrinkage:g}, so LERM "
-                "has no logarithm. Raise `shrinkage`, set input.fisher_z if it holds z, or leave lerm "
-                "out of `metrics`."
-            )
-        return logarithm
 
-    def _shrinkage(self, networks: Iterable[tuple[Run, np.ndarray]]) -> float:
-        """One weight for every scan: weights that differed would themselves make distances."""
-        if self.settings.shrinkage != "auto":
-            return self.settings.shrinkage
-        for run, matrix in networks:
-            try:
-                np.linalg.cholesky(to_correlation(matrix) - _NEARLY_SINGULAR * np.eye(len(matrix)))
-            except np.linalg.LinAlgError:
-                self.warn(
-                    f"Some matrices, such as that of {run.id}, are nearly singular, as after band-pass "
-                    "filtering. For LERM, all were shrunk towards the identity with weight "
-                    f"{_AUTO_SHRINKAGE}."
-                )
-                return _AUTO_SHRINKAGE
-        return 0.0
+def _stacked(rows: Iterator[np.ndarray], number: int) -> np.ndarray:
+    """Without holding the rows twice."""
+    first = next(rows)
+    return np.fromiter(chain([first], rows), np.dtype((float, len(first))), number)

@@ -11,7 +11,7 @@ import pandas as pd
 from fluxconn.methods.distance_regression import distances, mdmr, text
 from fluxconn.methods.distance_regression.design import TaskDesign, compares_tasks, task_designs, task_rows
 from fluxconn.methods.distance_regression.fitting import COLUMNS, fit_models
-from fluxconn.methods.distance_regression.measuring import Measuring
+from fluxconn.methods.distance_regression.measuring import Measuring, sharing_features
 from fluxconn.methods.distance_regression.permuting import Permutations, sizes
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage, Table
@@ -34,6 +34,15 @@ class _Lazy(Sequence[np.ndarray]):
 
     def __getitem__(self, position: Any) -> Any:
         return self.makers[position]()
+
+
+def _by_metric(units: Iterable[Arrays]) -> dict[str, Arrays]:
+    """From arrays that are named METRIC/NAME."""
+    found: dict[str, Arrays] = {}
+    for key, array in (item for arrays in units for item in arrays.items()):
+        metric, name = key.split("/")
+        found.setdefault(metric, {})[name] = array
+    return found
 
 
 class DistanceRegression(Method[DistanceSettings]):
@@ -101,22 +110,22 @@ class DistanceRegression(Method[DistanceSettings]):
             Stage(
                 "distances",
                 self.measure,
-                units=len(self.metrics),
-                seconds=scans * (0.002 + 4e-7 * features) + 4e-11 * pairs * features,
-                megabytes=1e-5 * scans * features + 5e-5 * pairs + 100,
+                units=len(self._groups),
+                seconds=scans * (0.002 + 2e-7 * features) + 4e-11 * pairs * features,
+                megabytes=1e-5 * scans * features + 9e-5 * pairs + 100,
                 ignores=["models", *DistanceSettings.TESTING],
             )
         ]
         if self.settings.covariates:
-            seconds, megabytes = 0.05 + 6e-8 * pairs * (slopes + 1), 100 + 2e-5 * pairs * (slopes + 3)
+            seconds, megabytes = 0.2 + 1e-7 * pairs * (slopes + 1), 100 + 2e-5 * pairs * (slopes + 4)
             seconds += 4e-10 * sum(len(rows) ** 3 for rows in tasks) * bool(self.settings.mdmr_models)
-            stages.append(Stage("fit", self.fit, len(self.metrics), seconds, megabytes, ["permutations"]))
+            stages.append(Stage("fit", self.fit, len(self._groups), seconds, megabytes, ["permutations"]))
         if self.settings.covariates and self.settings.permutations:
             units = PermutationTest.blocks(self.settings.permutations)
             seconds = (
                 self.settings.permutations
                 / units
-                * 5e-9
+                * 3e-9
                 * (people_pairs + 300 * len(self.cohort.subjects))
                 * (slopes + 1)
                 * len(self.settings.models)
@@ -125,56 +134,47 @@ class DistanceRegression(Method[DistanceSettings]):
             stages.append(Stage("permutations", self.permute, units, seconds, megabytes))
         return stages
 
+    @cached_property
+    def _groups(self) -> list[list[Metric]]:
+        return sharing_features(self.metrics)
+
     def measure(self, unit: int) -> Arrays:
-        """A default metric that cannot be computed gives nothing, and the others go on."""
-        try:
-            return self._distances(unit, task_rows(self.cohort), self.settings.frames == "equal")
-        except InputError as error:
-            return self._drop(unit, error)
+        measuring = self._measuring(task_rows(self.cohort), self.settings.frames == "equal")
+        return self._each(self._groups[unit], measuring.distances)
 
     def fit(self, unit: int) -> Arrays:
         """Measures again where the design calls for it, so that `distances` serves every other design."""
-        if not (measured := self.outputs("distances")[unit]):
-            return {}
-        try:
-            again = {}
-            if self._unequal or compares_tasks(self.cohort, self.design):
-                equal = self._unequal or self.settings.frames == "equal"
-                again = self._distances(unit, {task.name: task.rows for task in self.tasks}, equal)
-            return again | fit_models(self.tasks, self.settings, self.metrics[unit], again or measured)
-        except InputError as error:
-            return self._drop(unit, error)
+        measured, measuring = _by_metric([self.outputs("distances")[unit]]), None
+        if self._unequal or compares_tasks(self.cohort, self.design):
+            equal = self._unequal or self.settings.frames == "equal"
+            measuring = self._measuring({task.name: task.rows for task in self.tasks}, equal)
 
-    def _distances(self, unit: int, tasks: dict[str, np.ndarray], equal: bool) -> Arrays:
-        kept: Any = None
-        if equal:
-            kept = [None] * len(self.cohort.runs)
-            for name, rows in tasks.items():
-                if name not in self._equal:
-                    frames = [self.cohort.series(self.cohort.runs[row]).frames for row in rows]
-                    self._equal[name] = equal_frames(frames, self.rng("frames"))
-                for row, own in zip(rows, self._equal[name], strict=True):
-                    kept[row] = own
-        shared = self._networks.setdefault((equal, *tasks), {})
-        output = Measuring(self.cohort, self.settings, self.metrics[unit], self.warn, kept, shared).distances(
-            tasks
+        def fitted(metric: Metric) -> Arrays:
+            again = measuring.distances(metric) if measuring else {}
+            return again | fit_models(self.tasks, self.settings, metric, again or measured[metric])
+
+        return self._each([metric for metric in self._groups[unit] if metric in measured], fitted)
+
+    def _each(self, metrics: Iterable[Metric], work: Callable[[Metric], Arrays]) -> Arrays:
+        """A default metric that cannot be computed gives nothing, and the others go on."""
+        output: Arrays = {}
+        for metric in metrics:
+            try:
+                output |= {f"{metric}/{name}": array for name, array in work(metric).items()}
+            except InputError as error:
+                if self.settings.metrics or metric == self.metrics[0]:
+                    raise
+                self.warn(f"The {metric} distance is left out. {error}")
+        return output
+
+    def _measuring(self, tasks: dict[str, np.ndarray], equal: bool) -> Measuring:
+        kept: dict[int, np.ndarray] = {}
+        for rows in tasks.values() if equal else ():
+            frames = [self.cohort.series(self.cohort.runs[row]).frames for row in rows]
+            kept |= dict(zip(rows, equal_frames(frames, self.rng("frames")), strict=True))
+        return Measuring(
+            self.cohort, self.settings, tasks, [kept[row] for row in sorted(kept)] or None, self.warn
         )
-        return output | ({"frames": np.array(min(map(len, kept)))} if equal else {})
-
-    @cached_property
-    def _equal(self) -> dict[str, list[np.ndarray]]:
-        """For each task, the rows that its runs keep."""
-        return {}
-
-    @cached_property
-    def _networks(self) -> dict[tuple[object, ...], dict[int, np.ndarray]]:
-        return {}
-
-    def _drop(self, unit: int, error: InputError) -> Arrays:
-        if self.settings.metrics or unit == 0:
-            raise error
-        self.warn(f"The {self.metrics[unit]} distance is left out. {error}")
-        return {}
 
     @cached_property
     def _unequal(self) -> bool:
@@ -186,26 +186,29 @@ class DistanceRegression(Method[DistanceSettings]):
         return self.settings.frames == "auto" and any(min(link.values()) <= 0.05 for link in links)
 
     @cached_property
-    def _units(self) -> list[int]:
-        """The places in `metrics` of those that could be computed."""
-        outputs = self.outputs("fit" if self.settings.covariates else "distances")
-        return [unit for unit, output in enumerate(outputs) if output]
+    def _fits(self) -> dict[str, Arrays]:
+        return _by_metric(self.outputs("fit")) if self.settings.covariates else {}
 
-    def _measured(self, unit: int) -> Arrays:
-        fit = self.outputs("fit")[unit] if self.settings.covariates else {}
-        return fit if "task0" in fit else self.outputs("distances")[unit]
+    @cached_property
+    def _measured(self) -> dict[str, Arrays]:
+        again = all("task0" in own for own in self._fits.values())
+        return self._fits if self._fits and again else _by_metric(self.outputs("distances"))
+
+    @cached_property
+    def _computed(self) -> list[Metric]:
+        return [metric for metric in self.metrics if metric in (self._fits or self._measured)]
 
     @cached_property
     def _permutations(self) -> list[Permutations]:
-        def gram(unit: int, task: int) -> np.ndarray:
-            return mdmr.gower(distances.unlogged(self.metrics[unit], self._measured(unit)[f"task{task}"]))
+        def gram(metric: Metric, task: int) -> np.ndarray:
+            return mdmr.gower(distances.unlogged(metric, self._measured[metric][f"task{task}"]))
 
         return [
             Permutations(
                 task,
                 self.settings,
-                [self.outputs("fit")[unit][f"means{position}"] for unit in self._units],
-                _Lazy([partial(gram, unit, position) for unit in self._units]),
+                [self._fits[metric][f"means{position}"] for metric in self._computed],
+                _Lazy([partial(gram, metric, position) for metric in self._computed]),
                 self.rng,
             )
             for position, task in enumerate(self.tasks)
@@ -217,15 +220,13 @@ class DistanceRegression(Method[DistanceSettings]):
         return {model: np.stack([null[model] for null in nulls], axis=3) for model in self.settings.models}
 
     def finish(self) -> Result:
-        result, metrics = (
-            Result(citations=text.citations(self.settings)),
-            [self.metrics[n] for n in self._units],
-        )
+        result, metrics = Result(citations=text.citations(self.settings)), self._computed
         order = pd.DataFrame([self.cohort.runs[row].id for task in self.tasks for row in task.rows])
         result.tables["scans"] = Table(
             order, "The order of each task's scans in the distance matrices.", show=False
         )
-        for metric, measured in zip(metrics, map(self._measured, self._units), strict=True):
+        for metric in metrics:
+            measured = self._measured[metric]
             for position, task in enumerate(self.tasks):
                 matrix = measured[f"task{position}"].astype(np.float32)
                 result.arrays[text.array_name("distances", metric, task.name)] = matrix
@@ -246,8 +247,7 @@ class DistanceRegression(Method[DistanceSettings]):
             if "3m_bantor" in self.settings.models:
                 names = [task.name for task in self.tasks]
                 result.summary["variance_ratios"] = {
-                    metric: dict(zip(names, self.outputs("fit")[unit]["ratios"], strict=True))
-                    for metric, unit in zip(metrics, self._units, strict=True)
+                    metric: dict(zip(names, self._fits[metric]["ratios"], strict=True)) for metric in metrics
                 }
             result.warnings += text.cautions(self.settings, self.cohort, result)
         result.findings = text.findings(self.settings, self.tasks, result)
@@ -257,7 +257,7 @@ class DistanceRegression(Method[DistanceSettings]):
     def _effects(self, model: str, result: Result) -> pd.DataFrame:
         levels = [result.summary["metrics"], [model], [task.name for task in self.tasks], self.design.terms]
         index = pd.MultiIndex.from_product(levels, names=["metric", "model", "task", "covariate"])
-        fits = np.stack([self.outputs("fit")[unit][model] for unit in self._units], axis=1)
+        fits = np.stack([self._fits[metric][model] for metric in self._computed], axis=1)
         effects = pd.DataFrame(fits.reshape(len(COLUMNS), -1).T, index, COLUMNS).reset_index()
         p = np.full((2, len(effects)), np.nan)
         if self.settings.permutations:

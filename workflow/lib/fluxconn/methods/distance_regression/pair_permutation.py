@@ -6,11 +6,13 @@ differences. It never quite is, and a covariate that is correlated with a real o
 rest: see validation/distance_regression.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fluxconn.solvers.pair_reml import without_person_effects
+
+_CACHED_VALUES = 64_000
 
 
 class PairPermutation:
@@ -28,11 +30,11 @@ class PairPermutation:
         person_effects: bool = True,
     ) -> None:
         self._people = people = len(responses[0])
-        self._upper = np.triu_indices(people, 1)
+        upper = np.triu_indices(people, 1)
 
         def columns(matrices: Sequence[np.ndarray]) -> np.ndarray:
             centre = without_person_effects if person_effects else np.asarray
-            stacked = np.column_stack([centre(matrix)[self._upper] for matrix in matrices])
+            stacked = np.column_stack([centre(matrix)[upper] for matrix in matrices])
             return stacked - stacked.mean(axis=0)
 
         design, distances = columns([*covariates, *nuisance]), columns(responses)
@@ -41,27 +43,46 @@ class PairPermutation:
         self._tests = []
         for tested in range(len(covariates)):
             basis = _basis(np.delete(design, tested, axis=1))
-            own = design[:, tested] / np.linalg.norm(design[:, tested])
-            own = np.where(np.isnan(_unit(design[:, [tested]], basis)[:, 0]), np.nan, own)
-            square = np.zeros((people, people))
-            square[self._upper] = own
-            self._tests.append(((square + square.T).ravel(), np.hstack([_unit(distances, basis), basis])))
+            # These columns are centred, so the covariate that they meet need not be.
+            against = np.hstack([_unit(distances, basis), basis]) / np.linalg.norm(design[:, tested])
+            if np.isnan(_unit(design[:, [tested]], basis)).any():
+                against[:] = np.nan
+            self._tests.append((np.asarray(covariates[tested], dtype=float), against))
 
     def t(self, orders: np.ndarray) -> np.ndarray:
         """From covariates x draws x people to draws x responses x covariates."""
         t = np.empty((orders.shape[1], self._responses, len(self._tests)))
+        batch = max(_CACHED_VALUES // self._people, 16)
         for tested, (own, against) in enumerate(self._tests):
-            order, products, start = orders[tested], np.zeros((len(t), against.shape[1])), 0
-            # One person's pairs at a time, so that each draw reads from a single row, which stays in cache.
-            for person in range(self._people - 1):
-                moved = own.take(order[:, person + 1 :] + self._people * order[:, person, None])
-                products += moved @ against[start : start + moved.shape[1]]
-                start += moved.shape[1]
+            products, line = np.zeros((len(t), against.shape[1])), _on_a_line(own)
+            for first in range(0, len(t), batch):
+                draws, start = slice(first, first + batch), 0
+                for moved in _rows(own, line, orders[tested, draws]):
+                    products[draws] += moved.T @ against[start : start + len(moved)]
+                    start += len(moved)
             # Permuting people leaves a matrix free of person effects, and its length 1.
             left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
             r = products[:, : self._responses] / np.sqrt(np.maximum(left, 1e-12))
             t[:, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
         return t
+
+
+def _on_a_line(matrix: np.ndarray) -> np.ndarray | None:
+    """Numbers whose absolute differences are the matrix, if there are any."""
+    line = matrix[matrix[0].argmax()]
+    return line if np.abs(np.abs(line - line[:, None]) - matrix).max() <= 1e-14 * line.max() else None
+
+
+def _rows(matrix: np.ndarray, line: np.ndarray | None, orders: np.ndarray) -> Iterator[np.ndarray]:
+    """For each place, later places x draws of the reordered matrix. Differences cost less than lookups."""
+    places = np.ascontiguousarray(orders.T)
+    if line is None:
+        for place in range(1, len(places)):
+            yield matrix.take(orders[:, place:] + len(matrix) * orders[:, place - 1, None]).T
+    else:
+        values, room = line[places], np.empty(places.shape)
+        for place in range(1, len(places)):
+            yield np.abs(np.subtract(values[place:], values[place - 1], out=room[place:]), out=room[place:])
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:
