@@ -55,8 +55,13 @@ def clime_path(matrix: ArrayLike, lambdas: ArrayLike) -> ClimePath:
     order = np.argsort(-lambdas)
     descending = lambdas[order]
     solutions = np.zeros((len(matrix), len(lambdas), len(matrix)))
+    d = len(scaled)
+    work = np.tile(np.arange(d), (3, 1)), _aligned(np.zeros((d + 12, d))), _aligned(np.zeros((3, 3 * d)))
     lowest = np.array(
-        [_follow(scaled, transposed, j, descending, solutions[j], _PATIENCE) for j in range(len(matrix))]
+        [
+            _follow(scaled, transposed, j, descending, solutions[j], _PATIENCE, *work)
+            for j in range(len(matrix))
+        ]
     )
     if (lowest == _STUCK).any():
         raise ArithmeticError(
@@ -87,7 +92,8 @@ def symmetrise(columns: np.ndarray) -> np.ndarray:
 def _times(inverse: np.ndarray, vector: np.ndarray, k: int, out: np.ndarray) -> None:
     """out = inverse @ vector, on the leading k x k block. Zeroes the vector's padding."""
     width = k + -k % _LANES
-    vector[k:width] = 0.0
+    for b in range(k, width):
+        vector[b] = 0.0
     for a in range(k):
         total = 0.0
         for b in range(width):
@@ -101,7 +107,8 @@ def _combine(
 ) -> None:
     """out = weights[:k] @ matrix[picks[:k], :width], four rows to a pass over `out`."""
     width += -width % _LANES
-    out[:width] = 0.0
+    for i in range(width):
+        out[i] = 0.0
     for a in range(0, k - 3, 4):
         p, q, r, s = picks[a], picks[a + 1], picks[a + 2], picks[a + 3]
         wp, wq, wr, ws = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
@@ -116,7 +123,8 @@ def _combine(
 @numba.njit(cache=True, fastmath={"contract"})
 def _add_outer(inverse: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float, k: int) -> None:
     width = k + -k % _LANES
-    right[k:width] = 0.0
+    for b in range(k, width):
+        right[b] = 0.0
     for a in range(k):
         weight = factor * left[a]
         for b in range(width):
@@ -179,14 +187,29 @@ def _ratio_test(
 @numba.njit(cache=True, error_model="numpy")
 def _invert(matrix: np.ndarray, rows: np.ndarray, cols: np.ndarray, k: int, inverse: np.ndarray) -> None:
     """Invert the basis afresh, which clears the rounding error that updates gather."""
-    block = np.empty((k, k))
+    swaps, pivot_row = np.empty(k, np.int64), np.empty(k)
     for b in range(k):
         for a in range(k):
-            block[b, a] = matrix[rows[b], cols[a]]
-    fresh = np.linalg.inv(block)
+            inverse[b, a] = matrix[rows[b], cols[a]]
+    # Gauss-Jordan in place, with partial pivoting. numba's np.linalg.inv takes longer to compile.
     for a in range(k):
+        largest = a
+        for b in range(a + 1, k):
+            largest = b if abs(inverse[b, a]) > abs(inverse[largest, a]) else largest
+        swaps[a], scale = largest, 1 / inverse[largest, a]
+        inverse[largest, a] = 1.0
+        for c in range(k):
+            pivot_row[c] = scale * inverse[largest, c]
+            inverse[largest, c] = inverse[a, c]
         for b in range(k):
-            inverse[a, b] = fresh[a, b]
+            factor, inverse[b, a] = inverse[b, a], 0.0
+            for c in range(k):
+                inverse[b, c] -= factor * pivot_row[c]
+        for c in range(k):
+            inverse[a, c] = pivot_row[c]
+    for a in range(k - 1, -1, -1):
+        for b in range(k):
+            inverse[b, a], inverse[b, swaps[a]] = inverse[b, swaps[a]], inverse[b, a]
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -223,27 +246,32 @@ def _follow(
     lambdas: np.ndarray,
     out: np.ndarray,
     patience: int,
+    places: np.ndarray,
+    room: np.ndarray,
+    bounds: np.ndarray,
 ) -> float:
     """Follow one column down through `lambdas`, filling the rows of `out`.
 
     Returns 0 if all were reached, else the lambda below which the column is infeasible, or `_STUCK`.
+
+    The last three arguments are room to work in, and the first row of `places` counts from 0.
 
     Primal: `theta` on `cols`, and residual = A theta - e, which is lambda * `row_sign` on `rows`.
     Dual: `dual` on `rows`, opposite in sign to `row_sign`, and price = A' dual, which is `col_sign` on
     `cols` and within [-1, 1] elsewhere. `inverse` is indexed by position in `cols`, then in `rows`.
     """
     d = len(matrix)
-    slots = np.arange(d)
-    rows, cols = np.zeros(d, np.int64), np.zeros(d, np.int64)
-    row_sign, col_sign = np.zeros(d), np.zeros(d)
-    theta, dual, residual, price = np.zeros(d), np.zeros(d), np.zeros(d), np.zeros(d)
-    d_theta, d_dual, d_residual, d_price = np.zeros(d), np.zeros(d), np.zeros(d), np.zeros(d)
-    left, right = np.zeros(d), np.zeros(d)
-    inverse = np.zeros((d, d))
+    slots, rows, cols = places[0], places[1], places[2]
+    inverse, row_sign, col_sign, left, right = room[:d], room[d], room[d + 1], room[d + 2], room[d + 3]
+    theta, dual, residual, price = room[d + 4], room[d + 5], room[d + 6], room[d + 7]
+    d_theta, d_dual, d_residual, d_price = room[d + 8], room[d + 9], room[d + 10], room[d + 11]
     # Both ratio tests see three blocks of d: a basic value reaching zero, an upper bound, a lower bound.
-    gap, rate, speed = np.zeros(3 * d), np.zeros(3 * d), np.zeros(3 * d)
+    gap, rate, speed = bounds[0], bounds[1], bounds[2]
+    for i in range(d):
+        residual[i] = price[i] = 0.0
     residual[target] = -1.0
-    level, k, done, stalled, updates = 1.0, 0, 0, 0, 0
+    # With k = 0, numba would compile each helper twice: for that literal, and for any number.
+    level, k, done, stalled, updates = 1.0, d - d, 0, 0, 0
 
     for _ in range(_PIVOTS_PER_REGION * d):
         if updates > 50 + 4 * k:

@@ -18,10 +18,13 @@ _LEAST_WEIGHT = 1e-9
 def solve_into(
     values: np.ndarray, weights: np.ndarray, penalty: np.ndarray, out: np.ndarray, work: np.ndarray
 ) -> None:
-    """Solve one series, unchecked, for use inside other kernels. `work` is float64 of shape (5, 2 * T)."""
+    """Solve one series, unchecked, for use inside other kernels. `work` is float64 of 5 or more x 2 T."""
     count = len(values)
     knot, slope_step, offset_step, lower, upper = work[0], work[1], work[2], work[3], work[4]
-    floor = _LEAST_WEIGHT * weights.max() if weights.max() > 0 else 1.0
+    largest = 0.0
+    for t in range(count):
+        largest = max(largest, weights[t])
+    floor = _LEAST_WEIGHT * largest if largest > 0 else 1.0
     first, last = count, count - 1
     before = 0.0
     for t in range(count):

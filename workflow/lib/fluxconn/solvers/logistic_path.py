@@ -177,8 +177,12 @@ class _Descent:
 @numba.njit(cache=True, error_model="numpy", fastmath=True)
 def _bfgs(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
     """Update in place, so that hessian @ step = change; but not by a leap, which may be rounding."""
-    expected = np.dot(hessian, step)
-    modelled, observed = np.dot(step, expected), np.dot(step, change)
+    expected, modelled, observed = np.empty(len(step)), 0.0, 0.0
+    for j in range(len(step)):
+        total = 0.0
+        for k in range(len(step)):
+            total += hessian[j, k] * step[k]
+        expected[j], modelled, observed = total, modelled + step[j] * total, observed + step[j] * change[j]
     if 0.1 * modelled < observed < 10 * modelled:
         for j in range(len(step)):
             gained, lost = change[j] / observed, expected[j] / modelled

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def log_probabilities(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """Log class probabilities (rows, classes) for `design` (rows, columns)."""
     out = np.zeros((len(design), len(coefficients) + 1))
@@ -26,7 +26,7 @@ def log_probabilities(design: np.ndarray, coefficients: np.ndarray) -> np.ndarra
     return out
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def _log_posterior(
     logs: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, ridge: np.ndarray
 ) -> float:
@@ -36,7 +36,7 @@ def _log_posterior(
             total += counts[row, h] * logs[row, h]
     for h in range(len(coefficients)):
         for j in range(len(ridge)):
-            total -= ridge[j] * coefficients[h, j] ** 2 / 2
+            total -= ridge[j] * coefficients[h, j] * coefficients[h, j] / 2
     return total
 
 
@@ -59,7 +59,7 @@ def _solve_positive(matrix: np.ndarray, vector: np.ndarray) -> None:
         vector[a] /= matrix[a, a]
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def improve(
     design: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, ridge: np.ndarray, steps: int
 ) -> np.ndarray:
@@ -71,7 +71,7 @@ def improve(
     logs = log_probabilities(design, coefficients)
     value = _log_posterior(logs, counts, coefficients, ridge)
     chance = np.empty(classes)
-    trial = np.empty_like(coefficients)
+    trial, gradient = np.empty((classes, columns)), np.empty(classes * columns)
     for _ in range(steps):
         step = np.empty(classes * columns)
         hessian = np.zeros((len(step), len(step)))
@@ -90,15 +90,21 @@ def improve(
                         weight = total * chance[h] * ((g == h) - chance[g]) * design[row, j]
                         for k in range(columns):
                             hessian[h * columns + j, g * columns + k] += weight * design[row, k]
-        gradient = step.copy()
+        for a in range(len(step)):
+            gradient[a] = step[a]
         _solve_positive(hessian, step)
-        if np.sum(gradient * step) < 1e-9:
+        expected = 0.0
+        for a in range(len(step)):
+            expected += gradient[a] * step[a]
+        if expected < 1e-9:
             break
 
-        for halvings in range(30):
+        length = 2.0
+        for _ in range(30):
+            length /= 2
             for a in range(len(step)):
                 h, j = a // columns, a % columns
-                trial[h, j] = coefficients[h, j] + step[a] * 0.5**halvings
+                trial[h, j] = coefficients[h, j] + step[a] * length
             trial_logs = log_probabilities(design, trial)
             gain = _log_posterior(trial_logs, counts, trial, ridge) - value
             if gain >= 0:

@@ -15,20 +15,23 @@ def block_sums(
     are a little rougher than a band-passed run, would make the run look divided.
     """
     count, far = len(likeness), 0.0
+    distant = count * (count - 1) / 2
     totals, pairs = np.zeros((memory + 1, 3)), np.zeros((memory + 1, 3))
     for last in range(count if memory else 0):
-        far += likeness[last, :last].sum()
+        for first in range(last):
+            far += likeness[last, first]
         for first in range(max(last - memory, 0), last):
             lag = frames[last] - frames[first]
             if lag <= memory:
                 totals[lag, fresh[first] + fresh[last]] += likeness[last, first]
                 pairs[lag, fresh[first] + fresh[last]] += 1
-    excess = totals / np.maximum(pairs, 1) - (far - totals.sum()) / (count * (count - 1) / 2 - pairs.sum())
+                far, distant = far - likeness[last, first], distant - 1
     for last in range(count):
         for first in range(max(last - memory, 0), last):
             lag = frames[last] - frames[first]
             if lag <= memory:
-                likeness[last, first] -= excess[lag, fresh[first] + fresh[last]]
+                kind = fresh[first] + fresh[last]
+                likeness[last, first] -= totals[lag, kind] / pairs[lag, kind] - far / distant
         added = float(likeness[last, last])
         sums[last + 1, last] = added
         for first in range(last - 1, -1, -1):

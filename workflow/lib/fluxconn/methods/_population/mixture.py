@@ -69,7 +69,6 @@ def first_clusters(gram: np.ndarray, components: int) -> np.ndarray:
     return labels
 
 
-@numba.njit(cache=True)
 def update_weights(
     design: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, log_weights: np.ndarray
 ) -> None:
@@ -78,6 +77,20 @@ def update_weights(
     `counts` and `log_weights` are (sets, subjects, components), with one set in all or one for each frame.
     """
     ridge = np.ones(design.shape[1])
+    if len(counts) == 1:
+        log_weights[0] = improve(design, counts[0], coefficients[0], ridge, 1)
+    else:
+        _update_each(design, counts, coefficients, ridge, log_weights)
+
+
+@numba.njit(cache=True)
+def _update_each(
+    design: np.ndarray,
+    counts: np.ndarray,
+    coefficients: np.ndarray,
+    ridge: np.ndarray,
+    log_weights: np.ndarray,
+) -> None:
     for each in range(len(counts)):
         logs = improve(design, counts[each], coefficients[each], ridge, 1)
         for subject in range(len(logs)):

@@ -81,15 +81,73 @@ def newton_step(
 @numba.njit(cache=True, fastmath=True)
 def _spread(log_weights: np.ndarray, subject: int, out: np.ndarray) -> None:
     """One subject's log weights as components x frames."""
-    for h in range(len(out)):
+    for h in range(log_weights.shape[2]):
         if len(log_weights) == 1:
-            out[h, :] = f4(log_weights[0, subject, h])
+            weight = f4(log_weights[0, subject, h])
+            for t in range(out.shape[1]):
+                out[h, t] = weight
         else:
             for t in range(out.shape[1]):
                 out[h, t] = log_weights[t, subject, h]
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
+def update_subjects(
+    apart: np.ndarray,
+    together: np.ndarray,
+    observed: np.ndarray,
+    gamma: np.ndarray,
+    atoms: np.ndarray,
+    log_weights: np.ndarray,
+    counts: np.ndarray,
+    room: np.ndarray,
+) -> float:
+    """The E-step and a Newton step for every subject. Returns the summed squared moves of gamma.
+
+    room: 5 x components x frames. The first two must be 0, and get the memberships' sums and those of gamma.
+    """
+    components, frames = atoms.shape
+    mass, sums, shares, own_weights, work = room[0], room[1], room[2], room[3], room[4]
+    moved, centre = 0.0, work[0]
+    for i in range(len(gamma)):
+        own, seen = gamma[i], observed[i]
+        _spread(log_weights, i, own_weights)
+        memberships(own, atoms, own_weights, shares, work)
+        for t in range(frames):
+            centre[t] = 0
+        for h in range(components):
+            for t in range(frames):
+                centre[t] += shares[h, t] * atoms[h, t]
+        moved += newton_step(own, centre, apart[i], together[i], seen)
+        for h in range(components):
+            count = f4(0)
+            for t in range(frames):
+                share = shares[h, t] * seen[t]
+                mass[h, t] += share
+                sums[h, t] += share * own[t]
+                count += share
+            if len(counts) == 1:
+                counts[0, i, h] = count
+            else:
+                for t in range(frames):
+                    counts[t, i, h] = shares[h, t] * seen[t]
+    return moved
+
+
+@numba.njit(cache=True, error_model="numpy")
+def smooth_atoms(atoms: np.ndarray, room: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> None:
+    """The atoms' M-step, from what `update_subjects` left in `room`. work: 8 x twice the frames."""
+    frames = atoms.shape[1]
+    means, weights, fitted = work[5, :frames], work[6, :frames], work[7, :frames]
+    for h in range(len(atoms)):
+        for t in range(frames):
+            mass = room[0, h, t]
+            weights[t], means[t] = mass / VARIANCE, room[1, h, t] / mass if mass > 1e-20 else atoms[h, t]
+        solve_into(means, weights, penalty, fitted, work)
+        for t in range(frames):
+            atoms[h, t], room[0, h, t], room[1, h, t] = fitted[t], 0, 0
+
+
 def run_em(
     apart: np.ndarray,
     together: np.ndarray,
@@ -103,45 +161,16 @@ def run_em(
     most_passes: int,
     tolerance: float,
 ) -> tuple[int, bool]:
-    """Update the four parameter arrays in place until a pass moves gamma by under `tolerance` (RMS)."""
-    components, frames = atoms.shape
-    shares, own_weights = np.empty_like(atoms), np.empty_like(atoms)
-    work, lasso_work = np.empty((2, frames), dtype=f4), np.empty((5, 2 * frames))
-    centre = np.empty(frames, dtype=f4)
-    means, weights, fitted = np.empty(frames), np.empty(frames), np.empty(frames)
-    counts = np.empty_like(log_weights)
+    """Update the four parameter arrays in place until a pass moves gamma by under `tolerance` (RMS).
+
+    It is no kernel, as numba would compile each of the three again inside it.
+    """
+    room = np.zeros((5, max(len(atoms), 2), atoms.shape[1]), dtype=f4)
+    work, counts = np.empty((8, 2 * atoms.shape[1])), np.empty_like(log_weights)
     enough, before = tolerance**2 * observed.sum(), 0.0
     for done in range(1, most_passes + 1):
-        mass, sums = np.zeros_like(atoms), np.zeros_like(atoms)
-        moved = 0.0
-        for i in range(len(gamma)):
-            own, seen = gamma[i], observed[i]
-            _spread(log_weights, i, own_weights)
-            memberships(own, atoms, own_weights, shares, work)
-            centre[:] = 0
-            for h in range(components):
-                for t in range(frames):
-                    centre[t] += shares[h, t] * atoms[h, t]
-            moved += newton_step(own, centre, apart[i], together[i], seen)
-            for h in range(components):
-                count = f4(0)
-                for t in range(frames):
-                    share = shares[h, t] * seen[t]
-                    mass[h, t] += share
-                    sums[h, t] += share * own[t]
-                    count += share
-                if len(counts) == 1:
-                    counts[0, i, h] = count
-                else:
-                    for t in range(frames):
-                        counts[t, i, h] = shares[h, t] * seen[t]
-        for h in range(components):
-            for t in range(frames):
-                weights[t] = mass[h, t] / VARIANCE
-                means[t] = sums[h, t] / mass[h, t] if mass[h, t] > 1e-20 else atoms[h, t]
-            solve_into(means, weights, penalty, fitted, lasso_work)
-            for t in range(frames):
-                atoms[h, t] = fitted[t]
+        moved = update_subjects(apart, together, observed, gamma, atoms, log_weights, counts, room)
+        smooth_atoms(atoms, room, penalty, work)
         update_weights(design, counts, coefficients, log_weights)
         # After a change of penalty the moves start small and grow, so they must also be shrinking.
         if done > 2 and moved <= min(enough, before):
@@ -161,8 +190,8 @@ def assess(
     labels: np.ndarray,
 ) -> float:
     """The log density of the data and gamma, less a constant. Fills `labels`, with -1 where unobserved."""
-    shares, own_weights = np.empty_like(atoms), np.empty_like(atoms)
-    work = np.empty((2, atoms.shape[1]), dtype=f4)
+    room = np.empty((3, max(len(atoms), 2), atoms.shape[1]), f4)
+    shares, own_weights, work = room[0], room[1], room[2]
     total = 0.0
     for i in range(len(gamma)):
         _spread(log_weights, i, own_weights)
@@ -174,7 +203,7 @@ def assess(
             work[1, t] *= (rise + f4(1)) * f4(0.5)
         for t in range(atoms.shape[1]):
             total += observed[i, t] * (work[0, t] + np.log(work[1, t]))
-        work[0, :] = 0
+            work[0, t] = 0
         for h in range(len(atoms)):
             for t in range(atoms.shape[1]):
                 labels[i, t] = h if shares[h, t] > work[0, t] else labels[i, t]

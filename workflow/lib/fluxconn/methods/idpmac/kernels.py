@@ -120,7 +120,7 @@ def _unpack(packed: np.ndarray, offdiagonal: np.ndarray, covariance: np.ndarray)
         covariance[v, v], offdiagonal[v, v] = packed[v, v], 0
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def update_subjects(
     values: np.ndarray,
     observed: np.ndarray,
@@ -135,7 +135,7 @@ def update_subjects(
 
     values, diagonals: frames x subjects x regions. packed: frames x subjects x regions x regions.
     atoms: frames x components x regions x regions. They are replaced by their members' mean rows, whose
-    summed memberships go to `mass` (frames x components x regions) and to `counts` (as `log_weights`).
+    summed memberships add to `mass` (frames x components x regions) and to `counts` (as `log_weights`).
     """
     frames, components, size, _ = atoms.shape
     offdiagonal, covariance = np.empty((size, size), f4), np.empty((size, size), f4)
@@ -145,16 +145,17 @@ def update_subjects(
         np.empty((4, size), f4),
     )
     rise, moved = 0.0, 0.0
-    mass[:], counts[:] = 0, 0
+    sums = np.empty((components, size, size), f4)
     for t in range(frames):
-        sums, now, which = np.zeros_like(atoms[t]), atoms[t], t % len(log_weights)
+        now, which = atoms[t], t % len(log_weights)
+        sums.fill(0)
         for i in range(len(observed)):
             if observed[i, t] == 0:
                 continue
             own = packed[t, i]
             _unpack(own, offdiagonal, covariance)
             memberships(offdiagonal, now, log_weights[which, i], shares)
-            centre[:] = 0
+            centre.fill(0)
             for h in range(components):
                 for v in range(size):
                     share = shares[v, h]
@@ -202,7 +203,7 @@ def smooth_atoms(atoms: np.ndarray, mass: np.ndarray, penalty: np.ndarray) -> No
                     atoms[t, h, v, w] = fitted[w, t]
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def assess(
     values: np.ndarray,
     observed: np.ndarray,
@@ -225,9 +226,12 @@ def assess(
             total += memberships(offdiagonal, atoms[t], log_weights[t % len(log_weights), i], shares)
             frame = values[t, i]
             for v in range(size):
-                labels[i, t, v] = np.argmax(shares[v])
+                best = 0
+                for h in range(components):
+                    best = h if shares[v, h] > shares[v, best] else best
+                labels[i, t, v] = best
                 row = f4(0)
                 for w in range(size):
                     row += offdiagonal[v, w] * frame[w]
-                total -= (frame[v] * row + (frame[v] ** 2 + ALPHA) * diagonals[t, i, v]) / 2
+                total -= (frame[v] * row + (frame[v] * frame[v] + ALPHA) * diagonals[t, i, v]) / 2
     return total

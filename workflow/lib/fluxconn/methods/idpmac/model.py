@@ -39,7 +39,7 @@ class State:
 
     def step(self, penalty: float) -> float:
         """One pass of EM. Returns how far the off-diagonal entries moved (RMS)."""
-        mass, counts = np.empty(self.atoms.shape[:3]), np.empty_like(self.log_weights)
+        mass, counts = np.zeros(self.atoms.shape[:3]), np.zeros_like(self.log_weights)
         rise, moved = kernels.update_subjects(*self._arrays(), mass, counts)
         kernels.smooth_atoms(self.atoms, mass, penalty * self.panel.linked)
         mixture.update_weights(self.design, counts, self.coefficients, self.log_weights)

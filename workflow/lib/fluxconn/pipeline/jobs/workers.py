@@ -25,6 +25,8 @@ from fluxconn.pipeline.jobs.runner import peak_megabytes, run_job
 # After a longer or a larger job a fresh worker costs little, and gives its memory back.
 _REUSED_SECONDS = 20
 _REUSED_MEGABYTES = 700
+# Collecting garbage takes longer than a small job does.
+_UNCOLLECTED_MEGABYTES = 400
 
 
 def serve(listener: socket.socket) -> None:
@@ -85,7 +87,8 @@ def _work(server: socket.socket) -> None:
             job.set_inheritable(False)
             started = time.process_time()
             causes = run_job(json.loads(stream.readline()))
-            gc.collect()
+            if peak_megabytes() > _UNCOLLECTED_MEGABYTES:
+                gc.collect()
             small = time.process_time() - started < _REUSED_SECONDS and peak_megabytes() < _REUSED_MEGABYTES
             again = small and not causes and not any(name.startswith(PLUGIN_PREFIX) for name in sys.modules)
             if again:
