@@ -6,6 +6,7 @@ So a method can be fitted once to all versions, and its test repeated on many st
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,23 @@ def plant(values, rng, share):
     return share_signal(values, slice(0, 4), share * on)
 
 
+def switch(values, rng, share, first, second):
+    """Two states that last so many frames. Four regions share a signal, which two invert in the second."""
+    signs = np.where(
+        (np.arange(len(values)) + rng.integers(first + second)) % (first + second) < first, 1, -1
+    )
+    turned = np.where(np.arange(values.shape[1]) < 2, signs[:, None], 1)
+    return turned * share_signal(turned * (values - values.mean(axis=0)), slice(0, 4), share)
+
+
+EFFECTS = {
+    "network": (lambda values, *_: values, plant),
+    "dwell": (partial(switch, first=10, second=10), partial(switch, first=40, second=40)),
+    "occupancy": (partial(switch, first=40, second=40), partial(switch, first=60, second=20)),
+}
+"""What is done to the series of those who are not exposed, and of those who are."""
+
+
 def censor(values, rng, share):
     return np.where(rng.random((len(values), 1)) < share, np.nan, values)
 
@@ -46,13 +64,13 @@ class Scenario:
     adjust: list = field(default_factory=list)
     within: bool = False
 
-    def pool(self, people, rng, share=0.5):
+    def pool(self, people, rng, share=0.5, effect="network"):
         """Every run that a study could take, by (person, version, planted). `people` holds lists of runs."""
         runs = {}
         for person, own in enumerate(people):
             for version in range(self.versions):
                 values, seed = own[version if self.within else 0], rng.integers(2**32)
-                for planted, series in enumerate([values, plant(values, rng, share)]):
+                for planted, series in enumerate([change(values, rng, share) for change in EFFECTS[effect]]):
                     runs[person, version, planted] = self.alter(
                         series, person, version, np.random.default_rng(seed)
                     )

@@ -9,7 +9,8 @@ PYTHONPATH. The designs are in tests/null_designs.py, and the results in docs/va
 import argparse
 import sys
 from contextlib import contextmanager
-from functools import partial, reduce
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -40,6 +41,7 @@ METHODS = {
     "idpmac": (POPULATION, 8),
     "predict": ({"permutations": 19, "repeats": 1, "folds": 3}, 10),
 }
+OF_STATES = ("sliding_window", "dynamics", "pooled_states")
 WHOLE = ("predict", "distance_regression") if RELEASED else ("predict",)
 """These are run whole for each study. The others are fitted once, to every version of every run."""
 
@@ -108,10 +110,10 @@ def fitted_once(method, scenario, runs, tr):
 
 @contextmanager
 def engine_tests(method):
-    from fluxconn.findings import state_effects
     from fluxconn.pipeline.engine.columns import gather
     from fluxconn.plugin import Needs
-    from fluxconn.plugin.stats import Design, DistanceTest, PermutationTest, association
+    from fluxconn.plugin.stats import Design, DistanceTest, PermutationTest
+    from fluxconn.stats.controls import ControlledTest
     from fluxconn.stats.recording import recorded
 
     def test(result, rows, table, scenario, rng):
@@ -128,39 +130,28 @@ def engine_tests(method):
             found[method] = (
                 DistanceTest([grams[0][np.ix_(rows, rows)]], design, DRAWS, lambda *_: rng).run()[1].min()
             )
-        if tables:
-            # Where a method tests several versions of its measures, an effect must show in all.
-            used = tables
-            if method == "pooled_states":
-                linked = min(association(design, tables[0][rows, : len(tables[0].T) // 2]).values())
-                used = tables[: 1 + (linked <= state_effects._LINKED)]
-            elif biases:
-                used = tables[: 1 + (min(association(design, biases[0][rows]).values()) <= 0.2)]
-            each = (PermutationTest(own[rows], design, DRAWS, lambda *_: rng).run() for own in used)
-            found[method + ", states" * bool(grams)] = np.nanmin(reduce(state_effects._in_both, each).p_fwe)
+        if controlled:
+            controls = [
+                replace(own, features=lambda own=own: own.features()[rows], signs=own.signs[rows])
+                for own in controlled[0].controls
+            ]
+            test = ControlledTest(controlled[0].features[rows], controls, design, DRAWS)
+            alone, effects, _ = test.run(lambda *_: rng)
+            name = method + ", states" * bool(grams)
+            found |= {name: np.nanmin(effects.p_fwe), f"{name}, alone": np.nanmin(alone.p_fwe)}
+        elif tables:
+            features = np.hstack(tables)[rows] if method == "slr" else tables[0][rows]
+            found[method] = np.nanmin(PermutationTest(features, design, DRAWS, lambda *_: rng).run().p_fwe)
         return found
 
-    def always_linked(design, values):
-        """dynamics asks whether frames, and then whether the measures' biases, go with a covariate."""
-        if values.shape[1] == 1:
-            return association(design, values)
-        biases.append(values)
-        return {"pool": 0}
-
-    # The pool gets every control that a study may call for.
-    biases = []
-    with (
-        recorded() as made,
-        mock.patch.object(state_effects, "_LINKED", 1),
-        mock.patch("fluxconn.methods.dynamics.results.association", always_linked),
-    ):
+    with recorded() as made:
         yield test
-    made = [own for own in made if own._design.terms == ["pool"]]
+    controlled = [own for own in made if isinstance(own, ControlledTest)]
+    made = [own for own in made if own not in controlled and own._design.terms == ["pool"]]
     grams = [own._grams[0] for own in made if isinstance(own, DistanceTest)]
     tables = list(
         {own._features.tobytes(): own._features for own in made if isinstance(own, PermutationTest)}.values()
     )
-    tables = [np.hstack(tables)] if method == "slr" else tables
 
 
 def distance_p(result, rows, design, rng):
@@ -237,17 +228,21 @@ def measure(method, name, series, options):
     scenario, rng = SCENARIOS[name], np.random.default_rng(list(f"{method} {name}".encode()))
     people, tr = series[scenario.within]
     regions = np.linspace(0, people[0][0].shape[1] - 1, METHODS[method][1]).astype(int)
-    runs = scenario.pool([[values[:, regions] for values in own] for own in people], rng)
-    test = (
-        partial(whole, method, scenario, runs, tr)
-        if method in WHOLE
-        else fitted_once(method, scenario, runs, tr)
-    )
+    people = [[values[:, regions] for values in own] for own in people]
     found = {}
-    for planted, studies in enumerate([options.studies, options.planted]):
-        p = pd.DataFrame(test(*scenario.study(len(people), rng, planted), rng) for _ in range(studies))
-        for model, hits in (p <= 0.05).sum().items():
-            found.setdefault(model, []).append(f"{hits}/{studies}")
+
+    def count(effect, sizes):
+        runs = scenario.pool(people, rng, effect=effect)
+        arguments = method, scenario, runs, tr
+        test = partial(whole, *arguments) if method in WHOLE else fitted_once(*arguments)
+        for planted, studies in sizes:
+            p = pd.DataFrame(test(*scenario.study(len(people), rng, planted), rng) for _ in range(studies))
+            for model, hits in (p <= 0.05).sum().items():
+                found.setdefault(model, []).append(f"{hits}/{studies}")
+
+    count("network", enumerate([options.studies, options.planted]))
+    for effect in ("dwell", "occupancy") if method in OF_STATES and name != "static" else ():
+        count(effect, [(1, options.planted)])
     return found
 
 
@@ -263,10 +258,10 @@ if __name__ == "__main__":
     parser.add_argument("--planted", type=int, default=50, help="studies with an effect; default: 50")
     options = parser.parse_args()
     series = {within: real_series(options, within) for within in (False, True)}
-    print("method", "design", "false findings", "planted effects found", sep="\t")
+    print("method", "design", "false findings", "found: network", "dwell", "occupancy", sep="\t")
     for method in options.methods:
         for name in options.designs:
-            if name == "static" and method not in ("sliding_window", "dynamics", "pooled_states"):
+            if name == "static" and method not in OF_STATES:
                 continue
             try:
                 lines = measure(method, name, series, options)

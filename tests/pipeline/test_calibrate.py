@@ -109,3 +109,20 @@ def test_the_command_prints_its_result_and_puts_it_in_the_report(tmp_path, capsy
     provenance = json.loads((tmp_path / "results/provenance.json").read_text())
     assert provenance["analyses"]["a"]["calibration_tests"][0]["studies"] == 20
     assert "of 20 null studies" in (tmp_path / "results/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "method, settings, tests",
+    [
+        ("sliding_window", {"window": 30, "surrogates": 0, "states": 2}, ["covariates against the states"]),
+        (
+            "pooled_states",
+            {"states": 2, "subgroups": 1, "held_out": False},
+            ["covariates", "covariates against the states"],
+        ),
+    ],
+)
+def test_the_test_of_states_is_calibrated_with_its_controls(method, settings, tests):
+    records = calibrated(method, studies=10, covariates=["group"], permutations=99, **settings)
+    assert [record["test"] for record in records] == tests
+    assert records[-1]["false_findings"] <= 2 and 0.5 <= records[-1]["smallest"] <= 5

@@ -48,6 +48,31 @@ def test_shorter_runs_give_a_false_finding_unless_frames_are_made_equal():
     assert not holds([least_p("distance_regression", "shorter", seed, frames="all") for seed in range(5)])
 
 
+@pytest.mark.parametrize(
+    "method, settings",
+    [
+        ("sliding_window", {"window": 20, "surrogates": 0, "change_points": False, "states": 2}),
+        ("dynamics", {"window": 20, "surrogates": 0, "change_points": False, "states": 2}),
+        ("pooled_states", {"states": 2, "held_out": False, "subgroups": 1}),
+    ],
+)
+def test_states_tell_another_static_network_from_other_dynamics(method, settings):
+    def least(name, effect, planted):
+        scenario, rng = SCENARIOS[name], np.random.default_rng(0)
+        runs = scenario.pool([autocorrelated(rng, 1, 240, 8) for _ in range(40)], rng, 0.8, effect)
+        data, table = as_input(runs, *scenario.study(40, rng, planted), scenario)
+        result = fluxconn.analyse(
+            method, data, tr=2, participants=table, covariates="group", permutations=199, **settings
+        )
+        return result.tables["effects"].data[["p_fwe", "p_fwe_alone"]].min()
+
+    static = least("static", "network", False)
+    assert static["p_fwe"] > 0.05
+    assert method != "sliding_window" or static["p_fwe_alone"] <= 0.05
+    assert least("censored", "dwell", True)["p_fwe"] <= 0.05
+    assert least("censored", "occupancy", True)["p_fwe"] <= 0.05
+
+
 def test_shorter_runs_give_the_mixture_no_finding():
     scenario, p = SCENARIOS["shorter"], []
     for rng in map(np.random.default_rng, range(3)):

@@ -155,7 +155,7 @@ def test_lost_frames_are_no_group_difference_and_slower_switching_is(method, fau
     assert fault != "slower" or (effects.query("measure == 'dwell_1'")["estimate"] > 0).all()
 
 
-def test_a_mean_network_nearer_one_state_is_no_difference_in_dwell_time():
+def test_a_mean_network_nearer_one_state_is_reported_as_no_evidence_about_dynamics():
     rng = np.random.default_rng(0)
     series = autocorrelated(rng, 100, 200, 4)
     series[50:] += 0.6 * autocorrelated(rng, 50, 200, 1)
@@ -163,9 +163,11 @@ def test_a_mean_network_nearer_one_state_is_no_difference_in_dwell_time():
     settings = QUICK | {"window": 30, "covariates": ["group"], "permutations": 499}
     result = fluxconn.analyse("sliding_window", series, participants=people, **settings)
     effects = result.tables["effects"].data
-    assert set(effects.query("p_fwe <= 0.05")["measure"]) == {"occupancy_1", "occupancy_2"}
-    assert effects.query("measure == 'dwell_1'")["p_fwe_alone"].item() <= 0.05
-    assert any("static network" in warning and "remove_person_mean" in warning for warning in result.warnings)
+    assert effects["p_fwe"].min() > 0.05
+    assert {"occupancy_1", "dwell_1"} <= set(effects.query("p_fwe_alone <= 0.05")["measure"])
+    assert any(
+        "group is related to" in own and "no evidence about dynamics" in own for own in result.findings
+    )
 
 
 @pytest.mark.parametrize("method", ["sliding_window", "dynamics"])

@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from fluxconn.findings.effects import design_sentence as design_sentence
     from fluxconn.findings.effects import p_phrase as p_phrase
     from fluxconn.findings.effects import report_effects as report_effects
+    from fluxconn.findings.state_effects import BEYOND_COPIES as BEYOND_COPIES
+    from fluxconn.findings.state_effects import beyond_copies as beyond_copies
     from fluxconn.findings.state_effects import draw_state_effects as draw_state_effects
+    from fluxconn.findings.state_effects import occupancy_control as occupancy_control
     from fluxconn.findings.state_effects import report_state_effects as report_state_effects
     from fluxconn.findings.state_effects import state_features as state_features
     from fluxconn.findings.states import draw_states as draw_states

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fluxconn.measures.graphs import mean_measures as mean_measures
     from fluxconn.measures.learnt_states import LearntStates as LearntStates
     from fluxconn.measures.learnt_states import StatesPath as StatesPath
+    from fluxconn.measures.states import StateCounts as StateCounts
     from fluxconn.measures.states import StatePath as StatePath
     from fluxconn.measures.subgroups import find_subgroups as find_subgroups
     from fluxconn.measures.subgroups import match_labels as match_labels

@@ -6,6 +6,7 @@ from fluxconn.core.offers import offer as _offer
 
 if TYPE_CHECKING:
     from fluxconn.stats.conditional import ConditionalPermutation as ConditionalPermutation
+    from fluxconn.stats.controls import Control as Control
     from fluxconn.stats.design import Design as Design
     from fluxconn.stats.distance import DistanceTest as DistanceTest
     from fluxconn.stats.distance import p_from_draws as p_from_draws

@@ -81,18 +81,18 @@ class Model:
             parts.append(batch @ self.centres.T / sizes)
         return np.vstack(parts) - self._offsets
 
-    def without_own_mean(self, scores: np.ndarray) -> np.ndarray:
+    def without_own_mean(self, scores: np.ndarray, turns: int = _MOST_TURNS) -> np.ndarray:
         """The labels of one person's rows, once their own mean is removed.
 
         The plain mean of their rows holds some of whichever state they were in most. Removing it would
         even out their occupancy, and break up long visits. So their mean is what their states leave
-        unexplained, and is found in turns with the labels.
+        unexplained, and is found in turns with the labels. One turn removes the plain mean.
         """
         if not len(scores):
             return np.empty(0, dtype=int)
         half = self._products.diagonal() / 2
         centred, shares = scores - scores.mean(axis=0) - half, np.zeros(len(half))
-        for _ in range(_MOST_TURNS):
+        for _ in range(turns):
             labels = (centred + self._products @ shares).argmax(axis=1)
             before, shares = shares, np.bincount(labels, minlength=len(half)) / len(labels)
             if np.array_equal(before, shares):

@@ -111,7 +111,7 @@ class Steps(Method[S]):
                 megabytes = 300 + 8e-6 * cells * clustered
                 stages.append(Stage("states", self.cluster, 1, 1 + 8e-3 * clustered, megabytes, ignores))
             stages.append(Stage("subjects", self.follow, subjects, 2 * seconds, run_megabytes, ignores))
-        if self.tests_covariates and settings.remove_person_mean:
+        if self.tests_covariates:
             seconds = (CONTROL_COPIES + 1) * (0.003 + each_pass / len(runs))
             stages.append(Stage("controls", self.control, len(runs), seconds, run_megabytes, ignores))
         return stages
@@ -144,7 +144,10 @@ class Steps(Method[S]):
 
     @cached_property
     def model(self) -> clusters.Model:
-        return clusters.Model(self.found["centres"], self.found["mean"], self.unit)
+        centres = self.found["centres"]
+        # The same states either way, but a Model's centres are departures from its mean.
+        middle = centres.mean(axis=0) * (not self.settings.remove_person_mean)
+        return clusters.Model(centres - middle, self.found["mean"] + middle, self.unit)
 
     @property
     def unit(self) -> bool:
@@ -204,14 +207,14 @@ class Steps(Method[S]):
         return output | {"own": clusters.own_states(estimates, labels, len(self.model.centres))}
 
     def control(self, unit: int) -> Arrays:
-        """Other paths of one run, and of its stationary copies, which show what removing a mean does."""
+        """The paths of one run and of its stationary copies, each less its mean; and the run's with it."""
         run = self.cohort.runs[unit]
         copies = islice(
             stationary_copies(self.cohort.series(run), self.rng("controls", *run.id)), CONTROL_COPIES
         )
         scores = [self.model.scores(self.estimate(run, series)) for series in (None, *copies)]
         return {
-            "alone": np.array([*map(self.model.without_own_mean, scores)]),
+            "centred": np.array([self.model.without_own_mean(own, turns=1) for own in scores]),
             "kept": scores[0].argmax(axis=1),
         }
 

@@ -13,14 +13,17 @@ from fluxconn.plugin import Result, Run, Table
 from fluxconn.plugin.arrays import edge_names
 from fluxconn.plugin.estimators import Networks
 from fluxconn.plugin.findings import (
+    BEYOND_COPIES,
     Timeline,
+    beyond_copies,
+    occupancy_control,
     report_stability,
     report_state_effects,
     report_states,
     state_features,
 )
-from fluxconn.plugin.measures import StatePath, find_subgroups, overlap, variability_tests
-from fluxconn.plugin.stats import Design, association
+from fluxconn.plugin.measures import StateCounts, StatePath, find_subgroups, overlap, variability_tests
+from fluxconn.plugin.stats import Control
 from fluxconn.plugin.text import count, listing
 
 if TYPE_CHECKING:
@@ -97,9 +100,7 @@ class Outcome:
         else:
             method.warn(f"`own_states` was not stored: it would hold over {_MOST_STORED_VALUES:,} values.")
         if method.tests_covariates:
-            controls, described = self._controls()
-            report_state_effects(method, result, self.paths, self.states, controls)
-            result.description += described
+            report_state_effects(method, result, self.paths, self.states, self._controls())
         report_states(method, result, self.paths, self.states)
         if not method.learnt:
             scores = {
@@ -110,32 +111,30 @@ class Outcome:
         leading = len(result.findings) - bool(result.summary["states_explained_by"])
         result.findings[leading:leading] = text.states(result)
 
-    def _controls(self) -> tuple[list[np.ndarray], str]:
-        """A mean from a short or broken run is a poor one, and removing it biases the measures."""
-        if not self.method.settings.remove_person_mean:
-            return [], ""
-        outputs = list(self.method.outputs("controls"))
+    def _controls(self) -> list[Control]:
+        outputs, paths, states = list(self.method.outputs("controls")), self.paths, self.states
 
         def features(labels: Iterable[np.ndarray]) -> np.ndarray:
-            pairs = zip(self.paths, labels, strict=True)
-            return state_features([replace(path, labels=own) for path, own in pairs], self.states)
+            pairs = zip(paths, labels, strict=True)
+            return state_features([replace(path, labels=own) for path, own in pairs], states)
 
-        # Stationary copies share the fault, and also any that comes from the size of a run's mean network.
-        control, *copies = map(features, zip(*(own["alone"] for own in outputs), strict=True))
-        control[:, : self.states] = state_features(self.paths, self.states)[:, : self.states]
-        visits = np.isfinite(copies).sum(axis=0)
-        expected = np.nansum(copies, axis=0) / np.where(visits > 0, visits, np.nan)
-        design, seen = (
-            Design.of(self.method.cohort, self.method.settings),
-            [[len(own.frames)] for own in self.paths],
+        centred, *copies = map(features, zip(*(own["centred"] for own in outputs), strict=True))
+        beyond, given = beyond_copies(centred, copies), occupancy_control(paths, states, within=True)
+        # Within a person the static network cancels, so only terms between people are put to the copies.
+        static = replace(given, words=BEYOND_COPIES, features=lambda: beyond, within=False)
+        if not self.method.settings.remove_person_mean:
+            return [given, static]
+        # A mean from a short or broken run is a poor one, and removing it biases the measures.
+        kept, seen = (
+            features(own["kept"] for own in outputs),
+            np.array([[1.0 * len(own.frames)] for own in paths]),
         )
-        # Where states are strong the fault is larger than in the copies. It is absent if no mean is removed.
-        unequal = min(association(design, np.array(seen, dtype=float)).values()) <= 0.05
-        # A control costs power, so it is used only where its bias shows.
-        if not unequal and min(association(design, expected).values()) > 0.2:
-            return [], ""
-        kept = [features(own["kept"] for own in outputs)] if unequal else []
-        return [control - expected, *kept], text.controls(bool(unequal))
+        return [
+            given,
+            replace(static, signs=centred - beyond, level=0.2),
+            replace(static, signs=seen, level=0.05),
+            Control("with no person's mean removed", lambda: kept, seen, 0.05),
+        ]
 
     def _variability(self, result: Result) -> None:
         method, total = self.method, dict.fromkeys(("squares", "expected", "df", "runs"), np.array(0.0))
@@ -158,10 +157,8 @@ class Outcome:
         method, subjects = self.method, len(self.method.cohort.subjects)
         similarity, labels = np.ones((subjects, subjects)), np.zeros(subjects, dtype=int)
         if method.has_states:
-            seconds = np.zeros((subjects, self.states))
-            owners = pd.factorize(np.array([run.id.subject for run in method.cohort.runs]))[0]
-            for owner, path in zip(owners, self.paths, strict=True):
-                seconds[owner] += path.step * np.bincount(path.labels, minlength=self.states)
+            rows = pd.Series(self.paths).groupby([run.id.subject for run in method.cohort.runs], sort=False)
+            seconds = np.array([StateCounts.of(paths, self.states).seconds for _, paths in rows])
             placed = seconds.any(axis=1)
             shared = overlap(seconds[placed] / seconds[placed].sum(axis=1, keepdims=True))
             similarity[:], labels[:] = np.nan, -1

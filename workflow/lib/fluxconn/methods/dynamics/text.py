@@ -46,14 +46,6 @@ def clustering(method: "Steps", states: int) -> str:
     )
 
 
-def controls(unequal: bool) -> str:
-    kept = "; and, as the time observed went with a covariate, with no person's mean removed" * unequal
-    return (
-        " An effect had also to hold, with the same sign, after subtracting the measure's value in "
-        f"stationary copies of each run, which had the same gaps{kept}."
-    )
-
-
 def states(result: Result) -> list[str]:
     shares, measures = result.summary["mean_occupancy"], result.tables["state_measures"].data
     text = f"{len(shares)} states take {listing((f'{share:.0%}' for share in shares), 50)} of the time"

@@ -15,7 +15,7 @@ from fluxconn.methods.pooled_states.held_out import held_out_likelihood
 from fluxconn.methods.pooled_states.model import Evidence, Model, Paths, apply, as_arrays, learn, occupancy
 from fluxconn.methods.pooled_states.networks import SharedNetworks, fit_networks
 from fluxconn.methods.pooled_states.settings import PooledSettings
-from fluxconn.plugin import Arrays, Figure, Needs, Result, Stage, StateNetworks
+from fluxconn.plugin import Arrays, Figure, Needs, Result, Series, Stage, StateNetworks
 from fluxconn.plugin.arrays import edges_of, parts, to_correlation
 from fluxconn.plugin.measures import LearntStates, StatePath, edge_change_points, overlap
 
@@ -194,12 +194,18 @@ class PooledStates(PopulationMethod[PooledSettings]):
         return shares @ shares.T
 
     @cached_property
+    def tested_series(self) -> Sequence[Series]:
+        runs = self.cohort.runs
+        return self.equal_series([run.id.task for run in runs]) or [
+            self.cohort.series(run, False) for run in runs
+        ]
+
+    @cached_property
     def tested_paths(self) -> list[StatePath]:
         """Each run's path as decoded without the covariates, and from equal frames if need be."""
-        runs, labels = self.cohort.runs, self.paths.blind
-        if series := self.equal_series([run.id.task for run in runs]):
+        series, labels = self.tested_series, self.paths.blind
+        if sum(len(own.frames) for own in series) < len(labels):
             labels = apply(self.model, Frames.stack(series, self.owners)).labels
-        series = series or [self.cohort.series(run) for run in runs]
         parted = np.split(labels, np.cumsum([len(own.frames) for own in series])[:-1])
         return [StatePath.of(own, own.frames, path) for own, path in zip(series, parted, strict=True)]
 

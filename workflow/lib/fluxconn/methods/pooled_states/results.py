@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.methods.pooled_states import text
+from fluxconn.methods.pooled_states.controls import controls
 from fluxconn.methods.pooled_states.held_out import ESTIMATES
 from fluxconn.methods.pooled_states.model import as_arrays
 from fluxconn.plugin import Result, Table
@@ -57,7 +58,9 @@ def report(method: "PooledStates", result: Result) -> None:
         for run, labels in zip(cohort.runs, method.by_run(paths.labels), strict=True)
     ]
     if method.tests_covariates and states > 1:
-        report_state_effects(method, result, method.tested_paths, states)
+        tested = method.tested_paths
+        checks = controls(model, method.tested_series, method.owners, tested, method.rng("controls"))
+        report_state_effects(method, result, tested, states, checks)
     report_states(method, result, state_paths, states)
     if not method.learnt:
         _report_evidence(method, result)

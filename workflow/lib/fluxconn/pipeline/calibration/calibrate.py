@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
@@ -13,6 +13,7 @@ from fluxconn.core.errors import InputError
 from fluxconn.pipeline.calibration import studies
 from fluxconn.pipeline.calibration.rerun import Rerun, covariate_p
 from fluxconn.plugin import Method
+from fluxconn.stats.controls import Control, ControlledTest
 from fluxconn.stats.design import Design
 from fluxconn.stats.engine import PermutationTest, association
 from fluxconn.stats.recording import recorded
@@ -57,12 +58,11 @@ class Calibration:
         design = Design(cohort._columns, people, needs.covariates, needs.adjust, **cohort._labels)
         rerun, relabel = Rerun(method, _FOR_COVARIATES), studies.Relabelling(design, method.rng("calibrate"))
         with recorded() as made:
-            if covariate_p(rerun(cohort, "as it is")) is None:
-                return
+            first = rerun(cohort, "as it is")
         lengths = np.array([(run.kept, run.frames) for run in cohort.runs], dtype=float).T
         gaps = any(min(association(design, own[:, None]).values()) <= LEVEL for own in lengths)
 
-        def whole(rng: np.random.Generator, share: float) -> bool:
+        def whole(rng: np.random.Generator, share: float, states: bool) -> bool:
             table, sources = relabel.draw(rng)
             study = studies.with_gaps_of(cohort, self._frames, sources) if gaps else cohort
             if gaps and "frames_kept" in design.adjusted:
@@ -72,18 +72,22 @@ class Calibration:
                     study, share * studies.dose(replace(design, table=table)), rng
                 )
             result = rerun(study._with(table), str(rng.integers(2**63)))
-            return (covariate_p(result, design.terms[0] if share else None) or 1) <= LEVEL
+            return (covariate_p(result, design.terms[0] if share else None, states) or 1) <= LEVEL
 
-        quick = _engine_trial(made, design, method.rng("calibrate"))
-        record: dict[str, Any] = {
-            "test": "covariates",
-            "term": design.terms[0],
-            "null": "gaps" if gaps else "relabelled",
-        }
-        record |= {"regions": studies.planted_regions(cohort), "unit": "sd" if quick else "share"}
-        yield record | self._measure(
-            quick if quick and not gaps else whole, quick or whole, _SDS if quick else _SHARES
-        )
+        for states in (False, True):
+            if covariate_p(first, None, states) is None:
+                continue
+            test, slow = _only_test(made, design, states), partial(whole, states=states)
+            quick = _engine_trial(test, method.rng("calibrate")) if test else None
+            record: dict[str, Any] = {
+                "test": "covariates against the states" if states else "covariates",
+                "term": design.terms[0],
+                "null": "gaps" if gaps else "relabelled",
+            }
+            record |= {"regions": studies.planted_regions(cohort), "unit": "sd" if quick else "share"}
+            yield record | self._measure(
+                quick if quick and not gaps else slow, quick or slow, _SDS if quick else _SHARES
+            )
 
     def _of_time(self) -> Iterator[dict[str, Any]]:
         method, cohort = self.method, self.method.cohort
@@ -145,24 +149,42 @@ class Calibration:
         return found, done
 
 
-def _engine_trial(made: Sequence[object], design: Design, rng: np.random.Generator) -> Trial | None:
-    """If the method tests one table of features, a trial that needs only that table."""
+def _only_test(made: Sequence[object], design: Design, states: bool) -> ControlledTest | None:
+    """The test of states, or else the method's one test of one table of features, if it makes no other."""
+    controlled = [own for own in made if isinstance(own, ControlledTest)]
+    if controlled or states:
+        return controlled[0] if states and controlled else None
     tests = [own for own in made if isinstance(own, PermutationTest) and own._design.terms == design.terms]
     if not tests or not all(
         np.array_equal(own._features, tests[0]._features, equal_nan=True) for own in tests
     ):
         return None
-    features, relabel = tests[0]._features.copy(), studies.Relabelling(tests[0]._design, rng)
-    testable = np.flatnonzero(np.isfinite(tests[0].observed[0]))
-    draws = min(sum(tests[0]._sizes), 199 if features.shape[1] > 25 else 999)
+    return ControlledTest(tests[0]._features, [], tests[0]._design, sum(tests[0]._sizes))
+
+
+def _engine_trial(test: ControlledTest, rng: np.random.Generator) -> Trial | None:
+    """A trial that needs only the test's features. A planted effect has to pass every control."""
+    features, relabel = test.features.copy(), studies.Relabelling(test.design, rng)
+    testable = np.flatnonzero(
+        np.isfinite(PermutationTest(features, test.design, 0, lambda *_: rng).observed[0])
+    )
+    draws = min(test.permutations, 199 if features.shape[1] > 25 else 999)
 
     def trial(rng: np.random.Generator, size: float) -> bool:
         study, chosen = replace(relabel.design, table=relabel.draw(rng)[0]), rng.choice(testable)
         column, original = study.columns(study.terms[:1])[:, 0], features[:, chosen].copy()
         step = np.ptp(column) if len(np.unique(column)) == 2 else column.std()
-        features[:, chosen] += size * np.nanstd(original) * column / step
+        effect = size * np.nanstd(original) * column / step
+
+        def planted(control: Control) -> Control:
+            values = control.features().copy()
+            values[:, chosen] += effect
+            return replace(control, features=lambda: values, level=1)
+
+        features[:, chosen] += effect
         try:
-            p_fwe = PermutationTest(features, study, draws, lambda *labels: rng).run().p_fwe
+            controls = [*map(planted, test.controls)] if size else test.controls
+            p_fwe = ControlledTest(features, controls, study, draws).run(lambda *labels: rng)[1].p_fwe
         finally:
             features[:, chosen] = original
         return bool(p_fwe[0, chosen] <= LEVEL if size else (p_fwe <= LEVEL).any())

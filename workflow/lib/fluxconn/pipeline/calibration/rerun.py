@@ -51,17 +51,21 @@ class Rerun:
         return method.finish()
 
 
-def covariate_p(result: Result, term: str | None = None) -> float | None:
+def covariate_p(result: Result, term: str | None = None, states: bool = False) -> float | None:
     """The least p that a result gives for its covariates, or for one; None if it gives none.
 
     It is that of the first table with a column `covariate`, or else that in the summary.
+    states: read the test of how people move among states, and otherwise any but that.
     """
     for name, table in result.tables.items():
         rows = table.data
+        if ("p_fwe_alone" in rows) != states:
+            continue
         if ("covariate" in rows or name == "group_differences") and (p := [key for key in _P if key in rows]):
             if "model" in rows:
                 rows = rows[rows["model"] == rows["model"].iloc[0]]
             if term and term in set(rows.get("covariate", ())):
                 rows = rows[rows["covariate"] == term]
             return float(np.nan_to_num(rows[p[0]].min(), nan=1))
-    return next((float(result.summary[key]) for key in _P if result.summary.get(key) is not None), None)
+    given = (result.summary.get(key) for key in _P if not states)
+    return next((float(p) for p in given if p is not None), None)

@@ -1,0 +1,72 @@
+"""A test whose findings must also hold in versions of the features that are free of some bias."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fluxconn.stats import recording
+from fluxconn.stats.design import Design
+from fluxconn.stats.engine import Effects, PermutationTest, Streams, association
+from fluxconn.stats.permutation import fdr
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """A control costs power, so a term is put to it only if the bias shows.
+
+    words: how an effect had to hold, for the methods text. features: gives runs x features.
+    signs: runs x values that show the bias, by going with the term at p <= `level`.
+    within: whether it is for terms that vary within people, or for the others. None: for both.
+    """
+
+    words: str
+    features: Callable[[], np.ndarray]
+    signs: np.ndarray
+    level: float
+    within: bool | None = None
+
+    def called_for(self, design: Design) -> np.ndarray:
+        """A flag for each term."""
+        links = association(design, self.signs)
+        return np.array(
+            [
+                links[term] <= self.level and self.within in (None, design.within(term))
+                for term in design.terms
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ControlledTest:
+    """features: runs x features."""
+
+    features: np.ndarray
+    controls: Sequence[Control]
+    design: Design
+    permutations: int
+
+    def run(self, rng: Streams) -> tuple[Effects, Effects, list[Control]]:
+        """The effects alone, the same under the controls, and the controls that were used."""
+        recording.note(self)
+        effects = alone = PermutationTest(self.features, self.design, self.permutations, rng).run()
+        used = []
+        for control in self.controls:
+            if (terms := control.called_for(self.design)).any():
+                other = PermutationTest(control.features(), self.design, self.permutations, rng).run()
+                effects = _in_both(effects, other, terms[:, None])
+                used.append(control)
+        return alone, effects, used
+
+
+def _in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:
+    """An intersection-union test: it holds its level if either of the two does."""
+    agree = ~(first.estimate * second.estimate < 0) & ~np.isnan(second.p)
+    p, p_fwe = (
+        np.maximum(one, np.where(agree, other, 1) * asked)
+        for one, other in ((first.p, second.p), (first.p_fwe, second.p_fwe))
+    )
+    strength = np.where(
+        asked, np.minimum(first.strength, np.where(agree, second.strength, 0)), first.strength
+    )
+    return replace(first, p=p, p_fwe=p_fwe, q=np.array([fdr(row) for row in p]), strength=strength)
