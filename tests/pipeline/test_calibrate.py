@@ -14,6 +14,7 @@ from fluxconn.pipeline.calibration.studies import Relabelling
 from fluxconn.pipeline.engine.analyse import complete, start
 from fluxconn.plugin import GroupSettings, Method, Result, Stage
 from fluxconn.plugin.stats import Design
+from null_designs import switch
 from studies import autocorrelated
 
 GROUP = np.array(["control", "patient"] * 15)
@@ -45,9 +46,10 @@ class Stretches(Method[GroupSettings]):
         return Result(summary={"p": stats.ttest_ind(values[patient], values[~patient]).pvalue})
 
 
-def calibrated(method, censored=0.0, studies=40, **settings):
+def calibrated(method, censored=0.0, studies=40, stay=0, **settings):
     rng = np.random.default_rng(0)
     data = [autocorrelated(rng, 120, 5) for _ in GROUP]
+    data = [switch(own, rng, 0.8, *rng.integers(stay, 2 * stay, 2)) if stay else own for own in data]
     for values in data[1::2]:
         values[rng.random(120) < censored] = np.nan
     instance, _ = start(method, data, 2, pd.DataFrame({"group": GROUP}), settings=settings)
@@ -123,6 +125,6 @@ def test_the_command_prints_its_result_and_puts_it_in_the_report(tmp_path, capsy
     ],
 )
 def test_the_test_of_states_is_calibrated_with_its_controls(method, settings, tests):
-    records = calibrated(method, studies=10, covariates=["group"], permutations=99, **settings)
+    records = calibrated(method, studies=10, stay=15, covariates=["group"], permutations=99, **settings)
     assert [record["test"] for record in records] == tests
     assert records[-1]["false_findings"] <= 2 and 0.5 <= records[-1]["smallest"] <= 5
