@@ -1,21 +1,18 @@
 """Whole commands.
 
-CPU time is that of the command and of every process that it starts, on two cores. The small study has 10
-people x 120 frames x 6 regions, and seven analyses. Its first run starts with no compiled kernel: a machine
-pays for that once. The tables for `check` have 200 frames x 60 regions. `idpac` has 40 people x 300 frames
-x 20 regions, and two covariates. `--beside CHECKOUT` also times another version of fluxconn, in turn with
-this one.
+Seconds by the clock on two cores, in turn with release dd29878. The small study has 10 people x 120 frames
+x 6 regions, and seven analyses. Its first run starts with no compiled kernel: a machine pays for that once.
+The tables for `check` have 200 frames x 60 regions. `idpac` has 40 people x 300 frames x 20 regions, and two
+covariates. A command that does no job is quick and noisy, so it counts by the least of five.
 """
 
-import argparse
-import os
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import QUICK, ROOT, command_seconds, job_costs, simulated, table, write_study
+from harness import QUICK, ROOT, command_seconds, release, simulated, table, using, write_study
 
 from fluxconn.papers.simulate.kundu import simulate
 
@@ -47,22 +44,21 @@ def studies(folder):
     )
 
 
-def timed(checkout, kernels, arguments, afresh):
-    """One that does no job is quick and noisy, and so is timed three times."""
-    environment = os.environ | {"PYTHONPATH": str(checkout / "workflow/lib"), "NUMBA_CACHE_DIR": str(kernels)}
+def timed(environment, arguments, afresh):
     if afresh:
         shutil.rmtree(arguments[1].with_name("results"), ignore_errors=True)
     command = [sys.executable, "-m", "fluxconn", *arguments, *["--cores", "2"] * (arguments[0] == "run")]
-    return min(command_seconds(command, env=environment)[0] for _ in range(1 if afresh or QUICK else 3))
+    return command_seconds(command, env=environment)[1]
 
 
-def main(folder, checkouts):
-    made = []
-    for number in range(len(checkouts)):
-        (folder / str(number)).mkdir()
-        made.append(studies(folder / str(number)))
-    numpy = min(command_seconds([sys.executable, "-c", "import numpy"])[0] for _ in range(3))
-    rows = [{"Command": "Python importing numpy, for scale", "CPU s": numpy}]
+def main(folder):
+    versions = []
+    for name, environment in {"now": using(ROOT), "then": not QUICK and release(folder / "release")}.items():
+        if environment:
+            (own := folder / name).mkdir()
+            versions.append((environment | {"NUMBA_CACHE_DIR": str(own / "kernels")}, studies(own)))
+    numpy = min(command_seconds([sys.executable, "-c", "import numpy"])[1] for _ in range(5))
+    rows = [{"Command": "Python importing numpy, for scale", "Seconds": numpy}]
     for name, command, study, afresh in [
         ("`--help`", "--help", None, False),
         ("`methods`", "methods", None, False),
@@ -72,27 +68,17 @@ def main(folder, checkouts):
         ("The same, with nothing to do", "run", 0, False),
         *[("`idpac`", "run", 2, True)] * (not QUICK),
     ]:
-        ours, *other = (
-            timed(
-                checkout,
-                own[0].parent.with_name("kernels"),
-                [command, *([] if study is None else [own[study]])],
-                afresh,
-            )
-            for checkout, own in zip(checkouts, made, strict=True)
-        )
-        row = {"Command": name, "CPU s": ours}
-        if afresh:
-            row["Inside jobs"] = f"{job_costs(made[0][study].with_name('results'))[:, 2].sum() / ours:.0%}"
-        rows.append(row | ({"The other version": other[0], "Times faster": other[0] / ours} if other else {}))
+        turns = [
+            [timed(env, [command, *([] if study is None else [own[study]])], afresh) for env, own in versions]
+            for _ in range(1 if afresh or QUICK else 5)
+        ]
+        ours, *other = np.min(turns, axis=0).tolist()
+        beside = {"The release": other[0], "Times faster": other[0] / ours} if other else {}
+        rows.append({"Command": name, "Seconds": ours} | beside)
         print(rows[-1], file=sys.stderr)
     table(rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
-    beside = parser.parse_args().beside
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), [ROOT, *([beside.resolve()] if beside else [])])
+        main(Path(scratch))

@@ -13,11 +13,12 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import QUICK, peer_python, table
+from harness import QUICK, calls_to, memory_rate, peer_python, table
 from scipy.signal import lfilter
 from scipy.stats import gamma
 
 from fluxconn.signal.deconvolve import deconvolve, inverse_response
+from fluxconn.solvers import total_activation
 
 TR, FRAMES, REGIONS = 0.72, 1200, 4 if QUICK else 94
 PYTHON = peer_python("pyspfm")
@@ -87,3 +88,6 @@ for response, clean in responses.items():
         row = rows.setdefault(tool, {"Tool": tool, "CPU s": cpu, "Times ours": ratio})
         row[f"Recovery, {response}"] = float(recovery(estimate, truth))
 table(rows.values())
+factors = [own[2] for own in calls_to(total_activation, "_factor", lambda: deconvolve(signals, TR))]
+limit = 7 * sum(own.nbytes for own in factors) / memory_rate() / results["fluxconn"][1]
+print(f"The seven passes over each step's factor would take {limit:.0%} of our time at the rate of memory.")

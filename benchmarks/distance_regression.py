@@ -1,7 +1,8 @@
 """Distance regression
 
-3M_BANTOR's fit to 100 people x 4 scans, beside R's lmerTest. With `--large`, also 1,000 people x 4 scans x
-268 regions through `fluxconn run`, with five distances, three covariates and 9,999 permutations.
+3M_BANTOR's fit to 100 people x 4 scans, beside R's lmerTest. Then 1,000 people x 4 scans x 268 regions
+through `fluxconn run` on two cores, with five distances, three covariates and 9,999 permutations, beside
+release dd29878.
 """
 
 import shutil
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import QUICK, ROOT, command_seconds, cpu_seconds, skipped, table
+from harness import QUICK, ROOT, command_seconds, cpu_seconds, release, skipped, table, using
 from scipy.spatial.distance import cdist
 
 from fluxconn.solvers.pair_reml import PairTask, reml
@@ -68,14 +69,16 @@ def large(folder, rng, people=1000, scans=4, regions=268, frames=300):
         "  participants: people.csv}\n"
         "analyses: {large: {method: distance_regression, covariates: [age, sex, iq]}}\n"
     )
-    cpu, clock, _ = command_seconds(
-        [sys.executable, "-m", "fluxconn", "run", folder / "config.yaml", "--cores", 2]
-    )
-    return {"People": people, "CPU (s)": cpu, "By the clock, two cores (s)": clock}
+    for name, environment in {"fluxconn": using(ROOT), "The release": release(folder / "release")}.items():
+        if environment:
+            shutil.rmtree(folder / "results", ignore_errors=True)
+            command = [sys.executable, "-m", "fluxconn", "run", folder / "config.yaml", "--cores", 2]
+            cpu, clock, _ = command_seconds(command, env=environment)
+            yield {"Version": name, "Seconds by the clock": clock, "CPU s": cpu}
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         table([beside_lmertest(Path(scratch), np.random.default_rng(0))])
-        if "--large" in sys.argv:
-            table([large(Path(scratch), np.random.default_rng(0))])
+        if not QUICK:
+            table(large(Path(scratch), np.random.default_rng(0)))

@@ -21,6 +21,7 @@ from harness import QUICK, ROOT, simulated, table
 import fluxconn
 
 METHODS = ["group_test", "sliding_window", "distance_regression", "isfc", "dynamics", "predict"]
+METHODS += ["pooled_states", "stimulus_locked", "slr", "idpac"]
 START = {"people": 12, "frames": 150, "regions": 8}
 
 

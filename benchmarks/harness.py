@@ -1,20 +1,25 @@
 """What the benchmarks share. Each prints Markdown tables, which run.py puts into docs/benchmarks.md."""
 
+import compileall
+import io
 import json
 import os
 import re
 import resource
 import subprocess
 import sys
+import tarfile
 import time
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 PEERS = Path(os.environ.get("FLUXCONN_PEERS", ROOT / ".venv" / "peers"))
+RELEASE = "dd29878"
 QUICK = "--quick" in sys.argv
 """A small size, which only shows the benchmark working."""
 
@@ -56,6 +61,28 @@ def peer_python(name):
     """The interpreter of a peer that needs an environment of its own (`make peers`), or None."""
     python = PEERS / name / "bin" / "python"
     return python if python.exists() else skipped(name)
+
+
+def release(folder):
+    """The environment in which `python -m fluxconn` is the first release's, or None without its history."""
+    packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
+    if packed.returncode:
+        return skipped(f"Release {RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+        archive.extractall(folder, filter="data")
+    return using(folder)
+
+
+def using(checkout):
+    compileall.compile_dir(checkout / "workflow/lib", quiet=2)
+    return os.environ | {"PYTHONPATH": str(checkout / "workflow/lib")}
+
+
+def calls_to(owner, name, work):
+    """The arguments of each call that `work` makes to this attribute."""
+    with mock.patch.object(owner, name, autospec=True, side_effect=getattr(owner, name)) as spy:
+        work()
+    return [call.args for call in spy.call_args_list]
 
 
 @cache

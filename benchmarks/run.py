@@ -23,7 +23,7 @@ and `--quick` only shows that a script works. A peer that is not installed is sk
 those from PyPI.
 
 Unless a table says otherwise, times are CPU seconds (user and system) on one thread, with the peer measured
-in the same run. Other work may have shared the machine. Library versions are those of `envs/pins.txt`.
+in the same run. Library versions are those of `envs/pins.txt`.
 """
 
 

@@ -2,9 +2,8 @@
 
 Each person has 4 runs of 200 frames x 60 regions as TSV. The analyses are `distance_regression` with its
 defaults, and `sliding_window` with states, covariates and 19 surrogates, on two cores and with their
-kernels compiled. Overhead is the share of the command's CPU time that is outside its jobs' work: planning,
-Snakemake, and starting processes. It leaves out the time for which a core is idle. In brackets is `check`'s
-estimate.
+kernels compiled. Overhead is the share of the two cores' time in which no job was at work: planning,
+Snakemake, starting processes, and a core left idle. In brackets is `check`'s estimate.
 """
 
 import sys
@@ -39,14 +38,14 @@ def measured(folder, size):
     config, output = write_study(folder, series, ANALYSES, people), folder / "results"
     with redirect_stdout(sys.stderr):
         foreseen = estimate(survey(config))
-    cpu, *_ = command_seconds([sys.executable, "-m", "fluxconn", "run", config, "--cores", "2"])
+    _, clock, _ = command_seconds([sys.executable, "-m", "fluxconn", "run", config, "--cores", "2"])
     jobs = job_costs(output)
     disk = sum(path.stat().st_size for path in output.rglob("*") if path.is_file()) / 1e6
     return {
         "People": size,
         "Jobs": len(jobs),
-        "CPU s": f"{cpu:,.0f} ({foreseen.clock_seconds(1):,.0f})",
-        "Overhead": f"{1 - jobs[:, 2].sum() / cpu:.0%}",
+        "Seconds": f"{clock:,.0f} ({foreseen.clock_seconds(2):,.0f})",
+        "Overhead": f"{1 - jobs[:, 0].sum() / (2 * clock):.0%}",
         "Largest job, MB": f"{jobs[:, 1].max():,.0f} ({foreseen.memory:,.0f})",
         "Disk, MB": f"{disk:,.0f} ({foreseen.disk:,.0f})",
     }

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import QUICK, skipped, table
+from harness import QUICK, calls_to, matrix_rate, skipped, table
 
 from fluxconn.methods.slr.coupling import LAMBDAS, XI
 from fluxconn.methods.slr.model import lambda_grid, penalty_factors
@@ -61,3 +61,8 @@ for name, (coefficients, cpu) in results.items():
         }
     )
 table(rows)
+points = sum(
+    len(own[1]) for own in calls_to(BinaryData, "evaluate", lambda: fit_paths(data, factors, lambdas))
+)
+share = results["fluxconn"][1] * matrix_rate(np.float32) / (4 * points * design.size)
+print(f"The path takes {share:.2g} times as long as its gradients would as float32 matrix products.")

@@ -2,6 +2,7 @@
 
 The size is that of Tan et al.: 17 subjects, 945 frames, 172 regions, 26 times and 500 draws. HiGHS is tuned
 (bounded slacks, no presolve), timed on every twelfth column and scaled up. The gap is between the objectives.
+CLIME's limit is two products with the basis for each entry that joins it, at the rate of a matrix product.
 """
 
 import cProfile
@@ -48,12 +49,14 @@ def clime():
         ours, path = cpu_seconds(lambda level=level: clime_path(matrix, level))
         theirs, expected = cpu_seconds(lambda level=level: highs(matrix, level), 1 if QUICK else 3)
         theirs *= REGIONS / len(SAMPLED_COLUMNS)
+        sizes = np.count_nonzero(path.columns[0], axis=0)
         yield {
             "Lambda": level,
             "Non-zeros in a column": np.count_nonzero(path.columns) / REGIONS,
             "fluxconn, s": ours,
             "HiGHS, s": theirs,
             "Ratio": theirs / ours,
+            "Of the limit": f"{2 * REGIONS * (sizes * (sizes + 1)).sum() / matrix_rate() / ours:.0%}",
             "Gap": f"{np.abs(np.abs(path.columns[0]).sum(axis=0)[SAMPLED_COLUMNS] - expected).max():.0e}",
         }
 

@@ -2,6 +2,7 @@
 
 import io
 
+from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 from fluxconn.core.result import Drawing, Figure
@@ -27,6 +28,8 @@ def drawing(figure: Figure) -> Drawing:
             break
         room *= max(0.7, (column - 2 * _MARGIN) / drawn.width)
     canvas.set_layout_engine(None)
+    for axes in canvas.axes:
+        _pin_labels(axes)
     width = max(column, drawn.width)
     left = drawn.x0 - (width - drawn.width) / 2
     box = Bbox.from_bounds(left, drawn.y0 - _MARGIN, width, drawn.height + 2 * _MARGIN)
@@ -39,3 +42,10 @@ def drawing(figure: Figure) -> Drawing:
     # Single precision is finer than any drawing, and halves the file.
     short = dict.fromkeys(data.select_dtypes("float64"), "float32")
     return Drawing(figure.name, figure.caption, images, data.astype(short))
+
+
+def _pin_labels(axes: Axes) -> None:
+    """Or else each file that is saved would measure every tick's text again, to place the axes' labels."""
+    for axis in (axes.xaxis, axes.yaxis):
+        place = axis.label.get_transform().transform(axis.label.get_position())
+        axis.set_label_coords(*axes.transAxes.inverted().transform(place))

@@ -1,5 +1,7 @@
 """Subgroups of subjects, from how alike their networks are, and who is in them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -66,9 +68,14 @@ def make_up(labels: np.ndarray, covariates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _k_means(rows: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    from sklearn.cluster import KMeans
+    """The labels and their sum of squares. By scipy, as importing scikit-learn takes longer than this."""
+    from scipy.cluster.vq import kmeans2
 
-    if count == 1:
-        return np.zeros(len(rows), dtype=int), float(np.sum((rows - rows.mean(axis=0)) ** 2))
-    fit = KMeans(count, n_init=_STARTS, random_state=int(rng.integers(2**31))).fit(rows)
-    return pd.factorize(fit.labels_)[0], float(fit.inertia_)
+    def squares(labels: np.ndarray) -> float:
+        members = labels == np.unique(labels)[:, None]
+        return float(np.vdot(rows, rows) - np.sum((members @ rows) ** 2 / members.sum(axis=1)[:, None]))
+
+    with warnings.catch_warnings(action="ignore"):  # A start that loses a subgroup is not the best.
+        starts = [kmeans2(rows, count, minit="++", rng=rng)[1] for _ in range(_STARTS if count > 1 else 1)]
+    best = min(starts, key=squares)
+    return pd.factorize(best)[0], squares(best)

@@ -56,7 +56,7 @@ def clime_path(matrix: ArrayLike, lambdas: ArrayLike) -> ClimePath:
     descending = lambdas[order]
     solutions = np.zeros((len(matrix), len(lambdas), len(matrix)))
     d = len(scaled)
-    work = np.tile(np.arange(d), (3, 1)), _aligned(np.zeros((d + 12, d))), _aligned(np.zeros((3, 3 * d)))
+    work = np.tile(np.arange(d), (3, 1)), _aligned(np.zeros((d + 12, d))), _aligned(np.zeros((2, 3 * d)))
     lowest = np.array(
         [
             _follow(scaled, transposed, j, descending, solutions[j], _PATIENCE, *work)
@@ -131,7 +131,7 @@ def _add_outer(inverse: np.ndarray, left: np.ndarray, right: np.ndarray, factor:
             inverse[a, b] += weight * right[b]
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def _fill_bounds(
     bound: float,
     values: np.ndarray,
@@ -142,46 +142,38 @@ def _fill_bounds(
     rate: np.ndarray,
 ) -> None:
     """Gaps to +-`bound`, and how fast they close as it falls by `shrink` and values add sign * change."""
-    d = len(values)
-    rate[:d] = 0.0
-    for side, start in ((1.0, d), (-1.0, 2 * d)):
-        gaps, rates = gap[start : start + d], rate[start : start + d]
-        for i in range(d):
-            gaps[i] = bound - side * values[i]
-        for i in range(d):
-            rates[i] = shrink + side * sign * change[i]
+    d = np.uint64(len(values))
+    for i in range(d):
+        rate[i] = 0.0
+    for i in range(d):
+        gap[d + i], gap[d + d + i] = bound - values[i], bound + values[i]
+    for i in range(d):
+        rate[d + i], rate[d + d + i] = shrink + sign * change[i], shrink - sign * change[i]
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _ratio_test(
-    gap: np.ndarray, rate: np.ndarray, least_rate: float, bland: bool, speed: np.ndarray
-) -> tuple[int, float]:
+def _ratio_test(gap: np.ndarray, rate: np.ndarray, least_rate: float, bland: bool) -> tuple[int, float]:
     """The first gap to close, and the step that closes it; -1 if none ever does.
 
     Among ties, take the fastest, which is the most stable pivot (Harris), or the first (Bland).
     """
-    for i in range(len(gap)):
-        speed[i] = rate[i] / (max(gap[i], 0.0) + _TIE) if rate[i] > least_rate else 0.0
     # Floats that are not negative sort as their bits do, and a maximum of integers vectorises.
-    bits, top = speed.view(np.int64), 0
-    for i in range(len(bits)):
-        top = max(top, bits[i])
+    top = 0
+    for i in range(len(gap)):
+        speed = rate[i] / (max(gap[i], 0.0) + _TIE) if rate[i] > least_rate else 0.0
+        top = max(top, np.float64(speed).view(np.int64))
     quickest = np.int64(top).view(np.float64)
-    best, fastest = -1, least_rate
-    for start in range(0, len(gap), 32):
-        gaps, rates, tied = gap[start : start + 32], rate[start : start + 32], 0
-        for i in range(len(gaps)):
-            tied += (gaps[i] * quickest <= rates[i] * (1 + _TIE)) & (rates[i] > fastest)
-        for i in range(len(gaps) if tied else 0):
-            if (
-                gaps[i] * quickest <= rates[i] * (1 + _TIE)
-                and rates[i] > fastest
-                and not (bland and best >= 0)
-            ):
-                best, fastest = start + i, rates[i]
-    if best < 0:
+    first, last = len(gap), -1
+    for i in range(len(gap)):
+        tied = (gap[i] * quickest <= rate[i] * (1 + _TIE)) & (rate[i] > least_rate)
+        first, last = min(first, i if tied else len(gap)), max(last, i if tied else -1)
+    if last < 0:
         return -1, np.inf
-    return best, max(gap[best], 0.0) / fastest
+    best = first
+    for i in range(first + 1, 0 if bland else last + 1):
+        if gap[i] * quickest <= rate[i] * (1 + _TIE) and rate[i] > rate[best]:
+            best = i
+    return best, max(gap[best], 0.0) / rate[best]
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -266,7 +258,7 @@ def _follow(
     theta, dual, residual, price = room[d + 4], room[d + 5], room[d + 6], room[d + 7]
     d_theta, d_dual, d_residual, d_price = room[d + 8], room[d + 9], room[d + 10], room[d + 11]
     # Both ratio tests see three blocks of d: a basic value reaching zero, an upper bound, a lower bound.
-    gap, rate, speed = bounds[0], bounds[1], bounds[2]
+    gap, rate = bounds[0], bounds[1]
     for i in range(d):
         residual[i] = price[i] = 0.0
     residual[target] = -1.0
@@ -293,7 +285,7 @@ def _follow(
             gap[cols[a]], rate[cols[a]] = col_sign[a] * theta[a], col_sign[a] * d_theta[a]
             rate[d + rows[a]] = rate[2 * d + rows[a]] = 0.0
             size += abs(d_theta[a])
-        event, fall = _ratio_test(gap, rate, _PRIMAL_RATE * size, bland, speed)
+        event, fall = _ratio_test(gap, rate, _PRIMAL_RATE * size, bland)
         while lambdas[done] >= level - fall - _TIE:
             _solve(matrix, inverse, rows, row_sign, cols, k, target, lambdas[done], left)
             for a in range(k):
@@ -331,7 +323,7 @@ def _follow(
             if b != old_col:
                 rate[d + cols[b]] = rate[2 * d + cols[b]] = 0.0
             size += abs(d_dual[b])
-        block, step = _ratio_test(gap, rate, _DUAL_RATE * size, bland, speed)
+        block, step = _ratio_test(gap, rate, _DUAL_RATE * size, bland)
         if block < 0:  # The dual is unbounded.
             return level - _TIE
         stalled = stalled + 1 if fall <= _TIE and step <= _TIE else 0

@@ -121,7 +121,7 @@ def job_count(seconds: float, units: int) -> int:
     """Enough jobs to share out long work, and few enough that starting them costs little."""
     wanted = max(math.sqrt(seconds / 5), seconds / 1200)
     # An even number leaves no core of a pair idle at the end.
-    return max(1, min(units, 1 if wanted < 1.1 else 2 * math.ceil(wanted / 2), 500))
+    return max(1, min(units, 1 if seconds < 1 else 2 * math.ceil(wanted / 2), 500))
 
 
 def batches(items: Sequence[T], seconds: Callable[[T], float]) -> Iterable[Sequence[T]]:
