@@ -9,7 +9,7 @@ from fluxconn.cli import main
 from fluxconn.config.input import ParticipantsFile
 from fluxconn.core.data import RunId, region_table
 from fluxconn.inputs.people.covariates import covariate
-from fluxconn.inputs.people.participants import read_participants
+from fluxconn.inputs.people.read import read_participants
 from fluxconn.inputs.people.review import doubts
 from fluxconn.inputs.regions import with_sides_from_names
 from fluxconn.inputs.tables import faults

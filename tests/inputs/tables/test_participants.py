@@ -9,7 +9,7 @@ from fluxconn.config.input import ParticipantsFile
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.inputs.people.covariates import covariate, labels
-from fluxconn.inputs.people.participants import read_participants
+from fluxconn.inputs.people.read import read_participants
 from fluxconn.inputs.people.subject_ids import match_labels
 from fluxconn.inputs.tables.pattern import find_files
 from studies import SHARED, needs_shared

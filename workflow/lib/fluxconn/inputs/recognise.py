@@ -11,7 +11,7 @@ from fluxconn.core.errors import InputError
 from fluxconn.inputs.folders import bids_runs
 from fluxconn.inputs.folders.propose import from_a_pipeline, refuse_unusable
 from fluxconn.inputs.folders.propose_plain import from_images
-from fluxconn.inputs.people.participants import read_participants
+from fluxconn.inputs.people.read import read_participants
 from fluxconn.inputs.tables import propose
 from fluxconn.inputs.tables.guess_pattern import PARTICIPANTS
 

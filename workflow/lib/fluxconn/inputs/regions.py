@@ -133,6 +133,15 @@ def label_numbers(names: Sequence[str]) -> list[int] | None:
     return [int(match[1]) for match in matches if match] if names and all(matches) else None
 
 
+def name_keys(names: Sequence[str]) -> list[str]:
+    """Names without case or punctuation, which R and spreadsheets change, unless that confuses two."""
+    numbers = label_numbers(names)
+    keys = (
+        list(map(str, numbers)) if numbers else [re.sub(r"^x(?=\d)|[\W_]+", "", n.casefold()) for n in names]
+    )
+    return keys if len(set(keys)) == len(keys) else list(names)
+
+
 def _sides(names: Iterable[str]) -> list[str]:
     """Where names also end in a small m, a or p (medial, anterior, posterior), a small l means lateral."""
     words = [re.split(r"[\W_]+", name) for name in names]

@@ -6,7 +6,8 @@ from fluxconn.config.input import Input
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.files.text import Rows
-from fluxconn.inputs.people.participants import Participants, read_participants
+from fluxconn.inputs.people.participants import Participants
+from fluxconn.inputs.people.read import read_participants
 from fluxconn.inputs.people.visits import VisitTables, read_visits
 
 

@@ -12,7 +12,8 @@ from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import count, listing
 from fluxconn.inputs.people.covariates import Value, covariate
-from fluxconn.inputs.people.participants import Participants, is_id_name
+from fluxconn.inputs.people.participants import Participants
+from fluxconn.inputs.people.read import is_id_name
 
 _CODE = re.compile(r"0|9|-[1789]|-?(5{3,}|6{2,}|7{2,}|8{2,}|9{2,}|9+[678]|99+\.9+)")
 _NO_ANSWER = re.compile(

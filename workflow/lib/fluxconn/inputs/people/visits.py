@@ -9,9 +9,9 @@ from fluxconn.config.input import Input, ParticipantsFile
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.wording import count
-from fluxconn.files.columns import content_rows, with_header
+from fluxconn.files.columns import Row, content_rows, with_header
 from fluxconn.files.text import Rows, encoding_warnings
-from fluxconn.inputs.people.participants import Participants, Row
+from fluxconn.inputs.people.participants import Participants
 from fluxconn.inputs.people.subject_ids import match_labels, without_prefix
 
 _PLACES = {

@@ -13,8 +13,9 @@ from fluxconn.config.input import Input
 from fluxconn.core.data import numbered_regions, region_table
 from fluxconn.core.errors import InputError, Problems, about
 from fluxconn.core.wording import count, listing
-from fluxconn.inputs.regions import RegionFile, label_numbers
+from fluxconn.inputs.regions import RegionFile, label_numbers, name_keys
 from fluxconn.inputs.source import Source
+from fluxconn.inputs.tables.region_rows import described, values_in
 
 ABSENT = -1
 _NO_REGION = re.compile(
@@ -22,7 +23,6 @@ _NO_REGION = re.compile(
     r"framewise_?displacement|(trans|rot)_[xyz].*|age|sex|condition|time|frame|tr|volume|subject|session|run",
     re.IGNORECASE,
 )
-_BACKGROUND = ("background", "unknown", "none", "???")
 
 
 class Labels(NamedTuple):
@@ -50,7 +50,7 @@ def match_regions(
     if fullest and fullest.centres:
         table[["x", "y", "z"]] = fullest.centres
     numbers = (label_numbers(names) or (fullest and fullest.numbers) or None) if names else None
-    numbers = numbers or _values_in(names or [])
+    numbers = numbers or values_in(names or [])
 
     # The table may describe all of the files' columns, or only those that are kept.
     keep = settings.keep_regions or settings.drop_regions
@@ -60,7 +60,7 @@ def match_regions(
         numbers = numbers and [numbers[column] for column in kept]
     if given:
         problems.warnings += given.warnings
-        table = _described(table, bool(names), numbers, given, problems)
+        table = described(table, bool(names), numbers, given, problems)
     if keep and not early:
         table = table.iloc[_kept(table, settings)]
     if others := [name for name in table["name"] if _NO_REGION.fullmatch(name)]:
@@ -69,15 +69,6 @@ def match_regions(
             "input.drop_regions."
         )
     return table.reset_index(drop=True), [[order[column] for column in table.index] for order in orders]
-
-
-def _keys(names: Sequence[str]) -> list[str]:
-    """Names without case or punctuation, which R and spreadsheets change, unless that confuses two."""
-    numbers = label_numbers(names)
-    keys = (
-        list(map(str, numbers)) if numbers else [re.sub(r"^x(?=\d)|[\W_]+", "", n.casefold()) for n in names]
-    )
-    return keys if len(set(keys)) == len(keys) else list(names)
 
 
 def _few_lacking(own: int, of: int) -> bool:
@@ -89,7 +80,7 @@ def _shared_names(runs: Sequence[Labels]) -> list[str] | None:
     seen = Counter(tuple(run.names) for run in runs if run.names)
     if not seen:
         return None
-    every = {key: name for own in reversed(seen) for key, name in zip(_keys(own), own, strict=True)}
+    every = {key: name for own in reversed(seen) for key, name in zip(name_keys(own), own, strict=True)}
     if _few_lacking(min(map(len, seen)), len(every)):
         for own, _ in seen.most_common():
             if len(own) == len(every):
@@ -104,11 +95,11 @@ def _orders(
     runs: Sequence[Labels], names: list[str] | None, width: int, problems: Problems
 ) -> list[list[int]]:
     """Files that name their regions are matched by name, and the others by position."""
-    keys, orders, short = _keys(names or []), [], []
+    keys, orders, short = name_keys(names or []), [], []
     for run in runs:
         order = list(range(width))
         if run.names and names and run.names != names:
-            own = {key: column for column, key in enumerate(_keys(run.names))}
+            own = {key: column for column, key in enumerate(name_keys(run.names))}
             order = [own.pop(key, ABSENT) for key in keys]
             odd = [name for name, column in zip(names, order, strict=True) if column == ABSENT]
             if own or not _few_lacking(run.width, width):
@@ -154,109 +145,6 @@ def _meant(table: pd.DataFrame, words: Sequence[str], setting: str) -> set[int]:
     return meant
 
 
-def _values_in(names: Sequence[str]) -> list[int] | None:
-    """The numbers in names such as ROI_2001, unless they only count the columns."""
-    matches = [
-        re.fullmatch(r"(?:roi|region|parcel|label|node)[ _.-]?(\d+)", name, re.IGNORECASE) for name in names
-    ]
-    numbers = [int(match[1]) for match in matches if match]
-    return numbers if names and len({*numbers}) == len(names) and not _counts(numbers) else None
-
-
-def _described(
-    found: pd.DataFrame, named: bool, numbers: list[int] | None, given: RegionFile, problems: Problems
-) -> pd.DataFrame:
-    """The user's rows for the regions found. As in `found`, the index is each one's column."""
-    table, index, file = given.table, given.numbers, given.path.name
-    if named and set(own := _keys(list(found["name"]))) <= set(keys := _keys(list(table["name"]))):
-        return _joined(found, own, table, keys, given, problems)
-    if named and not label_numbers(list(found["name"])):
-        if not set(own).isdisjoint(keys) or (len(table) != len(found) and not (numbers and index)):
-            odd = [name for name, key in zip(found["name"], own, strict=True) if key not in keys]
-            odd += [name for name, key in zip(table["name"], keys, strict=True) if key not in own]
-            raise InputError(
-                about("regions", f"the names in {file} and in the runs differ in {listing(sorted(odd))}.")
-            )
-        if not (numbers and index):
-            problems.warnings.append(
-                f"{file} has none of the runs' names ({listing(found['name'], 3)}), so it renames them in "
-                "order."
-            )
-    # Where the index only counts the rows, it need not be the atlas's values.
-    if numbers and index and not (_counts(index) and set(numbers).isdisjoint(index)):
-        if unlisted := sorted(set(numbers) - set(index)):
-            unused = listing(sorted(set(index) - set(numbers))) or "none"
-            raise InputError(
-                about(
-                    "regions",
-                    f"the runs have the labels {listing(unlisted)}, which the index of {file} lacks. Its "
-                    f"labels that no run has: {unused}. Correct it, or remove it to go by the rows' order.",
-                )
-            )
-        return _joined(found, numbers, table, index, given, problems)
-    table = _in_order(given, len(found), problems)
-    if len(table) != len(found):
-        raise InputError(
-            about("regions", f"{file} lists {len(table)} regions, but the runs have {len(found)}.")
-        )
-    return table.set_axis(found.index)
-
-
-def _joined(
-    found: pd.DataFrame,
-    own: Sequence[object],
-    table: pd.DataFrame,
-    keys: Sequence[object],
-    given: RegionFile,
-    problems: Problems,
-) -> pd.DataFrame:
-    """In the table's order, by the labels that it shares with the runs."""
-    columns = dict(zip(own, found.index, strict=True))
-    shared = [key in columns for key in keys]
-    unused = [
-        name
-        for name, has in zip(table["name"], shared, strict=True)
-        if not (has or name.lower() in _BACKGROUND)
-    ]
-    if unused:
-        problems.warnings.append(
-            f"{given.path.name} lists {count(len(unused), 'region')} that no run has: {listing(unused)}."
-        )
-    table = table[shared].set_axis([columns[key] for key in keys if key in columns])
-    return table.fillna(found[["x", "y", "z"]])
-
-
-def _counts(numbers: Sequence[int]) -> bool:
-    return min(numbers) in (0, 1) and max(numbers) - min(numbers) == len(numbers) - 1
-
-
-def _in_order(given: RegionFile, width: int, problems: Problems) -> pd.DataFrame:
-    """For files whose columns only have places. Tools write regions in the order of their numbers."""
-    table, names = given.table, list(given.table["name"])
-    if given.numbers and given.numbers != sorted(given.numbers):
-        table = table.set_axis(given.numbers).sort_index()
-        problems.warnings.append(
-            f"{given.path.name} is not in the order of its index, so its rows were sorted by that: the runs' "
-            f"first region is {table['name'].iloc[0]}. If the rows were in the right order, remove the index."
-        )
-    elif not given.numbers and _is_sorted_as_text(names):
-        problems.warnings.append(
-            f"{given.path.name} is sorted by name, and is matched to the runs row by row. If the runs' "
-            "regions are in another order, give each one's place in an `index` column."
-        )
-    background = len(table) == width + 1 and table["name"].iloc[0].lower() in _BACKGROUND
-    return table.iloc[1:] if background else table
-
-
-def _is_sorted_as_text(names: Sequence[str]) -> bool:
-    """In alphabetical order, and not merely as roi1, roi2 or A, B, C are."""
-    if len(names) < 6 or list(names) not in (sorted(names), sorted(names, key=str.casefold)):
-        return False
-    padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.casefold()) for name in names]
-    stems = {re.sub(r"[\W\d_]+|(?<![a-z])[a-z](?![a-z])|.$", "", name.casefold()) for name in names}
-    return padded != sorted(padded) or len(stems) > 2
-
-
 def as_in_pool(
     sources: list[Source], regions: pd.DataFrame, pooled: pd.DataFrame, problems: Problems
 ) -> tuple[list[Source], pd.DataFrame]:
@@ -267,7 +155,7 @@ def as_in_pool(
             "Its regions are matched to the first input's by order, as only one has names."
         )
         return sources, regions
-    keys, wanted = _keys(own), _keys(names)
+    keys, wanted = name_keys(own), name_keys(names)
     if set(keys) != set(wanted):
         odd = [
             name
