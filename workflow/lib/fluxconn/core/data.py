@@ -11,6 +11,7 @@ import pandas as pd
 Arrays = dict[str, np.ndarray]
 
 ENTITIES = ("subject", "session", "task", "run")
+PREFIXES = dict(zip(ENTITIES, ("sub", "ses", "task", "run"), strict=True))
 
 
 class RunId(NamedTuple):
@@ -22,7 +23,7 @@ class RunId(NamedTuple):
     run: str = ""
 
     def __str__(self) -> str:
-        prefixes = ("sub", "ses", "task", "run")
+        prefixes = PREFIXES.values()
         return "_".join(f"{prefix}-{part}" for prefix, part in zip(prefixes, self, strict=True) if part)
 
 

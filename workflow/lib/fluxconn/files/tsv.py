@@ -12,7 +12,7 @@ from fluxconn.files.atomic import write_text
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?$)'*[=+@\t\r-]")
 
 
-def _guard(cell: object) -> object:
+def guard(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
@@ -25,12 +25,12 @@ def text_columns(table: pd.DataFrame) -> list[int]:
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
-    guarded = table.rename(columns=_guard)
+    guarded = table.rename(columns=guard)
     for column in text_columns(table):
         cells = table.iloc[:, column]
         # Long tables repeat a few names, which seldom need a guard.
-        if cells.dtype != "str" or any(_guard(cell) is not cell for cell in cells.unique()):
-            guarded.isetitem(column, cells.astype(object).map(_guard))
+        if cells.dtype != "str" or any(guard(cell) is not cell for cell in cells.unique()):
+            guarded.isetitem(column, cells.astype(object).map(guard))
     write_text(path, guarded.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n"))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.files.atomic import writing
-from fluxconn.files.tsv import _guard, text_columns, write_tsv
+from fluxconn.files.tsv import guard, text_columns, write_tsv
 
 _VALUES_AT_ONCE = 1_000_000
 _WIDE_COLUMNS = 200
@@ -46,5 +46,5 @@ def write_wide(path: Path, labels: pd.DataFrame, names: list[str], values: np.nd
 
 def _line(cells: list[str]) -> bytes:
     line = io.StringIO()
-    csv.writer(line, delimiter="\t").writerow(map(_guard, cells))
+    csv.writer(line, delimiter="\t").writerow(map(guard, cells))
     return line.getvalue().removesuffix("\r\n").encode("utf-8", errors="backslashreplace")

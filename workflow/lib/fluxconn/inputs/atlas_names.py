@@ -9,8 +9,8 @@ import pandas as pd
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.inputs.regions import with_sides_from_names
+from fluxconn.inputs.sides import SIDES
 
-_SIDES = {"l": "l", "lh": "l", "left": "l", "r": "r", "rh": "r", "right": "r"}
 _FILLERS = ("ctx", "roi", "proper", "ventral", "cifti", "structure")
 _NUMBERED = re.compile(r"(\D*)(\d+)(?:\.0)?")
 _NEIGHBOURS = 4
@@ -71,8 +71,8 @@ def _by_name(names: Sequence[str], known: Sequence[str], title: str) -> list[int
 def _plain(name: str) -> str:
     """The same for ctx-lh-insula, L_insula and Insula.L."""
     words = [word for word in re.split(r"[\W_]+", name.lower()) if not re.fullmatch(r"\d+networks", word)]
-    side = "".join(_SIDES[word] for word in words if word in _SIDES)
-    rest = "".join(word for word in words if word not in _SIDES and word not in _FILLERS)
+    side = "".join(SIDES[word] for word in words if word in SIDES)
+    rest = "".join(word for word in words if word not in SIDES and word not in _FILLERS)
     return f"{side} {rest.replace('cerebelum', 'cerebellum')}"
 
 

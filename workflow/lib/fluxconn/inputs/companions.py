@@ -9,14 +9,13 @@ from itertools import product
 from pathlib import Path
 
 from fluxconn.config.input import Input
-from fluxconn.core.data import ENTITIES
+from fluxconn.core.data import ENTITIES, PREFIXES
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.inputs.events import CONDITION_ROLE
 from fluxconn.inputs.folders.matching import SCAN, applying, parse
 from fluxconn.inputs.source import Source
 
-_PREFIXES = dict(zip(ENTITIES, ("sub", "ses", "task", "run"), strict=True))
 _COMPARED = (*SCAN, "echo", "space", "cohort")
 _SETTINGS = {"mask": "brain_mask"}
 # What these hold happened in one run.
@@ -70,7 +69,7 @@ def _find(role: str, root: Path, pattern: str, source: Source) -> dict[str, Path
     scan = "_".join(f"{key}-{value}" for key, value in data.entities.items() if key in (*SCAN, "echo"))
     # A label on disk may have had its BIDS prefix taken off.
     spellings = {
-        f"{{{entity}}}": (getattr(run, entity), f"{_PREFIXES[entity]}-{getattr(run, entity)}")
+        f"{{{entity}}}": (getattr(run, entity), f"{PREFIXES[entity]}-{getattr(run, entity)}")
         for entity in ENTITIES
         if f"{{{entity}}}" in pattern
     } | {"{bids}": (scan,)}
@@ -112,7 +111,7 @@ def _own(paths: list[Path], source: Source, loose: bool) -> Path | None:
     if not loose:
         return paths[0]
     data = parse(source.path)
-    labels = {key: label for entity, key in _PREFIXES.items() if (label := getattr(source.id, entity))}
+    labels = {key: label for entity, key in PREFIXES.items() if (label := getattr(source.id, entity))}
     data = replace(data, entities=labels | data.entities)
     names = [parse(path) for path in paths]
     # A table's name may leave out entities that its companions have.

@@ -18,6 +18,7 @@ from fluxconn.files.numbers import is_missing, to_number
 from fluxconn.files.text import read_rows
 from fluxconn.inputs.people.review import one_word_twice
 from fluxconn.inputs.people.subject_ids import spelt_alike
+from fluxconn.inputs.sides import SIDES
 
 _NAME_COLUMNS = ("name", "region", "roiname", "regionname", "labelname", "label")
 _NUMBER_COLUMNS = (
@@ -29,7 +30,6 @@ _NUMBER_COLUMNS = (
     ),
     *("", "unnamed:0"),
 )
-_SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
 _NUMBERED = re.compile(r"#?(?:(?:nz)?(?:mean|med|median)_|x(?=\d))?(\d+)", re.IGNORECASE)
 
 
@@ -54,7 +54,7 @@ def read_region_file(path: Path) -> RegionFile:
     written = columns.cells(name_column)
     table = region_table(written)
     for heading in {"hemisphere", "hemi"} & {*columns.names}:
-        table["hemisphere"] = [_SIDES.get(cell.lower(), "") for cell in columns.cells(heading)]
+        table["hemisphere"] = [SIDES.get(cell.lower(), "") for cell in columns.cells(heading)]
     if not written:
         raise InputError(f"{path}: has a header but no regions.")
     if "" in written:
@@ -148,9 +148,9 @@ def _sides(names: Iterable[str]) -> list[str]:
     lateral = any(own[-1] in ("m", "a", "p") for own in words)
     sides = [
         {
-            _SIDES[word.lower()]
+            SIDES[word.lower()]
             for word in (own[:-1] if lateral and own[-1] == "l" else own)
-            if word.lower() in _SIDES
+            if word.lower() in SIDES
         }
         for own in words
     ]

@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 
 from fluxconn.config.input import Selection
-from fluxconn.core.data import ENTITIES, RunId
+from fluxconn.core.data import ENTITIES, PREFIXES, RunId
 from fluxconn.core.errors import InputError, Problems, about
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.inputs.people.subject_ids import match_labels, spelt_alike
-
-_PREFIXES = dict(zip(ENTITIES, ("sub", "ses", "task", "run"), strict=True))
 
 
 def in_order(runs: Iterable[RunId]) -> list[RunId]:
@@ -39,7 +37,7 @@ def select(runs: Sequence[RunId], selection: Selection) -> list[RunId]:
             continue
         found = list(dict.fromkeys(filter(None, (getattr(run, entity) for run in runs))))
         with problems.about(f"select.{entity}"):
-            meant = match_labels(typed, found, _PREFIXES[entity])
+            meant = match_labels(typed, found, PREFIXES[entity])
             if absent := [label for label in typed if label not in meant]:
                 raise InputError(
                     f'no run has the {entity} "{listing(absent)}".{suggestion(absent[0], found)} '
@@ -57,7 +55,7 @@ def named_runs(runs: Sequence[RunId], names: Sequence[str]) -> set[RunId]:
     """The runs that `exclude` means: a subject, or some of a run's parts, as in sub-01_run-2."""
     named: set[RunId] = set()
     problems = Problems()
-    entities = {prefix: entity for entity, prefix in _PREFIXES.items()}
+    entities = {prefix: entity for entity, prefix in PREFIXES.items()}
     for name in names:
         parts = re.split(r"(?:^|_)(sub|ses|task|run)-", name)
         labels = {entities[prefix]: [label] for prefix, label in zip(parts[1::2], parts[2::2], strict=True)}

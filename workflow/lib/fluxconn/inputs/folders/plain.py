@@ -8,7 +8,7 @@ from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError, about
 from fluxconn.inputs.folders import variants
 from fluxconn.inputs.folders.matching import parse
-from fluxconn.inputs.folders.sidecars import Tree, read_json, seconds
+from fluxconn.inputs.folders.sidecars import Tree, read_sidecar, seconds
 from fluxconn.inputs.folders.timing import read_header, settle_tr
 from fluxconn.inputs.images.spaces import UNKNOWN, named_space
 from fluxconn.inputs.memo import Memo
@@ -44,7 +44,7 @@ class PlainFolder:
         metadata = self._tree.metadata(name, name.suffix) if "sub" in name.entities else {}
         beside = path.with_name(re.sub(r"(\.dtseries)?\.nii(\.gz)?$", "", path.name) + ".json")
         if beside.is_file():
-            metadata |= {key: (value, beside) for key, value in read_json(beside).items()}
+            metadata |= read_sidecar(beside)
         tr, warnings = settle_tr(path, header_tr, metadata, self._settings.tr)
         details = {
             "space": self._settings.space or space_of(path, memo),

@@ -35,7 +35,7 @@ class Tree:
 
     def levels(self, data: Name, suffix: str, extension: str) -> list[list[Name]]:
         """The files of one kind in each folder from the top down to `data`, which may lie in another tree."""
-        parts = [f"{key}-{data.entities[key]}" for key in ("sub", "ses") if key in data.entities] + ["func"]
+        parts = [*_folders(data), "func"]
         return [
             [
                 name
@@ -47,14 +47,14 @@ class Tree:
 
     def beside(self, data: Name) -> list[Name]:
         """The files in the func folder of `data`, or in this tree's counterpart of it."""
-        parts = [f"{key}-{data.entities[key]}" for key in ("sub", "ses") if key in data.entities]
+        parts = _folders(data)
         within = data.path.parent.parent.is_relative_to(self.root / parts[0])
         return self.names(data.path.parent if within else self.root.joinpath(*parts, "func"))
 
     def metadata(self, data: Name, suffix: str) -> Metadata:
         """What the sidecars that apply to `data` say. Lower files win."""
         paths = [name.path for names in self.levels(data, suffix, ".json") for name in applying(data, names)]
-        return {key: (value, path) for path in paths for key, value in read_json(path).items()}
+        return {key: stated for path in paths for key, stated in read_sidecar(path).items()}
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -73,6 +73,14 @@ class Tree:
         links = self.description.get("DatasetLinks")
         found = [links.get(key) for key in keys] if isinstance(links, dict) else []
         return [self.root / link.removeprefix("file://") for link in found if isinstance(link, str)]
+
+
+def _folders(data: Name) -> list[str]:
+    return [f"{key}-{data.entities[key]}" for key in ("sub", "ses") if key in data.entities]
+
+
+def read_sidecar(path: Path) -> Metadata:
+    return {key: (value, path) for key, value in read_json(path).items()}
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -39,10 +39,10 @@ def read_parcels(path: Path, numbers: bool = True) -> tuple[np.ndarray, list[str
 def _read_cifti(path: Path) -> tuple[np.ndarray, list[str], float]:
     from nibabel import Cifti2Image, cifti2
 
-    from fluxconn.inputs.images.read import load_image, naming_damage
+    from fluxconn.inputs.images.read import load_image, naming_image_damage
 
     image = load_image(path)
-    with naming_damage(path):
+    with naming_image_damage(path):
         axes = (
             [image.header.get_axis(axis) for axis in range(image.ndim)]
             if isinstance(image, Cifti2Image)

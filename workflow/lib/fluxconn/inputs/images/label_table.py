@@ -10,10 +10,10 @@ from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.files.columns import Columns, content_rows, with_header
 from fluxconn.files.numbers import is_missing, is_number
+from fluxconn.inputs.sides import SIDES
 
 _VALUE = ("index", "id", "value", "roi_label", "label_id", "code", "number", "node", "label", "roi")
 _NAME = ("name", "roi_name", "label_name", "region_name", "region", "label", "roi")
-_SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
 
 
 def read_label_table(path: Path, present: np.ndarray) -> pd.DataFrame:
@@ -30,7 +30,7 @@ def read_label_table(path: Path, present: np.ndarray) -> pd.DataFrame:
         raise InputError(f"{path}: the label value {values[values % 1 != 0][0]:g} is not a whole number.")
     labels = pd.DataFrame({"name": names, "hemisphere": "", "network": ""}, index=values.astype(int))
     if "hemisphere" in table.names:
-        labels["hemisphere"] = [_SIDES.get(cell.lower(), "") for cell in table.cells("hemisphere")]
+        labels["hemisphere"] = [SIDES.get(cell.lower(), "") for cell in table.cells("hemisphere")]
     # XCP-D's atlases have `network_label`.
     if column := next((name for name in ("network", "network_label") if name in table.names), None):
         labels["network"] = ["" if is_missing(cell) else cell for cell in table.cells(column)]

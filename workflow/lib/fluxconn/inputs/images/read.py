@@ -75,7 +75,7 @@ class Bold:
     def _blocks(self, sizes: Sequence[int]) -> Iterator[np.ndarray]:
         buffer = np.empty(max(sizes), self.proxy.dtype)
         opener: Any = igzip.open if self.path.suffix.lower() == ".gz" else open
-        with naming_damage(self.path), opener(self.path, "rb") as stream:
+        with naming_image_damage(self.path), opener(self.path, "rb") as stream:
             stream.read(self.proxy.offset)
             for size in sizes:
                 block = buffer[:size]
@@ -114,7 +114,7 @@ def open_bold(path: Path) -> Bold:
 def outline(path: Path) -> tuple[int, float]:
     """A run's frames and TR, once the file is known to be whole. Quick enough to ask of thousands of runs."""
     frames, tr, size = _cifti_outline(path) or _any_outline(path)
-    with naming_damage(path), path.open("rb") as file:
+    with naming_image_damage(path), path.open("rb") as file:
         if path.suffix.lower() != ".gz":
             whole = file.seek(0, os.SEEK_END) >= size
         else:
@@ -163,7 +163,7 @@ def load_image(path: Path) -> Any:
     check_file(path)
     # HCP's CIFTI headers have zero voxel sizes, which nibabel mends and then logs.
     logging.getLogger("nibabel.global").setLevel(logging.ERROR)
-    with naming_damage(path):
+    with naming_image_damage(path):
         image = nib.load(path)
     if not isinstance(image, nib.Nifti1Image | nib.Cifti2Image | nib.GiftiImage):
         raise InputError(f"{path}: not a NIfTI (.nii, .nii.gz) or CIFTI file.")
@@ -175,7 +175,7 @@ def values_of(image: Any, path: Path) -> np.ndarray:
     spatial = image.shape[1:] if isinstance(image, nib.Cifti2Image) else image.shape[:3]
     if (maps := np.prod(image.shape) // np.prod(spatial)) != 1:
         raise InputError(f"{path}: holds {maps} maps, where one is needed.")
-    with naming_damage(path):
+    with naming_image_damage(path):
         values = np.asanyarray(image.dataobj).ravel(order="F")
     return values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0, neginf=0)
 
@@ -209,7 +209,7 @@ def is_on_mni_grid(path: Path) -> bool:
 
 
 def grayordinates_of(image: Any, path: Path) -> Grayordinates:
-    with naming_damage(path):
+    with naming_image_damage(path):
         models = image.header.get_axis(1) if len(image.shape) == 2 else None
     if not isinstance(models, nib.cifti2.BrainModelAxis):
         raise InputError(f"{path}: not a dense CIFTI file (.dtseries.nii or .dlabel.nii).")
@@ -234,7 +234,8 @@ def _header_tr(header: Any) -> float:
 
 
 @contextmanager
-def naming_damage(path: Path) -> Iterator[None]:
+def naming_image_damage(path: Path) -> Iterator[None]:
+    """Tells an image that is cut short from one that is damaged. Any other error passes through."""
     try:
         yield
     except InputError:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fluxconn.config.input import ParticipantsFile
-from fluxconn.core.data import RunId
+from fluxconn.core.data import PREFIXES, RunId
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.wording import count, listing
 from fluxconn.files.columns import Row
@@ -193,7 +193,7 @@ def _rows_by_run(
             column: match_labels(
                 (cells[column] for own in by_subject.values() for _, cells in own),
                 found,
-                "ses" if entity == "session" else entity,
+                PREFIXES[entity],
             )
             for column, name in enumerate(header)
             if column_key(name) in names + _VISIT_COLUMNS * (entity == "session")

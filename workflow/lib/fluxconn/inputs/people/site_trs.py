@@ -7,7 +7,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 
 from fluxconn.config.input import Input, plausible_tr
-from fluxconn.core.data import ENTITIES, Run, RunId
+from fluxconn.core.data import ENTITIES, PREFIXES, Run, RunId
 from fluxconn.core.errors import InputError, about
 from fluxconn.core.wording import listing
 from fluxconn.inputs.people.covariates import covariate, labels
@@ -63,7 +63,7 @@ def _by_label(settings: Input, column: str, runs: Sequence[RunId]) -> Iterator[f
         for label in found
         if "*" in key and fnmatchcase(label.casefold(), key.casefold())
     }
-    prefix = {"subject": "sub", "session": "ses"}.get(column, column)
+    prefix = PREFIXES.get(column, column)
     trs |= {
         label: settings.tr_values[key]
         for key, label in match_labels(settings.tr_values, found, prefix).items()

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluxconn.config.input import TableOptions
 from fluxconn.core import limits
-from fluxconn.core.data import ENTITIES
+from fluxconn.core.data import ENTITIES, PREFIXES
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.files import arrays
@@ -17,7 +17,7 @@ from fluxconn.files.grid import Grid
 from fluxconn.inputs.tables import conn
 from fluxconn.inputs.tables.pattern import as_expression
 
-_BIDS_KEYS = dict(zip(("sub", "ses", "task", "run"), ENTITIES, strict=True))
+_BIDS_KEYS = {prefix: entity for entity, prefix in PREFIXES.items()}
 
 
 class Part(NamedTuple):

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+from fluxconn.core.data import PREFIXES
 from fluxconn.core.errors import InputError
 
 _SUFFIXES = (
@@ -21,7 +22,7 @@ _NOT_SERIES = re.compile(
     re.IGNORECASE,
 )
 _ID = re.compile(r"(?!run|scan|ses|visit|day|rest|task|\d$).*\d.*", re.IGNORECASE)
-_KEYS = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
+_KEYS = {prefix: entity for entity, prefix in PREFIXES.items()}
 _DEEPEST, _MOST_FILES = 7, 200_000
 _OF_OTHER_THINGS = ("anat", "freesurfer", "nipype", "figures", "T1w", "unprocessed", "__MACOSX")
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
-from fluxconn.core.data import ENTITIES, RunId
+from fluxconn.core.data import ENTITIES, PREFIXES, RunId
 from fluxconn.core.errors import InputError, about
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.inputs.people.subject_ids import without_prefix
@@ -48,14 +48,13 @@ def find_files(root: Path, pattern: str, needs_subject: bool = True) -> dict[Run
 
 
 def run_id(labels: Mapping[str, str]) -> RunId:
-    prefixes = zip(ENTITIES, ("sub", "ses", "task", "run"), strict=True)
-    return RunId(*(without_prefix(labels.get(entity, ""), prefix) for entity, prefix in prefixes))
+    return RunId(*(without_prefix(labels.get(entity, ""), prefix) for entity, prefix in PREFIXES.items()))
 
 
 def _with_bids(found: list[dict[str, str]]) -> list[dict[str, str]]:
     """Labels from each {bids}. What else tells two scans apart, such as `dir`, joins everyone's run: AP-1."""
     names = [dict(re.findall(r"([a-z]+)-([^_]+)", labels.get("bids", ""))) for labels in found]
-    keys = ["sub", "ses", "task", "run"]
+    keys = list(PREFIXES.values())
     telling: list[str] = []
 
     def distinct(keys: list[str]) -> int:
@@ -67,7 +66,7 @@ def _with_bids(found: list[dict[str, str]]) -> list[dict[str, str]]:
     for name in names:
         name["run"] = "-".join(name[key] for key in (*telling, "run") if key in name)
     return [
-        {entity: name.get(key, "") for entity, key in zip(ENTITIES, keys, strict=True)} | labels
+        {entity: name.get(key, "") for entity, key in PREFIXES.items()} | labels
         for name, labels in zip(names, found, strict=True)
     ]
 

@@ -86,9 +86,9 @@ def describe(path: Path, grid: Grid) -> Shape:
     if grid.frames_down is not None:
         layout = DOWN if grid.frames_down else ACROSS
     elif down != across:
-        layout = "time_by_region" if down else "region_by_time"
+        layout = DOWN if down else ACROSS
     elif path.suffix.lower() == ".netts":
-        layout = "region_by_time"
+        layout = ACROSS
     numbers = [grid.label_numbers or _from_one(labels) for labels in (grid.column_labels, grid.row_labels)]
     return Shape(grid.shape, (columns, rows), (numbers[0], numbers[1]), layout)
 
@@ -119,7 +119,7 @@ def region_names(path: object, found: Shape, layout: Layout, listed: list[str] |
 
     They may repeat only as those `listed` in the user's table do, which then names them.
     """
-    down = layout == "time_by_region"
+    down = layout == DOWN
     frames, regions = found.shape if down else found.shape[::-1]
     limits.refuse_above(f"{path} (read as {layout})", regions, limits.REGIONS, "regions")
     limits.refuse_above(path, frames, limits.FRAMES, "frames")
@@ -141,7 +141,7 @@ def region_names(path: object, found: Shape, layout: Layout, listed: list[str] |
 def to_series(path: object, grid: Grid, layout: Layout, tr: float) -> Series:
     """A frame that is missing throughout, or that another tool has blanked, is censored."""
     assert grid.values is not None
-    values = grid.values if layout == "time_by_region" else np.ascontiguousarray(grid.values.T)
+    values = grid.values if layout == DOWN else np.ascontiguousarray(grid.values.T)
     frames = frame_numbers(grid, layout)
     skips = int(frames[-1] >= len(frames))
     if not np.isfinite(values).all():
@@ -185,8 +185,8 @@ def tr_of(grid: Grid) -> float | None:
 
 def frame_numbers(grid: Grid, layout: Layout) -> np.ndarray:
     """0, 1, 2 ..., with the gaps of a column of frame numbers or times where rows were deleted."""
-    labels = grid.row_labels if layout == "time_by_region" else grid.column_labels
-    size = grid.shape[0 if layout == "time_by_region" else 1]
+    labels = grid.row_labels if layout == DOWN else grid.column_labels
+    size = grid.shape[0 if layout == DOWN else 1]
     times = np.array([to_number(label.replace(",", ".")) for label in labels or ()], dtype=float)
     if size > 2 and len(times) and (np.diff(times) > 0).all():
         steps = np.diff(times) / np.quantile(np.diff(times), 0.5, method="lower")

@@ -2,22 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from fluxconn.config.input import Input, plausible_tr
 from fluxconn.core.errors import InputError, Problems, about
 from fluxconn.core.wording import listing
 from fluxconn.inputs.folders.matching import parse
-from fluxconn.inputs.folders.sidecars import Tree, read_json, seconds
+from fluxconn.inputs.folders.sidecars import Metadata, Tree, read_sidecar, seconds
 from fluxconn.inputs.people.site_trs import configured_trs
 from fluxconn.inputs.source import Source
 from fluxconn.inputs.tables.pattern import BIDS
-
-Metadata = dict[str, tuple[Any, Path]]
 
 _DELETED = "NumberOfVolumesDiscardedByMotionScrubbing"
 
@@ -81,11 +78,11 @@ def _tr_in(metadata: Metadata) -> float | None:
     return tr
 
 
-def _metadata(path: Path, tree: Any) -> Metadata:
+def _metadata(path: Path, tree: Callable[[Path], Tree]) -> Metadata:
     """From the file's own sidecar, else one that it inherits, else that of the scan which it came from."""
     bare = re.sub(r"(\.(ptseries|sdseries))?\.[^.]+(\.gz)?$", "", path.name)
     own = [path.with_name(f"{name}.json") for name in (bare, path.stem, path.name)]
-    found = next((_read(sidecar) for sidecar in own if sidecar.is_file()), {})
+    found = next((read_sidecar(sidecar) for sidecar in own if sidecar.is_file()), {})
     scan = re.match(BIDS, bare)
     if _tr_in(found) or not scan:
         return found
@@ -95,7 +92,7 @@ def _metadata(path: Path, tree: Any) -> Metadata:
         if _tr_in(inherited := tree(root).metadata(name, suffix)):
             return inherited | found
     beside = [
-        _read(other.path)
+        read_sidecar(other.path)
         for other in tree(root).names(path.parent)
         if other.path.name.startswith(scan[0] + "_")
         and other.path.name.endswith(("_bold.json", "_timeseries.json"))
@@ -105,7 +102,3 @@ def _metadata(path: Path, tree: Any) -> Metadata:
     keys = ("RepetitionTime", "SamplingFrequency")
     agreed = next(iter(by_tr.values())) if len(by_tr) == 1 else {}
     return {key: agreed[key] for key in keys if key in agreed} | found
-
-
-def _read(sidecar: Path) -> Metadata:
-    return {key: (value, sidecar) for key, value in read_json(sidecar).items()}
