@@ -152,10 +152,10 @@ def _hdf_entries(path: Path) -> dict[str, Entry]:
             kind = _KINDS.get(own, own) if (own := _matlab_class(item)) else _kind(item.dtype)
             tr = np.ravel(item.attrs.get("RepetitionTime", []))
             known = float(tr[0]) if tr.size == 1 and tr.dtype.kind in "fiu" else None
-            name, shape = (
-                (name.replace("/", "."), item.shape[::-1]) if _is_matlab(path) else (name, item.shape)
-            )
-            found[name] = Entry(shape, kind, known)
+            if _is_matlab(path):
+                found[name.replace("/", ".")] = Entry(item.shape[::-1], kind, known)
+            else:
+                found[name] = Entry(item.shape, kind, known)
 
     with h5py.File(path, "r") as hdf:
         hdf.visititems(note)  # It follows no link to another file.

@@ -140,7 +140,7 @@ def _masked(path: Path, kind: str) -> tuple[list[int], int]:
             marks[row, place] = mark
     if kind == "one_keeps" and len(columns) != 1:
         raise InputError(
-            f"{path}: has {len(columns)} columns. If each marks a frame, set input.censor_format: "
-            "one_censors."
+            f"{path}: has {len(columns)} columns. If each marks a frame, "
+            "set input.censor_format: one_censors."
         )
     return np.flatnonzero(marks.any(axis=1) != (kind == "one_keeps")).tolist(), len(rows)

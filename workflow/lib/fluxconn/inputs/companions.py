@@ -36,10 +36,8 @@ def with_named_companions(sources: list[Source], settings: Input) -> list[Source
 
 def with_companions(sources: Sequence[Source], role: str, root: Path, pattern: str) -> list[Source]:
     """The pattern's file for each run replaces any that the format found. A run may have none."""
-    setting, known = (
-        f"input.{_SETTINGS.get(role, role)}",
-        (*ENTITIES, "bids", *["condition"] * (role == "events")),
-    )
+    setting = f"input.{_SETTINGS.get(role, role)}"
+    known = (*ENTITIES, "bids", *["condition"] * (role == "events"))
     for name in re.findall(r"\{([^{}]*)\}", pattern):
         if name not in known:
             raise InputError(f"{setting}: {{{name}}} is none of {listing(known)}.{suggestion(name, known)}")

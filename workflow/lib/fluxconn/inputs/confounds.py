@@ -67,11 +67,8 @@ class Confounds:
     ) -> None:
         self._files, self._frames, self._measured = files, frames, measured or {}
         self._run, self._details = run, details or {}
-        table, moves, convention = (
-            files.get("confounds"),
-            files.get("motion"),
-            self._details.get("motion_format"),
-        )
+        table, moves = files.get("confounds"), files.get("motion")
+        convention = self._details.get("motion_format")
         if table and not moves and _is_motion(table, convention):
             table, moves = None, table
         self._table = read_columns(table, current_name, _HEADER_EXAMPLE) if table else None

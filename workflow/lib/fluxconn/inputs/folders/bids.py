@@ -69,9 +69,9 @@ class FmriprepFolder:
             "start_time": seconds(own, "StartTime") or 0.0,
         }
         files = bids_runs.events_file([self._tree, *self._raw], bold)
-        source = Source(run, path, tr, frames, files, details, warnings=tuple(warnings))
         if self.is_from_xcpd(bold):
             details |= {"denoised": True, "xcpd": True}
+            source = Source(run, path, tr, frames, files, details, warnings=tuple(warnings))
             return xcpd_runs.on_its_time_axis(source, self._tree, self._raw, self._settings, memo)
         trees = [self._tree, *(self._earlier if details["denoised"] else [])]
         try:
@@ -82,7 +82,7 @@ class FmriprepFolder:
                 raise
         if bold.extension != _CIFTI:
             _add_label_images(trees, bold, files, details)
-        return source
+        return Source(run, path, tr, frames, files, details, warnings=tuple(warnings))
 
 
 def _confounds(trees: Sequence[Tree], bold: Name) -> dict[str, Path]:
@@ -159,14 +159,9 @@ def _variant(name: Name) -> str:
 
 def _why_no_runs(root: Path, names: Sequence[Name]) -> str:
     if any(name.suffix == "bold" and name.extension in VOLUMES for name in names):
-        made = next(
-            iter(
-                [*sorted(root.glob("derivatives/*fmriprep*")), *bids_runs.folders_with(root, is_preprocessed)]
-            ),
-            None,
-        )
+        made = [*sorted(root.glob("derivatives/*fmriprep*")), *bids_runs.folders_with(root, is_preprocessed)]
         advice = (
-            f"Set input.root to {made}."
+            f"Set input.root to {made[0]}."
             if made
             else "Run fMRIPrep (https://fmriprep.org) first, and give its output folder. For images that "
             "another tool has preprocessed, use format: images."
@@ -174,8 +169,8 @@ def _why_no_runs(root: Path, names: Sequence[Name]) -> str:
         return f"{root}: is a raw BIDS data set, and fluxconn needs images preprocessed by fMRIPrep. {advice}"
     if any(name.extension == ".func.gii" for name in names):
         return (
-            f"{root}: has only GIFTI surfaces. Run fMRIPrep with --cifti-output, or with a volume output "
-            "space."
+            f"{root}: has only GIFTI surfaces. "
+            "Run fMRIPrep with --cifti-output, or with a volume output space."
         )
     if any({"atlas", "seg"} & name.entities.keys() for name in names):
         return f"{root}: looks like XCP-D's output. Use format: xcpd."

@@ -65,7 +65,8 @@ def _is_from_fmriprep(name: Name) -> bool:
 
 def _for_folder(root: Path, kind: str) -> tuple[Proposed, bool]:
     settings: dict[str, Any] = {"format": kind, "root": root}
-    atlas, remarks = {} if kind == "xcpd" else {"atlas": DEFAULT_ATLAS}, {}
+    atlas = {} if kind == "xcpd" else {"atlas": DEFAULT_ATLAS}
+    remarks = {}
     folder = open_folder(CohortConfig.model_validate({"input": settings, **atlas}))
     candidates = folder.candidates()
     known = sorted({variant for own in candidates.values() for variant in own})

@@ -41,10 +41,10 @@ def choose(
         for run, own in candidates.items()
     }
     if several := [run for run, own in options.items() if len(own) > 1]:
+        matched = sorted({variant for run in several for variant in options[run]})
         raise InputError(
-            f"{count(len(several), 'run')}, such as {several[0]}, match in more than one variant. Set "
-            "input.variant to one of: "
-            f"{listing(sorted({v for run in several for v in options[run]}), 30)}."
+            f"{count(len(several), 'run')}, such as {several[0]}, match in more than one variant. "
+            f"Set input.variant to one of: {listing(matched, 30)}."
         )
     chosen = {run: own[0] for run, own in options.items() if own}
     by_task: dict[str, dict[str, RunId]] = defaultdict(dict)

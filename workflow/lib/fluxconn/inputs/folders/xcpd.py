@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -141,11 +140,11 @@ class XcpdFolder:
 
 
 def _outline(path: Path, memo: Memo) -> dict[str, Any]:
-    def ask(path: Path) -> dict[str, Any]:
+    def ask() -> dict[str, Any]:
         values, names, tr = read_parcels(path, numbers=False)
         return {"rows": len(values), "names": names or numbered_regions(values.shape[1]), "tr": tr}
 
-    return memo.get("xcpd", path, partial(ask, path))
+    return memo.get("xcpd", path, ask)
 
 
 def _atlas(name: Name) -> str:

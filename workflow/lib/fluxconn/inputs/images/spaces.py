@@ -7,20 +7,8 @@ from fluxconn.core.errors import InputError
 
 NATIVE = "native"
 UNKNOWN = "unknown"
-_NATIVE = {
-    "",
-    NATIVE,
-    "t1w",
-    "t2w",
-    "anat",
-    "func",
-    "boldref",
-    "sbref",
-    "run",
-    "individual",
-    "scanner",
-    "fsnative",
-}
+_ANATOMICAL = {"t1w", "t2w", "anat", "fsnative"}
+_NATIVE = {"", NATIVE, "individual", "scanner", "func", "boldref", "sbref", "run", *_ANATOMICAL}
 # These name the adult MNI space without saying which of its templates.
 _ANY_MNI = {"mni", "mni152"}
 

@@ -63,7 +63,7 @@ def _present(participants: Participants, name: str, runs: Sequence[RunId]) -> di
     codes = {*_MISSING_CODES, *map(to_number, own)} - {None}
 
     def missing(cell: str) -> bool:
-        coded = any(to_number(cell, mark) in codes for mark in (proven_mark(cell) or "."))
+        coded = to_number(cell, proven_mark(cell) or ".") in codes
         return is_missing(cell) or cell.casefold() in _MISSING_WORDS | own or coded
 
     return {row: found for row, found in enumerate(participants.cells(name, runs)) if not missing(found[1])}

@@ -42,10 +42,10 @@ def _people(settings: Input, runs: Sequence[RunId]) -> Participants:
 def _in_column(settings: Input, column: str, runs: Sequence[RunId]) -> Iterator[float | None]:
     for run, value in zip(runs, covariate(_people(settings, runs), column, runs), strict=True):
         if value is not None and not (isinstance(value, float) and plausible_tr(value)):
+            shown = value if isinstance(value, str) else f"{value:g}"
             raise InputError(
-                f'"{column}" is {value if isinstance(value, str) else f"{value:g}"} for {run}, which is no '
-                "TR "
-                "in seconds. Give the TR of each of its values as input.tr_values."
+                f'"{column}" is {shown} for {run}, which is no TR in seconds. '
+                "Give the TR of each of its values as input.tr_values."
             )
         yield value
 

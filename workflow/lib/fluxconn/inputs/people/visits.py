@@ -113,13 +113,14 @@ def _of_session(records: list[Record], run: RunId) -> list[Record]:
 
 def _of_scan(records: list[Record], run: RunId) -> list[Record]:
     """The rows of a run's BOLD files. Its label may hold `dir` too (AP-1), or several runs (1+2)."""
+    parts = (("ses", run.session), ("task", run.task))
     found = []
     for line, record in records:
         named = _entities(record["filename"])
         labels = [named[key] for key in ("acq", "ce", "dir", "run") if key in named]
         if (
             re.search(r"_bold(\.|$)", record["filename"])
-            and all(not own or _same(named.get(key, ""), own) for key, own in _parts(run))
+            and all(not own or _same(named.get(key, ""), own) for key, own in parts)
             and any(
                 all(any(_same(word, label) for label in labels) for word in filter(None, one.split("-")))
                 for one in run.run.split("+")
@@ -127,7 +128,3 @@ def _of_scan(records: list[Record], run: RunId) -> list[Record]:
         ):
             found.append((line, record))
     return found
-
-
-def _parts(run: RunId) -> tuple[tuple[str, str], ...]:
-    return ("ses", run.session), ("task", run.task)

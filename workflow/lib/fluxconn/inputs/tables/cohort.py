@@ -84,14 +84,8 @@ def inspect_tables(
                 where, shape.shape[1 - axis], names, shape.numbers[axis], outlines[where]["centres"]
             )
             warnings = (*outlines[where]["notes"], *facts.get("warnings", ()))
-            runs.append(
-                _Read(
-                    replace(named[where], gapless=facts.get("gapless", False), warnings=warnings),
-                    layout,
-                    labels,
-                    facts,
-                )
-            )
+            source = replace(named[where], gapless=facts.get("gapless", False), warnings=warnings)
+            runs.append(_Read(source, layout, labels, facts))
     if not runs:
         return Manifest([], region_table([]))
 
@@ -118,9 +112,8 @@ def _copies(runs: Sequence[_Read], orders: Sequence[list[int]], names: Sequence[
     for run, order in zip(runs, orders, strict=True):
         for pair in run.facts.get("copies", ()):
             if set(pair) <= set(order):
-                holders[" and ".join(names[row] for row in sorted(map(order.index, pair)))].append(
-                    run.source.id
-                )
+                both = " and ".join(names[row] for row in sorted(map(order.index, pair)))
+                holders[both].append(run.source.id)
     if holders:
         affected = list(dict.fromkeys(run for own in holders.values() for run in own))
         yield (
@@ -140,10 +133,9 @@ def _of_joins(settings: Input, runs: Sequence[_Read]) -> Iterator[str]:
     if joined and not settings.run_frames:
         length = joined[0].facts["equal_runs"]
         yield (
-            f"{listing((run.source.id for run in joined), 3)}: every {length} frames have a mean of 0, as "
-            "when "
-            f"runs lie end to end. If they do, set input.run_frames: {length}, so that no window crosses a "
-            "join."
+            f"{listing((run.source.id for run in joined), 3)}: every {length} frames have a mean of 0, "
+            "as when runs lie end to end. "
+            f"If they do, set input.run_frames: {length}, so that no window crosses a join."
         )
 
 

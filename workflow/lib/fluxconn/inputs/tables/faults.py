@@ -112,7 +112,7 @@ def equal_runs(scores: np.ndarray) -> int:
 
 
 def scale_of(matrix: np.ndarray) -> str:
-    """ "z" where the diagonal proves Fisher's z, "large" where it is likely, "r" for correlations, or ""."""
+    """Gives "z" where the diagonal proves Fisher's z, "large" where that is likely, "r", or else ""."""
     diagonal, edges = matrix.diagonal(), np.abs(matrix[~np.eye(len(matrix), dtype=bool)])
     if np.isposinf(diagonal).any():
         return "z"

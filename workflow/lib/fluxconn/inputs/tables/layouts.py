@@ -26,9 +26,9 @@ def settle_layouts(
                 and not path.endswith(".netts")
             ):
                 raise InputError(
-                    f"{path}: its labels show the layout {shape.layout}, but input.layout is "
-                    f"{settings.layout}. Remove that setting, or insist on it by setting input.header as "
-                    "well."
+                    f"{path}: its labels show the layout {shape.layout}, "
+                    f"but input.layout is {settings.layout}. "
+                    "Remove that setting, or insist on it by setting input.header as well."
                 )
         first = next(iter(shapes))
         if not shapes[first].layout and _looks_transposed(values(first), settings.layout):

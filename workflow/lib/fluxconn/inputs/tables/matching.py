@@ -167,14 +167,11 @@ def as_in_pool(
             "Make them agree, as with `regions` or `keep_regions`."
         )
     rows = [keys.index(key) for key in wanted]
-    sources = [
-        replace(
-            source,
-            details=source.details
-            | {"order": [source.details.get("order", range(len(own)))[row] for row in rows]},
-        )
-        if "layout" in source.details and keys != wanted
-        else source
-        for source in sources
-    ]
+
+    def reordered(source: Source) -> Source:
+        order = source.details.get("order", range(len(own)))
+        return replace(source, details=source.details | {"order": [order[row] for row in rows]})
+
+    if keys != wanted:
+        sources = [reordered(source) if "layout" in source.details else source for source in sources]
     return sources, regions.iloc[rows].reset_index(drop=True)

@@ -14,8 +14,7 @@ from fluxconn.inputs.tables.containers import Part
 
 _REPEATS = (
     "Some frames are exact copies of others, and are used as data. If rows were pasted twice, remove them; "
-    "if "
-    "they fill in for censored frames, set input.censor."
+    "if they fill in for censored frames, set input.censor."
 )
 
 

@@ -93,9 +93,7 @@ def _examined(settings: Settings, remarks: dict[str, str]) -> Proposed:
     with suppress(InputError):
         if path.suffix == ".h5":
             _choose_resolution(path, settings, remarks)
-        known = Input.model_validate(
-            {key: own for key, own in settings.items() if key not in ("participants",)}
-        )
+        known = Input.model_validate({key: own for key, own in settings.items() if key != "participants"})
         runs = list(list_runs(known, Memo(), Problems()))
         _from_the_numbers(path, read.open_table(path, known.table_options), settings, remarks)
     return settings, remarks, runs

@@ -38,8 +38,8 @@ def described(
             )
         if not (numbers and index):
             problems.warnings.append(
-                f"{file} has none of the runs' names ({listing(found['name'], 3)}), so it renames them in "
-                "order."
+                f"{file} has none of the runs' names ({listing(found['name'], 3)}), "
+                "so it renames them in order."
             )
     # Where the index only counts the rows, it need not be the atlas's values.
     if numbers and index and not (_counts(index) and set(numbers).isdisjoint(index)):

@@ -22,6 +22,7 @@ def list_runs(settings: Input, memo: Memo, problems: Problems) -> dict[RunId, So
     assert settings.pattern is not None
     files = find_files(settings.root, settings.pattern, needs_subject=False)
     question = f"parts|{settings.format}|{settings.table_options.model_dump_json()}"
+    groups = "subject" in settings.axes and len(files) > 1
     found: dict[RunId, Source] = {}
     for named, path in files.items():
         answer = memo.get(
@@ -32,11 +33,7 @@ def list_runs(settings: Input, memo: Memo, problems: Problems) -> dict[RunId, So
         # A fault shows when the run is read, so that it does not stop a study that leaves the run out.
         listed = answer.get("parts") or [None]
         for part in listed:
-            run = (
-                _labelled(named, Part(*part), "subject" in settings.axes and len(files) > 1)
-                if part
-                else named
-            )
+            run = _labelled(named, Part(*part), groups) if part else named
             if not run.subject:
                 raise InputError(about("pattern", f'"{settings.pattern}" has no {{subject}}.'))
             if run in found:
@@ -45,10 +42,10 @@ def list_runs(settings: Input, memo: Memo, problems: Problems) -> dict[RunId, So
                 run, path, details={"part": part} if part else {}, excluded=answer.get("fault", "")
             )
     if "subject" in settings.axes and settings.participants:
+        subjects = listing(dict.fromkeys(run.subject for run in found), 3)
         problems.warnings.append(
-            "Subjects are numbered by their place in the array "
-            f"({listing(dict.fromkeys(r.subject for r in found), 3)}"
-            "). The participants table's IDs must be those numbers."
+            f"Subjects are numbered by their place in the array ({subjects}). "
+            "The participants table's IDs must be those numbers."
         )
     return found
 
