@@ -49,6 +49,7 @@ def test_each_run_has_its_own_tr(sites, how):
     [
         ({"tr_column": "partly"}, "no TR for sub-NYU_1, sub-NYU_2"),
         ({"tr_column": "site"}, "input.tr_values"),
+        ({"tr_column": "scanner"}, 'input.tr_column: no column "scanner"'),
         ({"tr_column": "site", "tr_values": {"ny": 2}}, 'no TR for the site "um"'),
         ({"tr": "TR"}, "tr_column"),
     ],

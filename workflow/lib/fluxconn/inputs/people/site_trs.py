@@ -24,7 +24,8 @@ def configured_trs(settings: Input, runs: Sequence[RunId]) -> dict[RunId, float 
     if column is None:
         return dict.fromkeys(runs, settings.tr)
     try:
-        trs = _by_label(settings, column, runs) if settings.tr_values else _in_column(settings, column, runs)
+        find = _by_label if settings.tr_values else _in_column
+        trs = list(find(settings, column, runs))
     except InputError as error:
         raise InputError(*(about("tr_column", problem) for problem in error.problems)) from None
     return {run: tr or settings.tr for run, tr in zip(runs, trs, strict=True)}
