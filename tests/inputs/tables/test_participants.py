@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fluxconn.config.input import ParticipantsFile
+from fluxconn.config.input import Input, ParticipantsFile
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.inputs.people.covariates import covariate, labels
+from fluxconn.inputs.people.participant_tables import read_people
 from fluxconn.inputs.people.read import read_participants
 from fluxconn.inputs.people.subject_ids import match_labels
 from fluxconn.inputs.tables.pattern import find_files
@@ -203,3 +204,13 @@ def test_a_note_may_span_lines_but_a_stray_quotation_mark_swallows_no_row(tmp_pa
     assert covariate(read(tmp_path, noted), "age", RUNS) == AGES
     with pytest.raises(InputError, match="line 2 closes only on line 4"):
         read(tmp_path, CSV.replace("Zürich", '"'))
+
+
+def test_one_tables_code_for_missing_is_a_value_in_another(tmp_path):
+    (tmp_path / "a.csv").write_text("id,hand\n001,1\n002,99\n")
+    (tmp_path / "b.csv").write_text("id,iq\n001,99\n002,120\n")
+    (tmp_path / "sessions.tsv").write_text("participant_id\tsession_id\tmood\n001\t1\t99\n002\t1\t3\n")
+    tables = [{"file": tmp_path / "a.csv", "missing": ["99"]}, {"file": tmp_path / "b.csv"}]
+    people = read_people(Input(format="bids", root=tmp_path, participants=tables), RUNS[:2])
+    found = {name: covariate(people, name, RUNS[:2]) for name in ("hand", "iq", "mood")}
+    assert found == {"hand": [1, None], "iq": [99, 120], "mood": [None, 3]}

@@ -5,6 +5,7 @@ import yaml
 from numpy.testing import assert_allclose
 
 import fluxconn
+from fluxconn.inputs.people.covariates import covariate
 from studies import run_here
 from table_folders import Checked, people, put, signal
 
@@ -77,3 +78,17 @@ def test_one_table_can_serve_every_input(tmp_path):
     people(tmp_path, "a.tsv", id=range(1, 9), age=range(21, 29))
     found = Checked(config)
     assert (found.errors, found.warnings) == ("", "")
+
+
+@pytest.mark.parametrize(("second", "sixth"), [("b.tsv", 99), ("a.tsv", None)])
+def test_a_code_for_missing_holds_only_in_the_table_that_it_is_given_for(tmp_path, second, sixth):
+    config = sites(tmp_path)
+    values = yaml.safe_load(config.read_text())
+    values["inputs"]["a"]["participants"] = {"file": "a.tsv", "missing": [99]}
+    values["inputs"]["b"]["participants"] = second
+    put(config, yaml.safe_dump(values))
+    for name in ("a.tsv", "b.tsv"):
+        people(tmp_path, name, id=range(1, 9), score=(1, 99, 3, 4, 5, 99, 7, 8))
+    cohort = Checked(config).cohort
+    scores = covariate(cohort.participants, "score", [own.run.id for own in cohort.runs])
+    assert scores == [1, None, 3, 4, 5, sixth, 7, 8]

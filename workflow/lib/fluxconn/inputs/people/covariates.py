@@ -59,14 +59,15 @@ def labels(participants: Participants, name: str, runs: Sequence[RunId]) -> list
 
 def _present(participants: Participants, name: str, runs: Sequence[RunId]) -> dict[int, tuple[int, str]]:
     """The line and cell of each run that has a value."""
-    own = {word.casefold() for word in participants.missing_codes(name)}
-    codes = {*_MISSING_CODES, *map(to_number, own)} - {None}
+    cells, codes = participants.cells(name, runs), participants.missing_codes(name, runs)
+    return {row: found for row, found in enumerate(cells) if not _means_missing(found[1], codes[row])}
 
-    def missing(cell: str) -> bool:
-        coded = to_number(cell, proven_mark(cell) or ".") in codes
-        return is_missing(cell) or cell.casefold() in _MISSING_WORDS | own or coded
 
-    return {row: found for row, found in enumerate(participants.cells(name, runs)) if not missing(found[1])}
+def _means_missing(cell: str, codes: Sequence[str]) -> bool:
+    words = {code.casefold() for code in codes}
+    numbers = {*_MISSING_CODES, *map(to_number, words)} - {None}
+    coded = to_number(cell, proven_mark(cell) or ".") in numbers
+    return is_missing(cell) or cell.casefold() in _MISSING_WORDS | words or coded
 
 
 def _categories(cells: dict[int, tuple[int, str]], size: int) -> list[Value]:

@@ -43,8 +43,15 @@ class Joined(Participants):
                 part.rename(self.has)
             self.header += [name for name in part.header if name not in self.header]
 
-    def missing_codes(self, name: str) -> list[str]:
-        return [code for part in self._parts for code in part.missing_codes(name)]
+    def own_codes(self, name: str) -> list[str]:
+        """A list of codes is not for another named table's columns. A mapping may name any column."""
+        named = any(part.has(name) for part in self._parts if not isinstance(part, VisitTables))
+        return [
+            code
+            for part in self._parts
+            if part.has(name) or not named or isinstance(part.settings.missing, dict)
+            for code in part.own_codes(name)
+        ]
 
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
         notes = [note for part in self._parts if part.has(name) for note in part.notes(name, runs)]

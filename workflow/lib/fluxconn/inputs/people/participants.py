@@ -40,8 +40,12 @@ class Participants:
     def has(self, name: str) -> bool:
         return any(cell and column_key(cell) == column_key(name) for cell in self.header)
 
-    def missing_codes(self, name: str) -> list[str]:
-        """What the user has said stands for a missing value in this column."""
+    def missing_codes(self, name: str, runs: Sequence[RunId]) -> list[list[str]]:
+        """For each run, what the user has said stands for a missing value in this column."""
+        return [self.own_codes(name)] * len(runs)
+
+    def own_codes(self, name: str) -> list[str]:
+        """Those that this table's settings give."""
         codes = self.settings.missing
         if isinstance(codes, list):
             return codes

@@ -31,8 +31,13 @@ class Pooled(Participants):
         for name in (*(name for part in parts for name in part.header), INPUT):
             self.header += [] if self.has(name) else [name]
 
-    def missing_codes(self, name: str) -> list[str]:
-        return [code for table in self._tables.values() for code in table.missing_codes(name)]
+    def missing_codes(self, name: str, runs: Sequence[RunId]) -> list[list[str]]:
+        """An input's codes hold for its own table, and so for any other input that shares that."""
+        by_file: dict[Path, list[str]] = {}
+        for table in self._tables.values():
+            by_file.setdefault(table.settings.file, []).extend(table.own_codes(name))
+        codes = {label: by_file[table.settings.file] for label, table in self._tables.items()}
+        return [codes.get(self._origins[run][0], []) for run in runs]
 
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
         return [
