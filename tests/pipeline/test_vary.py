@@ -65,6 +65,18 @@ def test_a_plugins_common_stages_run_once():
     assert "total from 0 to 330" in result.findings[0]
 
 
+class Sited(Method[Counting]):
+    name = "sited"
+
+    def finish(self):
+        return Result(["Counted."], {"sites": len(set(self.cohort.sites or ()))})
+
+
+def test_each_combination_knows_the_sites():
+    assert run(Sited).summary["sites"] == 2
+    assert list(run(Sited, vary={"early": [0, 1]}).tables["multiverse"].data["sites"]) == [2, 2]
+
+
 def test_a_part_of_a_setting_can_vary():
     vary = {"estimator.window": [20, 40]}
     table = (

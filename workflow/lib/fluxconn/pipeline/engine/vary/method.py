@@ -138,6 +138,7 @@ class Multiverse(Method[Settings]):
         """On the cohort as that combination alone would see it."""
         needs, cohort = self.inner.needs(combination.settings), self._whole
         cohort = cohort._without([name for name in LABELS if not getattr(needs, name)])
+        cohort.sites = self._whole.sites  # They are known whether or not `blocks` names a column.
         cohort.run_covariates = cohort._columns[columns_of(needs.covariates, cohort._columns)]
         cohort._columns = cohort._columns[columns_of([*needs.covariates, *needs.adjust], cohort._columns)]
         cohort.__dict__.pop("covariates", None)
