@@ -154,6 +154,21 @@ def test_joined_runs_are_filtered_alone_and_regressed_together():
     assert denoise([recording(50), recording(50)])[0].segments() == [slice(0, 50), slice(50, 100)]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("band", [None, BAND])
+def test_a_wholly_censored_run_adds_nothing_to_those_that_it_joins(band):
+    good = recording(120, seed=1)
+    series, freedom = denoise([recording(50, range(50)), good], True, band)
+    alone, own = denoise([good], True, band)
+    np.testing.assert_allclose(series.values, alone.values - alone.values.mean(axis=0), atol=1e-8)
+    assert list(series.frames) == list(range(50, 170)) and freedom == own
+
+
+def test_a_joined_run_with_one_frame_left_makes_no_region_flat():
+    series, _ = denoise([recording(50, range(1, 50)), recording(120, seed=1)])
+    assert series.values.shape == (121, 3) and np.isfinite(series.values).all()
+
+
 EVENTS = pd.DataFrame(
     {"onset": [10.0, 40, 70], "duration": [10.0, 6, 10], "trial_type": ["2bk_a", "0bk", "2bk_b"]}
 )

@@ -73,26 +73,29 @@ def denoise(
         for run in runs
     ]
     usable = [table[run.usable] for table, run in zip(tables, runs, strict=True)]
-    raw = np.vstack(usable).astype(float)
+    raw, lengths = np.vstack(usable).astype(float), np.array([len(part) for part in usable])
     varies = np.array([(part != part[:1]).any(axis=0) for part in usable])
     freedom = Freedom(
         frames=len(raw),
         filter=round(len(raw) * (1 - _share_passed(band, tr))),
-        trend=len(runs) * (2 if detrend else int(joined or bool(names))),
+        trend=max(int((lengths > 0).sum()), 1) * (2 if detrend else int(joined or bool(names))),
         regressors=int(varies[:, regions:].any(axis=0).sum()),
     )
     freedom.check()
 
-    parts = [_one_run(table, run.usable, tr, detrend, band) for table, run in zip(tables, runs, strict=True)]
+    parts = [
+        _one_run(table, run.usable, tr, detrend, band)
+        for table, run in zip(tables, runs, strict=True)
+        if run.usable.any()
+    ]
     cleaned = np.vstack([part - part.mean(axis=0) if joined else part for part in parts])
     values = cleaned[:, :regions]
     if names:
         values = _residuals(values, cleaned[:, regions:], np.abs(raw[:, regions:]).max(axis=0))
     if detrend or band or names or joined:
         # What is left of a flat region, or of one that the regressors explain wholly, is rounding error.
-        flat = ~varies[:, :regions].all(axis=0) | (
-            values.std(axis=0) <= _ROUNDING * raw[:, :regions].std(axis=0)
-        )
+        flat = ~varies[lengths > 1, :regions].all(axis=0)
+        flat |= values.std(axis=0) <= _ROUNDING * raw[:, :regions].std(axis=0)
         values[:, flat | ~np.isfinite(raw[:, :regions]).all(axis=0)] = np.nan
 
     starts = np.cumsum([0, *(len(run.values) for run in runs[:-1])])
@@ -149,8 +152,9 @@ def _detrended(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
 
 
 def _residuals(values: np.ndarray, regressors: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
-    """Remove the centred regressors' span. `magnitudes`, their sizes before filtering, tell signal from
-    rounding.
+    """Remove the centred regressors' span.
+
+    magnitudes: their sizes before filtering, which tell signal from rounding.
     """
     centred = regressors - regressors.mean(axis=0)
     spread = centred.std(axis=0)
