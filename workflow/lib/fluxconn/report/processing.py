@@ -64,6 +64,7 @@ def processing_text(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[lis
         citations += catalog.entry(atlas["name"])["citations"] if atlas["name"] else []
     for number, clean in enumerate(cohort["cleanings"]):
         sentences += ["Other runs were cleaned as follows."] * bool(number) + _cleaning(clean)
+        sentences += _unfiltered(clean, cohort["runs"])
         citations += [_POWER] * bool(clean["fd_threshold"])
     return sentences, citations
 
@@ -96,7 +97,7 @@ def _cleaning(clean: dict[str, Any]) -> list[str]:
     steps = [
         (
             clean["min_coverage"],
-            f"Regions with under {clean['min_coverage']:.0%} coverage counted as missing.",
+            f"Regions with under {100 * clean['min_coverage']:g}% coverage counted as missing.",
         ),
         (clean["drop_first"], f"{first} were dropped."),
         (
@@ -118,6 +119,16 @@ def _cleaning(clean: dict[str, Any]) -> list[str]:
         (clean["min_seconds"], f"Runs with under {clean['min_seconds'] or 0:g} s left were excluded."),
     ]
     return [sentence for done, sentence in steps if done]
+
+
+def _unfiltered(clean: dict[str, Any], runs: list[dict[str, Any]]) -> list[str]:
+    """Cleaning skips a low-pass that is not below a run's Nyquist frequency."""
+    if not (high := clean["band"] and clean["band"][1]):
+        return []
+    slow = sum(high >= 0.5 / run["tr"] for run in runs if run["tr"] and not run["excluded"])
+    if not slow:
+        return []
+    return [f"The low-pass was skipped in {count(slow, 'run')}, where the TR cannot hold {high:g} Hz."]
 
 
 def _conditions(setting: list[str] | dict[str, list[str]] | None) -> str:
