@@ -39,7 +39,9 @@ class ResultWriter:
             unfinished.unlink()
 
     def _path(self, subfolder: str, name: str, extension: str) -> Path:
-        if not name.replace("-", "_").replace(".", "_").isidentifier() and not name.isalnum():
+        # An identifier may hold any script's letters and marks, but cannot start with a digit.
+        as_identifier = "_" + name.replace("-", "_").replace(".", "_")
+        if not (name and (as_identifier.isidentifier() or name.isalnum())):
             raise ValueError(f'"{name}" cannot name a table or figure: use letters, digits, _ and -.')
         self._files.append(f"{subfolder}{name}.{extension}")
         return self.ledger.claim(self._files[-1])
