@@ -13,8 +13,10 @@ import pandas as pd
 import pytest
 from nibabel import cifti2
 
+from fluxconn.core.errors import InputError
 from fluxconn.inputs.download import DownloadError
 from fluxconn.signal.parcellate import catalog
+from fluxconn.signal.parcellate.run import Recent, parcellate_together
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 MOTION = ["trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z"]
@@ -172,3 +174,10 @@ def grayordinates():
     voxels = cifti2.BrainModelAxis.from_mask(codes > 0, "other", image.affine)
     points.append(nib.affines.apply_affine(image.affine, voxels.voxel))
     return models + voxels, np.vstack(points), np.r_[np.zeros(len(models), int), codes[tuple(voxels.voxel.T)]]
+
+
+def parcellate(source, atlas):
+    (found,) = parcellate_together([(source, atlas)], Recent())
+    if isinstance(found, InputError):
+        raise found
+    return found

@@ -14,7 +14,7 @@ from fluxconn.inputs.images.read import open_bold
 from fluxconn.inputs.source import Source
 from fluxconn.signal.parcellate import catalog
 from fluxconn.signal.parcellate.meshes import lattice
-from fluxconn.signal.parcellate.run import load_atlas, parcellate
+from fluxconn.signal.parcellate.run import load_atlas
 from fluxconn.signal.parcellate.standard import SUBCORTEX, Sources
 from image_trees import (
     GROUP,
@@ -23,6 +23,7 @@ from image_trees import (
     from_wheel,
     grayordinates,
     paint,
+    parcellate,
     save_cifti,
     save_dlabel,
     save_volume,

@@ -14,7 +14,7 @@ from fluxconn.core.errors import InputError
 from fluxconn.inputs.images.read import outline
 from fluxconn.inputs.source import Source
 from fluxconn.signal.parcellate import volume_sums
-from fluxconn.signal.parcellate.run import Recent, load_atlas, parcellate, parcellate_together
+from fluxconn.signal.parcellate.run import Recent, load_atlas, parcellate_together
 from image_trees import (
     AFFINE,
     NAMES,
@@ -22,6 +22,7 @@ from image_trees import (
     VALUES,
     cortex,
     paint,
+    parcellate,
     save_cifti,
     save_dlabel,
     save_volume,

@@ -37,7 +37,7 @@ class Parcels:
 class Atlas(Protocol):
     @property
     def regions(self) -> pd.DataFrame:
-        """As `fluxconn.data.region_table`. The same for every run."""
+        """As `core.data.region_table`. The same for every run."""
 
     def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
         """`own`: the subject's FreeSurfer labels, which only the Desikan atlas uses."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
-from fluxconn.inputs.images.locations import Grayordinates, Grid, Voxels
-from fluxconn.signal.parcellate.atlas import LabelAtlas, Parcels, describe, membership, surface_centres
-from fluxconn.signal.parcellate.standard import GLASSER, SUBCORTEX, Sources
+from fluxconn.inputs.images.locations import Grayordinates, Grid
+from fluxconn.signal.parcellate.atlas import LabelAtlas, Parcels, describe, surface_centres
+from fluxconn.signal.parcellate.standard import GLASSER, Sources
+from fluxconn.signal.parcellate.subcortex import Subcortex, WithSubcortex
 
 # FreeSurfer's codes for the thalamus, caudate, putamen, pallidum, hippocampus, amygdala, accumbens and
 # ventral diencephalon, left then right: the grayordinates' structures less cerebellum and brainstem.
@@ -61,29 +61,16 @@ class GlasserAal:
     """
 
     def __init__(self, sources: Sources) -> None:
-        self._cortex, aal = glasser(sources), aal2(sources)
-        positions = {code: index + 1 for index, code in enumerate(SUBCORTICAL_CODES)}
-        self._subcortex = sources.volume(SUBCORTEX).renumber(positions)
+        aal, subcortex = aal2(sources), Subcortex(sources, SUBCORTICAL_CODES)
+        self._parcels = WithSubcortex(glasser(sources), subcortex)
         self.regions = aal.regions.iloc[:_AAL_CEREBRAL_REGIONS].copy()
-        voxels = self._subcortex.grid.coordinates(np.flatnonzero(self._subcortex.values))
+        voxels = subcortex.labels.grid.coordinates(np.flatnonzero(subcortex.labels.values))
         standard = _all_grayordinates(len(sources.midthickness["L"]), voxels)
-        shared = aal.lay_over(standard).members @ self._parcels(standard).members.T
+        shared = aal.lay_over(standard).members @ self._parcels.lay_over(standard).members.T
         self.overlap = shared.toarray()[:_AAL_CEREBRAL_REGIONS]
 
     def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
-        return replace(self._parcels(grid), mix=self.overlap)
-
-    def _parcels(self, grid: Grid) -> Parcels:
-        cortex, count = self._cortex.lay_over(grid), len(SUBCORTICAL_CODES)
-        if isinstance(grid, Voxels):
-            # Where the two volumes both claim a voxel, the cortex keeps it.
-            labels = np.where(cortex.members.sum(axis=0) > 0, 0, self._subcortex.on(grid))
-            in_view = self._subcortex.share_inside(grid, count)
-        else:
-            labels, in_view = np.zeros(grid.size, dtype=int), np.ones(count)
-            labels[grid.side == ""] = self._subcortex.at(grid.voxel_xyz[grid.side == ""])
-        members = sparse.vstack([cortex.members, membership(labels, count)], format="csr")
-        return Parcels(members, np.r_[cortex.in_view, in_view])
+        return replace(self._parcels.lay_over(grid), mix=self.overlap)
 
 
 def _all_grayordinates(mesh: int, voxels: np.ndarray) -> Grayordinates:

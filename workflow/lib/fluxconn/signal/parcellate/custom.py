@@ -41,11 +41,8 @@ def custom_atlas(path: Path, table: Path | None, sources: Sources) -> LabelAtlas
     volume = VolumeLabels.from_image(image, path)
     labels = _labels(path, volume.present(), table, {})
     volume = volume.renumber({value: row + 1 for row, value in enumerate(labels.index)})
-    return LabelAtlas(
-        _regions(labels, volume.centres(len(labels)), _volume_sides(volume, len(labels))),
-        sources,
-        lambda: volume,
-    )
+    regions = _regions(labels, volume.centres(len(labels)), _volume_sides(volume, len(labels)))
+    return LabelAtlas(regions, sources, lambda: volume)
 
 
 def _labels(path: Path, present: np.ndarray, table: Path | None, named: dict[int, str]) -> pd.DataFrame:

@@ -94,9 +94,8 @@ class SurfaceLabels:
         """The labels at a CIFTI file's locations, matched by side and vertex, and by voxel."""
         labels = np.zeros(grid.size, dtype=np.int32)
         for side in grid.meshes.keys() & self.sides.keys():
-            labels[grid.side == side] = on_mesh(self.sides[side], grid.meshes[side])[
-                grid.vertex[grid.side == side]
-            ]
+            here = grid.side == side
+            labels[here] = on_mesh(self.sides[side], grid.meshes[side])[grid.vertex[here]]
         if self.subcortex:
             labels[grid.side == ""] = self.subcortex.at(grid.voxel_xyz[grid.side == ""])
         return labels

@@ -33,9 +33,9 @@ def on_mesh(values: np.ndarray, vertices: int) -> np.ndarray:
         return values
     if not {len(values), vertices} <= _DIVISIONS.keys():
         raise InputError(
-            f"the data have {vertices:,} vertices in each hemisphere and the atlas {len(values):,}. Choose "
-            "files on HCP's 32k or 59k mesh, or volumes, with input.variant; or give a .dlabel.nii on this "
-            "mesh as atlas.image."
+            f"the data have {vertices:,} vertices in each hemisphere and the atlas {len(values):,}. "
+            "Choose files on HCP's 32k or 59k mesh, or volumes, with input.variant; "
+            "or give a .dlabel.nii on this mesh as atlas.image."
         )
     return values[_nearest(len(values), vertices)]
 

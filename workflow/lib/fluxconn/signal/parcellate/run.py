@@ -73,13 +73,6 @@ class Recent:
         return last[2]
 
 
-def parcellate(source: Source, atlas: Atlas, recent: Recent | None = None) -> Extracted:
-    (found,) = parcellate_together([(source, atlas)], recent or Recent())
-    if isinstance(found, InputError):
-        raise found
-    return found
-
-
 def parcellate_together(
     orders: Sequence[tuple[Source, Atlas]], recent: Recent
 ) -> list[Extracted | InputError]:
@@ -120,9 +113,8 @@ def _laid(source: Source, atlas: Atlas, grid: Grid, recent: Recent) -> Parcels |
 
 def _mask(path: Path, grid: Voxels) -> np.ndarray:
     image = load_image(path)
-    inside = (
-        VolumeLabels(voxels_of(image, path), (values_of(image, path) > 0.5).astype(np.int32)).on(grid) > 0
-    )
+    mask = VolumeLabels(voxels_of(image, path), (values_of(image, path) > 0.5).astype(np.int32))
+    inside = mask.on(grid) > 0
     if not inside.any():
         raise InputError(f"{path}: the mask has no voxel within the run's image.")
     return inside

@@ -22,19 +22,21 @@ STRUCTURES = {
 
 
 class Subcortex:
-    def __init__(self, sources: Sources) -> None:
-        names = list(STRUCTURES.values())
-        self._labels = sources.volume(SUBCORTEX).renumber({code: n + 1 for n, code in enumerate(STRUCTURES)})
+    """`codes` are the structures to take, in order."""
+
+    def __init__(self, sources: Sources, codes: Sequence[int] = tuple(STRUCTURES)) -> None:
+        names = [STRUCTURES[code] for code in codes]
+        self.labels = sources.volume(SUBCORTEX).renumber({code: row + 1 for row, code in enumerate(codes)})
         sides = [name[0] if "_" in name else "" for name in names]
-        self.regions = describe(names, self._labels.centres(len(names)), sides)
+        self.regions = describe(names, self.labels.centres(len(names)), sides)
         self.regions["network"] = ["Cerebellum" if "cerebellum" in name else "Subcortex" for name in names]
 
     def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
         count = len(self.regions)
         if isinstance(grid, Voxels):
-            return Parcels(membership(self._labels.on(grid), count), self._labels.share_inside(grid, count))
+            return Parcels(membership(self.labels.on(grid), count), self.labels.share_inside(grid, count))
         labels = np.zeros(grid.size, dtype=int)
-        labels[grid.side == ""] = self._labels.at(grid.voxel_xyz[grid.side == ""])
+        labels[grid.side == ""] = self.labels.at(grid.voxel_xyz[grid.side == ""])
         return Parcels(membership(labels, count), np.ones(count))
 
 
