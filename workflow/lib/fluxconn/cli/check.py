@@ -19,17 +19,12 @@ from fluxconn.pipeline.planning.study import Survey, survey
 def main(arguments: argparse.Namespace) -> int:
     found = survey(arguments.config, whole=True)
     for name, cohort in found.cohorts.items():
-        runs = [planned.run.id for planned in cohort.runs if not planned.excluded]
-        subjects = {run.subject for run in runs}
-        print(
-            f"{name or 'Found'}: {count(len(runs), 'run')} of {count(len(subjects), 'subject')}, "
-            f"{count(len(cohort.regions), 'region')}."
-        )
+        print(f"{name or 'Found'}: {cohort.size_in_words()}.")
         for line in (*_summary(cohort), *map(_line, cohort.runs if arguments.runs else ())):
             print(f"  {line}")
         covariates = cohort.covariates
         if cohort.participants and not covariates:
-            covariates = overview(cohort.participants, runs)
+            covariates = overview(cohort.participants, [planned.run.id for planned in cohort.included])
         if covariates:
             print("Covariates:" if cohort.covariates else "Columns that an analysis could use:")
         for column, text in covariates.items():
@@ -51,10 +46,8 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _cost(found: Survey) -> str:
-    cost, cores = (
-        estimate(found),
-        len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1,
-    )
+    cost = estimate(found)
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return (
         f"Roughly {duration(cost.clock_seconds(cores))} on {count(cores, 'core')}, {_size(cost.memory)} of "
         f"memory for each, and {_size(cost.disk)} of disk. A method's first use adds up to half a minute."
@@ -67,18 +60,17 @@ def _size(megabytes: float) -> str:
 
 
 def _summary(cohort: PlannedCohort) -> Iterator[str]:
-    runs = [planned.run for planned in cohort.runs if not planned.excluded]
+    runs = [planned.run for planned in cohort.included]
     if not runs:
         return
     if cohort.parts:
-        sizes = {name: sum(not own.excluded for own in part.runs) for name, part in cohort.parts.items()}
+        sizes = {name: len(part.included) for name, part in cohort.parts.items()}
         yield f"inputs: {listing(f'{name} ({size:,})' for name, size in sizes.items())}"
     yield f"subjects: {listing(dict.fromkeys(run.id.subject for run in runs), 5)}"
     for entity in ENTITIES[1:]:
         if any(labels := Counter(getattr(run.id, entity) for run in runs)):
-            yield f"{entity}s: " + listing(
-                f"{label or 'none'} ({times:,})" for label, times in labels.items()
-            )
+            counted = (f"{label or 'none'} ({times:,})" for label, times in labels.items())
+            yield f"{entity}s: {listing(counted)}"
     yield f"regions: {listing(cohort.regions['name'], 5)}"
     lengths = defaultdict(list)
     for run in runs if cohort.has_series else ():
@@ -86,7 +78,7 @@ def _summary(cohort: PlannedCohort) -> Iterator[str]:
     for tr, frames in sorted(lengths.items()):
         span = " to ".join(dict.fromkeys(f"{size:,}" for size in (min(frames), max(frames))))
         yield f"{tr}: {count(len(frames), 'run')} of {span} frames"
-    sources = [source for planned in cohort.runs if not planned.excluded for source in planned.sources]
+    sources = [source for planned in cohort.included for source in planned.sources]
     if masked := sum(len(source.details.get("censored", ())) for source in sources):
         yield f"censored by input.censor: {masked:,} of {count(sum(run.frames for run in runs), 'frame')}"
     if excluded := [planned.run.id for planned in cohort.runs if planned.excluded]:

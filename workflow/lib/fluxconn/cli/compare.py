@@ -45,12 +45,9 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError(*found.errors)
     cohort = _cohort(found, arguments.cohort)
     output = found.config.top.output / FOLDER
-    _chosen(_entrants(found, cohort, 2), arguments.only)
-    if (
-        not flags.question
-        and not _has_series(config, output, cohort)
-        and (failed := _run(config, output, {}, flags))
-    ):
+    _chosen(_entrants(found, cohort, 2), arguments.only)  # Refuses a mistyped name before any work.
+    unread = not flags.question and not _has_series(config, output, cohort)
+    if unread and (failed := _run(config, output, {}, flags)):
         return failed
     truths = {} if flags.question else _truths(config, output, cohort)
     conditions = sorted({name for truth in truths.values() for name in truth.conditions} - {UNSCORED})
@@ -115,8 +112,8 @@ def _run(config: Path, output: Path, analyses: Analyses, flags: Flags) -> int:
 
 
 def _stems(config: Path, output: Path, cohort: str) -> dict[RunId, Path]:
-    runs = survey(config, changes={"output": str(output), "analyses": {}}).cohorts[cohort].runs
-    return {planned.run.id: output / planned.stem for planned in runs if not planned.excluded}
+    runs = survey(config, changes={"output": str(output), "analyses": {}}).cohorts[cohort].included
+    return {planned.run.id: output / planned.stem for planned in runs}
 
 
 def _has_series(config: Path, output: Path, cohort: str) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -90,6 +90,11 @@ def region_table(names: Sequence[str]) -> pd.DataFrame:
     """A row for each region: name, hemisphere ("L", "R" or ""), network (or ""), MNI x, y, z (or NaN)."""
     table = pd.DataFrame({"name": [str(name) for name in names]})
     return table.assign(hemisphere="", network="", x=np.nan, y=np.nan, z=np.nan)
+
+
+def regions_from_json(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    """A region table from its stored columns, in which an unknown coordinate is null."""
+    return pd.DataFrame(columns).astype(dict.fromkeys("xyz", float))
 
 
 def numbered_regions(number: int) -> list[str]:

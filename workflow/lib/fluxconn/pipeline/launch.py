@@ -7,7 +7,6 @@ from pathlib import Path
 
 from fluxconn.core.errors import Failure, InputError
 from fluxconn.core.screen import show_lines
-from fluxconn.core.wording import count
 from fluxconn.files.atomic import PARTIAL, read_json
 from fluxconn.pipeline.jobs.runner import describe, read_spec
 from fluxconn.pipeline.planning.plan import Plan
@@ -41,12 +40,7 @@ def forget_failures(plan: Plan) -> None:
 
 def show_survey(found: Survey) -> None:
     for name, cohort in found.cohorts.items():
-        runs = [planned.run.id for planned in cohort.runs if not planned.excluded]
-        subjects = count(len({run.subject for run in runs}), "subject")
-        print(
-            f"{name or 'Found'}: {count(len(runs), 'run')} of {subjects}, "
-            f"{count(len(cohort.regions), 'region')}."
-        )
+        print(f"{name or 'Found'}: {cohort.size_in_words()}.")
         show_lines("warning", cohort.warnings)
     for name, analysis in found.analyses.items():
         show_lines("warning", [f"{name}: {warning}" for warning in analysis.warnings + analysis.threats])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluxconn.core.data import RunId
+from fluxconn.core.data import RunId, regions_from_json
 from fluxconn.core.errors import InputError
 from fluxconn.core.networks import Networks
 from fluxconn.core.wording import listing, suggestion
@@ -43,7 +43,7 @@ class Analysis:
     @property
     def regions(self) -> pd.DataFrame:
         """The regions that were analysed, in the order of every matrix."""
-        return pd.DataFrame(self._about["regions"]).astype(dict.fromkeys("xyz", float))
+        return regions_from_json(self._about["regions"])
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -99,8 +99,8 @@ class Study(Mapping[str, Analysis]):
             ) from error
         if stored > layout.FORMAT:
             raise InputError(
-                f"{folder}: is in format {stored}, from a later fluxconn. This one reads up to "
-                f"{layout.FORMAT}."
+                f"{folder}: is in format {stored}, from a later fluxconn. "
+                f"This one reads up to {layout.FORMAT}."
             )
         summaries = {
             name: read_summary(folder / layout.ANALYSES / name, analysis["key"])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluxconn.core.data import Run, RunId, Series
+from fluxconn.core.data import Run, RunId, Series, regions_from_json
 from fluxconn.core.wording import by_run, count, listing
 from fluxconn.pipeline.engine import stages
 from fluxconn.pipeline.engine.columns import Columns
@@ -63,10 +63,6 @@ class _Disk:
 
     def displacement(self, run: RunId) -> np.ndarray | None:
         return stored.read_array(self.plain[run], "displacement")
-
-
-def regions_from_json(columns: dict[str, list[Any]]) -> pd.DataFrame:
-    return pd.DataFrame(columns).astype(dict.fromkeys("xyz", float))
 
 
 def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequence[StoredUnits]]:

@@ -61,7 +61,7 @@ class _People:
 def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort) -> CheckedAnalysis:
     """Choose the runs, look up their covariates, and hold them against the method's needs."""
     needs, problems = config.method.needs(config.settings), Problems()
-    runs = [planned for planned in cohort.runs if not planned.excluded]
+    runs = cohort.included
     with problems.collect():
         chosen = set(select([planned.run.id for planned in runs], config.keys.select))
         runs = [planned for planned in runs if planned.run.id in chosen]

@@ -1,7 +1,7 @@
-"""From a cohort's files to the jobs that store each run's series."""
+"""From a cohort's files to its checked runs, each with the key under which its series is stored."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -25,9 +25,7 @@ from fluxconn.inputs.source import Source
 from fluxconn.inputs.tables.matching import as_in_pool
 from fluxconn.pipeline.planning import cleaning, images, table_atlas
 from fluxconn.pipeline.planning.keys import code_key, key_of
-from fluxconn.pipeline.planning.plan import Job, Plan, batches
 from fluxconn.results import layout
-from fluxconn.results.series import is_stored
 
 # In a larger cohort, planning reads the confounds of only so many runs, and a later fault shows in its job.
 _CHECKED_RUNS = 200
@@ -78,6 +76,18 @@ class PlannedCohort:
     @property
     def has_series(self) -> bool:
         return self.format != "matrices"
+
+    @property
+    def included(self) -> list[PlannedRun]:
+        return [planned for planned in self.runs if not planned.excluded]
+
+    def size_in_words(self) -> str:
+        runs = self.included
+        subjects = {planned.run.id.subject for planned in runs}
+        return (
+            f"{count(len(runs), 'run')} of {count(len(subjects), 'subject')}, "
+            f"{count(len(self.regions), 'region')}"
+        )
 
     def spec(self) -> dict[str, Any]:
         """What the report and provenance.json need to know. `cleanings` has defaults filled in."""
@@ -137,11 +147,10 @@ def _plan_cohort(
         for row, source in enumerate(readable)
     }
     sources = [checked.get(source.id, source) for source in sources]
-    if faults := _faults(sources):
+    if faults := faults_of(sources):
         # Where every run has a fault, it lies in the config.
-        if all(
-            source.faulty for source in [s for s in sources if s.faulty or not s.excluded][:_CHECKED_RUNS]
-        ):
+        tried = [source for source in sources if source.faulty or not source.excluded]
+        if all(source.faulty for source in tried[:_CHECKED_RUNS]):
             raise InputError(*(source.excluded for source in sources if source.faulty))
         (problems.errors if whole else problems.warnings).extend(faults)
     problems.warnings += by_run((source.id, source.warnings) for source in sources if not source.excluded)
@@ -176,9 +185,9 @@ def copied_files(runs: Sequence[PlannedRun], fingerprints: Mapping[str, str]) ->
             part = source.details.get("part"), source.details.get("span")
             holders[fingerprints[str(source.path)], str(part)].append(str(planned.run.id))
     copies = [" and ".join(own[:3]) for own in holders.values() if len(own) > 1]
-    return [
-        f"Some runs are copies of one file: {listing(copies, 5)}. Keep one, and exclude the others."
-    ] * bool(copies)
+    if not copies:
+        return []
+    return [f"Some runs are copies of one file: {listing(copies, 5)}. Keep one, and exclude the others."]
 
 
 def _checked(
@@ -220,85 +229,9 @@ def _fingerprints(source: Source, memo: Memo) -> dict[str, str]:
     return {str(path): memo.fingerprint(path) if path.exists() else "absent" for path in paths}
 
 
-def _faults(sources: Sequence[Source]) -> list[str]:
+def faults_of(sources: Sequence[Source]) -> list[str]:
     return [
         f"{source.excluded} To go on without this run, list {source.id} in input.exclude."
         for source in sources
         if source.faulty
     ]
-
-
-def add_image_jobs(plan: Plan, cohorts: Iterable[PlannedCohort], again: bool) -> None:
-    """Parcellation, for all cohorts together. Call it before `add_series_jobs`."""
-    parts = [part for cohort in cohorts for part in (cohort.parts.values() if cohort.parts else [cohort])]
-    wanted = [
-        {
-            stem: (source, part.atlas)
-            for planned in part.runs
-            if part.atlas and planned.stem and (again or not is_stored(plan.output / planned.stem))
-            for stem, source in zip(planned.parcels, planned.sources, strict=True)
-        }
-        for part in parts
-    ]
-    pending = images.add_parcellation_jobs(plan, {stem: own[stem] for own in wanted for stem in own}, again)
-    for part, own in zip(parts, wanted, strict=True):
-        part.pending |= {stem: pending[stem] for stem in own if stem in pending}
-
-
-def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -> None:
-    """Jobs for the runs that are not stored yet, so that new subjects cost only their own work."""
-    if cohort.parts:
-        for own, part in cohort.parts.items():
-            add_series_jobs(plan, f"{name} {own}".strip(), part, again)
-            cohort.pending |= part.pending
-        return
-    wanted = [planned for planned in cohort.runs if planned.stem]
-    plan.keep.update(planned.stem for planned in wanted)
-    missing = [planned for planned in wanted if again or not is_stored(plan.output / planned.stem)]
-    label, shared = (
-        f"{name}: " if name else "",
-        {"format": cohort.format, "regions": list(cohort.regions["name"])},
-    )
-
-    def values(planned: PlannedRun) -> int:
-        return (planned.run.frames or len(cohort.regions)) * len(cohort.regions)
-
-    def seconds(planned: PlannedRun) -> float:
-        return reading_seconds(planned, values(planned))
-
-    for batch in batches(missing, seconds):
-        spec = plan.add_spec("series", shared | {"runs": [_orders(planned) for planned in batch]})
-        waiting = sorted(
-            {cohort.pending[stem] for p in batch for stem in p.parcels if stem in cohort.pending}
-        )
-        doing = "reading" if batch[0].clean == Clean() else "cleaning"
-        megabytes = 2e-4 * max(map(values, batch))
-        job = Job(
-            f"{label}{doing} {count(len(batch), 'run')}", spec, waiting, sum(map(seconds, batch)), megabytes
-        )
-        output = plan.add_job("series", name or "runs", key_of([planned.stem for planned in batch]), job)
-        cohort.pending |= {planned.stem: output for planned in batch}
-    if faults := _faults([source for planned in cohort.runs for source in planned.sources]):
-        job = Job(
-            f"{label}{count(len(faults), 'run')} left out",
-            plan.add_spec("faults", {"runs": [], "faults": faults}),
-            [],
-            1,
-            0,
-        )
-        cohort.pending[f"{label}faults"] = plan.add_job("series", "faults", key_of(faults), job)
-
-
-def reading_seconds(planned: PlannedRun, values: int) -> float:
-    return 0.01 + 2e-7 * values + (0.1 if planned.clean != Clean() else 0)
-
-
-def _orders(planned: PlannedRun) -> dict[str, Any]:
-    """What a series job needs to know of one run."""
-    return {
-        "name": str(planned.run.id),
-        "stem": planned.stem,
-        "sources": [asdict(source) for source in planned.sources],
-        "parcels": planned.parcels,
-        "clean": planned.clean and planned.clean.model_dump(),
-    }

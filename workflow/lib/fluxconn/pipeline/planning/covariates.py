@@ -11,7 +11,7 @@ from fluxconn.plugin import Needs
 
 def review_columns(needs: Needs, cohort: PlannedCohort) -> list[str]:
     """Enters each column's summary in the cohort, and returns a sentence for each likely mistake."""
-    people, runs = cohort.participants, [planned.run.id for planned in cohort.runs if not planned.excluded]
+    people, runs = cohort.participants, [planned.run.id for planned in cohort.included]
     if people is None:
         return []
     terms = columns_of([*needs.covariates, *needs.adjust], people.header)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from fluxconn.pipeline.planning.analyses import finish_seconds, preparation_seconds
-from fluxconn.pipeline.planning.cohorts import reading_seconds
+from fluxconn.pipeline.planning.images import parcellating_seconds
 from fluxconn.pipeline.planning.plan import job_count
+from fluxconn.pipeline.planning.series_jobs import reading_megabytes, reading_seconds, stored_values
 from fluxconn.pipeline.planning.study import Survey, report_seconds
 
 _START_SECONDS = 6
 _JOB_SECONDS = 0.15
-_IMAGE_BYTES_A_SECOND = 80e6
 _INTERPRETER_MEGABYTES, _PARCELLATING_MEGABYTES = 200, 200
 _REPORT_BYTES, _FIGURES_BYTES = 2e5, 8e5
 # A value's double, and what the report keeps of it before cleaning.
@@ -36,17 +36,15 @@ class Estimate:
 
 def estimate(found: Survey) -> Estimate:
     seconds, longest, memory, disk = report_seconds(found), 0.0, 0.0, _REPORT_BYTES
-    for read in found.cohorts.values():
-        regions = len(read.regions)
-        for planned in (planned for planned in read.runs if not planned.excluded):
-            values = (planned.run.frames or regions) * regions
-            seconds += reading_seconds(planned, values)
-            memory = max(memory, 2e-4 * values, _PARCELLATING_MEGABYTES * bool(planned.parcels))
-            disk += _BYTES_A_VALUE * values * (2 if planned.parcels else 1)
+    for found_cohort in found.cohorts.values():
+        regions = len(found_cohort.regions)
+        for planned in found_cohort.included:
+            seconds += reading_seconds(planned, regions)
+            memory = max(memory, reading_megabytes(planned, regions))
+            disk += _BYTES_A_VALUE * stored_values(planned, regions) * (2 if planned.parcels else 1)
             if planned.parcels:
-                seconds += sum(
-                    0.3 + own.path.stat().st_size / _IMAGE_BYTES_A_SECOND for own in planned.sources
-                )
+                seconds += sum(parcellating_seconds(source.path) for source in planned.sources)
+                memory = max(memory, _PARCELLATING_MEGABYTES)
     for analysis in found.analyses.values():
         method, cohort = analysis.method, analysis.method.cohort
         seconds += (chain := finish_seconds(cohort))

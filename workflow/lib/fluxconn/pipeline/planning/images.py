@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.config.atlas import Atlas
-from fluxconn.core.data import numbered_regions, region_table
+from fluxconn.core.data import numbered_regions, region_table, regions_from_json
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.wording import count
 from fluxconn.files.atomic import plain
@@ -33,8 +33,9 @@ _BYTES_PER_SECOND = 80e6
 
 @dataclass(frozen=True)
 class PlannedAtlas:
-    """`key` changes with anything that could change a parcel's series. `files` are the user's, with
-    fingerprints.
+    """`key` changes with anything that could change a parcel's series.
+
+    files: the user's, with their fingerprints.
     """
 
     settings: Atlas
@@ -111,9 +112,7 @@ def atlas_regions(atlas: Atlas, key: str, memo: Memo) -> pd.DataFrame:
 
         return plain(load_atlas(atlas).regions.to_dict("list"))
 
-    return pd.DataFrame(memo.get(f"regions|{key}", atlas.image or catalog.FILE, ask)).astype(
-        dict.fromkeys("xyz", float)
-    )
+    return regions_from_json(memo.get(f"regions|{key}", atlas.image or catalog.FILE, ask))
 
 
 def with_coordinates(regions: pd.DataFrame, image: Path, labels: Path, memo: Memo) -> pd.DataFrame:
@@ -172,10 +171,15 @@ def fit_to_atlas(atlas: Atlas, source: Source) -> Source:
 
 def expected_means(source: Source) -> dict[str, np.ndarray]:
     """Stand-ins for the tissue means that parcellation will take, for checking `clean` before it has."""
-    tissues = ["gray_matter"] * is_cifti(source.path) or ["gray_matter", "white_matter", "csf"] * (
-        "tissues" in source.files
-    )
+    if is_cifti(source.path):
+        tissues = ["gray_matter"]
+    else:
+        tissues = ["gray_matter", "white_matter", "csf"] if "tissues" in source.files else []
     return dict.fromkeys(["global_signal", *tissues], np.zeros(source.frames))
+
+
+def parcellating_seconds(image: Path) -> float:
+    return 0.3 + image.stat().st_size / _BYTES_PER_SECOND
 
 
 def add_parcellation_jobs(
@@ -192,8 +196,7 @@ def add_parcellation_jobs(
             passes[source.id.subject][image].append(stem)
 
     def seconds(subject: str) -> float:
-        paths = (wanted[stems[0]][0].path for stems in passes[subject].values())
-        return sum(0.3 + path.stat().st_size / _BYTES_PER_SECOND for path in paths)
+        return sum(parcellating_seconds(wanted[stems[0]][0].path) for stems in passes[subject].values())
 
     pending: dict[str, str] = {}
     for batch in batches(list(passes), seconds):

@@ -10,13 +10,14 @@ from fluxconn.core.screen import signs_of_life
 from fluxconn.files.atomic import plain, read_json
 from fluxconn.inputs.memo import Memo
 from fluxconn.pipeline.planning.analyses import CheckedAnalysis, add_analysis_jobs, check_analysis
-from fluxconn.pipeline.planning.cohorts import PlannedCohort, add_image_jobs, add_series_jobs, plan_cohort
+from fluxconn.pipeline.planning.cohorts import PlannedCohort, plan_cohort
 from fluxconn.pipeline.planning.config import AnalysisConfig, StudyConfig, cohort_prefix, read_config
 from fluxconn.pipeline.planning.covariates import review_columns
 from fluxconn.pipeline.planning.keys import code_key, key_of
 from fluxconn.pipeline.planning.known_keys import library_key
 from fluxconn.pipeline.planning.plan import Job, Plan
 from fluxconn.pipeline.planning.pooling import plan_pool
+from fluxconn.pipeline.planning.series_jobs import add_image_jobs, add_series_jobs
 from fluxconn.pipeline.planning.threats import foresee
 from fluxconn.results import layout, paths
 from fluxconn.results.calibration import calibration_of
@@ -78,10 +79,8 @@ def _in_cohort(name: str, problem: str) -> str:
 def _in_analysis(name: str, analysis: AnalysisConfig, problem: str) -> str:
     """`Method.check` gives plain sentences, and by its contract one may open with a setting's name."""
     opening = problem.split(":")[0].split(".")[0]
-    named = isinstance(problem, SettingProblem) or opening in {
-        "select",
-        *type(analysis.settings).model_fields,
-    }
+    settings = {"select", *type(analysis.settings).model_fields}
+    named = isinstance(problem, SettingProblem) or opening in settings
     # A prediction's columns are looked up as a design's are, under other names.
     own = {"covariates": "target", "blocks": "site"}.get(opening, "")
     if getattr(analysis.settings, own, None) and not getattr(analysis.settings, opening, None):

@@ -1,0 +1,88 @@
+"""The jobs that parcellate, read and clean the runs that are not stored yet."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from fluxconn.config.clean import Clean
+from fluxconn.core.wording import count
+from fluxconn.pipeline.planning import images
+from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun, faults_of
+from fluxconn.pipeline.planning.keys import key_of
+from fluxconn.pipeline.planning.plan import Job, Plan, batches
+from fluxconn.results.series import is_stored
+
+
+def add_image_jobs(plan: Plan, cohorts: Iterable[PlannedCohort], again: bool) -> None:
+    """Parcellation, for all cohorts together. Call it before `add_series_jobs`."""
+    parts = [part for cohort in cohorts for part in (cohort.parts.values() if cohort.parts else [cohort])]
+    wanted = [
+        {
+            stem: (source, part.atlas)
+            for planned in part.runs
+            if part.atlas and planned.stem and (again or not is_stored(plan.output / planned.stem))
+            for stem, source in zip(planned.parcels, planned.sources, strict=True)
+        }
+        for part in parts
+    ]
+    pending = images.add_parcellation_jobs(plan, {stem: own[stem] for own in wanted for stem in own}, again)
+    for part, own in zip(parts, wanted, strict=True):
+        part.pending |= {stem: pending[stem] for stem in own if stem in pending}
+
+
+def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -> None:
+    """Jobs for the runs that are not stored yet, so that new subjects cost only their own work."""
+    if cohort.parts:
+        for own, part in cohort.parts.items():
+            add_series_jobs(plan, f"{name} {own}".strip(), part, again)
+            cohort.pending |= part.pending
+        return
+    wanted = [planned for planned in cohort.runs if planned.stem]
+    plan.keep.update(planned.stem for planned in wanted)
+    missing = [planned for planned in wanted if again or not is_stored(plan.output / planned.stem)]
+    label, regions = f"{name}: " if name else "", len(cohort.regions)
+    shared = {"format": cohort.format, "regions": list(cohort.regions["name"])}
+
+    def seconds(planned: PlannedRun) -> float:
+        return reading_seconds(planned, regions)
+
+    for batch in batches(missing, seconds):
+        spec = plan.add_spec("series", shared | {"runs": [_orders(planned) for planned in batch]})
+        waiting = sorted(
+            {cohort.pending[stem] for p in batch for stem in p.parcels if stem in cohort.pending}
+        )
+        doing = "reading" if batch[0].clean == Clean() else "cleaning"
+        megabytes = max(reading_megabytes(planned, regions) for planned in batch)
+        job = Job(
+            f"{label}{doing} {count(len(batch), 'run')}", spec, waiting, sum(map(seconds, batch)), megabytes
+        )
+        output = plan.add_job("series", name or "runs", key_of([planned.stem for planned in batch]), job)
+        cohort.pending |= {planned.stem: output for planned in batch}
+    if faults := faults_of([source for planned in cohort.runs for source in planned.sources]):
+        spec = plan.add_spec("faults", {"runs": [], "faults": faults})
+        job = Job(f"{label}{count(len(faults), 'run')} left out", spec, [], 1, 0)
+        cohort.pending[f"{label}faults"] = plan.add_job("series", "faults", key_of(faults), job)
+
+
+def stored_values(planned: PlannedRun, regions: int) -> int:
+    """How many numbers its series or its matrix has."""
+    return (planned.run.frames or regions) * regions
+
+
+def reading_seconds(planned: PlannedRun, regions: int) -> float:
+    return 0.01 + 2e-7 * stored_values(planned, regions) + (0.1 if planned.clean != Clean() else 0)
+
+
+def reading_megabytes(planned: PlannedRun, regions: int) -> float:
+    return 2e-4 * stored_values(planned, regions)
+
+
+def _orders(planned: PlannedRun) -> dict[str, Any]:
+    """What a series job needs to know of one run."""
+    return {
+        "name": str(planned.run.id),
+        "stem": planned.stem,
+        "sources": [asdict(source) for source in planned.sources],
+        "parcels": planned.parcels,
+        "clean": planned.clean and planned.clean.model_dump(),
+    }
