@@ -21,7 +21,9 @@ def hand_over(orders: str) -> bytes | None:
         answer = b"".join(iter(lambda: worker.recv(65536), b""))
     except OSError:
         answer = b""
-    return answer or sys.exit(1)
+    if not answer:  # The worker has died.
+        sys.exit(1)
+    return answer
 
 
 if (answer := hand_over(sys.argv[1])) != b"[]":
@@ -37,6 +39,9 @@ if (answer := hand_over(sys.argv[1])) != b"[]":
         collect_less()
         from fluxconn.pipeline.jobs.runner import run_job
 
-    if causes := run_job(orders) if answer is None else json.loads(answer):
+        causes = run_job(orders)
+    else:
+        causes = json.loads(answer)
+    if causes:
         events.send_causes(orders["rule"], orders["name"], causes)
         sys.exit(1)

@@ -57,9 +57,8 @@ def _parser() -> argparse.ArgumentParser:
     init = command("init", "Recognise a folder of data, and write a config for it.")
     init.add_argument("folder", type=Path)
     init.add_argument("--output", type=Path, default=Path("config.yaml"), help="default: config.yaml")
-    command("fetch", "Get a study's atlases now, for machines with no network.").add_argument(
-        "config", type=Path
-    )
+    fetch = command("fetch", "Get a study's atlases now, for machines with no network.")
+    fetch.add_argument("config", type=Path)
     command("methods", "List the methods, or one method's settings.").add_argument("name", nargs="?")
     again = command("reproduce", "Rerun a paper's simulation study.", _PASSES_FLAGS)
     again.add_argument("paper", choices=["kundu", "tan", "tomlinson", "bolton"])

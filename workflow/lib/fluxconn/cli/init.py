@@ -88,10 +88,8 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
         )
     if "participants" not in proposal.settings:
         lines.append("  # participants: participants.tsv  # a row for each subject, with covariates")
-    if (
-        len(tasks := list(dict.fromkeys(run.task for run in proposal.runs))) > 1
-        and "select" not in proposal.settings
-    ):
+    tasks = list(dict.fromkeys(run.task for run in proposal.runs))
+    if len(tasks) > 1 and "select" not in proposal.settings:
         lines.append(f"  # select: {_yaml({'task': tasks[:20]})}  # read only some of the runs")
     if kind in ("tables", "matrices"):
         lines += ["", "# atlas: schaefer200  # or aal116 and others: gives names, networks and brain figures"]
@@ -108,9 +106,8 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
             "# With no `clean`, this is done (without the confounds, for data denoised by ICA):",
             "# clean:",
         ]
-        steps = default_clean(kind, motion="motion" in proposal.settings).model_dump(
-            mode="json", exclude_defaults=True
-        )
+        clean = default_clean(kind, motion="motion" in proposal.settings)
+        steps = clean.model_dump(mode="json", exclude_defaults=True)
         lines += [f"#   {key}: {_yaml(value)}" for key, value in steps.items()]
     elif kind != "matrices":
         lines += [

@@ -27,6 +27,7 @@ class _Progress:
 
     def note(self, event: events.Event) -> None:
         now = time.monotonic()
+        # `_running` is replaced and never changed, as `doing` reads it from another thread.
         if event.kind == "started":
             self._waiting.discard(event.job)
             self._running = self._running | {event.job: now}
@@ -80,8 +81,7 @@ def follow(plan: Plan, output: Iterable[str], verbose: bool) -> tuple[list[str],
                 place = f"{progress.finished:>{len(str(progress.total))}}/{progress.total}"
                 print(f"[{place}] {progress.jobs[event.job].label}{progress.left()}", flush=True)
                 spoke()
-    if not any(event.kind in ("planned", "started", "error") for event in seen) and not any(
-        plan.outstanding()
-    ):
+    acted = any(event.kind in ("planned", "started", "error") for event in seen)
+    if not acted and not any(plan.outstanding()):
         print("Nothing to be done: every result is up to date.")
     return lines, seen

@@ -8,18 +8,18 @@ from fluxconn.signal.parcellate import catalog
 _PRODUCERS = {
     "bids": (
         "fMRIPrep",
-        "Esteban O, et al. (2019). fMRIPrep: a robust preprocessing pipeline for functional MRI. Nature "
-        "Methods 16:111-116.",
+        "Esteban O, et al. (2019). fMRIPrep: a robust preprocessing pipeline for functional MRI. "
+        "Nature Methods 16:111-116.",
     ),
     "hcp": (
         "the HCP pipelines",
-        "Glasser MF, et al. (2013). The minimal preprocessing pipelines for the Human Connectome "
-        "Project. NeuroImage 80:105-124.",
+        "Glasser MF, et al. (2013). The minimal preprocessing pipelines for the Human Connectome Project. "
+        "NeuroImage 80:105-124.",
     ),
     "xcpd": (
         "XCP-D",
-        "Mehta K, et al. (2024). XCP-D: a robust pipeline for the post-processing of fMRI data. Imaging "
-        "Neuroscience 2:1-26.",
+        "Mehta K, et al. (2024). XCP-D: a robust pipeline for the post-processing of fMRI data. "
+        "Imaging Neuroscience 2:1-26.",
     ),
 }
 _CONFOUNDS = {

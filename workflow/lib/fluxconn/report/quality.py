@@ -37,21 +37,19 @@ def quality_section(folder: Path, name: str, cohort: dict[str, Any]) -> dict[str
     }
     if not stems:
         return None
-    records = {name: read_record(stem) for name, stem in stems.items()}
-    coverage = {
-        name: own for name, stem in stems.items() if (own := read_array(stem, "coverage")) is not None
-    }
-    runs = pd.DataFrame([_row(name, record, coverage.get(name)) for name, record in records.items()])
+    records = {run: read_record(stem) for run, stem in stems.items()}
+    coverage = {run: own for run, stem in stems.items() if (own := read_array(stem, "coverage")) is not None}
+    runs = pd.DataFrame([_row(run, record, coverage.get(run)) for run, record in records.items()])
     # The table shows only its first rows, so the runs to worry about come first.
     runs = runs.sort_values(["status", "mean_fd", "freedom"], ascending=[True, False, True], kind="stable")
-    names = cohort["regions"]["name"]
+    regions = cohort["regions"]["name"]
     cleaned = (
         bool(coverage)
         or runs["mean_fd"].notna().any()
         or any(any(own.values()) for own in cohort["cleanings"])
     )
     return {
-        "warnings": by_run((name, _warnings(record, names)) for name, record in records.items()),
+        "warnings": by_run((run, _warnings(record, regions)) for run, record in records.items()),
         "regressors": listing(
             dict.fromkeys(name for own in records.values() for name in own.quality["regressors"]), 60
         ),

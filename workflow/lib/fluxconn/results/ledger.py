@@ -24,7 +24,8 @@ class Ledger:
         self._hashes = dict.fromkeys(also, "")
         with suppress(FileNotFoundError):
             for line in self._file.read_text(encoding="utf-8").splitlines():
-                name, _, self._hashes[name] = line.partition("\t")
+                name, _, known = line.partition("\t")
+                self._hashes[name] = known
 
     def check(self, name: str) -> None:
         if name not in self._hashes and os.path.lexists(self._folder / name):

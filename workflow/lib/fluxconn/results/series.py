@@ -64,9 +64,8 @@ def write_series(
 
 def write_matrix(stem: Path, matrix: np.ndarray) -> None:
     write_arrays(_file(stem, "npz"), [("matrix", matrix)])
-    write_json(
-        _file(stem, "json"), asdict(Record(None, 0, 0, np.flatnonzero(np.isnan(matrix.diagonal())).tolist()))
-    )
+    unusable = np.flatnonzero(np.isnan(matrix.diagonal())).tolist()
+    write_json(_file(stem, "json"), asdict(Record(None, 0, 0, unusable)))
 
 
 def read_record(stem: Path) -> Record:

@@ -78,18 +78,9 @@ class Columns:
         reader: Reader | None,
     ) -> Cohort:
         table = pd.DataFrame(self.values, index=range(len(runs)))
-        families = self.labels.get("families")
+        covariates, families = table[self.covariates], self.labels.get("families")
         return Cohort(
-            runs,
-            regions,
-            usable,
-            table[self.covariates],
-            families,
-            series,
-            reader,
-            table,
-            self.labels,
-            self.sites,
+            runs, regions, usable, covariates, families, series, reader, table, self.labels, self.sites
         )
 
 
@@ -99,7 +90,7 @@ def gather(
     """The columns of the runs that have them all, those runs' positions, and a sentence on who lacks each.
 
     known: the participants' columns, which win over those of the runs.
-        Until `with_measured`, a measured column holds arbitrary numbers that pass every check of a design.
+    Until `with_measured`, a measured column holds arbitrary numbers that pass every check of a design.
     """
     problems, measured = Problems(), []
 
@@ -132,11 +123,8 @@ def gather(
     complete, warnings, sites = np.ones(len(runs), dtype=bool), [], None
     for name, found in values.items():
         codes = set(found) - {None}
-        if (
-            _SITE.fullmatch(name)
-            and len(codes) > 2
-            and all(isinstance(n, float) and n % 1 == 0 for n in codes)
-        ):
+        whole = all(isinstance(code, float) and code % 1 == 0 for code in codes)
+        if _SITE.fullmatch(name) and len(codes) > 2 and whole:
             values[name] = [None if code is None else f"{code:.0f}" for code in found]
             warnings.append(
                 f'"{name}" holds whole numbers that look like codes, so they are taken as {len(codes)} '
@@ -154,8 +142,5 @@ def gather(
     if len(runs) and not complete.any():
         raise InputError("covariates: no subject has all of them. " + " ".join(warnings))
     rows = np.flatnonzero(complete).tolist()
-    return (
-        Columns(values, columns_of(needs.covariates, known), labels, measured, sites).take(rows),
-        rows,
-        warnings,
-    )
+    columns = Columns(values, columns_of(needs.covariates, known), labels, measured, sites)
+    return columns.take(rows), rows, warnings

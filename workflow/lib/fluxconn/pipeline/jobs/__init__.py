@@ -1,3 +1,3 @@
-"""What each rule's script calls. Private."""
+"""The work of each rule's jobs, and what runs it. Private."""
 
 __all__: list[str] = []

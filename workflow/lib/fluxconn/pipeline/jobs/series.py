@@ -42,11 +42,9 @@ def store_series(task: Task) -> None:
 
 
 def _ready_made(source: Source, spec: dict[str, Any]) -> Raw:
-    return (
-        Raw(source, *load_xcpd(source, spec["regions"]))
-        if spec["format"] == "xcpd"
-        else Raw(source, load_series(source))
-    )
+    if spec["format"] == "xcpd":
+        return Raw(source, *load_xcpd(source, spec["regions"]))
+    return Raw(source, load_series(source))
 
 
 def _parcellated(source: Source, stem: Path) -> Raw:

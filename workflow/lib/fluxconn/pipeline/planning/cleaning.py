@@ -32,13 +32,9 @@ def check_settings(clean: Clean, sources: Sequence[Source], has_coverage: bool) 
         problems.errors.append(
             f"clean.{timed[0]}: needs the TR, which the files do not give. Set input.tr, in seconds."
         )
-    elif (
-        clean.band
-        and clean.band[0]
-        and clean.band[0] >= (nyquist := 0.5 / max(source.tr for source in sources))
-    ):
+    elif (low := clean.band and clean.band[0]) and low >= (nyquist := 0.5 / max(own.tr for own in sources)):
         problems.errors.append(
-            f"clean.band: starts at {clean.band[0]:g} Hz, but these runs hold nothing above {nyquist:.3g} Hz."
+            f"clean.band: starts at {low:g} Hz, but these runs hold nothing above {nyquist:.3g} Hz."
         )
     if clean.min_coverage and not has_coverage:
         problems.errors.append("clean.min_coverage: tables do not record how well each region was covered.")

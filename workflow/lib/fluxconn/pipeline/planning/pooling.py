@@ -70,16 +70,15 @@ def _origins(config: PooledCohort, parts: Mapping[str, PlannedCohort]) -> dict[R
     shared = [subject for subject, names in holders.items() if len(names) > 1] + [own[0] for own in alike]
     if shared and config.same_subjects is None:
         raise InputError(
-            f"inputs: more than one has the subjects {listing(shared, 5)}. Beside `inputs`, set "
-            "same_subjects: "
-            "true if each is one person, and false if they are different people."
+            f"inputs: more than one has the subjects {listing(shared, 5)}. "
+            "Beside `inputs`, set same_subjects: true if each is one person, "
+            "and false if they are different people."
         )
     files = [table.file for part in config.parts.values() for table in part.input.participant_files]
     if shared and not config.same_subjects and len(set(files)) < len(files):
         raise InputError(
             "inputs: one participants table cannot tell apart the people who share the IDs "
-            f"{listing(shared, 5)}. "
-            "Give each input its own."
+            f"{listing(shared, 5)}. Give each input its own."
         )
     spelling = {label: own[0] for own in alike for label in own}
     origins: dict[RunId, tuple[str, RunId]] = {}

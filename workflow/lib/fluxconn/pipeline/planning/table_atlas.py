@@ -55,7 +55,7 @@ def _doubts(
     entry = catalog.entry(config.atlas.name) if config.atlas.name else {}
     orders = [regions]
     if entry.get("kind") == "schaefer":
-        rival = f"schaefer{title[8:].partition('+')[0].partition('_')[0]}{'_17' * (entry['networks'] == 7)}"
+        rival = title.partition("+")[0].partition("_")[0] + "_17" * (entry["networks"] == 7)
         rival += catalog.WITH_SUBCORTEX * ("cortex" in entry)
         orders.append(_regions_of(config.atlas.model_copy(update={"name": rival}), memo))
     scores = np.array(

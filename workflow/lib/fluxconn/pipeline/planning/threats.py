@@ -47,14 +47,12 @@ def _cleaned(planned: PlannedRun, cohort: PlannedCohort, output: Path, memo: Mem
     if (output / layout.SERIES).is_dir() and is_stored(output / planned.stem):
         record = read_record(output / planned.stem)
         return replace(planned.run, kept=record.kept, mean_fd=record.quality.get("mean_fd", np.nan))
-    asks = (partial(_measure, source, planned.clean or Clean()) for source in planned.sources)
-    kept, moved, counted = np.sum(
-        [
-            memo.get(f"kept|{planned.key}", source.path, ask)
-            for source, ask in zip(planned.sources, asks, strict=True)
-        ],
-        axis=0,
-    )
+    clean = planned.clean or Clean()
+    measures = [
+        memo.get(f"kept|{planned.key}", source.path, partial(_measure, source, clean))
+        for source in planned.sources
+    ]
+    kept, moved, counted = np.sum(measures, axis=0)
     return replace(planned.run, kept=int(kept), mean_fd=moved / counted if counted else np.nan)
 
 

@@ -34,10 +34,8 @@ def regressor_names(wanted: Sequence[str], confounds: Confounds, high_passed: bo
             names += _components(confounds) + ([] if high_passed else confounds.numbered("cosine"))
         elif "*" in item:
             # A run with no outliers has no outlier columns.
-            if (
-                not (found := [name for name in confounds.names if fnmatchcase(name, item)])
-                and "outlier" not in item
-            ):
+            found = [name for name in confounds.names if fnmatchcase(name, item)]
+            if not found and "outlier" not in item:
                 raise confounds.lacks(item)
             names += found
         elif re.fullmatch(r"\d+p", item) and item not in (*PRESETS, *confounds.names):

@@ -41,9 +41,8 @@ def store_clean(stem: Path, runs: Sequence[Raw], clean: Clean) -> str:
         series, freedom = denoise(recordings, clean.detrend, clean.band)
         excluded = _too_little(series, clean)
         # Keeping one condition keeps its share of the degrees of freedom.
-        quality["freedom"] = freedom._asdict() | {
-            "left": round(freedom.left * len(series.frames) / freedom.frames)
-        }
+        left = round(freedom.left * len(series.frames) / freedom.frames)
+        quality["freedom"] = freedom._asdict() | {"left": left}
     except InputError as error:
         nothing = np.full((usable.sum(), runs[0].series.values.shape[1]), np.nan)
         series, excluded = Series(nothing, np.flatnonzero(usable), runs[0].source.tr), str(error).rstrip(".")

@@ -48,13 +48,13 @@ def _matching(events: pd.DataFrame, pattern: str, seconds: float) -> pd.DataFram
     found = [kind for kind in kinds if kind.lower() == wanted or fnmatchcase(kind.lower(), wanted)]
     if not found:
         raise InputError(
-            f'has no condition "{pattern}".{suggestion(pattern, kinds)} It has: '
-            f"{listing(kinds) or 'no events'}."
+            f'has no condition "{pattern}".{suggestion(pattern, kinds)} '
+            f"It has: {listing(kinds) or 'no events'}."
         )
     own = events[events["trial_type"].isin(found)]
     if (own["onset"] > seconds).mean() > 0.5:
         raise InputError(
-            f'most events of "{pattern}" start after the run ends, at {seconds:g} s. Are the onsets in '
-            "seconds?"
+            f'most events of "{pattern}" start after the run ends, at {seconds:g} s. '
+            "Are the onsets in seconds?"
         )
     return own

@@ -103,9 +103,9 @@ def _label(value: Any) -> str | float:
         return "[" + ", ".join(str(_label(own)) for own in value) + "]"
     if isinstance(value, Settings):
         return _label({"name": getattr(value, "name", type(value).__name__), **value.model_dump()})
-    return (
-        json.dumps(value) if value is None or isinstance(value, bool) else getattr(value, "name", str(value))
-    )
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    return getattr(value, "name", str(value))
 
 
 def _check_distinct(method: type[Method], combinations: list[Combination]) -> None:

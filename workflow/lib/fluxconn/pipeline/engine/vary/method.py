@@ -71,11 +71,9 @@ class _Part(Sequence[Arrays]):
 
     def __getitem__(self, position: Any) -> Any:
         unit = self.units[position]
-        return (
-            [self.outputs[self.stage][own] for own in unit]
-            if isinstance(unit, range)
-            else self.outputs[self.stage][unit]
-        )
+        if isinstance(unit, range):
+            return [self.outputs[self.stage][own] for own in unit]
+        return self.outputs[self.stage][unit]
 
 
 class _Prepared:
@@ -146,7 +144,7 @@ class Multiverse(Method[Settings]):
 
     def check(self) -> Iterable[str]:
         if self.cohort is not self._whole:  # A preparation has changed the runs.
-            self._whole, self._planners = self.cohort, []
+            self._whole = self.cohort
             self._planners = [self._member(own, {}) for own in self.combinations]
         each: list[tuple[Labels, Sequence[str]]] = []
         for combination, planner in zip(self.combinations, self._planners, strict=True):
@@ -227,10 +225,8 @@ class Multiverse(Method[Settings]):
         member = self._member(self.combinations[owner], self._layout[1][owner])
         preparation = member.needs(member.settings).preparation
         if preparation in self._own_preparations:
-            cohort, first = (
-                copy(member.cohort),
-                self._own_preparations.index(preparation) * len(self._whole.runs),
-            )
+            cohort = copy(member.cohort)
+            first = self._own_preparations.index(preparation) * len(self._whole.runs)
             outputs = _Part(self._outputs, _PREPARING, range(first, first + len(cohort.runs)))
             cohort._reader = _Prepared(self._whole, outputs)
             cohort.runs = tuple(
