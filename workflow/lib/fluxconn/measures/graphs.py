@@ -1,25 +1,67 @@
-"""Measures of a network's graph, by igraph."""
+"""Measures of a network's binary graph (Rubinov and Sporns 2010)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fluxconn.core.correlation import edges_of, own_network
 
+GRAPH_MEASURES = ("path_length", "clustering", "efficiency", "modularity")
 MEASURES = ("path_length", "clustering")
+"""Those that `mean_measures` gives, at DENSITY."""
 DENSITY = 0.2
 _BLOCK = 50
+# Below this density paths are long, and a sparse product is the quicker.
+_SPARSE = 0.04
 
-_OF_GRAPH: dict[str, Callable[[Any], float]] = {
-    "path_length": lambda graph: graph.average_path_length(),
-    # A region with fewer than two neighbours has a clustering of 0.
-    "clustering": lambda graph: graph.transitivity_avglocal_undirected(mode="zero"),
-    "efficiency": lambda graph: np.mean(graph.harmonic_centrality()),
-    # Clauset, Newman and Moore's greedy search, which has no random start.
-    "modularity": lambda graph: graph.community_fastgreedy().as_clustering().modularity,
-}
-GRAPH_MEASURES = tuple(_OF_GRAPH)
+
+class _Graph:
+    """A connected graph, from edges x their two regions. It has a method for each of GRAPH_MEASURES."""
+
+    def __init__(self, regions: int, edges: np.ndarray) -> None:
+        self._edges = edges
+        self._joined = np.zeros((regions, regions), dtype=np.float32)
+        self._joined[*edges.T] = self._joined[*edges.T[::-1]] = 1
+
+    def path_length(self) -> float:
+        return np.average(1 + np.arange(len(self._pairs)), weights=self._pairs)
+
+    def efficiency(self) -> float:
+        return np.average(1 / (1 + np.arange(len(self._pairs))), weights=self._pairs)
+
+    def clustering(self) -> float:
+        """A region with fewer than two neighbours has a clustering of 0."""
+        degrees = self._joined.sum(axis=1).astype(float)
+        closed = np.einsum("ij,ij->i", self._step @ self._joined, self._joined)
+        return np.mean(closed / np.maximum(degrees * (degrees - 1), 1))
+
+    def modularity(self) -> float:
+        """By Clauset, Newman and Moore's greedy search, which has no random start."""
+        import igraph
+
+        graph = igraph.Graph(len(self._joined), self._edges.tolist())
+        return graph.community_fastgreedy().as_clustering().modularity
+
+    @cached_property
+    def _step(self) -> Any:
+        """The adjacency matrix, in the form that multiplies quickest."""
+        if 2 * len(self._edges) > _SPARSE * self._joined.size:
+            return self._joined
+        from scipy.sparse import csr_array
+
+        return csr_array(self._joined)
+
+    @cached_property
+    def _pairs(self) -> np.ndarray:
+        """How many ordered pairs of regions are 1, 2, ... edges apart, searching from all regions at once."""
+        reached = self._joined + np.eye(len(self._joined), dtype=np.float32)
+        totals = [len(reached), int(np.count_nonzero(reached))]
+        while totals[-2] < totals[-1] < reached.size:
+            reached = np.minimum(reached + self._step @ reached, 1)
+            totals.append(int(np.count_nonzero(reached)))
+        return np.diff(totals)
 
 
 def graph_measures(
@@ -29,12 +71,10 @@ def graph_measures(
 
     Each graph holds the strongest spanning tree, so that every path is finite, and then the strongest edges.
     """
-    import igraph
-
     sizes = [_size(len(weights), density) for density in densities]
     edges = _strongest_first(weights, max(sizes))
-    graphs = [igraph.Graph(len(weights), edges[:size].tolist()) for size in sizes]
-    return np.array([[_OF_GRAPH[name](graph) for graph in graphs] for name in measures])
+    graphs = (_Graph(len(weights), edges[:size]) for size in sizes)
+    return np.column_stack([[getattr(graph, name)() for name in measures] for graph in graphs])
 
 
 def _strongest_first(weights: np.ndarray, most: int) -> np.ndarray:
@@ -52,9 +92,8 @@ def _strongest_first(weights: np.ndarray, most: int) -> np.ndarray:
     cost[others, parent[1:]] = cost[parent[1:], others] = 0
     costs, most = edges_of(cost), min(most, len(cost) * (len(cost) - 1) // 2)
     chosen = np.flatnonzero(costs <= np.partition(costs, most - 1)[most - 1])
-    return np.transpose(np.triu_indices(len(cost), 1))[
-        chosen[np.argsort(costs[chosen], kind="stable")[:most]]
-    ]
+    chosen = chosen[np.argsort(costs[chosen], kind="stable")[:most]]
+    return np.transpose(np.triu_indices(len(cost), 1))[chosen]
 
 
 def _size(regions: int, density: float) -> int:
@@ -65,21 +104,4 @@ def mean_measures(values: np.ndarray, partial: bool) -> np.ndarray:
     """MEASURES of the edges of greatest size, averaged over consecutive blocks of about 50 frames."""
     blocks = np.array_split(values, max(1, round(len(values) / _BLOCK)))
     networks = (np.abs(own_network(block, partial)) for block in blocks)
-    return np.mean([_path_and_clustering(network) for network in networks], axis=0)
-
-
-def _path_and_clustering(weights: np.ndarray) -> tuple[float, float]:
-    """As `graph_measures` gives at DENSITY. In so dense a graph, products of matrices are much quicker."""
-    regions = len(weights)
-    first, second = _strongest_first(weights, _size(regions, DENSITY)).T
-    joined = np.zeros((regions, regions), dtype=np.float32)
-    joined[first, second] = joined[second, first] = 1
-    degrees = joined.sum(axis=1)
-    clustering = np.einsum("ij,ij->i", joined @ joined, joined) / np.maximum(degrees * (degrees - 1.0), 1)
-    reached, steps = np.eye(regions, dtype=np.float32), 0
-    for _ in range(regions):
-        if not (left := reached.size - np.count_nonzero(reached)):
-            break
-        steps += int(left)
-        reached = np.minimum(reached + reached @ joined, 1)
-    return steps / (regions * (regions - 1)), float(clustering.mean(dtype=float))
+    return np.mean([graph_measures(network, [DENSITY], MEASURES)[:, 0] for network in networks], axis=0)
