@@ -55,12 +55,11 @@ def report_state_effects(
     test = ControlledTest(features, controls, design, method.settings.permutations)
     alone, effects, used = test.run(method.rng)
     names = measure_names(states)
-    words = list(map(_words, names))
+    words = [_words(name, method.cohort) for name in names]
     table = report_effects(result, effects, pd.DataFrame({"measure": names}), None, "the states", "p_perm")
     table["p_fwe_alone"] = alone.p_fwe.ravel()
-    result.tables[
-        "effects"
-    ].caption += " `p_fwe_alone` leaves out the controls for mean networks and lost frames."
+    written = result.tables["effects"]
+    written.caption += " `p_fwe_alone` leaves out the controls for mean networks and lost frames."
     explained = [
         (one <= 0.05).any() and not (both <= 0.05).any()
         for one, both in zip(alone.p_fwe, effects.p_fwe, strict=True)
@@ -93,17 +92,19 @@ def draw_state_effects(result: Result, cohort: Cohort) -> Iterator[Figure]:
     if len(best):
         canvas, panels = plots.panels(len(best), 3, (2.4 if len(best) > 1 else 3.5, 2.3))
         for axes, name, measure in zip(panels, best["covariate"], best["measure"], strict=True):
-            label = _words(measure).removeprefix("the ").capitalize()
+            label = _words(measure, cohort).removeprefix("the ").capitalize()
             people.each_person(
                 axes, values[measure], cohort.run_covariates[name], label, name, values["subject"]
             )
         yield Figure("effects", canvas, "Each covariate against the measure most related to it.")
 
 
-def _words(measure: str) -> str:
+def _words(measure: str, cohort: Cohort) -> str:
+    """Without the TR, times are in frames."""
+    unit, rate = ("frames", "in 60 frames") if np.isnan(cohort.runs[0].tr) else ("s", "a minute")
     kind, state = measure.split("_")
     named = {
         "occupancy": f"the share of time in state {state}",
-        "dwell": f"the dwell time (s) in state {state}",
+        "dwell": f"the dwell time ({unit}) in state {state}",
     }
-    return named.get(kind, "the changes of state a minute")
+    return named.get(kind, f"the changes of state {rate}")
