@@ -117,8 +117,10 @@ class Call:
         if callable(found):
             return LazyNetworks(frames, lambda rows: self._made(found, rows, frames, regions))
         array = self._numbers(found)
-        wanted = [(len(frames), regions, regions), (regions, regions)]
-        if array.shape not in (wanted := [(len(frames), regions)] if self.estimator.regional else wanted):
+        wanted: list[tuple[int, ...]] = [(len(frames), regions, regions), (regions, regions)]
+        if self.estimator.regional:
+            wanted = [(len(frames), regions)]
+        if array.shape not in wanted:
             raise self.fault(
                 f"gave the shape {array.shape} for {len(series.frames)} frames x {regions} regions, "
                 f"not {' or '.join(map(str, wanted))}"
@@ -160,10 +162,8 @@ def _patterns(frames: np.ndarray, values: np.ndarray) -> ProductNetworks:
 def _across(pieces: list[Any], rows: np.ndarray, regions: int) -> np.ndarray:
     """The matrices at these rows of several stretches' networks, laid end to end."""
     firsts = np.cumsum([0, *(len(piece.frames) for piece in pieces)])
-    owners, matrices = (
-        np.searchsorted(firsts, rows, side="right") - 1,
-        np.empty((len(rows), regions, regions)),
-    )
+    owners = np.searchsorted(firsts, rows, side="right") - 1
+    matrices = np.empty((len(rows), regions, regions))
     for owner in np.unique(owners):
         matrices[owners == owner] = pieces[owner].dense(rows[owners == owner] - firsts[owner])
     return matrices

@@ -71,9 +71,8 @@ class Estimate:
         if isinstance(own := self._networks, ProductNetworks):
             weights = np.convolve(np.bincount(own.starts, minlength=len(own.values)), own.taper)
             return (own.values.T * weights[: len(own.values)]) @ own.values / len(self.frames)
-        return np.sum([own.dense(part).sum(axis=0) for part in self._parts(None, 16)], axis=0) / len(
-            self.frames
-        )
+        sums = [own.dense(part).sum(axis=0) for part in self._parts(None, larger=16)]
+        return np.sum(sums, axis=0) / len(self.frames)
 
     @property
     def is_compact(self) -> bool:

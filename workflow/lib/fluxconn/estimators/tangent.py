@@ -30,7 +30,7 @@ class Tangent(Shrunk):
         # Updated from the left, it carries one step's gradient into the next one's frame, so they compare.
         frame, rate, before = _apply(lambda values: values**-0.5, mean), 1.0, np.zeros_like(mean)
         for _ in range(_MOST_STEPS):
-            step = sum((_apply(_log, frame @ own @ frame.T) for own in networks), 0 * mean) / len(networks)
+            step = _mean_log(networks, frame)
             if np.abs(step).max() < _TOLERANCE:
                 break
             if (bend := np.sum(before * (before - step))) > 0:
@@ -47,7 +47,7 @@ class Tangent(Shrunk):
 
 
 def _mean_log(networks: np.ndarray, whitening: np.ndarray) -> np.ndarray:
-    logs = (_apply(_log, whitening @ network @ whitening) for network in networks)
+    logs = (_apply(_log, whitening @ network @ whitening.T) for network in networks)
     return sum(logs, np.zeros_like(whitening)) / len(networks)
 
 

@@ -49,24 +49,11 @@ def change_points(shown: Sequence[ShownRun], shared: pd.DataFrame, title: str) -
     )
     for point in shared.itertuples():
         members = np.flatnonzero(labels + 1 == point.subgroup)
-        axes.vlines(
-            point.frame,
-            members[0] - 0.5,
-            members[-1] + 0.5,
-            color=plots.COLOURS[1],
-            linewidth=4,
-            alpha=0.5,
-            zorder=1,
-        )
+        top, bottom = members[0] - 0.5, members[-1] + 0.5
+        axes.vlines(point.frame, top, bottom, color=plots.COLOURS[1], linewidth=4, alpha=0.5, zorder=1)
     if not len(rows):
-        axes.text(
-            0.5,
-            0.5,
-            "No change point was found",
-            transform=axes.transAxes,
-            ha="center",
-            backgroundcolor="white",
-        )
+        note = "No change point was found"
+        axes.text(0.5, 0.5, note, transform=axes.transAxes, ha="center", backgroundcolor="white")
     _label_subjects(axes, [own.run.id.subject for own in shown], labels)
     axes.set(
         xlabel="Frame",
@@ -89,9 +76,8 @@ def change_points(shown: Sequence[ShownRun], shared: pd.DataFrame, title: str) -
 def networks_over_time(
     shown: Sequence[ShownRun], estimate: Callable[[Run], tuple[np.ndarray, np.ndarray]], label: str
 ) -> Figure:
-    examples = sorted({own.label: own for own in reversed(shown)}.values(), key=lambda own: own.label)[
-        :_MOST_PANELS
-    ]
+    first_of = {own.label: own for own in reversed(shown)}
+    examples = [first_of[subgroup] for subgroup in sorted(first_of)[:_MOST_PANELS]]
     figure, panels = plots.panels(
         len(examples), columns=1, size=(7.2, 1.5 if len(examples) > 1 else 2.4), sharex=True
     )
@@ -115,7 +101,7 @@ def networks_over_time(
         axes.set(
             ylabel="Edges",
             yticks=[],
-            xlim=(-0.5, max(run.run.frames for run in examples) - 0.5),
+            xlim=(-0.5, max(example.run.frames for example in examples) - 0.5),
             ylim=(len(chosen) - 0.5, -0.5 - strip),
         )
         axes.set_title(f"{own.run.id}" + f", of subgroup {own.label + 1}" * (len(examples) > 1))
@@ -171,9 +157,7 @@ def _draw_events(
     axes: Axes, own: ShownRun, kinds: Mapping[str, str], low: float, height: float, alpha: float
 ) -> None:
     if own.events is not None:
-        spans = (
-            np.column_stack([own.events["onset"], own.events["duration"].fillna(0).clip(lower=own.run.tr)])
-            / own.run.tr
-        )
+        durations = own.events["duration"].fillna(0).clip(lower=own.run.tr)
+        spans = np.column_stack([own.events["onset"], durations]) / own.run.tr
         colours = [kinds.get(str(kind), plots.GREY) for kind in own.events["trial_type"]]
         axes.broken_barh(spans.tolist(), (low, height), facecolors=colours, alpha=alpha, linewidth=0)

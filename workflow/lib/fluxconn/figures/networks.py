@@ -140,11 +140,8 @@ def _layout(number: int, placed: bool, stacked: bool = False) -> tuple[Canvas, l
     columns = _columns(number)
     rows, side = -(-number // columns), min(5.5 / columns, 3.4)
     heights = ([side, side * (1.25 if columns > 2 else 0.4)] if placed else [side]) * rows
-    size = (
-        5.4 if number == 1 else 7.2,
-        sum(heights) + rows * ((0.45 if columns > 2 else 0.95) + 0.1 * placed),
-    )
-    canvas = Canvas(figsize=size, layout="constrained")
+    margins = rows * ((0.45 if columns > 2 else 0.95) + 0.1 * placed)
+    canvas = Canvas(figsize=(5.4 if number == 1 else 7.2, sum(heights) + margins), layout="constrained")
     grid = canvas.add_gridspec(len(heights), columns, height_ratios=heights)
     cells = [(place // columns * (1 + placed), place % columns) for place in range(number)]
     squares = [canvas.add_subplot(grid[row, column]) for row, column in cells]

@@ -98,10 +98,8 @@ def _panels(runs: list[Run], cohort: Cohort) -> list[_Panel]:
     if len(parts) <= _MOST_PANELS:
         return parts
     parts.sort(key=lambda part: (part[1] is None, -len(part[0])))
-    return [
-        *parts[: _MOST_PANELS - 1],
-        ([run for some, _ in parts[_MOST_PANELS - 1 :] for run in some], None),
-    ]
+    others = [run for some, _ in parts[_MOST_PANELS - 1 :] for run in some]
+    return [*parts[: _MOST_PANELS - 1], (others, None)]
 
 
 def _picture(paths: list[pd.DataFrame], frames: int) -> np.ndarray:

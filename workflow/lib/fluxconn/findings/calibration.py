@@ -35,12 +35,11 @@ def calibration_sentences(record: Mapping[str, Any]) -> list[str]:
         verdict = "That is above 0.05: do not trust this test's p-values on this study. See its warnings."
     elif high > 0.2:
         verdict = "These are too few studies to say whether it holds."
-    sentences = [
+    verdict += " Time ran out: raise --minutes for more." * record["cut_short"]
+    rate = (
         f"False-positive rate of the test of {record['test']}: {found / studies:.3f} (95% interval {low:.3f} "
         f"to {high:.3f}; {found} of {studies} null studies, {_NULLS[record['null']]}). {verdict}"
-        + " Time ran out: raise --minutes for more."
-        * record["cut_short"]
-    ]
+    )
     powers = {own["size"]: f"{own['found']} of {own['studies']}" for own in record["power"]}
     size = record["smallest"] or max(powers)
     effect = _EFFECTS[record["unit"]].format(size=size, **record)
@@ -51,4 +50,4 @@ def calibration_sentences(record: Mapping[str, Any]) -> list[str]:
     )
     tried = "; ".join(f"{own:g}: {count}" for own, count in powers.items())
     rough = " With so few, that is rough." * (min(own["studies"] for own in record["power"]) < 20)
-    return [*sentences, f"{opening} {effect}. Studies that found each size: {tried}.{rough}"]
+    return [rate, f"{opening} {effect}. Studies that found each size: {tried}.{rough}"]

@@ -23,10 +23,8 @@ def report_change_points(result: Result, points: Mapping[RunId, np.ndarray], ass
     """Add the table of each run's points, and a finding on their number, followed by `assurance`."""
     rows = [(*run, int(frame)) for run, frames in points.items() for frame in frames]
     table = pd.DataFrame(rows, columns=[*ENTITIES, "frame"]).astype({"frame": int})
-    changing, each = (
-        sum(len(own) > 0 for own in points.values()),
-        len(rows) / len({run.subject for run in points}),
-    )
+    changing = sum(len(own) > 0 for own in points.values())
+    each = len(rows) / len({run.subject for run in points})
     found = f"Found {count(len(rows), 'change point')}, {each:.2g} a subject, in {changing} of"
     found = found if rows else "No change point was detected in"
     result.findings.append(f"{found} {count(len(points), 'run')}. {assurance}".strip())
@@ -85,14 +83,11 @@ class Timeline:
                 f"{self.settings.subgroups}."
             )
         if len(sizes) > 1:
+            caveat = "The elbow chose that number, and is no evidence that subgroups exist. "
             result.findings.append(
                 f"The subjects form {len(sizes)} subgroups, of {', '.join(map(str, sizes))}. "
-                + (
-                    ""
-                    if self.settings.subgroups
-                    else "The elbow chose that number, and is no evidence that subgroups exist. "
-                )
-                + f"Most members of a subgroup change together at {count(len(self.shared), 'point')}."
+                f"{'' if self.settings.subgroups else caveat}"
+                f"Most members of a subgroup change together at {count(len(self.shared), 'point')}."
             )
         result.summary["subgroup_sizes"] = sizes
         result.arrays["similarity"] = self.similarity
@@ -177,9 +172,9 @@ class Timeline:
             "when the events are moved, alike in every run. p_fwe is corrected over the rows.",
         )
         best = table[table["subgroup"] == "all"].sort_values("p_fwe", kind="stable").iloc[0]
+        opening = "Change points" if best["p_fwe"] <= 0.05 else "There is no evidence that change points"
         result.findings.append(
-            f"{'C' if best['p_fwe'] <= 0.05 else 'There is no evidence that c'}hange points follow the "
-            f"events: {best['aligned']} of {best['boundaries']} {best['boundary']}s of "
-            f"{best['trial_type']} have one, against {best['expected']:.1f} by chance (corrected p = "
-            f"{p_text(best['p_fwe'])})."
+            f"{opening} follow the events: {best['aligned']} of {best['boundaries']} {best['boundary']}s of "
+            f"{best['trial_type']} have one, against {best['expected']:.1f} by chance "
+            f"(corrected p = {p_text(best['p_fwe'])})."
         )

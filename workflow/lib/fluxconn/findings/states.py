@@ -190,7 +190,8 @@ class _Report:
             if moved is None:
                 found.append(np.full(len(path.frames), run.mean_fd))
             else:
-                around = pd.Series(moved).rolling(max(round(10 / (run.tr if run.tr > 0 else 2)), 1), 1, True)
+                frames = max(round(10 / (run.tr if run.tr > 0 else 2)), 1)
+                around = pd.Series(moved).rolling(frames, min_periods=1, center=True)
                 found.append(around.mean().to_numpy()[path.frames])
         return np.concatenate(found)
 

@@ -63,20 +63,14 @@ def _confounds(
 
     frames, kept = np.array([(run.frames, run.kept) for run in runs], dtype=float).T
     lost = remedy("frames_kept")
-    if replace(
-        design, table=design.table.assign(frames_kept=kept), adjust=[*design.adjust, "frames_kept"]
-    ).problems():
+    with_frames = design.table.assign(frames_kept=kept)
+    if replace(design, table=with_frames, adjust=[*design.adjust, "frames_kept"]).problems():
         # A covariate fixes the number of frames, so no model can part the two.
         lost = "cut the runs to one length"
         lost += ", as `frames` does unless it is `all`" * ("frames" in settings)
     measured = {
         "head motion (mean_fd)": ([run.mean_fd for run in runs], "mean_fd", " mm", remedy("mean_fd")),
-        "the share of frames kept": (
-            100 * kept / np.maximum(frames, 1),
-            "frames_kept",
-            "%",
-            lost,
-        ),
+        "the share of frames kept": (100 * kept / np.maximum(frames, 1), "frames_kept", "%", lost),
         "run length": (frames, "frames_kept", " frames", lost),
         "the TR": ([run.tr for run in runs], "", " s", f"{remedy('the site', 'blocks')}, or `select` one TR"),
     }

@@ -109,10 +109,8 @@ def fair_measures(runs: Iterable[StateCounts], exposure: np.ndarray | None = Non
     exposure: runs x states, to expect exits from instead of the time watched.
     """
     counts = list(runs)
-    exits, watched = (
-        np.array([getattr(own, name) for own in counts], float) for name in ("exits", "watched")
-    )
-    watched = watched if exposure is None else exposure
+    exits = np.array([own.exits for own in counts], float)
+    watched = np.array([own.watched for own in counts]) if exposure is None else exposure
     usual, excess = _excess(exits, watched)
     overall, faster = _excess(exits.sum(axis=1, keepdims=True), watched.sum(axis=1, keepdims=True))
     dwell = _ratio(1 - _ratio(excess, usual), usual)

@@ -36,9 +36,8 @@ def sums_of_squares(
         loop = closed_loop(standard[segment], _fade(span))
         number = min(round(2 * len(loop) / span), len(loop))
         starts, frames = np.arange(number) * len(loop) // number, np.arange(len(loop) + span - 1)
-        for total, values in zip(
-            squares, islice(chain([loop], phase_randomised(loop, rng)), 1 + copies), strict=True
-        ):
+        versions = islice(chain([loop], phase_randomised(loop, rng)), 1 + copies)
+        for total, values in zip(squares, versions, strict=True):
             own, rows = _about_the_mean(edges(Series(values[frames % len(loop)], frames, series.tr), starts))
             total += own
         df += max(rows - 1, 0)
@@ -72,9 +71,7 @@ def _about_the_mean(batches: Iterable[np.ndarray]) -> tuple[np.ndarray | float, 
     for batch in batches:
         origin = batch.mean(axis=0) if origin is None else origin
         batch = batch - origin
-        sums, squares, rows = (
-            sums + batch.sum(axis=0),
-            squares + np.einsum("re,re->e", batch, batch),
-            rows + len(batch),
-        )
+        sums = sums + batch.sum(axis=0)
+        squares = squares + np.einsum("re,re->e", batch, batch)
+        rows += len(batch)
     return squares - sums**2 / max(rows, 1), rows

@@ -52,23 +52,15 @@ def parts(quick: bool) -> list[Part]:
     if quick:
         return [Part("all", _quick, {}, every, 1, 15)]
     subjects = {"subjects": [1, 15, 30, 40, 50, 80]}
-    return [
-        *(
-            Part(
-                f"figure{name}",
-                example,
-                {"figure": name},
-                ["slr", *_RIVALS_IN.get(name, [])],
-                _REPLICATES,
-                10,
-            )
-            for name in _DESIGNS
-        ),
-        *(
-            Part(f"figure4_noise{noise}", grid, {"noise": noise, **subjects}, every, _REPLICATES, 70)
-            for noise in (1, 2, 4, 9, 16, 25)
-        ),
+    examples = [
+        Part(f"figure{name}", example, {"figure": name}, ["slr", *_RIVALS_IN.get(name, [])], _REPLICATES, 10)
+        for name in _DESIGNS
     ]
+    grids = [
+        Part(f"figure4_noise{noise}", grid, {"noise": noise, **subjects}, every, _REPLICATES, 70)
+        for noise in (1, 2, 4, 9, 16, 25)
+    ]
+    return examples + grids
 
 
 def _quick(rng: np.random.Generator) -> Outcome:
@@ -89,9 +81,8 @@ def example(
     if figure == "5C":
         yield Example(f"{figure}/truth/at_baseline", design.causal("baseline"))
         yield Example(f"{figure}/truth/when_active", design.causal("active"))
-    for item in _compare(
-        rng, setting(figure=figure), design, subjects, noise, _RIVALS_IN.get(figure, []), search
-    ):
+    rivals = _RIVALS_IN.get(figure, [])
+    for item in _compare(rng, setting(figure=figure), design, subjects, noise, rivals, search):
         yield Example(f"{figure}/{item.name}", item.array) if isinstance(item, Example) else item
 
 
@@ -163,7 +154,6 @@ def _coactivation(own: str, method: str, design: Design, matrix: np.ndarray) -> 
 def _causal(own: str, method: str, design: Design, matrix: np.ndarray, graph: np.ndarray) -> Outcome:
     yield Example(f"{method}/causal", matrix)
     yield Score(own, method, "causal_similarity", np.nan_to_num(networks.similarity(matrix, design.causal())))
-    for measure, value in zip(
-        ("sensitivity", "specificity"), bolton.graph_scores(graph, design.graph()), strict=True
-    ):
-        yield Score(own, method, measure, value)
+    sensitivity, specificity = bolton.graph_scores(graph, design.graph())
+    yield Score(own, method, "sensitivity", sensitivity)
+    yield Score(own, method, "specificity", specificity)

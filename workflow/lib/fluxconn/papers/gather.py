@@ -57,8 +57,9 @@ def write_reproduction(root: Path, spec: dict[str, Any]) -> None:
 
 
 def averages(replicates: list[pd.DataFrame]) -> pd.DataFrame:
-    """Replicates are independent, and scores that share a row within one may not be: those are averaged
-    first.
+    """Each row's mean and its standard error over replicates.
+
+    Scores that share a row within one replicate may not be independent, so those are averaged first.
     """
     scores = pd.concat(replicates, keys=range(len(replicates)), names=["replicate"]).reset_index(level=0)
     own = scores.groupby([*ROW, "replicate"], sort=False)["value"].mean()

@@ -115,9 +115,8 @@ def compare(
         for subject, series in enumerate(truth.series):
             static = np.corrcoef(series, rowvar=False)
             for name, matrix in (("zero", np.eye(len(static))), ("static", static)):
-                for measure, value in _accuracy(
-                    truth, subject, _estimates(matrix[None], partial=True)
-                ).items():
+                estimates = _estimates(matrix[None], partial=True)
+                for measure, value in _accuracy(truth, subject, estimates).items():
                     yield Score(own, name, measure, value.mean())
 
 

@@ -16,9 +16,8 @@ _POWER = 0.8
 
 def derived(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for (metric, task, method), own in table[table["measure"] == "power"].groupby(
-        ["metric", "task", "method"], sort=False
-    ):
+    power = table[table["measure"] == "power"]
+    for (metric, task, method), own in power.groupby(["metric", "task", "method"], sort=False):
         reached = own["signal"][own["measured"] >= _POWER].astype(float)
         first = min(reached, default=np.inf)
         rows.append(
@@ -56,9 +55,7 @@ def draw(table: pd.DataFrame, examples: Arrays) -> Iterator[Figure]:
         panel.axvline(0.05, color="black", linewidth=0.8)
         panel.set(title=metric, ylim=(len(own) - 0.4, -0.6))
     figure.supxlabel("Share of p ≤ 0.05", fontsize=9)
-    yield Figure(
-        "figure4_size",
-        figure,
-        "False positives for age and sex over all tasks and signals, with standard errors. The line "
-        "marks 5%.",
+    caption = (
+        "False positives for age and sex over all tasks and signals, with standard errors. The line marks 5%."
     )
+    yield Figure("figure4_size", figure, caption)

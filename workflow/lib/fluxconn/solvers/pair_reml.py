@@ -44,9 +44,8 @@ def pair_means(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
     if len(matrix) == len(counts):
         return matrix * ~np.eye(len(counts), dtype=bool)
     starts = np.cumsum(counts) - counts
-    means = np.add.reduceat(np.add.reduceat(matrix, starts, axis=1), starts, axis=0) / np.outer(
-        counts, counts
-    )
+    sums = np.add.reduceat(np.add.reduceat(matrix, starts, axis=1), starts, axis=0)
+    means = sums / np.outer(counts, counts)
     np.fill_diagonal(means, 0)
     return means
 
@@ -150,9 +149,8 @@ class PairTask:
         centred = sums - (group_sums / sizes[:, None])[self._group]
         between = np.diag(diagonal) + weights * np.sqrt(np.outer(sizes, sizes))
         scaled = group_sums / np.sqrt(sizes)[:, None]
-        products -= (centred / contrast[self._group, None]).T @ centred + scaled.T @ np.linalg.solve(
-            between, scaled
-        )
+        of_contrasts = (centred / contrast[self._group, None]).T @ centred
+        products -= of_contrasts + scaled.T @ np.linalg.solve(between, scaled)
         return products, log_det + float((sizes - 1) @ np.log(contrast) + np.linalg.slogdet(between)[1])
 
 

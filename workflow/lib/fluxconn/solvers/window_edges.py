@@ -17,10 +17,8 @@ def product_edges(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> 
             for second in range(len(out)):
                 out[second] = weight * others[second]
             for lag in range(1, len(taper)):
-                weight, others = (
-                    np.float32(taper[lag] * values[start + lag, first]),
-                    values[start + lag, first + 1 :],
-                )
+                weight = np.float32(taper[lag] * values[start + lag, first])
+                others = values[start + lag, first + 1 :]
                 for second in range(len(out)):
                     out[second] += weight * others[second]
             at += len(out)
@@ -51,12 +49,8 @@ def _running(
             out, own = edges[row, at : at + regions - first - 1], products[first, first + 1 :]
             new, old = gained[first + 1 :], lost[first + 1 :]
             centres, factors = means[row, first + 1 :], scales[row, first + 1 :]
-            up, down, mean, scale = (
-                step * gained[first],
-                step * lost[first],
-                means[row, first],
-                scales[row, first],
-            )
+            up, down = step * gained[first], step * lost[first]
+            mean, scale = means[row, first], scales[row, first]
             for second in range(len(out)):
                 own[second] += up * new[second] - down * old[second]
                 out[second] = (own[second] - mean * centres[second]) * scale * factors[second]

@@ -66,7 +66,6 @@ def _in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:
         np.maximum(one, np.where(agree, other, 1) * asked)
         for one, other in ((first.p, second.p), (first.p_fwe, second.p_fwe))
     )
-    strength = np.where(
-        asked, np.minimum(first.strength, np.where(agree, second.strength, 0)), first.strength
-    )
+    weaker = np.minimum(first.strength, np.where(agree, second.strength, 0))
+    strength = np.where(asked, weaker, first.strength)
     return replace(first, p=p, p_fwe=p_fwe, q=np.array([fdr(row) for row in p]), strength=strength)

@@ -39,10 +39,9 @@ def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     if np.array_equal(groups, np.arange(len(groups))):
         return values
     present = ~np.isnan(values)
+    counts = group_sums(present.astype(values.dtype), groups)
     with np.errstate(invalid="ignore"):
-        return group_sums(np.where(present, values, 0), groups) / group_sums(
-            present.astype(values.dtype), groups
-        )
+        return group_sums(np.where(present, values, 0), groups) / counts
 
 
 class Fit:
@@ -109,9 +108,8 @@ class Fit:
         basis, squares = self._between, np.maximum(squares, 0)
         leverage, variance = (basis**2).sum(axis=1), squares.copy()
         for _ in range(_UNMIXINGS):
-            mixed = variance * (1 - 2 * leverage) + ((basis @ ((basis.T * variance) @ basis)) * basis).sum(
-                axis=1
-            )
+            spilled = ((basis @ ((basis.T * variance) @ basis)) * basis).sum(axis=1)
+            mixed = variance * (1 - 2 * leverage) + spilled
             variance *= squares / np.maximum(mixed, 1e-9 * squares.mean() + 1e-300)
         return variance
 
@@ -137,10 +135,8 @@ class Fit:
             values, vectors = np.linalg.eigh(np.eye(size) - basis[rows] @ basis[rows].transpose(0, 2, 1))
             roots = np.where(values > 1e-8, values, np.inf) ** -0.5
             weights[rows] = np.einsum("gij,gj,gkj,gk->gi", vectors, roots, vectors, self.slope[rows])
-        squares, shared = (
-            np.bincount(self.clusters, weights**2),
-            group_sums(weights[:, None] * basis, self.clusters),
-        )
+        squares = np.bincount(self.clusters, weights**2)
+        shared = group_sums(weights[:, None] * basis, self.clusters)
         lost = (shared**2).sum(axis=1)
         spread = squares @ squares - 2 * squares @ lost + ((shared.T @ shared) ** 2).sum()
         return weights, float((squares - lost).sum() ** 2 / spread) if spread > 0 else np.nan
@@ -193,9 +189,8 @@ class Term:
         if self.allowed is not None:
             return self.allowed.draw(rng, number)
         orders = np.empty((number, len(self.cells)), dtype=np.intp)
-        orders[:, np.argsort(self.cells, kind="stable")] = (self.cells + rng.random(orders.shape)).argsort(
-            axis=1
-        )
+        shuffled = (self.cells + rng.random(orders.shape)).argsort(axis=1)
+        orders[:, np.argsort(self.cells, kind="stable")] = shuffled
         return orders
 
     def signs(self, rng: np.random.Generator, number: int) -> np.ndarray:

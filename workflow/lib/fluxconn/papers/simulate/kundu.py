@@ -38,9 +38,8 @@ class Simulation:
 
     def correlations(self, subject: int) -> np.ndarray:
         """Frames x edges, in the order of `np.triu_indices`."""
-        return edges_of(to_correlation(np.linalg.inv(self.precisions[subject])))[
-            self.segment_of_frame(subject)
-        ]
+        covariances = np.linalg.inv(self.precisions[subject])
+        return edges_of(to_correlation(covariances))[self.segment_of_frame(subject)]
 
     def partial_correlations(self, subject: int) -> np.ndarray:
         """Frames x edges."""
