@@ -220,6 +220,16 @@ def test_a_class_of_one_and_a_constant_feature_lose_nothing_else():
     assert any("constant or missing for someone: 7 -- 8" in warning for warning in result.warnings)
 
 
+def test_a_constant_feature_is_left_out_where_people_have_several_runs():
+    matrices = np.array([np.corrcoef(values.T) for values in RUNS])
+    matrices[:, 6, 7] = matrices[:, 7, 6] = 0.3
+    twice = {(person, "", "", scan): own for person, own in enumerate(matrices) for scan in "12"}
+    once, averaged = (run(data, matrices=True, permutations=0) for data in (matrices, twice))
+    assert averaged.summary["runs"] == 96
+    assert averaged.summary["r"] == pytest.approx(once.summary["r"])
+    assert any("constant or missing for someone: 7 -- 8" in warning for warning in averaged.warnings)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

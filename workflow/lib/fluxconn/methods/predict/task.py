@@ -60,7 +60,7 @@ class Task:
         """From a row for each of `runs` to the task's rows: a person's runs are averaged."""
         if len(self.first) == len(self.row):
             return values
-        return pd.DataFrame(values).groupby(self.row).mean().to_numpy()
+        return pd.DataFrame(values).groupby(self.row).mean().to_numpy(copy=True)
 
     @cached_property
     def coded(self) -> np.ndarray:
