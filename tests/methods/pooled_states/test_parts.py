@@ -127,6 +127,18 @@ def test_a_window_is_scored_as_by_its_own_covariance():
     assert np.allclose(held_out._window_scores(white[:10], white[10:], level), expected, rtol=1e-4)
 
 
+@pytest.mark.parametrize(("frames", "join", "scored"), [(100, 92, 4), (22, 11, 3)])
+def test_a_joined_run_that_is_too_short_to_hide_frames_in_is_only_learnt_from(frames, join, scored):
+    rng = np.random.default_rng(6)
+    runs = [rng.normal(size=(size, 5)) + rng.normal(size=(size, 1)) for size in (frames, 100, 100, 100)]
+    series = [Series(runs[0], np.arange(frames), 2.0, (join,)), *map(as_series, runs[1:])]
+    scores = held_out.held_out_likelihood(
+        Frames.stack(series, range(4)), lambda seen: np.zeros(seen.sum(), dtype=int), rng
+    )
+    assert scores.shape == (scored, len(held_out.ESTIMATES))
+    assert np.isfinite(scores).all() and (scores.mean(axis=0) > 0).all()
+
+
 def test_the_prior_follows_a_covariate_that_predicts_states():
     side = np.resize([-1.0, 1.0], 20)
     design = np.column_stack([np.ones(20), side])

@@ -22,7 +22,7 @@ def held_out_likelihood(
 ) -> np.ndarray:
     """Subjects x ESTIMATES: the mean log-likelihood of a hidden frame, over that under no correlation.
 
-    decode: from flags of the seen rows, their states.
+    decode: from flags of the seen rows, their states. A subject with no room for a hidden block has no row.
     The rivals are shrunk, the static network to the cohort's and the window to the static one, by whatever
     amounts do best on the hidden frames themselves.
     """
@@ -69,7 +69,8 @@ def held_out_likelihood(
 
     common, zero = (np.array([score(mine, one) for mine in blocks_of]) for one in (cohort, identity))
     totals = np.column_stack([common, static[:, best], windows[:, windows.sum(axis=0).argmax()], pooled])
-    return (totals - zero[:, None]) / (np.array(list(map(len, blocks_of))) * (_HIDDEN - 2 * _GUARD))[:, None]
+    scored = np.array(list(map(len, blocks_of))) * (_HIDDEN - 2 * _GUARD)
+    return (totals - zero[:, None])[scored > 0] / scored[scored > 0, None]
 
 
 def _window_scores(window: np.ndarray, scored: np.ndarray, level: float) -> np.ndarray:
@@ -87,5 +88,7 @@ def _window_scores(window: np.ndarray, scored: np.ndarray, level: float) -> np.n
 
 def _hidden_blocks(rows: int, rng: np.random.Generator) -> np.ndarray:
     """Blocks x rows, with a seen row on each side of every block."""
+    if rows < _HIDDEN + 2:
+        return np.empty((0, _HIDDEN), dtype=int)
     first = rng.integers(1, min(_PERIOD, rows - _HIDDEN))
     return np.arange(first, rows - _HIDDEN, _PERIOD)[:, None] + np.arange(_HIDDEN)

@@ -64,7 +64,7 @@ def report(method: "PooledStates", result: Result) -> None:
     report_states(method, result, state_paths, states)
     if not method.learnt:
         _report_evidence(method, result)
-    if scores := method.checked("held out"):
+    if (scores := method.checked("held out")) and len(scores["likelihood"]):
         _report_held_out(result, scores["likelihood"], states)
 
 
