@@ -8,7 +8,7 @@ import pandas as pd
 
 from fluxconn.methods._population.panel import Panel
 from fluxconn.methods._rivals import segments, static
-from fluxconn.methods.ccpd import segmentation, voting
+from fluxconn.methods.ccpd import segmentation, text, voting
 from fluxconn.methods.ccpd.settings import CcpdSettings
 from fluxconn.plugin import (
     Arrays,
@@ -25,7 +25,6 @@ from fluxconn.plugin import (
 from fluxconn.plugin.arrays import standardise, to_correlation
 from fluxconn.plugin.findings import report_change_points
 from fluxconn.plugin.measures import confirm
-from fluxconn.plugin.text import count, listing
 from fluxconn.solvers.graphical_lasso import lowest_bic
 
 _FEWEST_FRAMES = 30
@@ -101,11 +100,8 @@ class Ccpd(Method[CcpdSettings]):
         frames, values, observed = self._shared(subjects)
         if len(frames) == 0:
             return {"frames": frames}
-        return {
-            "frames": frames[
-                segmentation.segment(segmentation.frame_products(values, observed), self.settings.candidates)
-            ]
-        }
+        products = segmentation.frame_products(values, observed)
+        return {"frames": frames[segmentation.segment(products, self.settings.candidates)]}
 
     def price(self, unit: int) -> Arrays:
         values, observed = voting.looped(*self._everyone()[1:])
@@ -160,81 +156,23 @@ class Ccpd(Method[CcpdSettings]):
         found = [(output["points"], output["share"]) for output in self.outputs("networks")]
         points = {run.id: found[row if settings.individual else 0][0] for row, run in enumerate(runs)}
         if settings.test == "published":
-            assurance = "The false-positive rate is not controlled."
-            self.warn(
-                "The published rule is a vote, with no set error rate. `test: surrogates` holds it at 5%."
-            )
-        elif settings.individual:
-            assurance = segments.PRICED
-        else:
-            assurance = "If no change is shared in time, the chance of any is at most 5%."
-        result = Result()
-        report_change_points(result, points, assurance)
-        result.networks, result.description = self.networks, self._description()
+            self.warn(text.UNCONTROLLED)
+        description = text.description(settings, len(self._pairs), self._left_out)
+        result = Result(networks=self.networks, description=description)
+        report_change_points(result, points, text.assurance(settings))
         share = np.mean([own for _, own in found], axis=0)
         votes = pd.DataFrame({"frame": np.arange(len(share)), "share": share})
-        result.tables["votes"] = Table(
-            votes, "The share of segmentations that split at each frame.", show=False
-        )
+        result.tables["votes"] = Table(votes, text.VOTES, show=False)
         if not settings.individual:
             shared = found[0][0].tolist()
-            where = f", at frame{'s' * (len(shared) > 1)} {listing(shared)}" if shared else ""
-            result.findings = [f"The cohort shares {count(len(shared), 'change point')}{where}. {assurance}"]
+            result.findings = [text.shared_points(shared, settings)]
             result.summary = {"shared_change_points": shared}
         return result
 
-    def _description(self) -> str:
-        settings, published = self.settings, self.settings.test == "published"
-        if settings.individual:
-            rule = (
-                f"Each of {len(self._pairs)} pairs of subjects was segmented, and its points were votes "
-                "for both. "
-            )
-            rule += (
-                "A subject's three most voted points were kept, and others if they gained more BIC than "
-                "80% of shuffles."
-                if published
-                else "A subject's voted points were kept if they explained more than any split of 95% of "
-                "phase-randomised copies of their run."
-            )
-        else:
-            rule = (
-                f"Frames were kept if chosen in more than 60% of {settings.resamples} subsamples that "
-                f"left out {count(self._left_out, 'subject')}"
-            )
-            rule += (
-                "."
-                if published
-                else (
-                    f", and if they explained more than any split of 95% of {settings.surrogates} cohorts "
-                    "whose subjects were shifted in time."
-                )
-            )
-        return (
-            "Regions were correlated across subjects at each frame, and the series was segmented by a group "
-            f"fused lasso, pruned by dynamic programming (CCPD; Kundu et al., 2018). {rule} Each segment's "
-            "network was the refitted graphical lasso with the lowest BIC."
-        )
-
     def draw(self, result: Result) -> Iterable[Figure]:
-        from fluxconn.methods._rivals import figures
-        from fluxconn.plugin import plots
+        from fluxconn.methods.ccpd import figures
 
-        canvas, (axes,) = plots.panels(size=(7.5, 2.6))
-        votes = result.tables["votes"]
-        axes.vlines(votes.data["frame"], 0, votes.data["share"], color=plots.COLOURS[0])
-        axes.set(xlabel="Frame", ylabel="Share of votes", ylim=(0, 1.08))
-        if self.settings.individual:
-            yield Figure("votes", canvas, votes.caption)
-            yield figures.change_points(result, self.cohort)
-        else:
-            shared = result.summary["shared_change_points"]
-            axes.axhline(voting.MAJORITY, color=plots.GREY, linestyle="--")
-            axes.plot(shared, np.full(len(shared), 1.04), "v", color=plots.COLOURS[1])
-            yield Figure(
-                "votes", canvas, f"{votes.caption} Dashed: the majority needed. Triangles: the points kept."
-            )
-        yield figures.partial_networks(result, self.cohort)
+        return figures.draw(result, self.cohort, self.settings.individual)
 
 
 def _states(pieces: Sequence[np.ndarray]) -> np.ndarray:
