@@ -10,21 +10,16 @@ import pandas as pd
 
 from fluxconn.methods._population import comparisons
 from fluxconn.methods._population.arrays import design_matrix, halves
+from fluxconn.methods._population.sessions import Sessions
 from fluxconn.methods._population.settings import PopulationSettings
 from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Run, Series, Stage
-from fluxconn.plugin.arrays import edges_of, own_network, rows_of, standardise
+from fluxconn.plugin.arrays import edges_of, own_network, rows_of
 from fluxconn.plugin.estimators import Networks
 from fluxconn.plugin.findings import Timeline, design_sentence
-from fluxconn.plugin.measures import (
-    MEASURES,
-    equal_frames,
-    find_subgroups,
-    match_labels,
-    mean_measures,
-)
+from fluxconn.plugin.measures import MEASURES, equal_frames, find_subgroups, match_labels, mean_measures
 from fluxconn.plugin.signal import Prewhiten
 from fluxconn.plugin.stats import Design, DistanceTest, association, p_from_draws
-from fluxconn.plugin.text import count, listing
+from fluxconn.plugin.text import listing
 
 P = TypeVar("P", bound=PopulationSettings)
 
@@ -84,19 +79,7 @@ class PopulationMethod(Method[P]):
         yield from design.problems()
         if self.settings.screen and any(map(design.within, design.terms)):
             yield "screen: chooses among covariates that are constant in a person, and one of these is not."
-        if self.settings.sessions:
-            known = list(dict.fromkeys(run.id.session for run in self.cohort.runs if run.id.session))
-            if absent := [
-                name
-                for name, found in zip(self.settings.sessions, self._sessions, strict=True)
-                if found not in known
-            ]:
-                yield (
-                    f"sessions: no run is of session {listing(absent)}. The sessions: "
-                    f"{listing(known) or 'none'}."
-                )
-            elif len(self._paired) < 3:
-                yield f"sessions: only {count(len(self._paired), 'subject')} with both; the test needs 3."
+        yield from self._sessions.problems()
 
     @cached_property
     def owners(self) -> np.ndarray:
@@ -187,24 +170,14 @@ class PopulationMethod(Method[P]):
 
     def follow(self, unit: int) -> Arrays:
         """One subject's change points, and what the tests need from that subject's frames alone."""
-        runs = {
-            int(run): self.cohort.series(self.cohort.runs[run]) for run in np.flatnonzero(self.owners == unit)
-        }
+        runs = np.flatnonzero(self.owners == unit).tolist()
         output = {f"{run}_{name}": values for run in runs for name, values in self.changes(run).items()}
         if self.tests_subgroups:
-            later = [mean_measures(halves(series)[1].values, self.partial) for series in runs.values()]
+            series = (self.cohort.series(self.cohort.runs[run]) for run in runs)
+            later = [mean_measures(halves(own)[1].values, self.partial) for own in series]
             output["measures"] = np.mean(later, axis=0)
-        if self.settings.sessions and unit in self._paired:
-            sessions = [
-                np.vstack(
-                    [
-                        standardise(own.values)
-                        for run, own in runs.items()
-                        if self.cohort.runs[run].id.session == name
-                    ]
-                )
-                for name in self._sessions
-            ]
+        if unit in self._sessions.paired:
+            sessions = self._sessions.values(unit)
             # The bias of a partial correlation depends on the number of frames, so that must be equal.
             frames = min(map(len, sessions)) if self.partial else None
             before, after = (self._own_edges(values[:frames]) for values in sessions)
@@ -230,21 +203,7 @@ class PopulationMethod(Method[P]):
         if self.tests_subgroups:
             self._report_subgroups(result)
         if self.settings.sessions:
-            families = self.cohort.families
-            if lacking := [
-                name for unit, name in enumerate(self.cohort.subjects) if unit not in self._paired
-            ]:
-                self.warn(f"The test between sessions leaves out those who lack one: {listing(lacking)}.")
-            comparisons.report_sessions(
-                result,
-                np.array([self._followed[unit]["difference"] for unit in self._paired]),
-                None if families is None else families[self._paired],
-                self._sessions,
-                self.cohort.regions,
-                self.partial,
-                self.settings.permutations,
-                self.rng,
-            )
+            self._report_sessions(result)
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:
@@ -258,30 +217,12 @@ class PopulationMethod(Method[P]):
         if "graph_measures" in result.tables:
             yield figures.graph_measures(result.tables["graph_measures"].data)
         if self.settings.sessions:
-            yield figures.changed_edges(
-                result.tables["session_edges"].data, self.cohort.regions, self._sessions
-            )
+            edges = result.tables["session_edges"].data
+            yield figures.changed_edges(edges, self.cohort.regions, self._sessions.names)
 
     @cached_property
-    def _sessions(self) -> list[str]:
-        """The two sessions as the runs name them. YAML reads 01 as 1, and people write ses-01."""
-        known = {run.id.session for run in self.cohort.runs}
-        names = []
-        for written in self.settings.sessions or ():
-            name = written if written in known else written.removeprefix("ses-")
-            alike = [
-                other for other in known if name.isdigit() and other.isdigit() and int(other) == int(name)
-            ]
-            names.append(alike[0] if len(alike) == 1 else name)
-        return names
-
-    @cached_property
-    def _paired(self) -> list[int]:
-        return [
-            unit
-            for unit, subject in enumerate(self.cohort.subjects)
-            if len({run.id.session for run in self.cohort.runs_of(subject)} & set(self._sessions)) == 2
-        ]
+    def _sessions(self) -> Sessions:
+        return Sessions(self.cohort, self.settings.sessions or ())
 
     @cached_property
     def _followed(self) -> list[Arrays]:
@@ -301,6 +242,21 @@ class PopulationMethod(Method[P]):
         labels = find_subgroups(similarity, self.settings.subgroups, self.rng("subgroups"))
         return Timeline(self.cohort, self.settings, changes, similarity, labels)
 
+    def _report_sessions(self, result: Result) -> None:
+        sessions, families = self._sessions, self.cohort.families
+        if lacking := sessions.lacking:
+            self.warn(f"The test between sessions leaves out those who lack one: {listing(lacking)}.")
+        comparisons.report_sessions(
+            result,
+            np.array([self._followed[unit]["difference"] for unit in sessions.paired]),
+            None if families is None else families[sessions.paired],
+            sessions.names,
+            self.cohort.regions,
+            self.partial,
+            self.settings.permutations,
+            self.rng,
+        )
+
     def _report_subgroups(self, result: Result) -> None:
         main = self._timeline.labels
         labels = find_subgroups(
@@ -309,8 +265,8 @@ class PopulationMethod(Method[P]):
         if not 0 < labels.max() < len(labels) - 2:
             if main.max() > 0:
                 self.warn(
-                    "Graph measures were not compared: the first halves of the runs give no subgroups to "
-                    "compare."
+                    "Graph measures were not compared: "
+                    "the first halves of the runs give no subgroups to compare."
                 )
             return
         labels = match_labels(labels, main)
