@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.sparse.linalg import eigsh
 
 from fluxconn.methods.distance_regression.design import TaskDesign
+from fluxconn.methods.distance_regression.mdmr import gower
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS
 from fluxconn.methods.distance_regression.text import METRICS, array_name, metric_name, statistic_name
 from fluxconn.plugin import Figure, Result, Run, plots
@@ -95,9 +96,7 @@ def people(result: Result, tasks: Sequence[TaskDesign], runs: Sequence[Run]) -> 
 
 def _first_coordinate(distances: np.ndarray) -> np.ndarray:
     """By classical scaling (Gower 1966)."""
-    inner = np.nan_to_num(distances.astype(float)) ** 2 / -2
-    inner -= inner.mean(axis=0)
-    inner -= inner.mean(axis=1, keepdims=True)
+    inner = gower(np.nan_to_num(distances.astype(float)))
     size, vector = eigsh(inner, 1, which="LA", v0=np.sin(np.arange(len(inner))), tol=1e-6)
     return vector[:, 0] * np.sqrt(np.abs(size))
 

@@ -16,7 +16,9 @@ _BATCH_VALUES = 1_000_000
 
 def gower(distances: np.ndarray) -> np.ndarray:
     """-J (D * D) J / 2: the inner products of centred points that lie at these distances."""
-    return _centred(-(distances**2) / 2)
+    halved = -(distances**2) / 2
+    means = halved.mean(axis=0)
+    return halved - means - means[:, None] + means.mean()
 
 
 def person_means(rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -92,8 +94,3 @@ def added(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 def _trace(inner: np.ndarray, basis: np.ndarray) -> float:
     return float(np.vdot(inner @ basis, basis))
-
-
-def _centred(matrix: np.ndarray) -> np.ndarray:
-    means = matrix.mean(axis=0)
-    return matrix - means - means[:, None] + means.mean()

@@ -143,13 +143,16 @@ class PooledStates(PopulationMethod[PooledSettings]):
     def tr(self) -> float:
         return float(np.median([run.tr for run in self.cohort.runs]))
 
-    def by_run(self, labels: np.ndarray) -> list[np.ndarray]:
-        return np.split(labels, self._bounds[1:-1])
+    @cached_property
+    def run_labels(self) -> list[np.ndarray]:
+        """Each run's path in the main fit."""
+        return np.split(self.paths.labels, self._bounds[1:-1])
 
-    def shares(self, labels: np.ndarray) -> np.ndarray:
-        """Subjects x states: the share of each one's kept frames in each."""
+    def shares(self, paths: Iterable[np.ndarray]) -> np.ndarray:
+        """Subjects x states, from each run's labels: the share of each one's frames in each."""
         counts = np.zeros((len(self.cohort.subjects), len(self.model.states)))
-        np.add.at(counts, (np.repeat(self.owners, np.diff(self._bounds)), labels), 1)
+        for owner, labels in zip(self.owners, paths, strict=True):
+            np.add.at(counts[owner], labels, 1)
         return counts / counts.sum(axis=1, keepdims=True)
 
     def own_states(self, subject: int) -> np.ndarray:
@@ -166,7 +169,7 @@ class PooledStates(PopulationMethod[PooledSettings]):
     _last_own: tuple[int, np.ndarray] | None = None
 
     def network(self, run: int) -> StateNetworks:
-        visited, labels = np.unique(self._run_labels[run], return_inverse=True)
+        visited, labels = np.unique(self.run_labels[run], return_inverse=True)
         states = self.own_states(self.owners[run])[visited]
         return StateNetworks(self.cohort.series(self.cohort.runs[run]).frames, labels, states)
 
@@ -177,20 +180,17 @@ class PooledStates(PopulationMethod[PooledSettings]):
     def changes(self, run: int) -> Arrays:
         """The estimate is already piecewise constant, so its change points are its switches of state."""
         series = self.cohort.series(self.cohort.runs[run], prepared=False)
-        points = series.frames[1:][(np.diff(self._run_labels[run]) != 0) & (np.diff(parts(series)) == 0)]
+        points = series.frames[1:][(np.diff(self.run_labels[run]) != 0) & (np.diff(parts(series)) == 0)]
         output = {"frames": series.frames, "points": points}
         if self.settings.edge_change_points:
             output["edge_points"] = edge_change_points(self.estimate(run), series.frames, series, points)
         return output
 
     def similarity(self, half: bool) -> np.ndarray:
-        return overlap(self.checked("first halves")["occupancy"] if half else self.shares(self.paths.labels))
+        return overlap(self.checked("first halves")["occupancy"] if half else self.shares(self.run_labels))
 
     def blind_gram(self) -> np.ndarray:
-        counts = np.zeros((len(self.cohort.subjects), len(self.model.states)))
-        for owner, path in zip(self.owners, self.tested_paths, strict=True):
-            np.add.at(counts[owner], path.labels, 1)
-        shares = counts / counts.sum(axis=1, keepdims=True)
+        shares = self.shares(path.labels for path in self.tested_paths)
         return shares @ shares.T
 
     @cached_property
@@ -238,10 +238,6 @@ class PooledStates(PopulationMethod[PooledSettings]):
     @cached_property
     def _bounds(self) -> np.ndarray:
         return np.cumsum([0, *(run.kept for run in self.cohort.runs)])
-
-    @cached_property
-    def _run_labels(self) -> list[np.ndarray]:
-        return self.by_run(self.paths.labels)
 
     @cached_property
     def _projected(self) -> Frames:

@@ -44,7 +44,7 @@ def report(method: "PooledStates", result: Result) -> None:
     stored = as_arrays(model) | {"covariances": networks.covariances, "tr": np.array(method.tr)}
     result.arrays |= {f"model_{name}": values for name, values in stored.items()}
     result.arrays["states"] = to_correlation(networks.covariances)
-    shares = method.shares(paths.labels)
+    shares = method.shares(method.run_labels)
     occupancy = pd.DataFrame(shares, columns=[f"occupancy_{state + 1}" for state in range(states)])
     occupancy.insert(0, "subject", cohort.subjects)
     result.tables["occupancy"] = Table(occupancy, "The share of each subject's frames in each state.", False)
@@ -55,7 +55,7 @@ def report(method: "PooledStates", result: Result) -> None:
         method.warn(text.too_many_own(_MOST_OWN_VALUES))
     state_paths = [
         StatePath.of(series := cohort.series(run), series.frames, labels)
-        for run, labels in zip(cohort.runs, method.by_run(paths.labels), strict=True)
+        for run, labels in zip(cohort.runs, method.run_labels, strict=True)
     ]
     if method.tests_covariates and states > 1:
         tested = method.tested_paths

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fluxconn.methods._rivals.static import BOLTON
 from fluxconn.methods.slr import groups, networks, results, subjects
 from fluxconn.methods.slr.coupling import Fit
 from fluxconn.methods.slr.settings import SlrSettings
@@ -27,11 +28,7 @@ class SparseCoupledLogistic(Method[SlrSettings]):
     """Which regions switch on together, and which predict that others switch in the next frame."""
 
     name = "slr"
-    citations = (
-        "Bolton, Uruñuela, Tian, Zalesky, Caballero-Gaudes and Van De Ville (2020). Sparse coupled logistic "
-        "regression to estimate co-activation and modulatory influences of brain regions. Journal of Neural "
-        "Engineering 17(6). doi:10.1088/1741-2552/aba55e.",
-    )
+    citations = (BOLTON,)
 
     @classmethod
     def needs(cls, settings: SlrSettings) -> Needs:

@@ -120,9 +120,8 @@ class Study:
         return np.max([output["strongest"] for output in self.groups], axis=0)
 
     def by_term(self, key: str) -> np.ndarray:
-        return np.array(
-            [square([own[key][term] for own in self.groups]) for term in range(len(self.design.terms))]
-        )
+        """Terms x views x kinds x sources x targets, from the tests of covariates."""
+        return self.gather(self.groups, key)
 
     @cached_property
     def nulls(self) -> Arrays:

@@ -33,6 +33,7 @@ class NetworkTest:
         return np.sort(np.max([point.maxima for point in self.points], axis=0)).astype(float)
 
     def p(self, statistic: np.ndarray) -> np.ndarray:
+        """Exactly as `rejected` draws the line, so with no allowance for rounding."""
         reached = len(self.maxima) - np.searchsorted(self.maxima, statistic)
         return (1 + reached) / (1 + len(self.maxima))
 
