@@ -73,8 +73,8 @@ def report_covariates(result: Result, table: pd.DataFrame, screened: bool) -> No
     elif table["F"].any():
         least = p_text(table["p_fwe"].min())
         result.findings.append(
-            "There is no evidence of a link between a covariate and the networks (least corrected p = "
-            f"{least})."
+            "There is no evidence of a link between a covariate and the networks "
+            f"(least corrected p = {least})."
         )
     else:
         result.findings.append(
@@ -82,10 +82,10 @@ def report_covariates(result: Result, table: pd.DataFrame, screened: bool) -> No
             "distance_regression tests stable differences between people."
         )
     result.summary["kept_covariates"] = kept = table["covariate"][table["kept"]].tolist()
+    entered = f"; those with p <= 0.05 ({listing(kept) or 'none'}) entered the main fit" if screened else ""
     result.description += (
-        " Covariates were tested against a fit made without them, by a pseudo-F with permutations and sign "
-        "flips"
-        + (f"; those with p <= 0.05 ({listing(kept) or 'none'}) entered the main fit." if screened else ".")
+        " Covariates were tested against a fit made without them, "
+        f"by a pseudo-F with permutations and sign flips{entered}."
     )
 
 

@@ -48,6 +48,5 @@ def description(model: str, settings: MixtureSettings, components: int, guided: 
         f"{model} modelled as a mixture over subjects with {count(components, 'component')}, whose means had "
         "a fused-lasso prior over time with its penalty chosen by BIC (Kundu et al. 2021). The mixture "
         f"weights were a {weights} {timing}. The posterior mode was found by EM. {Timeline.CONFIRMATION}"
-        + refit
-        * (settings.estimate == "segments")
+        f"{refit if settings.estimate == 'segments' else ''}"
     )

@@ -123,9 +123,8 @@ def _repeats(first: np.ndarray, second: np.ndarray) -> bool:
         total, viewers = np.nansum(data, axis=0), len(data)
         means.append(total / viewers)
         shared.append(np.mean(total**2 - np.nansum(data**2, axis=0)) / max(viewers * (viewers - 1), 1))
-    return min(shared) > _LEAST_SHARED and np.mean(means[0] * means[1]) > _REPEAT_SHARE * np.sqrt(
-        np.prod(shared)
-    )
+    between = np.mean(means[0] * means[1])
+    return min(shared) > _LEAST_SHARED and between > _REPEAT_SHARE * np.sqrt(np.prod(shared))
 
 
 def _averaged(films: Sequence[Film]) -> Film:

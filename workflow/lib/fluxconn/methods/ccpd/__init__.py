@@ -1,6 +1,4 @@
-"""Change points from correlations across subjects. Private: reach it by name, through a config or
-`fluxconn.analyse`.
-"""
+"""Change points from correlations across subjects. Private: reach it by name."""
 
 from fluxconn.methods.ccpd.method import Ccpd
 

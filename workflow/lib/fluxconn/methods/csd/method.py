@@ -48,14 +48,9 @@ class CrossSpectral(Method[CsdSettings]):
     def stages(self) -> Sequence[Stage]:
         regions, bands = len(self.cohort.regions), self.settings.bands
         megabytes = 300 + 1e-4 * bands * regions**2
+        seconds = 0.02 * len(self.cohort.runs) / self._groups
         return [
-            Stage(
-                "spectra",
-                self.sum_group,
-                self._groups,
-                0.02 * len(self.cohort.runs) / self._groups,
-                megabytes,
-            ),
+            Stage("spectra", self.sum_group, self._groups, seconds, megabytes),
             Stage("bands", self.fit_band, bands, 0.1 + 3e-6 * regions**3, megabytes),
         ]
 

@@ -1,6 +1,7 @@
 """The figures of distance_regression."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -24,15 +25,8 @@ def effects(result: Result, model: str) -> Figure:
     metrics, covariates, tasks = (list(table[name].unique()) for name in ("metric", "covariate", "task"))
     size = (min(7.2 / len(metrics), 3.6), 0.55 + 0.18 * len(tasks) + 0.4 / len(covariates))
     figure, axes = plots.panels(len(metrics) * len(covariates), len(metrics), size, sharey=True)
-    for panel, ((covariate, metric), own) in zip(
-        axes,
-        (
-            ((c, m), table[(table["covariate"] == c) & (table["metric"] == m)])
-            for c in covariates
-            for m in metrics
-        ),
-        strict=True,
-    ):
+    for panel, (covariate, metric) in zip(axes, product(covariates, metrics), strict=True):
+        own = table[(table["covariate"] == covariate) & (table["metric"] == metric)]
         for height, row in enumerate(own.itertuples()):
             colour = plots.COLOURS[1 if row.p_fwe <= 0.05 else 0]
             face = colour if row.p_fwe <= 0.05 else "white"
@@ -120,10 +114,8 @@ def permutation_null(result: Result, model: str) -> Figure:
             panel.plot(grid, normal, color="black", linewidth=0.9, label="Normal")
             panel.set_ylim(0.3 / len(null), 1)
         panel.axvline(observed, color=plots.COLOURS[1], label="Observed")
-        title = (
-            f"{row.covariate}, {metric_name(row.metric, model)} {row.task}\npermutation p = "
-            f"{p_text(row.p_perm)}"
-        )
+        test = f"{row.covariate}, {metric_name(row.metric, model)} {row.task}"
+        title = f"{test}\npermutation p = {p_text(row.p_perm)}"
         panel.set(title=title, xlabel="t" if signed else "Pseudo-F", ylabel="Density", yscale="log")
         panel.yaxis.set_major_formatter("{x:g}")
     if len(shown):
@@ -143,10 +135,8 @@ def distance_matrices(result: Result, tasks: Sequence[TaskDesign]) -> Figure:
     for task in shown:
         order = np.arange(len(task.rows))
         if task.covariates.shape[1]:
-            by, order = (
-                task.covariates.columns[0],
-                np.argsort(task.covariates.iloc[:, 0].to_numpy(), kind="stable"),
-            )
+            by = task.covariates.columns[0]
+            order = np.argsort(task.covariates.iloc[:, 0].to_numpy(), kind="stable")
         order = order[:: -(-len(order) // _MOST_PIXELS)]
         for metric, panel in zip(metrics, panels, strict=False):
             matrix = result.arrays[array_name("distances", metric, task.name)][np.ix_(order, order)]

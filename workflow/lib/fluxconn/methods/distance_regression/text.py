@@ -75,12 +75,10 @@ def findings(settings: DistanceSettings, tasks: Sequence[TaskDesign], result: Re
         best = own.sort_values(["p_fwe", "p_perm", "p"]).iloc[0]
         task = next(task for task in tasks if task.name == best["task"])
         numeric = pd.api.types.is_numeric_dtype(task.covariates.get(name, pd.Series([0.0])))
-        where = f"{metric_name(best['metric'], model)} distance" + (
-            f" in {best['task']}" if best["task"] else ""
-        )
+        where = f"{metric_name(best['metric'], model)} distance" + f" in {task.name}" * bool(task.name)
         size = (
-            f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} (95% "
-            f"interval {best['ci_low']:.2g} to {best['ci_high']:.2g})"
+            f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} "
+            f"(95% interval {best['ci_low']:.2g} to {best['ci_high']:.2g})"
         )
         link = (
             f"People who differ {'more ' * numeric}in {name} have "
@@ -92,8 +90,8 @@ def findings(settings: DistanceSettings, tasks: Sequence[TaskDesign], result: Re
             link = f"Networks vary with {name}" + " within people" * task.design.within(str(name))
         if pd.isna(best["p_perm"]):
             sentences.append(
-                f"{name} has no permutation test. Its smallest model p is {p_text(best['p'])}: {where}, "
-                f"{size}."
+                f"{name} has no permutation test. "
+                f"Its smallest model p is {p_text(best['p'])}: {where}, {size}."
             )
             continue
         tests = f"permutation {p_phrase(best['p_perm'], settings.permutations)}"
@@ -107,8 +105,8 @@ def findings(settings: DistanceSettings, tasks: Sequence[TaskDesign], result: Re
             )
         else:
             sentences.append(
-                f"There is no evidence of a link between {name} and network distance. The nearest: {where}, "
-                f"{size}; {tests}."
+                f"There is no evidence of a link between {name} and network distance. "
+                f"The nearest: {where}, {size}; {tests}."
             )
     return sentences
 

@@ -1,5 +1,6 @@
 """The stages of dynamics: states, each subject's path through them, edge variability, change points."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -28,8 +29,8 @@ class Steps(Method[S]):
     """The settings that say what the states are made of, which `states_from` must find unchanged."""
 
     @property
-    def estimator(self) -> Estimator:
-        raise NotImplementedError
+    @abstractmethod
+    def estimator(self) -> Estimator: ...
 
     @property
     def copies(self) -> int:
@@ -72,24 +73,15 @@ class Steps(Method[S]):
         settings, runs, subjects = self.settings, self.cohort.runs, len(self.cohort.subjects)
         cells, frames = len(self.cohort.regions) ** 2, sum(run.kept for run in runs)
         each_pass = 1e-3 * len(runs) + 5e-9 * frames * cells
+        most_frames = max(sum(run.kept for run in self._runs(unit)) for unit in range(subjects))
         # A plugin may return all of a run's matrices at once.
-        run_megabytes = 200 + 1e-5 * cells * max(
-            sum(r.kept for r in self.cohort.runs_of(s)) for s in self.cohort.subjects
-        )
+        run_megabytes = 200 + 1e-5 * cells * most_frames
         later = [*settings.TESTING, "subgroups", "event_window", "change_points"]
         ignores, stages = [*later, "surrogates", "edge_change_points"], []
         stateless = ["states", "remove_person_mean"]
         if self._fits_cohort and not self.learnt:
-            stages.append(
-                Stage(
-                    "reference",
-                    self.refer,
-                    1,
-                    each_pass,
-                    200 + 1e-5 * cells * len(runs),
-                    [*ignores, *stateless],
-                )
-            )
+            megabytes = 200 + 1e-5 * cells * len(runs)
+            stages.append(Stage("reference", self.refer, 1, each_pass, megabytes, [*ignores, *stateless]))
         # A stage is redone whenever one before it is, and `states` is the setting that is changed most.
         if settings.change_points:
             longest = min(max(run.kept for run in runs), LONGEST_RUN)
@@ -179,9 +171,9 @@ class Steps(Method[S]):
         total = clusters.CLUSTERED_PATTERNS if estimates[0].regional else clusters.CLUSTERED_NETWORKS
         quota = max(1, total // (len(self.cohort.subjects) * len(estimates)))
         rows = np.vstack([clusters.sample(own, quota) for own in estimates])
-        return {"rows": rows} | (
-            {"mean": clusters.mean_of(estimates, self.unit)} if self.settings.remove_person_mean else {}
-        )
+        if not self.settings.remove_person_mean:
+            return {"rows": rows}
+        return {"rows": rows, "mean": clusters.mean_of(estimates, self.unit)}
 
     def cluster(self, unit: int) -> Arrays:
         samples = self.outputs("samples")

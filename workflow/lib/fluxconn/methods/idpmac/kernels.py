@@ -139,11 +139,8 @@ def update_subjects(
     """
     frames, components, size, _ = atoms.shape
     offdiagonal, covariance = np.empty((size, size), f4), np.empty((size, size), f4)
-    centre, shares, work = (
-        np.empty((size, size), f4),
-        np.empty((size, components), f4),
-        np.empty((4, size), f4),
-    )
+    centre, shares = np.empty((size, size), f4), np.empty((size, components), f4)
+    work = np.empty((4, size), f4)
     rise, moved = 0.0, 0.0
     sums = np.empty((components, size, size), f4)
     for t in range(frames):

@@ -78,9 +78,8 @@ class State:
     def _gram(self) -> np.ndarray:
         """Subjects' inner products, over the covariances of consecutive windows."""
         gram = np.zeros((len(self.design),) * 2)
-        for block in np.array_split(
-            np.arange(len(self.values)), -(-len(self.values) // mixture.FIRST_WINDOW)
-        ):
+        frames = len(self.values)
+        for block in np.array_split(np.arange(frames), -(-frames // mixture.FIRST_WINDOW)):
             rows = self.values[block].transpose(1, 0, 2)
             sizes = np.maximum(self.panel.observed[:, block].sum(axis=1, keepdims=True), len(block) / 2)
             flat = (rows.transpose(0, 2, 1) @ rows).reshape(len(rows), -1) / sizes

@@ -98,17 +98,13 @@ class InterSubject(Method[IsfcSettings]):
                     f"Only {frames} frames of runs like {film.runs[0].id} are kept in two or more subjects; "
                     f"{_FEWEST_FRAMES // 2} are needed."
                 )
+        test = lag_test(list(self._spectra.values()))
+        sharing = films.sharing_of(self._viewings, self._films)
         return {
             "estimate": leave_one_out(films.joined(self._films)),
             "films": np.array([film.name for film in self._films]),
-            **{
-                key: np.asarray(value)
-                for key, value in lag_test(list(self._spectra.values()))._asdict().items()
-            },
-            **{
-                f"sharing_{key}": value
-                for key, value in asdict(films.sharing_of(self._viewings, self._films)).items()
-            },
+            **{key: np.asarray(value) for key, value in test._asdict().items()},
+            **{f"sharing_{key}": value for key, value in asdict(sharing).items()},
         }
 
     def _window(self, unit: int) -> Arrays:

@@ -1,6 +1,7 @@
 """The tables and summary of isfc."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from fluxconn.plugin.arrays import edge_names, edges_of
 
 
 def result(cohort: Cohort, settings: IsfcSettings, whole: Arrays, windows: Sequence[Arrays]) -> Result:
-    sharing = Sharing(**{key[8:]: value for key, value in whole.items() if key.startswith("sharing_")})
+    sharing = Sharing(**{field.name: whole[f"sharing_{field.name}"] for field in fields(Sharing)})
     width, estimate = float(whole["width"]), whole["estimate"]
     edges = edge_names(cohort.regions).assign(
         estimate=edges_of(estimate), z=whole["z"], p_fwe=family_wise_p(whole["z"], whole["maxima"], width)

@@ -9,9 +9,8 @@ from fluxconn.plugin.text import count, p_text
 
 def findings(result: Result, cohort: Cohort) -> Iterator[str]:
     summary, edges, regions = result.summary, result.tables["edges"].data, result.tables["regions"].data
-    viewers = count(len(cohort.subjects), "viewer") + f", {summary['stimuli']} stimuli" * (
-        summary["stimuli"] > 1
-    )
+    stimuli = f", {summary['stimuli']} stimuli" * (summary["stimuli"] > 1)
+    viewers = count(len(cohort.subjects), "viewer") + stimuli
     if summary["edges"]:
         found = edges[edges["p_fwe"] <= 0.05]
         top = found.loc[found["estimate"].abs().idxmax()]
@@ -59,23 +58,21 @@ def warnings(result: Result, settings: IsfcSettings) -> Iterator[str]:
         )
     if settings.window and "times" not in result.tables:
         yield (
-            f"No stimulus has room for two windows of {settings.window:g} s, so none was analysed. Set "
-            "`window`."
+            f"No stimulus has room for two windows of {settings.window:g} s, so none was analysed. "
+            "Set `window`."
         )
 
 
 def description(result: Result, cohort: Cohort, settings: IsfcSettings) -> str:
     summary = result.summary
+    joined = f", over {summary['stimuli']} stimuli end to end" * (summary["stimuli"] > 1)
+    windows = f" Edges were also tested in half-overlapping windows of {settings.window:g} s, as one family."
     return (
         f"Each run of {count(len(cohort.subjects), 'viewer')} was standardised. Inter-subject functional "
         "correlation (Simony et al. 2016) was each viewer's correlation with the mean of the others, made "
-        "symmetric and averaged as Fisher's z"
-        + f", over {summary['stimuli']} stimuli end to end"
-        * (summary["stimuli"] > 1)
-        + ". Each edge's covariance between viewers was standardised over all circular lags of one region "
+        f"symmetric and averaged as Fisher's z{joined}. "
+        "Each edge's covariance between viewers was standardised over all circular lags of one region "
         f"against the other, and compared with the largest over edges at each of {summary['lags']:,} distant "
         "lags. Each region's inter-subject correlation was compared with its spread under circular shifts of "
-        "the viewers, with Bonferroni's correction."
-        + f" Edges were also tested in half-overlapping windows of {settings.window:g} s, as one family."
-        * ("times" in result.tables)
+        f"the viewers, with Bonferroni's correction.{windows * ('times' in result.tables)}"
     )

@@ -34,6 +34,8 @@ class PooledStates(PopulationMethod[PooledSettings]):
         "Biometrika 74:579-589.",
     )
 
+    _last_own: tuple[int, np.ndarray] | None = None
+
     @classmethod
     def needs(cls, settings: PooledSettings) -> Needs:
         needs = super().needs(settings)
@@ -55,28 +57,15 @@ class PooledStates(PopulationMethod[PooledSettings]):
     def stages(self) -> Sequence[Stage]:
         frames, regions = sum(run.kept for run in self.cohort.runs), len(self.cohort.regions)
         squared = min(self.settings.components, regions) ** 2
-        megabytes = 400 + 1e-6 * (
-            frames * (20 * regions + squared / 2 + 1500) + 20 * len(self.cohort.subjects) * regions**2
-        )
+        own_maps = 20 * len(self.cohort.subjects) * regions**2
+        megabytes = 400 + 1e-6 * (frames * (20 * regions + squared / 2 + 1500) + own_maps)
         networks = 1e-9 * frames * regions**2
+        fitting = 1 + networks + 5e-8 * frames * squared
+        checking = networks + 1.5e-8 * frames * squared
         following = networks * (1 + 6 * self.tests_subgroups + 50 * self.settings.edge_change_points)
         return [
-            Stage(
-                "fit",
-                self.fit,
-                1,
-                1 + networks + 5e-8 * frames * squared,
-                megabytes,
-                [*AFTER_FITTING, "held_out"],
-            ),
-            Stage(
-                "checks",
-                self.check_fit,
-                len(self._checks),
-                networks + 1.5e-8 * frames * squared,
-                megabytes,
-                AFTER_FITTING,
-            ),
+            Stage("fit", self.fit, 1, fitting, megabytes, [*AFTER_FITTING, "held_out"]),
+            Stage("checks", self.check_fit, len(self._checks), checking, megabytes, AFTER_FITTING),
             self.subjects_stage(following, megabytes),
         ]
 
@@ -166,8 +155,6 @@ class PooledStates(PopulationMethod[PooledSettings]):
             self._last_own = subject, states.astype(np.float32)
         return self._last_own[1]
 
-    _last_own: tuple[int, np.ndarray] | None = None
-
     def network(self, run: int) -> StateNetworks:
         visited, labels = np.unique(self.run_labels[run], return_inverse=True)
         states = self.own_states(self.owners[run])[visited]
@@ -196,9 +183,8 @@ class PooledStates(PopulationMethod[PooledSettings]):
     @cached_property
     def tested_series(self) -> Sequence[Series]:
         runs = self.cohort.runs
-        return self.equal_series([run.id.task for run in runs]) or [
-            self.cohort.series(run, False) for run in runs
-        ]
+        equal = self.equal_series([run.id.task for run in runs])
+        return equal or [self.cohort.series(run, prepared=False) for run in runs]
 
     @cached_property
     def tested_paths(self) -> list[StatePath]:

@@ -104,11 +104,7 @@ def learn(
     paths = _conclude(search, labels, search.logs[:, order], design)
     # A difference of this size in every entry of the whitened components, seen in the regions.
     visible = found.visible * float(space.covered.mean())
-    return (
-        model,
-        paths,
-        Evidence(found.ladder, found.spectrum, found.detection.copies, visible),
-    )
+    return model, paths, Evidence(found.ladder, found.spectrum, found.detection.copies, visible)
 
 
 def apply(model: Model, frames: Frames, design: DesignOf | None = None) -> Paths:

@@ -72,7 +72,7 @@ def _estimate(
     mean = (mean + regions * level * identity) / (rows + regions)
     states, strengths, fold = [], [], frames.owner % FOLDS
     for state in range(number):
-        groups = [values[(labels == state) & (fold == number)] for number in range(fold.max() + 1)]
+        groups = [values[(labels == state) & (fold == part)] for part in range(fold.max() + 1)]
         scatters, sizes = np.array([own.T @ own for own in groups]), np.array(list(map(len, groups)), float)
         share = max(kept_shares(scatters, sizes, mean, np.zeros(regions, dtype=int))[0, 0], 1e-3)
         states.append(share * scatters.sum(axis=0) / max(sizes.sum(), 1) + (1 - share) * mean)

@@ -130,12 +130,7 @@ class Detection:
         return bool((self.eigenvalues > self.limits).any())
 
 
-def detect(
-    frames: Frames,
-    variances: np.ndarray,
-    seen: np.ndarray,
-    rng: np.random.Generator,
-) -> Detection:
+def detect(frames: Frames, variances: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> Detection:
     """Compare the eigenvalues `seen` with those of copies in which no subject's network changes.
 
     A copy of the aligned `frames` keeps each run's spectra and cross-spectra. The limit is a prediction

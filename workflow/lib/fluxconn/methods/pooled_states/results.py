@@ -94,11 +94,8 @@ def _report_evidence(method: "PooledStates", result: Result) -> None:
         steps = np.diff(ladder, axis=0)
         scores = {"states": ladder[1:, 0].astype(int), "gain": steps[:, 1], "threshold": steps[:, 2]}
     else:
-        scores = {
-            "states": np.arange(len(spectrum)) + 2,
-            "shared_change": spectrum,
-            "threshold": spectrum * 0 + 1,
-        }
+        numbers = np.arange(len(spectrum)) + 2
+        scores = {"states": numbers, "shared_change": spectrum, "threshold": np.ones_like(spectrum)}
     halves = method.checked("stability")
     stability = split_half_stability(*halves["patterns"]) if halves else np.array([np.nan])
     report_stability(result, stability, pd.DataFrame(scores))

@@ -92,10 +92,8 @@ class Pool:
         self._mean = self._scatters.sum(axis=0) / len(values)
         # Octaves of components: 4, 4, 8, 16 and so on.
         self._bands = np.log2(np.maximum(np.arange(values.shape[1]) * 2 // _FIRST_BAND, 1)).astype(int)
-        others = (self._scatters.sum(axis=0) - self._scatters) / np.maximum(len(values) - self._sizes, 1)[
-            :, None, None
-        ]
-        self._means = others.astype(np.float32)
+        others = np.maximum(len(values) - self._sizes, 1)[:, None, None]
+        self._means = ((self._scatters.sum(axis=0) - self._scatters) / others).astype(np.float32)
 
     def state(self, members: np.ndarray) -> State:
         members = np.where(members > _FAINT, members, 0).astype(np.float32)

@@ -8,8 +8,8 @@ from fluxconn.methods.pooled_states.patterns import LENGTHS, LEVEL
 from fluxconn.plugin.text import count
 
 UNSETTLED = (
-    f"The paths had not settled after {MOST_ROUNDS} rounds. Compare with another `seed` before relying on "
-    "them."
+    f"The paths had not settled after {MOST_ROUNDS} rounds. "
+    "Compare with another `seed` before relying on them."
 )
 FAINT = (
     "The states are faint: they gain no more than states fitted to noise can. Trust that there is change, "
@@ -95,10 +95,10 @@ def description(model: Model, paths: Paths, evidence: Evidence, given: bool) -> 
 
 
 def decoding(model: Model, paths: Paths) -> str:
+    adapted = "The states were then adapted to each subject, from frames other than those being decoded. "
     return (
         f"Log-likelihoods were divided by {model.temperature:.2f}, to allow for autocorrelation. "
-        + "The states were then adapted to each subject, from frames other than those being decoded. "
-        * (paths.strength < float("inf"))
+        + adapted * (paths.strength < float("inf"))
         + "Covariates set the prior on states. " * (paths.covariate_gain > 0)
         + "Change points were the switches of state."
     )

@@ -24,11 +24,9 @@ def result_of(method: "Predict") -> Result:
     numbers, weights, patterns = np.zeros((repeats, rows), dtype=int), [], []
     for unit, output in enumerate(method.outputs("folds")):
         own = unit // folds, output["rows"]
-        predicted[own], nuisance[own], centres[own] = (
-            output["predicted"],
-            output["nuisance"],
-            output["centre"],
-        )
+        predicted[own] = output["predicted"]
+        nuisance[own] = output["nuisance"]
+        centres[own] = output["centre"]
         numbers[own] = unit % folds + 1
         null[output["rows"]] += output["null"]
         weights.append(output["weights"])
@@ -71,9 +69,8 @@ def result_of(method: "Predict") -> Result:
         "weights": _weights(method, np.array(weights), np.array(patterns)),
     }
     if len(sites := np.unique(task.sites)) > 1:
-        scores = [
-            (site, own.sum(), _score(task, mean, own)) for site in sites for own in [task.sites == site]
-        ]
+        members = {site: task.sites == site for site in sites}
+        scores = [(site, flags.sum(), _score(task, mean, flags)) for site, flags in members.items()]
         tables["sites"] = pd.DataFrame(scores, columns=["site", "rows", name])
     shown = {key: Table(own, text.CAPTIONS[key], key != "effects") for key, own in tables.items()}
     result.tables = shown | result.tables

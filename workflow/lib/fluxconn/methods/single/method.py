@@ -89,15 +89,8 @@ class Single(Method[SingleSettings]):
 
     def stages(self) -> Sequence[Stage]:
         fits = 1 + 2 * (self.settings.sparsity is None) + 2 * (self.settings.smoothness is None)
-        return [
-            Stage(
-                "runs",
-                self.fit,
-                len(self.cohort.runs),
-                0.5 + 2e-6 * fits * self._cells,
-                700 + 4e-5 * self._cells,
-            )
-        ]
+        seconds, megabytes = 0.5 + 2e-6 * fits * self._cells, 700 + 4e-5 * self._cells
+        return [Stage("runs", self.fit, len(self.cohort.runs), seconds, megabytes)]
 
     def fit(self, unit: int) -> Arrays:
         run = self.cohort.runs[unit]
@@ -107,10 +100,8 @@ class Single(Method[SingleSettings]):
             model.WIDTHS, key=lambda width: model.left_out_likelihood(series, width)
         )
         samples, linked = model.kernel_covariances(series, width), np.diff(parts(series)) == 0
-        published, given = (
-            self.settings.tuning == "published",
-            (self.settings.sparsity, self.settings.smoothness),
-        )
+        published = self.settings.tuning == "published"
+        given = self.settings.sparsity, self.settings.smoothness
         grids = model.published_grids(series.values) if published else (model.SPARSITIES, model.SMOOTHNESSES)
         sparsities, smoothnesses = (
             grid if own is None else np.array([own]) for own, grid in zip(given, grids, strict=True)
@@ -120,9 +111,8 @@ class Single(Method[SingleSettings]):
                 np.atleast_1d, model.by_held_out_frames(series, width, sparsities, smoothnesses)
             )
         best = model.tune(samples, linked, sparsities, smoothnesses, lambda fit: model.aic(samples, fit))
-        correlations, partial = np.empty(
-            (2, len(samples), comb(len(self.cohort.regions), 2)), dtype=np.float32
-        )
+        edges = comb(len(self.cohort.regions), 2)
+        correlations, partial = np.empty((2, len(samples), edges), dtype=np.float32)
         for frame, precision in enumerate(map(model.definite, unpacked(best.fit.precisions))):
             correlations[frame] = edges_of(to_correlation(np.linalg.inv(precision)))
             partial[frame] = -edges_of(to_correlation(precision))

@@ -89,9 +89,8 @@ def deviance(samples: np.ndarray, precisions: np.ndarray) -> float:
 def aic(samples: np.ndarray, precisions: np.ndarray) -> float:
     """The deviance, plus 2 for each stretch over which an edge is constant and not zero."""
     edges = precisions[:, np.not_equal(*np.triu_indices(len(next(unpacked(samples)))))]
-    return deviance(samples, precisions) + 2 * np.count_nonzero(
-        (np.diff(edges, axis=0, prepend=np.float32(0)) != 0) & (edges != 0)
-    )
+    starts = (np.diff(edges, axis=0, prepend=np.float32(0)) != 0) & (edges != 0)
+    return deviance(samples, precisions) + 2 * np.count_nonzero(starts)
 
 
 def published_grids(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

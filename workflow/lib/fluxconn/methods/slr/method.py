@@ -84,54 +84,34 @@ class SparseCoupledLogistic(Method[SlrSettings]):
             Stage("states", self._states, people, 3e-7 * frames * regions / people, 100, (*later, *tuning)),
             Stage("fit", self._fit_region, regions, (20 + 2 * settings.lambdas) * one_pass, megabytes, later),
         ]
-        stages.append(
-            Stage(
-                "effects",
-                self._effects,
-                regions,
-                150 * one_pass + 2e-9 * settings.permutations * regions * (people + 10),
-                3 * megabytes + 4e-6 * people * (regions**2 + settings.permutations),
-                (*tuning, "networks", "bootstraps", *design),
-            )
-        )
+        seconds = 150 * one_pass + 2e-9 * settings.permutations * regions * (people + 10)
+        held = 3 * megabytes + 4e-6 * people * (regions**2 + settings.permutations)
+        unread: tuple[str, ...] = (*tuning, "networks", "bootstraps", *design)
+        stages.append(Stage("effects", self._effects, regions, seconds, held, unread))
         if settings.networks == "auto":
-            blocks = -(-settings.permutations // _SHUFFLES_PER_UNIT)
-            stages.append(
-                Stage("cutoff", self._shuffle, blocks, 0.1 + 3e-5 * regions**2, 200, ["bootstraps", *design])
-            )
+            blocks, seconds = -(-settings.permutations // _SHUFFLES_PER_UNIT), 0.1 + 3e-5 * regions**2
+            stages.append(Stage("cutoff", self._shuffle, blocks, seconds, 200, ["bootstraps", *design]))
         if settings.bootstraps:
-            seconds = 2 * settings.bootstraps * one_pass
-            stages.append(
-                Stage(
-                    "bootstrap",
-                    self._bootstrap,
-                    regions,
-                    seconds,
-                    megabytes,
-                    ["networks", "permutations", *design],
-                )
-            )
+            seconds, unread = 2 * settings.bootstraps * one_pass, ("networks", "permutations", *design)
+            stages.append(Stage("bootstrap", self._bootstrap, regions, seconds, megabytes, unread))
         if settings.tested:
             seconds = 50 * one_pass + 1e-9 * settings.permutations * regions * (people + 100)
             megabytes += 2e-5 * settings.permutations * people
-            stages.append(
-                Stage(
-                    "groups", self._compare, regions, seconds, megabytes, (*tuning, "networks", "bootstraps")
-                )
-            )
+            unread = (*tuning, "networks", "bootstraps")
+            stages.append(Stage("groups", self._compare, regions, seconds, megabytes, unread))
         return stages
 
     def finish(self) -> Result:
-        settings = self.settings
+        settings, heights = self.settings, None
+        if settings.networks == "auto":
+            heights = np.concatenate([output["heights"] for output in self.outputs("cutoff")])
         self._study = Study(
             settings=settings,
             cohort=self.cohort,
             fit=self._fit,
             sets=self._sets,
             pairs=np.array([len(output["pairs"]) for output in self.outputs("states")]),
-            null_heights=np.concatenate([output["heights"] for output in self.outputs("cutoff")])
-            if settings.networks == "auto"
-            else None,
+            null_heights=heights,
             effects=list(self.outputs("effects")),
             bootstrap=list(self.outputs("bootstrap")) if settings.bootstraps else [],
             groups=list(self.outputs("groups")) if settings.tested else [],

@@ -63,10 +63,8 @@ def _tables(study: Study) -> Iterator[tuple[str, Table]]:
     for state, transition in enumerate(TRANSITIONS):
         regions[f"xi_{transition}"] = study.fit.xi[:, state]
         regions[f"lambda_{transition}"] = study.fit.chosen_lambda[:, state]
-    yield (
-        "regions",
-        Table(regions, "Each region's network, and the penalties chosen for its two transitions."),
-    )
+    caption = "Each region's network, and the penalties chosen for its two transitions."
+    yield "regions", Table(regions, caption)
 
     graphs = {"weight" if name == "pooled" else name: graph for name, graph in study.graphs.items()}
     graphs["at_baseline"], graphs["when_active"] = networks.state_graphs(study.fit.pooled, study.labels)
@@ -80,10 +78,8 @@ def _tables(study: Study) -> Iterator[tuple[str, Table]]:
     yield "graph", Table(edges.sort_values("weight", key=lambda w: -w.abs(), kind="stable"), caption)
 
     if study.settings.covariates:
-        yield (
-            "covariates",
-            Table(study.covariate_table, "Each covariate, given the others, against each coefficient."),
-        )
+        caption = "Each covariate, given the others, against each coefficient."
+        yield "covariates", Table(study.covariate_table, caption)
     if study.settings.group:
         yield "group_differences", Table(study.group_table, "Each coefficient, group b minus group a.")
     if study.bootstrap:

@@ -195,9 +195,8 @@ class Study:
 
     def _by_coefficient(self, **columns: np.ndarray) -> pd.DataFrame:
         shape = (len(VIEWS), len(KINDS), len(self.names), len(self.names))
-        view, kind, source, target = where = np.nonzero(
-            np.broadcast_to(~np.eye(shape[-1], dtype=bool), shape)
-        )
+        where = np.nonzero(np.broadcast_to(~np.eye(shape[-1], dtype=bool), shape))
+        view, kind, source, target = where
         return pd.DataFrame(
             {
                 "kind": np.array(KINDS)[kind],

@@ -51,18 +51,8 @@ def findings(study: Study) -> Iterator[str]:
             f"subjects agree with {_r_text(coactivation)} for co-activation and {_r_text(causal)} for lagged "
             "coupling" + ("." if np.isnan(purity) else f"; their networks have a purity of {purity:.2f}.")
         )
-    for name, own in (
-        study.covariate_table.groupby("covariate", sort=False) if study.settings.covariates else ()
-    ):
-        top, found = own.iloc[0], (own["p_fwe"] <= 0.05).sum()
-        yield (
-            f"{name} is related to {found:,} of {len(own):,} coefficients. The strongest"
-            if found
-            else f"There is no evidence of a link between {name} and the coefficients. The nearest"
-        ) + (
-            f" is from {top['source']} to {top['target']} ({top['kind']}, {top['transition']}): family-wise "
-            f"{p_phrase(top['p_fwe'], study.settings.permutations)}."
-        )
+    if study.settings.covariates:
+        yield from _covariates(study)
     if study.settings.group:
         table = study.group_table
         top = table.iloc[0]
@@ -72,6 +62,20 @@ def findings(study: Study) -> Iterator[str]:
             f"largest statistic is from {top['source']} to {top['target']} ({top['kind']}, "
             f"{top['transition']}): t = {top['t']:.2f}, family-wise "
             f"{p_phrase(top['p_fwe'], study.settings.permutations)}."
+        )
+
+
+def _covariates(study: Study) -> Iterator[str]:
+    for name, own in study.covariate_table.groupby("covariate", sort=False):
+        top, found = own.iloc[0], (own["p_fwe"] <= 0.05).sum()
+        opening = (
+            f"{name} is related to {found:,} of {len(own):,} coefficients. The strongest"
+            if found
+            else f"There is no evidence of a link between {name} and the coefficients. The nearest"
+        )
+        yield (
+            f"{opening} is from {top['source']} to {top['target']} ({top['kind']}, {top['transition']}): "
+            f"family-wise {p_phrase(top['p_fwe'], study.settings.permutations)}."
         )
 
 
@@ -154,14 +158,10 @@ def description(study: Study) -> Iterator[str]:
     )
     if validation:
         yield f"Reliability was measured by a refit to {count(validation, 'further subject')}."
-    yield "Networks came from Ward clustering of the co-activation matrix's columns, cut " + (
-        f"into {study.network_count}."
-        if study.cutoff is None
-        else (
-            f"at the 95th percentile of the tree's height over {settings.permutations:,} column-wise "
-            "shuffles."
-        )
-    )
+    cut = f"at the 95th percentile of the tree's height over {settings.permutations:,} column-wise shuffles"
+    if study.cutoff is None:
+        cut = f"into {study.network_count}"
+    yield f"Networks came from Ward clustering of the co-activation matrix's columns, cut {cut}."
     yield (
         "A region was taken to predict another's next frame if two t-tests over subjects agreed in sign: of "
         "the unpenalised lagged coupling against its value with time reversed (Haufe et al. 2013), and of "
@@ -170,8 +170,8 @@ def description(study: Study) -> Iterator[str]:
     )
     if study.bootstrap:
         yield (
-            f"Selection frequencies came from {settings.bootstraps:,} resamples of subjects, at fixed "
-            "penalties."
+            f"Selection frequencies came from {settings.bootstraps:,} resamples of subjects, "
+            "at fixed penalties."
         )
     if study.groups:
         yield (

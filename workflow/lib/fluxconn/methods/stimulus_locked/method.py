@@ -59,11 +59,11 @@ class StimulusLocked(Method[StimulusLockedSettings]):
             self.cohort, settings.trim, 2 * FEWEST_FRAMES, 1 + (settings.covariance != "within")
         )
         end = (self._frames - 1) * self.cohort.runs[0].tr
-        if isinstance(settings.grid, list) and (
-            outside := [t for t in settings.grid if not 0 <= t <= end + 1e-6]
-        ):
+        listed = settings.grid if isinstance(settings.grid, list) else []
+        if outside := [time for time in listed if not 0 <= time <= end + 1e-6]:
             yield f"grid: {listing(f'{time:g}' for time in outside)} s is outside the run, 0 to {end:g} s."
-        yield from survey.size_problems(self._units, regions) if settings.grid != "scenes" else ()
+        if settings.grid != "scenes":
+            yield from survey.size_problems(self._units, regions)
         if settings.covariance != "within":
             self._warn_of_size()
         limits = {
@@ -73,11 +73,8 @@ class StimulusLocked(Method[StimulusLockedSettings]):
             "clique": regions,
         }
         for name, limit in limits.items():
-            if (getattr(settings, name) or 0) > limit:
-                yield (
-                    f"{name}: with {regions} regions it can be at most {limit}, not "
-                    f"{getattr(settings, name)}."
-                )
+            if (given := getattr(settings, name) or 0) > limit:
+                yield f"{name}: with {regions} regions it can be at most {limit}, not {given}."
 
     def _warn_of_size(self) -> None:
         seconds = self._frames * self.cohort.runs[0].tr
@@ -107,20 +104,10 @@ class StimulusLocked(Method[StimulusLockedSettings]):
         values, draws = len(self.cohort.subjects) * frames * len(self.cohort.regions), self.settings.draws
         megabytes = 200 + (48 * values + 400 * regions**2) / 1e6
         clime = 0.1 * (regions / 200) ** 3
-        stages = [
-            Stage(
-                "survey",
-                self._survey,
-                1,
-                1e-7 * values,
-                megabytes,
-                (*_AFTER_FIT, *_BOOTSTRAP, "lambda_scale"),
-            )
-        ]
+        later = (*_AFTER_FIT, *_BOOTSTRAP)
+        stages = [Stage("survey", self._survey, 1, 1e-7 * values, megabytes, (*later, "lambda_scale"))]
         if self.settings.lambda_scale == "cv":
-            stages.append(
-                Stage("cv", self._validate, CV_TIMES, 5 * clime, megabytes, _AFTER_FIT + _BOOTSTRAP)
-            )
+            stages.append(Stage("cv", self._validate, CV_TIMES, 5 * clime, megabytes, later))
         seconds = clime + 1.5e-11 * frames * regions**2 * draws
         megabytes += 24 * frames * draws / 1e6
         return [*stages, Stage("times", self._fit, self._units, seconds, megabytes, _AFTER_FIT)]

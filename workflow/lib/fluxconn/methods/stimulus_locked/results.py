@@ -138,12 +138,7 @@ def _add_properties(
 def _add_sharing(result: Result, cohort: Cohort, names: np.ndarray, found: Survey) -> None:
     if (sharing := found.sharing) is None:
         return
-    regions = {
-        "region": names,
-        "isc": sharing.isc,
-        "z": sharing.z,
-        "analysed": found.analysed,
-    }
+    regions = {"region": names, "isc": sharing.isc, "z": sharing.z, "analysed": found.analysed}
     result.tables |= {
         "isc": Table(pd.DataFrame(regions), "Each region's inter-subject correlation.", show=False),
         "subjects": viewers.viewer_table(cohort, sharing),

@@ -51,10 +51,8 @@ def findings(result: Result, settings: StimulusLockedSettings, nodes: int, subje
         if distinct
         else f"There is no evidence of an edge {among} {evidence}."
     )
-    claim = (
-        f"more than {count(summary['degree'], 'edge')}{' at some time' * (times > 1)} (p = "
-        f"{p_text(summary['p'])})"
-    )
+    ever = " at some time" * (times > 1)
+    claim = f"more than {count(summary['degree'], 'edge')}{ever} (p = {p_text(summary['p'])})"
     yield (
         f"It has {count(len(summary['hubs']), 'hub')} with {claim}: {listing(summary['hubs'])}."
         if summary["hubs"]
@@ -172,30 +170,23 @@ def description(
             f", chosen by {FOLDS}-fold cross-validation on blocks of frames with the two-standard-error "
             "rule, among values up to the covariance's noise level"
         )
-    multipliers = (
-        "independent Gaussian multipliers"
-        if settings.multipliers == "iid"
-        else (
+    multipliers, guard = "independent Gaussian multipliers", ""
+    if settings.multipliers == "dependent":
+        multipliers = (
             f"dependent Gaussian multipliers (blocks of {count(summary['block_frames'], 'frame')}, scaled "
             "as Student's t for the number of blocks)"
         )
-    )
-    guard = (
-        ""
-        if settings.multipliers == "iid"
-        else (
+        guard = (
             ", each less the most that one further region explained and, if all regions shared signal, "
             "scaled by their shared standard deviations,"
         )
-    )
     step_down = " Other graph properties were tested by stepping down." if settings.properties() else ""
     return (
         f"The series of {count(subjects, 'subject')} were {steps}. For the {summary['regions']} "
         f"{_noun(settings)}s{screen}, the covariance was taken {_SOURCES[settings.covariance]}, and "
-        f"{smoothing}. At "
-        f"{count(summary['times'], 'time')}, its inverse was estimated by CLIME (Cai et al. 2011; lambda = "
-        f"{summary['lambda']:.3g}, C = {summary['lambda_scale']:.3g}{how}) and de-biased. Edges{guard} were "
-        f"tested against the maximum over edges and times in {settings.draws:,} bootstrap draws with "
-        f"{multipliers}, at a family-wise error rate of {settings.alpha:g}. A hub was a region with more "
-        f"than {count(summary['degree'], 'such edge')} (Tan et al. 2021).{step_down}"
+        f"{smoothing}. At {count(summary['times'], 'time')}, its inverse was estimated by CLIME "
+        f"(Cai et al. 2011; lambda = {summary['lambda']:.3g}, C = {summary['lambda_scale']:.3g}{how}) and "
+        f"de-biased. Edges{guard} were tested against the maximum over edges and times in {settings.draws:,} "
+        f"bootstrap draws with {multipliers}, at a family-wise error rate of {settings.alpha:g}. A hub was a "
+        f"region with more than {count(summary['degree'], 'such edge')} (Tan et al. 2021).{step_down}"
     )
