@@ -5,7 +5,6 @@ dependencies:
   - python=3.11
   - charset-normalizer=3.5.3
   - h5py=3.16.0
-  - python-igraph=1.0.0
   - python-isal=1.9.1
   - jinja2=3.1.6
   - llvmlite=0.50.0

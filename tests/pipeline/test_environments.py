@@ -9,7 +9,7 @@ import yaml
 from rattler import MatchSpec
 
 ROOT = Path(__file__).parents[2]
-PYPI_NAMES = {"python-igraph": "igraph", "python-isal": "isal", "matplotlib-base": "matplotlib"}
+PYPI_NAMES = {"python-isal": "isal", "matplotlib-base": "matplotlib"}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("envs/*.yaml")), ids=lambda path: path.name)

@@ -28,7 +28,7 @@ def install(venv, *requirements):
 @pytest.fixture(scope="module")
 def venv(tmp_path_factory):
     """As near as one gets without conda: the same pins in a clean virtual environment."""
-    names = {"python-isal": "isal", "matplotlib-base": "matplotlib", "python-igraph": "igraph"}
+    names = {"python-isal": "isal", "matplotlib-base": "matplotlib"}
     specs = [
         spec.split("=") for spec in yaml.safe_load((ROOT / "envs/fluxconn.yaml").read_text())["dependencies"]
     ]

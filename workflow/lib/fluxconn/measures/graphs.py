@@ -21,7 +21,6 @@ class _Graph:
     """A connected graph, from edges x their two regions. It has a method for each of GRAPH_MEASURES."""
 
     def __init__(self, regions: int, edges: np.ndarray) -> None:
-        self._edges = edges
         self._joined = np.zeros((regions, regions), dtype=np.float32)
         self._joined[*edges.T] = self._joined[*edges.T[::-1]] = 1
 
@@ -38,16 +37,27 @@ class _Graph:
         return np.mean(closed / np.maximum(degrees * (degrees - 1), 1))
 
     def modularity(self) -> float:
-        """By Clauset, Newman and Moore's greedy search, which has no random start."""
-        import igraph
+        """Merge the two modules that gain most, until none gain (Clauset, Newman and Moore 2004).
 
-        graph = igraph.Graph(len(self._joined), self._edges.tolist())
-        return graph.community_fastgreedy().as_clustering().modularity
+        Of equal gains the first is taken, so the order of the regions can matter.
+        """
+        degrees = self._joined.sum(axis=1).astype(float)
+        # Times the squared sum of the degrees, gains are whole numbers, so rounding breaks no tie.
+        gains = degrees.sum() * self._joined - np.outer(degrees, degrees)
+        total = np.trace(gains)
+        np.fill_diagonal(gains, -np.inf)
+        while True:
+            kept, merged = divmod(gains.argmax(), len(gains))
+            if gains[kept, merged] <= 0:
+                return total / degrees.sum() ** 2
+            total += 2 * gains[kept, merged]
+            gains[kept] = gains[:, kept] = gains[kept] + gains[merged]
+            gains[merged] = gains[:, merged] = -np.inf
 
     @cached_property
     def _step(self) -> Any:
         """The adjacency matrix, in the form that multiplies quickest."""
-        if 2 * len(self._edges) > _SPARSE * self._joined.size:
+        if self._joined.mean() > _SPARSE:
             return self._joined
         from scipy.sparse import csr_array
 

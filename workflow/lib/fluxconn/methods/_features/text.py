@@ -8,8 +8,8 @@ from fluxconn.plugin.text import listing
 _GRAPH = (
     "Rubinov M, Sporns O (2010). Complex network measures of brain connectivity: uses and interpretations. "
     "NeuroImage 52:1059-1069.",
-    "Csardi G, Nepusz T (2006). The igraph software package for complex network research. "
-    "InterJournal, Complex Systems 1695.",
+    "Clauset A, Newman MEJ, Moore C (2004). Finding community structure in very large networks. "
+    "Physical Review E 70:066111.",
 )
 _NOUNS = {"edge": "edge", "region": "region", "pair": "network mean", "graph": "graph measure"}
 
@@ -46,7 +46,7 @@ def description(measurer: Measurer, block_frames: int) -> str:
         "strength": f"The features were each region's mean edge{scale}.",
         "graph": "Binary graphs held the strongest spanning tree and then the most positive edges, at "
         f"densities of {densities}. The features were path length, clustering, global efficiency and "
-        "modularity (igraph), at each density and averaged over them.",
+        "modularity (by greedy merging), at each density and averaged over them.",
         "variability": f"The features were each {measurer.kind}'s standard deviation over time, from the "
         "mean absolute difference of estimates that shared no frame. An estimator of one network was applied "
         f"in {WINDOW_SECONDS:g} s windows.",
