@@ -128,3 +128,8 @@ def test_the_test_of_states_is_calibrated_with_its_controls(method, settings, te
     records = calibrated(method, studies=10, stay=15, covariates=["group"], permutations=99, **settings)
     assert [record["test"] for record in records] == tests
     assert records[-1]["false_findings"] <= 2 and 0.5 <= records[-1]["smallest"] <= 5
+
+
+def test_the_signal_planted_for_stimulus_locked_has_a_conditional_network():
+    (record,) = calibrated("stimulus_locked", studies=10, bandwidth="whole", draws=99)
+    assert record["false_findings"] <= 2 and record["smallest"] is not None

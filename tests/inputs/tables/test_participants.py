@@ -214,3 +214,11 @@ def test_one_tables_code_for_missing_is_a_value_in_another(tmp_path):
     people = read_people(Input(format="bids", root=tmp_path, participants=tables), RUNS[:2])
     found = {name: covariate(people, name, RUNS[:2]) for name in ("hand", "iq", "mood")}
     assert found == {"hand": [1, None], "iq": [99, 120], "mood": [None, 3]}
+
+
+def test_sessions_files_that_spell_an_id_differently_both_count(tmp_path):
+    (tmp_path / "sessions.tsv").write_text("participant_id\tsession_id\tmood\nsub-001\t1\t5\n")
+    (tmp_path / "sub-001").mkdir()
+    (tmp_path / "sub-001/sub-001_sessions.tsv").write_text("session_id\tmood\n2\t7\n")
+    runs = [RUNS[0]._replace(session=session) for session in "12"]
+    assert covariate(read_people(Input(format="bids", root=tmp_path), runs), "mood", runs) == [5, 7]

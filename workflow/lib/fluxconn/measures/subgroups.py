@@ -42,9 +42,9 @@ def match_labels(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Rename `labels` after the subgroups of `reference` that they overlap most; spare ones come after."""
     from scipy.optimize import linear_sum_assignment
 
-    overlap = np.zeros((labels.max() + 1, max(labels.max(), reference.max()) + 1))
-    np.add.at(overlap, (labels, reference), 1)
-    return linear_sum_assignment(overlap, maximize=True)[1][labels]
+    shared = np.zeros((labels.max() + 1, max(labels.max(), reference.max()) + 1))
+    np.add.at(shared, (labels, reference), 1)
+    return linear_sum_assignment(shared, maximize=True)[1][labels]
 
 
 def make_up(labels: np.ndarray, covariates: pd.DataFrame) -> pd.DataFrame:

@@ -46,22 +46,21 @@ class Launch:
                 # Snakemake ignores the `onsuccess` and `onerror` of a module.
                 atexit.register(self.end)
             elif events.FORWARD in os.environ:
-                events.listen(logs, events.send)
+                events.listen(logs, _forward)
                 events.send(events.Event("log", said=tuple(workflow.logger_manager.get_logfile())))
 
     def path(self, under_output: str) -> str:
         return os.path.normpath(Path(self.root, under_output))
 
     def _note(self, event: events.Event) -> None:
+        _cancel_timers(keep=1)
         self.plan.note(event)
         self._unconcluded |= event.kind in ("finished", "failed")
 
     def end(self) -> None:
         if self._planned:
             # Snakemake would wait a second for these, with nothing left to schedule.
-            for thread in threading.enumerate():
-                if isinstance(thread, threading.Timer):
-                    thread.cancel()
+            _cancel_timers(keep=0)
         elif self._unconcluded:
             from fluxconn.pipeline.launch import conclude
 
@@ -72,6 +71,21 @@ class Launch:
                 atexit.register(print, last)
             else:
                 print(last)
+
+
+def _forward(event: events.Event) -> None:
+    _cancel_timers(keep=1)
+    events.send(event)
+
+
+def _cancel_timers(keep: int) -> None:
+    """Snakemake starts a timer that wakes its scheduler whenever a job ends, and each timer starts the next.
+
+    One is enough. Left alone, those of 200 jobs take a tenth of a core.
+    """
+    timers = [own for own in threading.enumerate() if isinstance(own, threading.Timer)]
+    for timer in [own for own in timers if not own.finished.is_set()][: -keep or None]:
+        timer.cancel()
 
 
 def _plan(workflow: Any, config: Mapping[str, Any]) -> Plan:

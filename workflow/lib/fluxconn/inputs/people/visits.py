@@ -64,12 +64,14 @@ def _tables(kind: str, folder: Path, paths: list[Path], runs: Sequence[RunId]) -
                 records[record["participant_id"]].append((line, record))
     names = (name for own in records.values() for _, record in own for name in record)
     header = [name for name in dict.fromkeys(names) if name and name not in _KEY_COLUMNS]
-    typed = {}
+    by_subject: dict[str, list[Record]] = defaultdict(list)
     with problems.collect(f"{folder}: "):
-        typed = {meant: label for label, meant in match_labels(records, [r.subject for r in runs]).items()}
+        # Files may spell one person's ID differently.
+        for label, meant in match_labels(records, [run.subject for run in runs]).items():
+            by_subject[meant] += records[label]
     rows: dict[RunId, list[Row]] = {}
     for run in runs:
-        own = records.get(typed.get(run.subject, ""), [])
+        own = by_subject[run.subject]
         own = _of_session(own, run) if kind == "sessions" else _of_scan(own, run)
         rows[run] = [(line, [record.get(name, "") for name in header]) for line, record in own]
     table = Rows(f"the {kind}.tsv files under {folder}", [row for own in rows.values() for row in own], "\t")

@@ -237,11 +237,7 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
 
     @cached_property
     def _lengths(self) -> dict[Slot, int]:
-        return dict(
-            sorted(
-                {slot: run.frames for slot, run in zip(self._slots, self.cohort.runs, strict=True)}.items()
-            )
-        )
+        return dict(sorted(zip(self._slots, (run.frames for run in self.cohort.runs), strict=True)))
 
     @cached_property
     def _offsets(self) -> dict[Slot, int]:

@@ -1,7 +1,7 @@
 """From a cohort's scans to the distances between them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, groupby
 
@@ -10,7 +10,7 @@ import numpy as np
 from fluxconn.methods.distance_regression import distances
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
 from fluxconn.plugin import Arrays, Cohort, InputError, Run
-from fluxconn.plugin.arrays import edges_of, to_correlation
+from fluxconn.plugin.arrays import edges_of, rows_of, to_correlation
 from fluxconn.plugin.estimators import run_network
 
 _NEARLY_SINGULAR = 1e-3
@@ -126,8 +126,7 @@ class Measuring:
     def _network(self, row: int) -> np.ndarray:
         run, series = self.cohort.runs[row], None
         if self.kept is not None:
-            whole, rows = self.cohort.series(run), self.kept[row]
-            series = replace(whole, values=whole.values[rows], frames=whole.frames[rows])
+            series = rows_of(self.cohort.series(run), self.kept[row])
         return run_network(self.settings.estimator, self.cohort, run, series=series)
 
 

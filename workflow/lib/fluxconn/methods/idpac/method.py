@@ -28,6 +28,5 @@ class Idpac(MixtureMethod):
         return np.array_split(np.arange(self.edges), min(-(-self.edges // _EDGES_IN_A_SHARD), _MOST_SHARDS))
 
     def cost(self, values: float) -> tuple[float, float]:
-        return 2e-6 * values, 300 + 4e-6 * values + 2e-5 * sum(r.kept for r in self.cohort.runs) * len(
-            self.cohort.regions
-        )
+        series = sum(run.kept for run in self.cohort.runs) * len(self.cohort.regions)
+        return 2e-6 * values, 300 + 4e-6 * values + 2e-5 * series

@@ -72,7 +72,8 @@ class Calibration:
                     study, share * studies.dose(replace(design, table=table)), rng
                 )
             result = rerun(study._with(table), str(rng.integers(2**63)))
-            return (covariate_p(result, design.terms[0] if share else None, states) or 1) <= LEVEL
+            p = covariate_p(result, design.terms[0] if share else None, states)
+            return p is not None and p <= LEVEL
 
         for states in (False, True):
             if covariate_p(first, None, states) is None:

@@ -104,20 +104,23 @@ def with_shared_signal(
     """A few regions share a signal, which takes this share of their variance in each run.
 
     The signal is another region's series, backwards, so it has a real spectrum. If `timed`, it is the same
-    in every run, and comes and goes each minute.
+    in every run, and comes and goes each minute. Half of it is then each region's own: regions that held
+    nothing but one signal would have no conditional network.
     """
     *chosen, lender = rng.permutation(np.flatnonzero(cohort._usable))[: planted_regions(cohort) + 1]
     share = dict(zip((run.id for run in cohort.runs), np.broadcast_to(shares, len(cohort.runs)), strict=True))
     first = cohort._source.series(cohort.runs[0].id, True).values[::-1, lender] if timed else None
 
     def of_series(run: RunId, series: Series) -> Series:
-        signal, weight = series.values[::-1, lender], np.full((len(series.frames), 1), share[run])
+        signal, weight = series.values[::-1, [lender]], np.full((len(series.frames), 1), share[run])
         if first is not None:
-            signal = first[series.frames % len(first)]
+            shifts = len(first) * np.arange(len(chosen) + 1) // (len(chosen) + 1)
+            shifted = first[(series.frames[:, None] + shifts) % len(first)]
+            signal = shifted[:, :1] + shifted[:, 1:]
             weight[(series.frames * np.nan_to_num(series.tr, nan=2) // _BLOCK_SECONDS) % 2 == 1] = 0
         values = series.values.astype(float)
         own = values[:, chosen]
-        mixed = np.sqrt(1 - weight) * standardise(own) + np.sqrt(weight) * standardise(signal[:, None])
+        mixed = np.sqrt(1 - weight) * standardise(own) + np.sqrt(weight) * standardise(signal)
         values[:, chosen] = own.mean(axis=0) + mixed * own.std(axis=0)
         return replace(series, values=values)
 

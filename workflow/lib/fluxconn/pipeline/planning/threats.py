@@ -49,8 +49,8 @@ def _cleaned(planned: PlannedRun, cohort: PlannedCohort, output: Path, memo: Mem
         return replace(planned.run, kept=record.kept, mean_fd=record.quality.get("mean_fd", np.nan))
     clean = planned.clean or Clean()
     measures = [
-        memo.get(f"kept|{planned.key}", source.path, partial(_measure, source, clean))
-        for source in planned.sources
+        memo.get(f"kept|{planned.key}|{part}", source.path, partial(_measure, source, clean))
+        for part, source in enumerate(planned.sources)
     ]
     kept, moved, counted = np.sum(measures, axis=0)
     return replace(planned.run, kept=int(kept), mean_fd=moved / counted if counted else np.nan)
