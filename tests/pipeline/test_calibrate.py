@@ -1,6 +1,7 @@
 """calibrate tells a sound test from an unsound one, reuses fits, and reaches the report."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -110,7 +111,13 @@ def test_the_command_prints_its_result_and_puts_it_in_the_report(tmp_path, capsy
     assert "of 20 null studies" in capsys.readouterr().out
     provenance = json.loads((tmp_path / "results/provenance.json").read_text())
     assert provenance["analyses"]["a"]["calibration_tests"][0]["studies"] == 20
-    assert "of 20 null studies" in (tmp_path / "results/report.html").read_text()
+    page = tmp_path / "results/report.html"
+    assert "of 20 null studies" in page.read_text() and "Do not trust" not in page.read_text()
+
+    (stored,) = (tmp_path / "results").glob("*/calibration.json")
+    stored.write_text(re.sub(r'"false_findings": \d+', '"false_findings": 15', stored.read_text()))
+    assert main(["run", str(config)]) == 0
+    assert "in 15 of 20 null studies. Do not trust" in page.read_text().split('<details class="more">')[0]
 
 
 @pytest.mark.parametrize(

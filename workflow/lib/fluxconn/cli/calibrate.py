@@ -46,7 +46,10 @@ def main(arguments: argparse.Namespace) -> int:
         os.close(lock)
     with redirect_stdout(io.StringIO()):
         plan, lock = launch.begin(config)
-    return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude)
+    try:
+        return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude)
+    finally:
+        os.close(lock)
 
 
 def _calibrate(plan: Plan, only: list[str], studies: int, seconds: float) -> None:

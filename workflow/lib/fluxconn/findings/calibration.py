@@ -1,9 +1,7 @@
 """What `fluxconn calibrate` found, in sentences."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
-
-from scipy.special import betaincinv
 
 _NULLS = {
     "relabelled": "with the covariates handed to other people or runs",
@@ -21,8 +19,20 @@ _EFFECTS = {
 
 def interval(found: int, studies: int) -> tuple[float, float]:
     """A rate's exact 95% interval (Clopper and Pearson 1934)."""
+    from scipy.special import betaincinv
+
     low = betaincinv(found, studies - found + 1, 0.025) if found else 0
     return float(low), float(betaincinv(found + 1, studies - found, 0.975) if found < studies else 1)
+
+
+def calibration_warnings(records: Iterable[Mapping[str, Any]]) -> list[str]:
+    """For each test whose rate was shown to be above 0.05."""
+    return [
+        f"Calibration gave the test of {own['test']} false findings in {own['false_findings']} of "
+        f"{own['studies']} null studies. Do not trust its p-values on this study."
+        for own in records
+        if own["studies"] and interval(own["false_findings"], own["studies"])[0] > 0.05
+    ]
 
 
 def calibration_sentences(record: Mapping[str, Any]) -> list[str]:

@@ -10,6 +10,7 @@ from markupsafe import Markup, escape
 
 from fluxconn.core.errors import Failure
 from fluxconn.core.wording import count
+from fluxconn.findings.calibration import calibration_warnings
 from fluxconn.report.cohorts import cohort_section
 from fluxconn.report.figures import embed, figure_views
 from fluxconn.report.slider import first_with_networks, slider_data
@@ -72,6 +73,7 @@ def _analysis_section(name: str, study: Study, sliders: int, rows: int) -> dict[
         | {"caption": own["caption"], "file": f"{table}.tsv", "link": f"{link}/{quote(table)}.tsv"}
         for table, own in about["tables"].items()
     ]
+    calibration = study.provenance["analyses"][name]
     folded = {
         "finding": len(summary["findings"]) - 1,
         "figure": len(about["figures"]) - 1,
@@ -84,13 +86,14 @@ def _analysis_section(name: str, study: Study, sliders: int, rows: int) -> dict[
         ),
         "link": link,
         "headline": summary["findings"] and _SENTENCE_END.split(summary["findings"][0], maxsplit=1),
-        "calibration": study.provenance["analyses"][name].get("calibration"),
+        "calibration": calibration.get("calibration"),
+        "warnings": calibration_warnings(calibration.get("calibration_tests", ())) + summary["warnings"],
         "figures": figure_views(analysis._folder, f"{layout.ANALYSES}/{name}", about["figures"]),
         "tables": tables,
         "slider": slider_data(analysis, sliders),
         "subjects": len({run["id"][0] for run in about["runs"]}),
         "runs": len(about["runs"]),
         "regions": len(about["regions"]["name"]),
-        **{key: summary[key] for key in ("method", "settings", "findings", "warnings")},
+        **{key: summary[key] for key in ("method", "settings", "findings")},
         **{key: about[key] for key in ("title", "cohort", "description", "citations")},
     }

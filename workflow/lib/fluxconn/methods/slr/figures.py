@@ -143,7 +143,7 @@ def _graphs(study: Study) -> Figure:
         for number, place in enumerate(places, start=1):
             panel.annotate(f"N{number}", place, ha="center", va="center", fontsize=min(7, radius))
         title = titles[name] + ("" if graph.any() else ": no edges")
-        panel.set(title=title, xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
+        panel.set(title=title, xlim=(-1.6, 1.6), ylim=(-1.25, 1.25), aspect="equal")
         panel.set_axis_off()
     kinds = (("Predicts more activity", _UP), ("Predicts less", _DOWN))
     handles = [Line2D([], [], color=colour, label=label) for label, colour in kinds]
@@ -199,7 +199,10 @@ def _penalties(study: Study) -> Figure:
 def _selection(study: Study) -> Figure:
     caption = "The share of bootstrap resamples in which either transition keeps the coupling."
     shares = dict(zip(_TITLES, study.gather(study.bootstrap, "selected")[0], strict=True))
-    return _networks(study, "selection", caption, shares, label="Selection frequency")
+    figure = _networks(study, "selection", caption, shares, label="Selection frequency")
+    for bar in (image.colorbar for axes in figure.figure.axes for image in axes.images if image.colorbar):
+        bar.ax.set_ylim(0, 1)
+    return figure
 
 
 def _groups(study: Study) -> Figure:

@@ -108,7 +108,7 @@ def _cross_validation(result: Result) -> Figure:
         scales[curve["eligible"]].max(), scales.max(), color="0.92", zorder=0, label="Above the noise level"
     )
     axes.set(xlabel="C (lambda_scale)", ylabel="Held-out error")
-    axes.legend()
+    figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handlelength=1.2)
     return Figure(
         "cross_validation",
         figure,
