@@ -4,6 +4,7 @@ Each person has 4 runs of 200 frames x 60 regions as TSV. The analyses are `dist
 defaults, and `sliding_window` with states, covariates and 19 surrogates, on two cores and with their
 kernels compiled. Overhead is the share of the two cores' time in which no job was at work: planning,
 Snakemake, starting processes, and a core left idle. In brackets is `check`'s estimate.
+`python benchmarks/scale.py 1200` measures another size.
 """
 
 import sys
@@ -52,7 +53,7 @@ def measured(folder, size):
 
 
 if __name__ == "__main__":
-    sizes = [int(word) for word in sys.argv[1:] if word.isdigit()] or ([12] if QUICK else [120, 1200])
+    sizes = [int(word) for word in sys.argv[1:] if word.isdigit()] or ([12] if QUICK else [120])
     compile_kernels()
     with tempfile.TemporaryDirectory() as scratch:
         table(measured(Path(scratch, str(size)), size) for size in sizes)
