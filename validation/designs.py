@@ -36,7 +36,7 @@ METHODS = {
     "dynamics": ({"window": 30, "surrogates": 0, "change_points": False}, 10),
     "slr": ({"networks": 2, "lambdas": 5, "xi": [0.5]}, 10),
     "distance_regression": ({"models": ["3m_bantor", "mdmr"]}, 20),
-    "pooled_states": (POPULATION | ({} if RELEASED else {"states": 4, "held_out": False}), 8),
+    "pooled_states": (POPULATION | {"held_out": False} | ({} if RELEASED else {"states": 4}), 8),
     "idpac": (POPULATION, 8),
     "idpmac": (POPULATION, 8),
     "predict": ({"permutations": 19, "repeats": 1, "folds": 3}, 10),
@@ -138,7 +138,10 @@ def engine_tests(method):
             test = ControlledTest(controlled[0].features[rows], controls, design, DRAWS)
             alone, effects, _ = test.run(lambda *_: rng)
             name = method + ", states" * bool(grams)
-            found |= {name: np.nanmin(effects.p_fwe), f"{name}, alone": np.nanmin(alone.p_fwe)}
+            found |= {
+                name: np.fmin.reduce(effects.p_fwe[0]),
+                f"{name}, alone": np.fmin.reduce(alone.p_fwe[0]),
+            }
         elif tables:
             features = np.hstack(tables)[rows] if method == "slr" else tables[0][rows]
             found[method] = np.nanmin(PermutationTest(features, design, DRAWS, lambda *_: rng).run().p_fwe)
