@@ -131,3 +131,7 @@ class Method(ABC, Generic[S]):
     def warn(self, message: str) -> None:
         """Put a sentence beside this analysis's findings in the report."""
         self._warnings.append(message)
+
+    def _stored_edges(self) -> float:
+        """Roughly how many values of time-varying networks it writes, for the estimate of the disk."""
+        return 0

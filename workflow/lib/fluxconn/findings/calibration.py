@@ -12,8 +12,8 @@ _EFFECTS = {
     "sd": "an effect of {term} of {size:g} SD in one measure (between two levels, or per SD of a number)",
     "share": "a signal shared by {regions} regions, whose share of their variance rises by {size:.1%} "
     "over the range of {term}",
-    "timed": "a signal that everyone has in {regions} regions, where it correlates at 0.5, with {size:.1%} of "
-    "their variance in every other minute",
+    "timed": "a signal that everyone has in {regions} regions, where it correlates at 0.5, with {size:.1%} "
+    "of their variance in every other minute",
 }
 
 

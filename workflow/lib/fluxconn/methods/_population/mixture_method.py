@@ -108,6 +108,9 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
             stages.append(Stage("refit", self.pool, runs, seconds, megabytes, AFTER_FITTING))
         return [*stages, self.subjects_stage(1e-7 * self._cells * self.edges, megabytes)]
 
+    def _stored_edges(self) -> float:
+        return self._cells * self.edges * (1 + (self.settings.estimate == "frames"))
+
     def try_components(self, unit: int) -> Arrays:
         """Fit the first halves of a few regions, which the test of subgroups never scores, with one H."""
         regions = np.unique(np.linspace(0, len(self.cohort.regions) - 1, _TRIAL_REGIONS).round().astype(int))

@@ -10,7 +10,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from fluxconn.methods.dynamics import clusters
-from fluxconn.methods.dynamics.settings import DynamicsSettings, StepSettings
+from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES, DynamicsSettings, StepSettings
 from fluxconn.plugin import Arrays, Estimator, Figure, InputError, Method, Needs, Result, Run, Series, Stage
 from fluxconn.plugin.estimators import Estimate, estimate_run, estimator_problems, run_network
 from fluxconn.plugin.measures import LONGEST_RUN, LearntStates, run_changes, sums_of_squares
@@ -107,6 +107,13 @@ class Steps(Method[S]):
             seconds = (CONTROL_COPIES + 1) * (0.003 + each_pass / len(runs))
             stages.append(Stage("controls", self.control, len(runs), seconds, run_megabytes, ignores))
         return stages
+
+    def _stored_edges(self) -> float:
+        """Those of our own estimators are stored as series, or are few. A plugin's may be any matrices."""
+        if self.estimator.regional or type(self.estimator).__module__.startswith("fluxconn.estimators."):
+            return 0
+        frames = sum(run.kept for run in self.cohort.runs)
+        return min(frames * len(self.cohort.regions) ** 2 / 2, MOST_STORED_VALUES)
 
     @property
     def _typical_span(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.methods.dynamics import text
+from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES
 from fluxconn.plugin import Result, Run, Table
 from fluxconn.plugin.arrays import edge_names
 from fluxconn.plugin.estimators import Networks
@@ -28,8 +29,6 @@ from fluxconn.plugin.text import count, listing
 
 if TYPE_CHECKING:
     from fluxconn.methods.dynamics.method import Steps
-
-_MOST_STORED_VALUES = 200_000_000
 
 
 @dataclass
@@ -51,7 +50,7 @@ class Outcome:
         return result
 
     def _networks(self, result: Result) -> None:
-        method, spans, empty, stored, room = self.method, set(), [], set(), _MOST_STORED_VALUES
+        method, spans, empty, stored, room = self.method, set(), [], set(), MOST_STORED_VALUES
         for run in method.cohort.runs:
             own = method.edges(run)
             spans.add(own.span)
@@ -67,7 +66,7 @@ class Outcome:
         if room < 0:
             method.warn(
                 f"`networks()` has only the first {count(len(stored), 'run')}: the others' would pass the "
-                f"limit of {_MOST_STORED_VALUES:,} stored values. Every run was analysed."
+                f"limit of {MOST_STORED_VALUES:,} stored values. Every run was analysed."
             )
 
         def networks(run: Run) -> Networks | None:
@@ -95,10 +94,10 @@ class Outcome:
         result.arrays |= {"states": found["states"]} | {f"model_{name}": own for name, own in model.items()}
         result.summary["clustered_windows"] = int(found["clustered"])
         result.description += text.clustering(method, self.states)
-        if len(method.cohort.subjects) * found["centres"].size <= _MOST_STORED_VALUES:
+        if len(method.cohort.subjects) * found["centres"].size <= MOST_STORED_VALUES:
             result.arrays["own_states"] = np.array([own["own"] for own in method.outputs("subjects")])
         else:
-            method.warn(f"`own_states` was not stored: it would hold over {_MOST_STORED_VALUES:,} values.")
+            method.warn(f"`own_states` was not stored: it would hold over {MOST_STORED_VALUES:,} values.")
         if method.tests_covariates:
             report_state_effects(method, result, self.paths, self.states, self._controls())
         report_states(method, result, self.paths, self.states)

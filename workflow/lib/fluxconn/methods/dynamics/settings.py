@@ -8,6 +8,7 @@ from fluxconn.plugin import Field, GroupSettings
 from fluxconn.plugin.estimators import EstimatorChoice
 from fluxconn.plugin.measures import ChangeSettings, StatesPath
 
+MOST_STORED_VALUES = 200_000_000
 REMOVE_PERSON_MEAN = (
     "Take each person's own mean network off theirs before clustering, so that states do not tell who it is."
 )

@@ -92,6 +92,9 @@ class Single(Method[SingleSettings]):
         seconds, megabytes = 0.5 + 2e-6 * fits * self._cells, 700 + 4e-5 * self._cells
         return [Stage("runs", self.fit, len(self.cohort.runs), seconds, megabytes)]
 
+    def _stored_edges(self) -> float:
+        return 2 * sum(run.kept for run in self.cohort.runs) * comb(len(self.cohort.regions), 2)
+
     def fit(self, unit: int) -> Arrays:
         run = self.cohort.runs[unit]
         series = self.cohort.series(run)

@@ -57,4 +57,5 @@ def estimate(found: Survey) -> Estimate:
             memory = max(memory, stage.megabytes)
         longest = max(longest, chain)
         disk += _FIGURES_BYTES + _BYTES_AN_EDGE * len(cohort.runs) * len(cohort.regions) ** 2 / 2
+        disk += 4 * method._stored_edges()
     return Estimate(seconds, longest, _INTERPRETER_MEGABYTES + memory, disk / 1e6)
