@@ -99,7 +99,8 @@ class Cohort:
         """Regions x regions: Pearson's r over the kept frames, or the ready-made matrix."""
         if self.has_series:
             return np.corrcoef(self.series(run).values, rowvar=False)
-        return self._source.matrix(run.id)[np.ix_(self._usable, self._usable)]
+        matrix = self._source.matrix(run.id)
+        return matrix.copy() if self._usable.all() else matrix[np.ix_(self._usable, self._usable)]
 
     def events(self, run: Run) -> pd.DataFrame | None:
         """Columns onset, duration (seconds from frame 0) and trial_type; None if the run has none."""

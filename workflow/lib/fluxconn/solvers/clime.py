@@ -161,7 +161,7 @@ def _ratio_test(gap: np.ndarray, rate: np.ndarray, least_rate: float, bland: boo
     top = 0
     for i in range(len(gap)):
         speed = rate[i] / (max(gap[i], 0.0) + _TIE) if rate[i] > least_rate else 0.0
-        top = max(top, np.float64(speed).view(np.int64))
+        top = max(top, int(np.float64(speed).view(np.int64)))
     quickest = np.int64(top).view(np.float64)
     first, last = len(gap), -1
     for i in range(len(gap)):

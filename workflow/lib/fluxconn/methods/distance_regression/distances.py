@@ -56,7 +56,8 @@ def pearson(features: np.ndarray, products: np.ndarray) -> np.ndarray:
 
 def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     """Between the sets of features strictly above each scan's 1 - top quantile."""
-    strong = np.array([row > np.quantile(row, 1 - top) for row in features])
+    below = int(round((features.shape[1] - 1) * (1 - top), 6))
+    strong = np.array([row > np.partition(row, below)[below] for row in features])
     shared = _products(block.astype(np.float32) for block in _blocks(strong))
     either = shared.diagonal() + shared.diagonal()[:, None] - shared
     return (either - shared) / np.maximum(either, 1)

@@ -100,4 +100,6 @@ def simulate(
         root = np.sqrt(1 - r) * np.eye(size) + (np.sqrt(1 + (size - 1) * r) - np.sqrt(1 - r)) / size
         matrices[..., block, :] = root @ matrices[..., block, :]
         matrices[..., block] = matrices[..., block] @ root
-    return to_correlation(matrices), covariates
+    for scan in matrices.reshape(-1, *matrices.shape[-2:]):
+        scan[:] = to_correlation(scan)
+    return matrices, covariates

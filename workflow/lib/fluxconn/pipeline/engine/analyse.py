@@ -145,9 +145,16 @@ def _by_run(data: Data, matrices: bool) -> dict[RunId, np.ndarray]:
             raise InputError(
                 f"{run} has shape {values.shape}; every array must be {rows} x the same regions."
             )
-        if matrices and not np.allclose(values, values.T, atol=1e-6, equal_nan=True):
+        if matrices and not _symmetric(values):
             raise InputError(f"{run}: the matrix is not symmetric.")
     return arrays
+
+
+def _symmetric(matrix: np.ndarray) -> bool:
+    """The first test is the quicker, and settles most."""
+    with np.errstate(invalid="ignore"):
+        plainly = (matrix - matrix.T).max(initial=0) <= 1e-6
+    return plainly or np.allclose(matrix, matrix.T, atol=1e-6, equal_nan=True)
 
 
 def _cohort(
