@@ -18,10 +18,12 @@ FEATURES = {
     "edges": MATRICES[:, *np.triu_indices(14, 1)],
     "degrees": MATRICES.clip(min=0).sum(axis=1) - 1,
 }
+# The 0.7 quantile of 91 edges is the 64th, but numpy lands on it or a hair below as rounding has it.
+TOP = 0.7 + 1e-9
 BY_PAIR = {
     "euclidean": "euclidean",
     "pearson": lambda a, b: (1 - stats.pearsonr(a, b).statistic) / 2,
-    "jaccard": lambda a, b: cdist([a > np.quantile(a, 0.7)], [b > np.quantile(b, 0.7)], "jaccard").item(),
+    "jaccard": lambda a, b: cdist([a > np.quantile(a, TOP)], [b > np.quantile(b, TOP)], "jaccard").item(),
     "ks": lambda a, b: np.log(stats.ks_2samp(a, b, method="asymp").statistic or 1),
 }
 OFF = ~np.eye(5, dtype=bool)

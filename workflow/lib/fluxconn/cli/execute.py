@@ -59,8 +59,7 @@ def execute(
                 stderr=subprocess.PIPE,
                 text=True,
                 errors="replace",
-                # Killing the command then frees the lock that they share.
-                preexec_fn=end_with_parent,
+                preexec_fn=_answer_to_parent,
             )
         )
         stops = stack.enter_context(_passing_on_stops(snakemake))
@@ -75,6 +74,13 @@ def execute(
         print(f"Snakemake's whole output: {plan.engine_log}", file=sys.stderr)
     print(conclude(plan, snakemake.returncode == 0))
     return 1 if snakemake.returncode else 0
+
+
+def _answer_to_parent() -> None:
+    # Killing the command then frees the lock that it shares with Snakemake.
+    end_with_parent()
+    # A script's background commands ignore SIGINT, which is how Snakemake is told to stop.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _keep_log(plan: Plan, lines: list[str], duplicates: list[str]) -> None:
