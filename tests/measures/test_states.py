@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from sklearn.cluster import KMeans
 from sklearn.metrics import homogeneity_score
 
 from fluxconn.core.data import Series
@@ -82,6 +83,14 @@ def test_the_test_of_conditions_holds_its_level_on_sticky_broken_paths_and_finds
         found.append(condition_test(paths, covered, 3, rng)["p_fwe"].min() <= 0.05)
     assert stats.binomtest(int(sum(found[:200])), 200, 0.05, alternative="greater").pvalue > 0.01
     assert sum(found[200:]) >= 18
+
+
+def test_few_rows_are_clustered_as_well_as_scikit_learn_does_it():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(210, 15)) + 0.7 * rng.normal(size=(4, 15))[np.arange(210) % 4]
+    labels = find_states(rows, np.arange(210) // 21, 4, rng)["labels"]
+    squares = sum(rows[labels == state].var(axis=0).sum() * (labels == state).sum() for state in range(4))
+    assert squares == pytest.approx(KMeans(4, n_init=20, random_state=0).fit(rows).inertia_, rel=1e-3)
 
 
 def test_true_states_are_stable_and_their_number_shows():

@@ -21,6 +21,8 @@ def start(config, **environment):
         command,
         env=os.environ | environment,
         start_new_session=True,
+        # As for a command that a script puts in the background.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -74,6 +76,7 @@ def test_a_second_run_is_refused_and_a_stopped_one_carries_on(reference, tmp_pat
     (tmp_path / "open").touch()
     assert (second.returncode, "another run is still using" in second.stderr) == (1, True)
     assert "The same command carries on" in first.communicate()[0]
+    assert not (tmp_path / "results/report.html").exists()
     assert fluxconn_command("run", config).returncode == 0
     assert reference.numbers(tmp_path / "results") == {"distances": reference.stored["distances"]}
 

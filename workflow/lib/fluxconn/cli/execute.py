@@ -2,43 +2,40 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from fluxconn.cli.flags import Flags
 from fluxconn.cli.progress import follow
+from fluxconn.cli.workers import PYTHON, Workers, started
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
-from fluxconn.core.startup import ONE_THREAD, end_with_parent
+from fluxconn.core.startup import end_with_parent
 from fluxconn.files.atomic import write_text
 from fluxconn.pipeline import events, launch
 from fluxconn.pipeline.planning.plan import Plan
 from fluxconn.results import layout, paths
 from fluxconn.results.lock import top_ledger
 
-# -P keeps the working folder, and any module-like file of the user's in it, off the import path.
-_PYTHON = [sys.executable, "-P", "-m"]
-_DRAWS = [
-    "fluxconn.pipeline.jobs.finish",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_svg",
-]
-
 
 def execute(
-    snakefile: Path, plan: Plan, lock: int, flags: Flags, conclude: Callable[[Plan, bool], str]
+    snakefile: Path,
+    plan: Plan,
+    lock: int,
+    flags: Flags,
+    conclude: Callable[[Plan, bool], str],
+    workers: Workers | None = None,
 ) -> int:
     """Carry out a saved plan. `conclude` is told whether that succeeded, and gives the last line."""
     if flags.plain and not any(plan.outstanding()):
         print("Nothing to be done: every result is up to date.")
         print(conclude(plan, True))
         return 0
-    command = [*_PYTHON, "snakemake", "--snakefile", str(snakefile), "--directory", str(plan.output)]
+    engine = "fluxconn.pipeline.local_snakemake" if flags.plain else "snakemake"
+    command = [*PYTHON, engine, "--snakefile", str(snakefile), "--directory", str(plan.output)]
     if flags.slurm and any(character in f"{plan.output}{snakefile}" for character in "$`\\"):
         # Otherwise a job's command passes through a shell, between double quotes.
         command.append("--slurm-pass-command-as-script")
@@ -48,9 +45,10 @@ def execute(
     with ExitStack() as stack:
         environment = os.environ | {events.FORWARD: "1"}
         environment.pop("FLUXCONN_WORKERS", None)
-        if flags.here and sys.platform == "linux":
-            with suppress(OSError):  # Each job then starts by itself.
-                environment["FLUXCONN_WORKERS"] = stack.enter_context(_workers(plan))
+        if flags.here and (workers := workers or stack.enter_context(started())):
+            with suppress(OSError):
+                workers.begin(plan.output, {rule for rule, _, _ in plan.outstanding()})
+                environment["FLUXCONN_WORKERS"] = workers.address
         snakemake = stack.enter_context(
             subprocess.Popen(
                 command,
@@ -93,34 +91,6 @@ def _keep_log(plan: Plan, lines: list[str], duplicates: list[str]) -> None:
         for name in duplicates:
             if Path(name).parent == plan.output / ".snakemake" / "log":
                 Path(name).unlink()
-
-
-@contextmanager
-def _workers(plan: Plan) -> Iterator[str]:
-    """Gives their address, in a folder that only this user can enter. They warm up while Snakemake does."""
-    rules = {rule for rule, _, _ in plan.outstanding()}
-    modules = [name for name in sys.modules if name.startswith("fluxconn.methods.") and name.count(".") == 2]
-    # A method may import its kernels only when a stage needs them.
-    modules += ["numba"] if modules and rules & {"prepare", "shard", "replicate"} else []
-    modules = ["fluxconn.pipeline.jobs.shard", *modules, *_DRAWS] if rules - {"report", "series"} else []
-    with tempfile.TemporaryDirectory(prefix="fluxconn-") as folder:
-        with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(address := f"{folder}/workers")
-            listener.listen(4096)
-            server = subprocess.Popen(
-                [*_PYTHON, "fluxconn.pipeline.jobs.workers", str(listener.fileno()), *modules],
-                cwd=plan.output,
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": _absolute(os.environ.get("PYTHONPATH", ""))},
-                stdin=subprocess.PIPE,
-                pass_fds=[listener.fileno()],
-                preexec_fn=end_with_parent,
-            )
-        with server:
-            yield address
-
-
-def _absolute(folders: str) -> str:
-    return os.pathsep.join(str(Path(folder).absolute()) for folder in folders.split(os.pathsep) if folder)
 
 
 @contextmanager

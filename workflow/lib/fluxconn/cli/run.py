@@ -2,12 +2,12 @@
 
 import argparse
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
-from fluxconn.cli.execute import execute
 from fluxconn.cli.flags import understand
+from fluxconn.cli.workers import started
 from fluxconn.core.project import PROJECT
-from fluxconn.pipeline import launch
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -16,5 +16,17 @@ def main(arguments: argparse.Namespace) -> int:
 
 def run(config: Path, given: Sequence[str]) -> int:
     flags = understand(given)
-    plan, lock = launch.begin(config, flags.again)
-    return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude)
+    with started(early=True) if flags.plain and not _looks_done(config) else nullcontext() as workers:
+        from fluxconn.cli.execute import execute
+        from fluxconn.pipeline import launch
+
+        plan, lock = launch.begin(config, flags.again)
+        return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude, workers)
+
+
+def _looks_done(config: Path) -> bool:
+    """A guess, before the config is read, that no worker will be needed. A wrong one costs a second."""
+    try:
+        return (config.parent / "results" / "report.html").stat().st_mtime > config.stat().st_mtime
+    except OSError:
+        return False

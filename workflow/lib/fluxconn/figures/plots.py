@@ -39,6 +39,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # To place it by itself, matplotlib would measure every tick at each pass.
     "font.size": 7,
     "image.cmap": UNSIGNED,
     "image.interpolation": "nearest",

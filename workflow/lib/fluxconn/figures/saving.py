@@ -1,6 +1,7 @@
 """A figure as its files: a PNG, an SVG at the width of a journal's column, and its numbers. Private."""
 
 import io
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
@@ -11,6 +12,10 @@ from fluxconn.figures.numbers import numbers_of
 # One, one and a half, and two columns.
 COLUMNS_MM = (89, 136, 183)
 _MARGIN = 0.04
+_FORMATS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None}},
+}
 
 
 def drawing(figure: Figure) -> Drawing:
@@ -34,9 +39,9 @@ def drawing(figure: Figure) -> Drawing:
     left = drawn.x0 - (width - drawn.width) / 2
     box = Bbox.from_bounds(left, drawn.y0 - _MARGIN, width, drawn.height + 2 * _MARGIN)
     images = {}
-    for extension, metadata in (("png", None), ("svg", {"Date": None})):
+    for extension, options in _FORMATS.items():
         file = io.BytesIO()
-        canvas.savefig(file, format=extension, metadata=metadata, bbox_inches=box)
+        canvas.savefig(file, format=extension, bbox_inches=box, **options)
         images[extension] = file.getvalue()
     data = numbers_of(canvas) if figure.data is None else figure.data
     # Single precision is finer than any drawing, and halves the file.

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -177,6 +178,7 @@ def _comment_heading(comment: str, delimiter: str, width: int) -> list[str] | No
     return names if len(names) == width and all(names) and marked else None
 
 
+@lru_cache(4096)  # A cohort's files have the same header.
 def _is_word(cell: str) -> bool:
     if is_number(cell) or _NUMBER_WITH_UNIT.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell + ","):
         return False

@@ -105,11 +105,13 @@ def _how(design: Design, term: str, values: np.ndarray, unit: str) -> str:
 
 
 def _too_few(design: Design, name: str) -> Iterator[str]:
-    term, rng = design._term(name), np.random.default_rng(0)
+    term = design._term(name)
     own = term.whole.own
     if len(own) < 200 or design.blocks is not None or design.families is not None:
-        moved = term.permuted(term.whole, term.orders(rng, _DRAWS))
-        alike = (((moved @ own) ** 2).sum(axis=(1, 2)) > own.shape[1] - 1e-9).mean()
+        for draws in (_DRAWS // 5, _DRAWS):  # The few settle most designs.
+            moved = term.permuted(term.whole, term.orders(np.random.default_rng(0), draws))
+            if not (alike := (((moved @ own) ** 2).sum(axis=(1, 2)) > own.shape[1] - 1e-9).mean()):
+                break
         if alike > 0.025:
             limits = [
                 f"`{key}`" for key in ("blocks", "families", "twins") if getattr(design, key) is not None

@@ -1,8 +1,7 @@
 """Recurring states by k-means, and whether other people have them too."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fluxconn.core.errors import InputError
 
 _STARTS = 20
 _SPLITS = 3
+_FEW_VALUES, _SMALL_STEPS = 15_000, 30
 _EVIDENCE_ROWS, _EVIDENCE_DIMENSIONS = 2400, 100
 
 
@@ -32,8 +32,8 @@ def find_states(rows: np.ndarray, people: np.ndarray, states: int, rng: np.rando
         # The same distances, in as many dimensions as there are rows.
         values, vectors = np.linalg.eigh(points @ points.T)
         points = vectors * np.sqrt(values.clip(min=0))
-    with _repeatable():
-        labels = _k_means(points, states, _STARTS, rng).labels_
+    with warnings.catch_warnings(action="ignore"):
+        labels = _k_means(points, states, _STARTS, rng)
         sizes = np.bincount(labels, minlength=states)
         if not sizes.all():
             raise InputError(f"states: the windows hold fewer than {states} different networks.")
@@ -73,7 +73,7 @@ def _evidence(
         # Each half is clustered in its own leading components, so that neither learns from the other.
         halves = [(points[own], _leading(points[own], rng)) for own in (first, ~first)]
         for place, number in enumerate(numbers[numbers <= min(first.sum(), (~first).sum())]):
-            found = [_means(own, _k_means(few, number, 2, rng).labels_, number) for own, few in halves]
+            found = [_means(own, _k_means(few, number, 2, rng), number) for own, few in halves]
             gains = [
                 2 * own @ means.T - (means**2).sum(axis=1)
                 for (own, _), means in zip(halves, found[::-1], strict=True)
@@ -87,10 +87,10 @@ def _evidence(
 
 
 def _leading(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    from sklearn.utils.extmath import randomized_svd
-
     if min(points.shape) <= 2 * _EVIDENCE_DIMENSIONS:
         return points
+    from sklearn.utils.extmath import randomized_svd
+
     left, sizes, _ = randomized_svd(points, _EVIDENCE_DIMENSIONS, n_iter=2, random_state=rng.integers(2**31))
     return left * sizes
 
@@ -100,17 +100,34 @@ def _means(points: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
     return members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
 
 
-def _k_means(points: np.ndarray, states: int, starts: int, rng: np.random.Generator) -> Any:
+def _k_means(points: np.ndarray, states: int, starts: int, rng: np.random.Generator) -> np.ndarray:
+    if points.size <= _FEW_VALUES:
+        return small_k_means(points, states, starts, rng, _SMALL_STEPS)[0]
     from sklearn.cluster import KMeans
 
-    return KMeans(states, n_init=starts, random_state=int(rng.integers(2**31))).fit(points)
+    # Sums taken by several threads come out differently from run to run.
+    with _threads().limit(limits=1, user_api="openmp"):
+        return KMeans(states, n_init=starts, random_state=int(rng.integers(2**31))).fit(points).labels_
 
 
-@contextmanager
-def _repeatable() -> Iterator[None]:
-    """Sums taken by several threads come out differently from run to run."""
-    import sklearn.cluster  # noqa: F401  Its threads can be limited only once it is loaded.
-    from threadpoolctl import threadpool_limits
+@cache
+def _threads() -> Any:
+    """It sees only the libraries that are loaded by now, and is slow to make."""
+    from threadpoolctl import ThreadpoolController
 
-    with threadpool_limits(1, "openmp"), warnings.catch_warnings(action="ignore"):
-        yield
+    return ThreadpoolController()
+
+
+def small_k_means(
+    rows: np.ndarray, count: int, starts: int, rng: np.random.Generator, steps: int = 10
+) -> tuple[np.ndarray, float]:
+    """The labels and their sum of squares. By scipy, as importing scikit-learn takes longer than this."""
+    from scipy.cluster.vq import kmeans2
+
+    def squares(labels: np.ndarray) -> float:
+        members = labels == np.unique(labels)[:, None]
+        return float(np.vdot(rows, rows) - np.sum((members @ rows) ** 2 / members.sum(axis=1)[:, None]))
+
+    with warnings.catch_warnings(action="ignore"):  # A start that loses a cluster is not the best.
+        best = min((kmeans2(rows, count, steps, minit="++", rng=rng)[1] for _ in range(starts)), key=squares)
+    return best, squares(best)

@@ -1,9 +1,9 @@
 """Subgroups of subjects, from how alike their networks are, and who is in them."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
+
+from fluxconn.measures.clustering import small_k_means
 
 MOST_BY_ELBOW = 8
 _STARTS = 20
@@ -68,14 +68,5 @@ def make_up(labels: np.ndarray, covariates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _k_means(rows: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    """The labels and their sum of squares. By scipy, as importing scikit-learn takes longer than this."""
-    from scipy.cluster.vq import kmeans2
-
-    def squares(labels: np.ndarray) -> float:
-        members = labels == np.unique(labels)[:, None]
-        return float(np.vdot(rows, rows) - np.sum((members @ rows) ** 2 / members.sum(axis=1)[:, None]))
-
-    with warnings.catch_warnings(action="ignore"):  # A start that loses a subgroup is not the best.
-        starts = [kmeans2(rows, count, minit="++", rng=rng)[1] for _ in range(_STARTS if count > 1 else 1)]
-    best = min(starts, key=squares)
-    return pd.factorize(best)[0], squares(best)
+    labels, squares = small_k_means(rows, count, _STARTS if count > 1 else 1, rng)
+    return pd.factorize(labels)[0], squares

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
+from scipy import special
 
 from fluxconn.plugin import Arrays, Series
 from fluxconn.plugin.arrays import autocorrelations, edges_of, matrices_from_edges, parts, standardise
@@ -106,6 +106,6 @@ def sparse(edges: np.ndarray, size: float) -> np.ndarray:
 
 def changed_edges(jump: np.ndarray, size: float) -> np.ndarray:
     """Which edges of a pooled jump are not 0, at a false discovery rate of 5% (Benjamini and Hochberg)."""
-    p = 2 * ndtr(-np.abs(jump) * np.sqrt(size))
+    p = 2 * special.ndtr(-np.abs(jump) * np.sqrt(size))
     ranked = np.sort(p)
     return p <= ranked[ranked <= _FALSE_DISCOVERIES * np.arange(1, len(p) + 1) / len(p)].max(initial=-1)

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from scipy import sparse, special
-from scipy.cluster.vq import kmeans2
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from fluxconn.methods.pooled_states.frames import Frames, directions, squared_norms
 from fluxconn.plugin.stats import phase_randomised
@@ -85,11 +84,13 @@ class Blocks:
             values, vectors = np.linalg.eigh(features @ features.T - within.toarray())
         else:
             # The tolerance is relative, so eigenvalues near 0 would never meet it without the shift of 1.
-            shifted = LinearOperator(
+            shifted = scipy.sparse.linalg.LinearOperator(
                 (blocks, blocks), lambda v: features @ (v @ features) - within @ v + v, dtype=np.float32
             )
             start = rng.normal(size=blocks).astype(np.float32)
-            values, vectors = eigsh(shifted, min(number, features.shape[1]), which="LA", tol=1e-2, v0=start)
+            values, vectors = scipy.sparse.linalg.eigsh(
+                shifted, min(number, features.shape[1]), which="LA", tol=1e-2, v0=start
+            )
             values -= 1
         values, vectors = values[::-1][:number].astype(float), vectors[:, ::-1][:, :number]
         return values, vectors * np.sqrt(np.maximum(values, 1e-12))
@@ -100,7 +101,8 @@ class Blocks:
         # Its warning is of an empty cluster, which only means one state fewer to start from.
         with warnings.catch_warnings(action="ignore"):
             tries = [
-                kmeans2(points, min(states, len(points)), minit="++", seed=rng) for _ in range(_RESTARTS)
+                scipy.cluster.vq.kmeans2(points, min(states, len(points)), minit="++", seed=rng)
+                for _ in range(_RESTARTS)
             ]
         found = min(tries, key=lambda fit: np.sum((points - fit[0][fit[1]]) ** 2))[1]
         return np.unique(found, return_inverse=True)[1][self.block]

@@ -2,7 +2,7 @@
 
 Snakemake still decides what runs when. Its command for a job, workflow/scripts/job.py, hands the orders
 over a socket and waits for the answer. Started as `python -m` with that socket's descriptor, and then the
-modules to import.
+modules to import at once. A line of JSON on its input gives the `folder` to work in, and more `modules`.
 """
 
 import gc
@@ -100,10 +100,14 @@ def _work(server: socket.socket) -> None:
             job.sendall(json.dumps(causes).encode())
 
 
-def _warm_up(modules: list[str], folder: Path) -> None:
+def _import(modules: list[str]) -> None:
     for module in modules:
         with suppress(Exception):  # The job that needs it will say what is wrong.
             import_module(module)
+
+
+def _warm_up(modules: list[str], folder: Path) -> None:
+    _import(modules)
     for module in sorted(DEFERRED):
         import_module(module)
     if "numba" in sys.modules:
@@ -116,6 +120,10 @@ if __name__ == "__main__":
     collect_less()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with socket.socket(fileno=int(sys.argv[1])) as given:
-        _warm_up(sys.argv[2:], Path(given.getsockname()).parent)
-        serve(given)
+        _import(sys.argv[2:])
+        if line := sys.stdin.readline():
+            orders = json.loads(line)
+            os.chdir(orders["folder"])
+            _warm_up(orders["modules"], Path(given.getsockname()).parent)
+            serve(given)
     os._exit(0)

@@ -1,0 +1,84 @@
+"""Starts the server whose workers do a local run's jobs. Its imports are few, so that it can start first."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from fluxconn.core.startup import ONE_THREAD, end_with_parent
+
+# -P keeps the working folder, and any module-like file of the user's in it, off the import path.
+PYTHON = [sys.executable, "-P", "-m"]
+_DRAWS = [
+    "fluxconn.pipeline.jobs.finish",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_svg",
+]
+
+
+@dataclass
+class Workers:
+    """address: their socket, in a folder that only this user can enter."""
+
+    address: str
+    server: subprocess.Popen[bytes]
+    begun: bool = False
+
+    def begin(self, output: Path, rules: set[str]) -> None:
+        """Have them import what these rules need, which they do while Snakemake starts, and take jobs."""
+        modules = [
+            name for name in sys.modules if name.startswith("fluxconn.methods.") and name.count(".") == 2
+        ]
+        # A method may import its kernels only when a stage needs them.
+        modules += ["numba"] if modules and rules & {"prepare", "shard", "replicate"} else []
+        modules = ["fluxconn.pipeline.jobs.shard", *modules, *_DRAWS] if rules - {"report", "series"} else []
+        assert self.server.stdin is not None
+        self.server.stdin.write(json.dumps({"folder": str(output), "modules": modules}).encode() + b"\n")
+        self.begun = True
+
+
+@contextmanager
+def started(early: bool = False) -> Iterator[Workers | None]:
+    """None where there can be no workers: each job then starts by itself.
+
+    early: the study is yet to be planned, and meanwhile they import what nearly every study needs.
+    """
+    with ExitStack() as stack:
+        workers = None
+        if sys.platform == "linux":
+            with suppress(OSError):
+                workers = stack.enter_context(_server(_DRAWS if early else []))
+        yield workers
+
+
+@contextmanager
+def _server(modules: list[str]) -> Iterator[Workers]:
+    with tempfile.TemporaryDirectory(prefix="fluxconn-") as folder:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address := f"{folder}/workers")
+            listener.listen(4096)
+            server = subprocess.Popen(
+                [*PYTHON, "fluxconn.pipeline.jobs.workers", str(listener.fileno()), *modules],
+                bufsize=0,
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": _absolute(os.environ.get("PYTHONPATH", ""))},
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+                preexec_fn=end_with_parent,
+            )
+        with server:
+            workers = Workers(address, server)
+            try:
+                yield workers
+            finally:
+                if not workers.begun:
+                    server.kill()
+
+
+def _absolute(folders: str) -> str:
+    return os.pathsep.join(str(Path(folder).absolute()) for folder in folders.split(os.pathsep) if folder)

@@ -1,0 +1,28 @@
+"""`python -m snakemake` for jobs on this machine. Its Slurm plugin imports pandas, which only Slurm needs."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+
+class _Unloaded(ModuleType):
+    """Stands in for a module until its first use."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
+
+
+if __name__ == "__main__":
+    from fluxconn.core.startup import collect_less
+
+    collect_less()
+    stand_in = sys.modules["pandas"] = _Unloaded("pandas")
+    cli = import_module("snakemake.cli")
+    if sys.modules["pandas"] is stand_in:
+        # Snakemake itself imports it only if it is installed, to record any table that is a job's parameter.
+        sys.modules["pandas"] = None  # type: ignore[assignment]
+    cli.main()
