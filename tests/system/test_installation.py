@@ -28,13 +28,10 @@ def install(venv, *requirements):
 @pytest.fixture(scope="module")
 def venv(tmp_path_factory):
     """As near as one gets without conda: the same pins in a clean virtual environment."""
-    names = {"python-isal": "isal", "matplotlib-base": "matplotlib"}
-    specs = [
-        spec.split("=") for spec in yaml.safe_load((ROOT / "envs/fluxconn.yaml").read_text())["dependencies"]
-    ]
+    specs = yaml.safe_load((ROOT / "envs/fluxconn.yaml").read_text())["dependencies"][-1]["pip"]
     folder = tmp_path_factory.mktemp("installed") / "my venv"
     run(sys.executable, "-m", "venv", "--without-pip", folder)
-    install(folder, *(f"{names.get(name, name)}=={version}" for name, version in specs if name != "python"))
+    install(folder, *specs)
     return folder
 
 
