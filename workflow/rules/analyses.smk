@@ -9,6 +9,7 @@ rule prepare:
         prepare.output,
     log:
         prepare.log,
+    priority: prepare.priority
     conda:
         "../../envs/fluxconn.yaml"
     threads: 1
@@ -32,6 +33,7 @@ rule shard:
         shard.output,
     log:
         shard.log,
+    priority: shard.priority
     conda:
         "../../envs/fluxconn.yaml"
     threads: 1
@@ -55,6 +57,7 @@ rule finish:
         finish.output,
     log:
         finish.log,
+    priority: finish.priority
     conda:
         "../../envs/fluxconn.yaml"
     threads: 1

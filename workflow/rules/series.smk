@@ -9,6 +9,7 @@ rule parcellate:
         parcellate.output,
     log:
         parcellate.log,
+    priority: parcellate.priority
     conda:
         "../../envs/fluxconn.yaml"
     threads: 1
@@ -32,6 +33,7 @@ rule series:
         series.output,
     log:
         series.log,
+    priority: series.priority
     conda:
         "../../envs/fluxconn.yaml"
     threads: 1

@@ -9,6 +9,7 @@ import shlex
 import sys
 import threading
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,10 @@ class Launch:
             elif events.FORWARD in os.environ:
                 events.listen(logs, _forward)
                 events.send(events.Event("log", said=tuple(workflow.logger_manager.get_logfile())))
+
+    @cached_property
+    def chains(self) -> dict[str, float]:
+        return self.plan.seconds_to_end()
 
     def path(self, under_output: str) -> str:
         return os.path.normpath(Path(self.root, under_output))
@@ -165,6 +170,10 @@ class RuleJobs:
         return json.dumps(
             where | {"work": self._work, "label": job.label, "spec": job.spec, "part": job.part}
         )
+
+    def priority(self, wildcards: Any) -> float:
+        """The longest chain goes first, and the others fill the cores that it leaves idle."""
+        return self._launch.chains[layout.job_output(self._rule, wildcards.job)]
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
         return self._job(wildcards).memory_request * 2 ** (attempt - 1)

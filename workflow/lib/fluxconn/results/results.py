@@ -71,7 +71,10 @@ class ResultWriter:
             if result.networks and (network := result.networks(run)) is not None:
                 parts = [(field.name, getattr(network, field.name)) for field in fields(network)]
                 path = self._path("networks/", f"run{row}", "npz")
-                write_arrays(path, [("form", np.array(type(network).__name__)), *parts], compress=True)
+                # A series hardly shrinks, and trying would take longer than all else here.
+                write_arrays(
+                    path, [("form", np.array(type(network).__name__)), *parts], not hasattr(network, "values")
+                )
                 stored[row] = self._files[-1]
         captions: dict[str, str] = {}
         about = about | {

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -76,6 +77,17 @@ class Plan:
                 wanted[path] = not (self.output / path).exists()
                 waiting += jobs[path][2].inputs if wanted[path] else []
         return (own for path, own in jobs.items() if wanted.get(path))
+
+    def seconds_to_end(self) -> dict[str, float]:
+        """By a job's output, the longest chain of work from its start to the end of the study."""
+        jobs = {layout.job_output(rule, name): job for rule, name, job in self.each_job()}
+        after = dict.fromkeys(jobs, 0.0)
+        order = TopologicalSorter({path: job.inputs for path, job in jobs.items()}).static_order()
+        for path in reversed([path for path in order if path in jobs]):
+            after[path] += jobs[path].seconds
+            for before in after.keys() & jobs[path].inputs:
+                after[before] = max(after[before], after[path])
+        return after
 
     def note(self, event: Event) -> None:
         if event.kind in ("failed", "causes"):
