@@ -36,27 +36,31 @@ def _exp(x: f4) -> f4:
 def memberships(
     gamma: np.ndarray, atoms: np.ndarray, log_weights: np.ndarray, out: np.ndarray, work: np.ndarray
 ) -> None:
-    """The E-step for one subject, into `out` (components x frames).
+    """The E-step for one subject, into `out` (components x frames), which is left to be divided by work[1].
 
-    `log_weights` is components x frames. The mixture's log density is left as work[0] + log(work[1]).
+    `log_weights` has one row, or one for each frame. The mixture's log density is work[0] + log(work[1]), and
+    the mean of the atoms work[2] / work[1].
     """
-    top, total = work[0], work[1]
+    top, total, centre = work[0], work[1], work[2]
     for t in range(len(gamma)):
-        top[t], total[t] = f4(-1e30), f4(0)
+        top[t], total[t], centre[t] = f4(-1e30), f4(0), f4(0)
+    for h in range(len(atoms)):
+        if len(log_weights) == 1:
+            weight = f4(log_weights[0, h])
+            for t in range(len(gamma)):
+                gap = gamma[t] - atoms[h, t]
+                out[h, t] = value = weight - gap * gap * f4(0.5 / VARIANCE)
+                top[t] = max(top[t], value)
+        else:
+            for t in range(len(gamma)):
+                gap = gamma[t] - atoms[h, t]
+                out[h, t] = value = f4(log_weights[t, h]) - gap * gap * f4(0.5 / VARIANCE)
+                top[t] = max(top[t], value)
     for h in range(len(atoms)):
         for t in range(len(gamma)):
-            gap = gamma[t] - atoms[h, t]
-            out[h, t] = log_weights[h, t] - gap * gap * f4(0.5 / VARIANCE)
-        for t in range(len(gamma)):
-            top[t] = max(top[t], out[h, t])
-    for h in range(len(atoms)):
-        for t in range(len(gamma)):
-            out[h, t] = _exp(out[h, t] - top[t])
-        for t in range(len(gamma)):
-            total[t] += out[h, t]
-    for h in range(len(atoms)):
-        for t in range(len(gamma)):
-            out[h, t] /= total[t]
+            out[h, t] = share = _exp(out[h, t] - top[t])
+            total[t] += share
+            centre[t] += share * atoms[h, t]
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
@@ -78,19 +82,6 @@ def newton_step(
     return float(moved)
 
 
-@numba.njit(cache=True, fastmath=True)
-def _spread(log_weights: np.ndarray, subject: int, out: np.ndarray) -> None:
-    """One subject's log weights as components x frames."""
-    for h in range(log_weights.shape[2]):
-        if len(log_weights) == 1:
-            weight = f4(log_weights[0, subject, h])
-            for t in range(out.shape[1]):
-                out[h, t] = weight
-        else:
-            for t in range(out.shape[1]):
-                out[h, t] = log_weights[t, subject, h]
-
-
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def update_subjects(
     apart: np.ndarray,
@@ -104,25 +95,22 @@ def update_subjects(
 ) -> float:
     """The E-step and a Newton step for every subject. Returns the summed squared moves of gamma.
 
-    room: 5 x components x frames. The first two must be 0, and get the memberships' sums and those of gamma.
+    room: 4 x components x frames. The first two must be 0, and get the memberships' sums and those of gamma.
     """
     components, frames = atoms.shape
-    mass, sums, shares, own_weights, work = room[0], room[1], room[2], room[3], room[4]
-    moved, centre = 0.0, work[0]
+    mass, sums, shares, work = room[0], room[1], room[2], room[3]
+    moved, scale, centre = 0.0, work[1], work[2]
     for i in range(len(gamma)):
         own, seen = gamma[i], observed[i]
-        _spread(log_weights, i, own_weights)
-        memberships(own, atoms, own_weights, shares, work)
+        memberships(own, atoms, log_weights[:, i], shares, work)
         for t in range(frames):
-            centre[t] = 0
-        for h in range(components):
-            for t in range(frames):
-                centre[t] += shares[h, t] * atoms[h, t]
+            inverse = f4(1) / scale[t]
+            centre[t], scale[t] = centre[t] * inverse, seen[t] * inverse
         moved += newton_step(own, centre, apart[i], together[i], seen)
         for h in range(components):
             count = f4(0)
             for t in range(frames):
-                share = shares[h, t] * seen[t]
+                share = shares[h, t] * scale[t]
                 mass[h, t] += share
                 sums[h, t] += share * own[t]
                 count += share
@@ -130,7 +118,7 @@ def update_subjects(
                 counts[0, i, h] = count
             else:
                 for t in range(frames):
-                    counts[t, i, h] = shares[h, t] * seen[t]
+                    counts[t, i, h] = shares[h, t] * scale[t]
     return moved
 
 
@@ -165,7 +153,7 @@ def run_em(
 
     It is no kernel, as numba would compile each of the three again inside it.
     """
-    room = np.zeros((5, max(len(atoms), 2), atoms.shape[1]), dtype=f4)
+    room = np.zeros((4, max(len(atoms), 3), atoms.shape[1]), dtype=f4)
     work, counts = np.empty((8, 2 * atoms.shape[1])), np.empty_like(log_weights)
     enough, before = tolerance**2 * observed.sum(), 0.0
     for done in range(1, most_passes + 1):
@@ -190,12 +178,11 @@ def assess(
     labels: np.ndarray,
 ) -> float:
     """The log density of the data and gamma, less a constant. Fills `labels`, with -1 where unobserved."""
-    room = np.empty((3, max(len(atoms), 2), atoms.shape[1]), f4)
-    shares, own_weights, work = room[0], room[1], room[2]
+    room = np.empty((2, max(len(atoms), 3), atoms.shape[1]), f4)
+    shares, work = room[0], room[1]
     total = 0.0
     for i in range(len(gamma)):
-        _spread(log_weights, i, own_weights)
-        memberships(gamma[i], atoms, own_weights, shares, work)
+        memberships(gamma[i], atoms, log_weights[:, i], shares, work)
         for t in range(atoms.shape[1]):
             rise = _exp(f4(2) * gamma[i, t])
             fit = (apart[i, t] * (f4(1) + rise) + together[i, t] * (f4(1) + f4(1) / rise)) * f4(0.25)
