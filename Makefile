@@ -44,7 +44,7 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint --configfile tests/data/tiny/config.yaml
 
-# Writes docs/benchmarks.md, in about 40 minutes. A peer that is not installed is skipped.
+# Writes docs/benchmarks.md, in about 45 minutes. A peer that is not installed is skipped.
 benchmarks: setup
 	$(BIN)/python benchmarks/run.py
 
