@@ -1,5 +1,6 @@
 """The updates of idPAC and idPMAC, against their posteriors written out with scipy's densities."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import minimize, minimize_scalar
@@ -12,7 +13,8 @@ from fluxconn.methods._population import mixture
 from fluxconn.methods._population.arrays import design_matrix
 from fluxconn.methods._population.panel import Panel
 from fluxconn.methods.idpac import kernels as pair
-from fluxconn.methods.idpac.model import _start, fit_idpac
+from fluxconn.methods.idpac.model import State as PairState
+from fluxconn.methods.idpac.model import fit_idpac
 from fluxconn.methods.idpmac import kernels as matrix
 from fluxconn.methods.idpmac.model import State, fit_idpmac
 from fluxconn.papers.simulate import kundu_scores as scores
@@ -28,21 +30,19 @@ def small():
     return Panel.of(truth.series), design_matrix(truth.covariates)
 
 
-def f4(*values):
-    return [np.array([value], dtype=np.float32) for value in values]
-
-
 @pytest.mark.parametrize(("a", "b", "centre"), [(0.3, -1.2, 0.5), (4.0, 4.1, -1.0), (0, 0, 0.2), (9, -9, 2)])
 def test_newton_climbs_to_the_mode_of_gamma(a, b, centre):
     def cost(gamma):
         rho = np.tanh(gamma)
         return -multivariate_normal.logpdf([a, b], cov=[[1, rho], [rho, 1]]) - norm.logpdf(gamma, centre, SD)
 
-    gamma, *data = f4(2.5, centre, (a - b) ** 2 / 2, (a + b) ** 2 / 2, 1)
-    costs = []
+    # One subject, one component, and sixteen equal frames.
+    own = np.repeat(np.float32([(a - b) ** 2 / 2, (a + b) ** 2 / 2, 1, 2.5, centre]), 16).reshape(5, 1, 16)
+    room = [np.zeros(shape, np.float32) for shape in [(1, 16), (3, 16), (2, 1, 16)]]
+    costs, gamma = [], own[3, 0]
     for _ in range(40):
         costs.append(cost(float(gamma[0])))
-        pair.newton_step(gamma, *data)
+        pair.update_subjects(own[:3], own[3], own[4], *np.zeros((2, 1, 1, 1)), *room)
     assert (np.diff(costs) < 1e-6).all()
     assert gamma[0] == pytest.approx(minimize_scalar(cost, bounds=(-3, 3)).x, abs=1e-3)
 
@@ -55,9 +55,9 @@ def log_prior(atoms, coefficients, penalty):
 def test_idpac_em_climbs_its_posterior_to_a_mode(small, per_frame):
     panel, design = small
     a, b = panel.values[:2]
-    data = ((a - b) ** 2 / 2, (a + b) ** 2 / 2, panel.observed)
-    gamma, atoms, members = _start(*data[:2], panel.window_bounds(11), 3)
-    coefficients, log_weights = mixture.first_weights(design, members, 30, per_frame)
+    state = PairState(panel, design, 3, per_frame)
+    state.start(a, b)
+    gamma, atoms, coefficients = state.gamma, state.atoms, state.weights.coefficients
 
     def density(gamma, atoms, coefficients):
         rho = np.tanh(gamma.astype(float))
@@ -72,7 +72,7 @@ def test_idpac_em_climbs_its_posterior_to_a_mode(small, per_frame):
 
     climb = []
     for passes in [1] * 20 + [1500]:
-        pair.run_em(*data, design, 1.5 * panel.linked, gamma, atoms, coefficients, log_weights, passes, 0.0)
+        state.converge(1.5, passes, 0.0)
         climb.append(posterior(gamma, atoms, coefficients))
     assert (np.diff(climb) > -1e-3).all() and climb[-1] > climb[0] + 1
     rng = np.random.default_rng(0)
@@ -82,8 +82,7 @@ def test_idpac_em_climbs_its_posterior_to_a_mode(small, per_frame):
         assert posterior(*moved) < climb[-1] + 1e-4
 
     constant = panel.observed.sum() * np.log((2 * np.pi) ** 1.5 * SD)
-    assessed = pair.assess(*data, gamma, atoms, log_weights, np.zeros((8, 30), dtype=np.int8))
-    assert assessed - constant == pytest.approx(density(gamma, atoms, coefficients), abs=0.02)
+    assert state.assess()[0] - constant == pytest.approx(density(gamma, atoms, coefficients), abs=0.02)
 
 
 def test_sweeps_reach_the_mode_of_a_precision_matrix():
@@ -104,9 +103,13 @@ def test_sweeps_reach_the_mode_of_a_precision_matrix():
         fit = (np.linalg.slogdet(p)[1] - frame @ p @ frame - matrix.ALPHA * np.trace(p)) / 2
         return -fit - norm.logpdf(p[off], centre[off], SD).sum()
 
-    offdiagonal, diagonal, covariance = np.zeros((4, 4), "f4"), np.ones(4, "f4"), np.eye(4, dtype="f4")
+    matrices, vectors = np.zeros((3, 4, 16), "f4"), np.zeros((matrix.VECTORS, 16), "f4")
+    offdiagonal, covariance, centres = matrices[..., :4]
+    covariance[:], centres[:], diagonal = np.eye(4), centre, vectors[matrix.DIAGONAL, :4]
+    vectors[matrix.FRAME, :4], vectors[matrix.VARIANCES, :4] = frame, 1
+    sweep = numba.njit(matrix.sweep)
     for _ in range(100):
-        matrix.sweep(frame, centre, offdiagonal, diagonal, covariance, np.empty((4, 4), "f4"))
+        sweep(matrices, vectors)
         assert np.linalg.eigvalsh(offdiagonal + np.diag(diagonal))[0] > 0
     best = precision(minimize(cost, np.eye(4)[np.tril_indices(4)]).x)
     assert np.allclose(offdiagonal + np.diag(diagonal), best, atol=2e-3)
@@ -125,13 +128,13 @@ def test_idpmac_em_climbs_its_posterior(small, per_frame):
         fit = np.linalg.slogdet(p)[1] - np.einsum("tiv,tivw,tiw->ti", state.values, p, state.values)
         fit -= matrix.ALPHA * state.diagonals.sum(axis=2)
         logs = -np.sum((rows[:, :, None] - state.atoms[:, None]) ** 2 * off, axis=4) / (2 * SD**2)
-        prior = logsumexp(logs + state.log_weights[..., None], axis=2).sum(axis=2)
+        prior = logsumexp(logs + state.weights.logs[..., None], axis=2).sum(axis=2)
         return np.sum((fit / 2 + prior) * panel.observed.T)
 
     climb = []
     for _ in range(25):
         state.step(1.0)
-        climb.append(density() + log_prior(np.moveaxis(state.atoms, 0, -1), state.coefficients, 1.0))
+        climb.append(density() + log_prior(np.moveaxis(state.atoms, 0, -1), state.weights.coefficients, 1.0))
     assert (np.diff(climb) > -1e-3).all() and climb[-1] > climb[0] + 1
     assert state.assess()[0] == pytest.approx(density(), abs=0.05)
 

@@ -1,12 +1,14 @@
 """Change points of single edges: proposed by their fused lasso, and tested on the subject's own frames."""
 
-import numba
+import math
+
 import numpy as np
 
 from fluxconn.core.correlation import autocorrelations, standardise
 from fluxconn.core.data import Series, parts, rows_of
 from fluxconn.measures.change_points import SHORTEST
 from fluxconn.signal.prewhiten import prewhiten
+from fluxconn.solvers.compiled import kernel, part
 from fluxconn.solvers.fused_lasso import solve_into
 
 _PENALTY_SHARE = 0.1
@@ -25,8 +27,8 @@ def edge_change_points(
     Nothing is corrected over edges.
     """
     found = [np.empty((0, 2), dtype=int)]
-    for part in np.unique(parts(series)):
-        run = rows_of(series, parts(series) == part)
+    for number in np.unique(parts(series)):
+        run = rows_of(series, parts(series) == number)
         rows = (frames >= run.frames[0]) & (frames <= run.frames[-1])
         if len(run.frames) < 2 * SHORTEST or rows.sum() < 2:
             continue
@@ -35,70 +37,90 @@ def edge_change_points(
             # A burst of amplitude would let a few frames decide a segment's correlation.
             values = standardise(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300))
         memory = autocorrelations(values)
-        flags = _search(
-            np.ascontiguousarray(estimate[rows].T, dtype=np.float32),
+        courses, count = np.ascontiguousarray(estimate[rows].T, dtype=np.float32), len(run.frames)
+        flags, length = np.zeros((len(courses), count), dtype=bool), courses.shape[1]
+        _search(
+            courses,
             np.searchsorted(run.frames, frames[rows]),
             np.ascontiguousarray(values.T),
             np.isin(run.frames, network_points),
             np.maximum(1 + 2 * memory.T @ memory, 1),
+            flags,
+            np.ones((3, length)),
+            np.empty((5, 2 * length)),
+            np.zeros((count + 1, 4)),
+            np.zeros(count + 2, dtype=np.int64),
         )
         edges, where = np.nonzero(flags)
         found.append(np.column_stack([edges, run.frames[where]]))
     return np.vstack(found)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel()
 def _search(
-    estimate: np.ndarray, row_of: np.ndarray, values: np.ndarray, known: np.ndarray, inflation: np.ndarray
-) -> np.ndarray:
-    """Flags, edges x rows of `values`. `inflation` is Bartlett's factor on each correlation's variance."""
-    count, length = values.shape[1], estimate.shape[1]
-    flags = np.zeros((len(estimate), count), dtype=np.bool_)
-    course, fitted, weights, penalty = np.empty(length), np.empty(length), np.ones(length), np.empty(length)
-    work, sums, jumps = np.empty((5, 2 * length)), np.zeros((count + 1, 3)), np.empty(count)
-    bounds, edge = np.zeros(count + 2, dtype=np.int64), -1
+    estimate: np.ndarray,
+    row_of: np.ndarray,
+    values: np.ndarray,
+    known: np.ndarray,
+    inflation: np.ndarray,
+    flags: np.ndarray,
+    course: np.ndarray,
+    work: np.ndarray,
+    sums: np.ndarray,
+    bounds: np.ndarray,
+) -> None:
+    """Sets `flags`, edges x rows of `values`. `inflation` is Bartlett's factor on each edge's variance.
+
+    course: an edge's values, their weights and its penalties. sums: three running sums, and the jumps.
+    """
+    count, length, edge = values.shape[1], estimate.shape[1], -1
     for a in range(len(values)):
         for b in range(a + 1, len(values)):
             edge += 1
-            mean, total, largest = estimate[edge].mean(), 0.0, 0.0
+            mean = total = largest = 0.0
             for t in range(length):
-                course[t] = estimate[edge, t]
-                total += course[t] - mean
-                largest = max(largest, abs(total))
-            penalty[:] = _PENALTY_SHARE * largest
-            solve_into(course, weights, penalty, fitted, work)
-            jumps[:] = 0
-            for t in range(1, length):
-                jumps[row_of[t]] = abs(fitted[t] - fitted[t - 1])
+                course[0, t] = estimate[edge, t]
+                mean += course[0, t]
+            for t in range(length):
+                total += course[0, t] - mean / length
+                largest = abs(total) if abs(total) > largest else largest
+            for t in range(length):
+                course[2, t] = _PENALTY_SHARE * largest
+            solve_into(course, course[2], work)
             for t in range(count):
-                jumps[t] = np.inf if known[t] else jumps[t]
-                sums[t + 1, 0] = sums[t, 0] + values[a, t] ** 2
-                sums[t + 1, 1] = sums[t, 1] + values[b, t] ** 2
+                sums[t + 1, 0] = sums[t, 0] + values[a, t] * values[a, t]
+                sums[t + 1, 1] = sums[t, 1] + values[b, t] * values[b, t]
                 sums[t + 1, 2] = sums[t, 2] + values[a, t] * values[b, t]
+                sums[t, 3] = np.inf if known[t] else 0.0
+            for t in range(1, length):
+                if not known[row_of[t]]:
+                    sums[row_of[t], 3] = abs(course[0, t] - course[0, t - 1])
 
-            number = 0
+            number = count - count
             for t in range(SHORTEST, count - SHORTEST + 1):
-                if jumps[t] > 1e-9 and jumps[t] >= jumps[t - SHORTEST + 1 : t + SHORTEST].max():
-                    number += 1
-                    bounds[number] = t
+                peak = sums[t, 3] > 1e-9
+                for near in range(t - SHORTEST + 1, t + SHORTEST if peak else 0):
+                    peak &= sums[t, 3] >= sums[near, 3]
+                number += peak
+                bounds[number] = t if peak else bounds[number]
             bounds[number + 1] = count
             for kept in range(1, _prune(bounds, number, sums, known, inflation[a, b]) + 1):
                 flags[edge, bounds[kept]] = True
-    return flags
 
 
-@numba.njit(cache=True, error_model="numpy")
+@part()
 def _prune(bounds: np.ndarray, number: int, sums: np.ndarray, known: np.ndarray, inflation: float) -> int:
     """Remove the weakest of bounds[1 : number + 1] until all pass. Returns how many are left."""
-    searched = 2 * np.log(len(known)) + 2
+    searched = 2 * math.log(len(known)) + 2
     while number:
         weakest, least = 0, 1.0
         before, before_variance = 0.0, 0.0
         for segment in range(number + 1):
             start, stop = bounds[segment], bounds[segment + 1]
-            scale = np.sqrt((sums[stop, 0] - sums[start, 0]) * (sums[stop, 1] - sums[start, 1])) + 1e-300
-            z = np.arctanh(min(max((sums[stop, 2] - sums[start, 2]) / scale, -0.9999), 0.9999))
-            variance = 1 / max((stop - start) / inflation - 3, 1e-3)
+            scale = math.sqrt((sums[stop, 0] - sums[start, 0]) * (sums[stop, 1] - sums[start, 1])) + 1e-300
+            r, size = (sums[stop, 2] - sums[start, 2]) / scale, (stop - start) / inflation - 3
+            z = math.atanh(r if abs(r) < 0.9999 else math.copysign(0.9999, r))
+            variance = 1 / size if size > 1e-3 else 1e3
             if segment:
                 needed = _AT_A_KNOWN_POINT if known[start] else searched
                 strength = (z - before) ** 2 / (variance + before_variance) / needed

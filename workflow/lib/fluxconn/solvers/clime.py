@@ -11,9 +11,22 @@ Only the inverse of that k x k block of A is kept, so a pivot costs O(k d).
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
+
+from fluxconn.solvers.compiled import aligned, kernel, part
+from fluxconn.solvers.lanes import (
+    DOUBLES,
+    above,
+    if_above,
+    larger,
+    largest,
+    lowest_bit,
+    read,
+    total,
+    write,
+    zeros,
+)
 
 # Tolerances, for a matrix scaled to a largest entry of 1.
 _TIE = 1e-12
@@ -23,8 +36,11 @@ _DUAL_RATE = 1e-10
 _PATIENCE = 30
 _PIVOTS_PER_REGION = 2000
 _STUCK = -1.0
-# Loops run to a multiple of this, over zeros, as a vectorised loop's scalar tail costs as much as its body.
-_LANES = 16
+_FUSED = {"contract"}
+# The rows of the primal side, and of the dual. The basic values lie by their place in the basis, and their
+# signs are 0 beyond it. A product is with the matrix, and is free (1) or at its bound (0). A fall is for
+# a unit step.
+_SIGN, _BASIC, _BASIC_FALL, _PRODUCT, _PRODUCT_FALL, _FREE, _SPARE = range(7)
 
 
 @dataclass(frozen=True)
@@ -49,20 +65,21 @@ def clime_path(matrix: ArrayLike, lambdas: ArrayLike) -> ClimePath:
         raise ValueError(f"CLIME needs one or more positive lambdas, not {lambdas}.")
 
     scale = np.abs(matrix).max() or 1.0
-    scaled = _aligned(np.pad(matrix / scale, (0, -len(matrix) % _LANES)))
+    d = len(matrix) + -len(matrix) % DOUBLES
+    scaled = transposed = aligned((d, d))
+    scaled[: len(matrix), : len(matrix)] = matrix / scale
     # One copy stays in the cache where two would not.
-    transposed = scaled if np.array_equal(matrix, matrix.T) else _aligned(scaled.T)
+    if not np.array_equal(matrix, matrix.T):
+        (transposed := aligned((d, d)))[:] = scaled.T
     order = np.argsort(-lambdas)
     descending = lambdas[order]
     solutions = np.zeros((len(matrix), len(lambdas), len(matrix)))
-    d = len(scaled)
-    work = np.tile(np.arange(d), (3, 1)), _aligned(np.zeros((d + 12, d))), _aligned(np.zeros((2, 3 * d)))
-    lowest = np.array(
-        [
-            _follow(scaled, transposed, j, descending, solutions[j], _PATIENCE, *work)
-            for j in range(len(matrix))
-        ]
-    )
+    # With an odd number of cache lines in a row, a column is spread over the whole cache.
+    inverse, sides, room = aligned((d, d | DOUBLES)), aligned((2, _SPARE + 1, d)), aligned((3, 2 * d))
+    work = (np.tile(np.arange(d), (3, 1)), inverse, *sides, room)
+    lowest = np.empty(len(matrix))
+    for j, out in enumerate(solutions):
+        lowest[j] = _follow(scaled, transposed, j, descending, out, _PATIENCE, *work)
     if (lowest == _STUCK).any():
         raise ArithmeticError(
             f"CLIME did not converge on column {np.argmax(lowest == _STUCK)}: "
@@ -72,15 +89,6 @@ def clime_path(matrix: ArrayLike, lambdas: ArrayLike) -> ClimePath:
     return ClimePath(solutions.transpose(1, 2, 0)[np.argsort(order)], lambdas[:, None] >= lowest)
 
 
-def _aligned(matrix: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    spare = np.empty(matrix.size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    copy = spare[start : start + matrix.size].reshape(matrix.shape)
-    copy[:] = matrix
-    return copy
-
-
 def symmetrise(columns: np.ndarray) -> np.ndarray:
     """Of entries (j, k) and (k, j), keep the smaller in size. Works on the last two axes."""
     mirrored = np.swapaxes(columns, -1, -2)
@@ -88,125 +96,142 @@ def symmetrise(columns: np.ndarray) -> np.ndarray:
     return np.triu(smaller) + np.swapaxes(np.triu(smaller, 1), -1, -2)
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@part(_FUSED)
 def _times(inverse: np.ndarray, vector: np.ndarray, k: int, out: np.ndarray) -> None:
-    """out = inverse @ vector, on the leading k x k block. Zeroes the vector's padding."""
-    width = k + -k % _LANES
-    for b in range(k, width):
-        vector[b] = 0.0
-    for a in range(k):
-        total = 0.0
-        for b in range(width):
-            total += inverse[a, b] * vector[b]
-        out[a] = total
+    """out = inverse @ vector, on the leading k x k block, two rows at a time."""
+    for a in range(0, k, 2):
+        one = other = zeros(vector)
+        for b in range(0, k, DOUBLES):
+            one += read(inverse, (a, b)) * read(vector, b)
+            other += read(inverse, (a + 1, b)) * read(vector, b)
+        out[a], out[a + 1] = total(one), total(other)
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@part(_FUSED)
 def _combine(
     matrix: np.ndarray, picks: np.ndarray, weights: np.ndarray, k: int, width: int, out: np.ndarray
 ) -> None:
-    """out = weights[:k] @ matrix[picks[:k], :width], four rows to a pass over `out`."""
-    width += -width % _LANES
-    for i in range(width):
-        out[i] = 0.0
-    for a in range(0, k - 3, 4):
-        p, q, r, s = picks[a], picks[a + 1], picks[a + 2], picks[a + 3]
-        wp, wq, wr, ws = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
-        for i in range(width):
-            out[i] += wp * matrix[p, i] + wq * matrix[q, i] + wr * matrix[r, i] + ws * matrix[s, i]
-    for a in range(k - k % 4, k):
-        p, wp = picks[a], weights[a]
-        for i in range(width):
-            out[i] += wp * matrix[p, i]
+    """out = weights[:k] @ matrix[picks[:k], :width], with four sums at a time held in registers."""
+    last = (width - 1) // DOUBLES * DOUBLES
+    for i in range(0, width, 4 * DOUBLES):
+        # At the end, some are repeats.
+        j, m, n = min(i + DOUBLES, last), min(i + 2 * DOUBLES, last), min(i + 3 * DOUBLES, last)
+        p = q = r = s = zeros(out)
+        for a in range(k):
+            row, weight = picks[a], weights[a]
+            p += weight * read(matrix, (row, i))
+            q += weight * read(matrix, (row, j))
+            r += weight * read(matrix, (row, m))
+            s += weight * read(matrix, (row, n))
+        write(out, i, p)
+        write(out, j, q)
+        write(out, m, r)
+        write(out, n, s)
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@part(_FUSED)
+def _add(values: np.ndarray, factor: float, change: np.ndarray, size: int) -> None:
+    for i in range(0, size, DOUBLES):
+        write(values, i, read(values, i) + factor * read(change, i))
+
+
+@part(_FUSED)
 def _add_outer(inverse: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float, k: int) -> None:
-    width = k + -k % _LANES
-    for b in range(k, width):
-        right[b] = 0.0
-    for a in range(k):
-        weight = factor * left[a]
-        for b in range(width):
-            inverse[a, b] += weight * right[b]
+    for a in range(0, k, 2):
+        one, other = factor * left[a], factor * left[a + 1] if a + 1 < k else 0.0
+        for b in range(0, k, DOUBLES):
+            values = read(right, b)
+            write(inverse, (a, b), read(inverse, (a, b)) + one * values)
+            write(inverse, (a + 1, b), read(inverse, (a + 1, b)) + other * values)
 
 
-@numba.njit(cache=True, error_model="numpy")
-def _fill_bounds(
+@part(_FUSED)
+def _ratio_test(
+    side: np.ndarray,
+    names: np.ndarray,
+    k: int,
     bound: float,
-    values: np.ndarray,
     shrink: float,
-    sign: float,
-    change: np.ndarray,
-    gap: np.ndarray,
-    rate: np.ndarray,
-) -> None:
-    """Gaps to +-`bound`, and how fast they close as it falls by `shrink` and values add sign * change."""
-    d = np.uint64(len(values))
-    for i in range(d):
-        rate[i] = 0.0
-    for i in range(d):
-        gap[d + i], gap[d + d + i] = bound - values[i], bound + values[i]
-    for i in range(d):
-        rate[d + i], rate[d + d + i] = shrink + sign * change[i], shrink - sign * change[i]
+    least_rate: float,
+    bland: bool,
+    room: np.ndarray,
+) -> tuple[int, float, float]:
+    """The first gap to close on one side, or -1 if none ever does; the step that closes it; and its sign.
 
-
-@numba.njit(cache=True, error_model="numpy")
-def _ratio_test(gap: np.ndarray, rate: np.ndarray, least_rate: float, bland: bool) -> tuple[int, float]:
-    """The first gap to close, and the step that closes it; -1 if none ever does.
-
-    Among ties, take the fastest, which is the most stable pivot (Harris), or the first (Bland).
+    Gap a is a basic value's from zero. Gap d + i is a product's from its sign times `bound`, which falls by
+    `shrink`. Among ties, take the fastest, which is the most stable pivot (Harris), or the first by the basic
+    values' `names` (Bland). The rows of `room` get the gaps, the rates at which they close, and the signs.
     """
-    # Floats that are not negative sort as their bits do, and a maximum of integers vectorises.
-    top = 0
-    for i in range(len(gap)):
-        speed = rate[i] / (max(gap[i], 0.0) + _TIE) if rate[i] > least_rate else 0.0
-        top = max(top, int(np.float64(speed).view(np.int64)))
-    quickest = np.int64(top).view(np.float64)
-    first, last = len(gap), -1
-    for i in range(len(gap)):
-        tied = (gap[i] * quickest <= rate[i] * (1 + _TIE)) & (rate[i] > least_rate)
-        first, last = min(first, i if tied else len(gap)), max(last, i if tied else -1)
-    if last < 0:
-        return -1, np.inf
-    best = first
-    for i in range(first + 1, 0 if bland else last + 1):
-        if gap[i] * quickest <= rate[i] * (1 + _TIE) and rate[i] > rate[best]:
-            best = i
-    return best, max(gap[best], 0.0) / rate[best]
+    d, size, speeds = side.shape[1], zeros(room), zeros(room)
+    for a in range(0, k, DOUBLES):
+        rate = read(side, (_SIGN, a)) * read(side, (_BASIC_FALL, a))
+        size += larger(rate, 0.0 - rate)
+        write(room, (0, a), read(side, (_SIGN, a)) * read(side, (_BASIC, a)))
+        write(room, (1, a), rate)
+    least_rate *= 1 + total(size)
+    # The products' gaps follow at once.
+    first = k + -k % DOUBLES
+    for i in range(0, d, DOUBLES):
+        product, fall = read(side, (_PRODUCT, i)), read(side, (_PRODUCT_FALL, i))
+        sign = if_above(shrink * product, bound * fall, 1.0, -1.0)
+        write(room, (0, first + i), bound - sign * product)
+        write(room, (1, first + i), read(side, (_FREE, i)) * (shrink - sign * fall))
+        write(room, (2, first + i), sign)
+    for i in range(0, first + d, DOUBLES):
+        rate = read(room, (1, i))
+        speed = rate / (larger(read(room, (0, i)), 0.0) + _TIE)
+        speeds = larger(speeds, if_above(rate, least_rate, speed, 0.0))
+    quickest, best, merit = largest(speeds) / (1 + 2 * _TIE), -1, -np.inf
+    for start in range(0, first + d, DOUBLES):
+        tied = above(read(room, (1, start)), larger(read(room, (0, start)) * quickest, least_rate))
+        while tied != 0:
+            i, tied = start + lowest_bit(tied), tied & tied - 1
+            own = -1.0 * (names[i] if i < k else d + i) if bland else room[1, i]
+            if own > merit:
+                best, merit = i, own
+    if best < 0:
+        return best, np.inf, 0.0
+    step = room[0, best] / room[1, best] if room[0, best] > 0 else 0.0
+    return best if best < k else d + best - first, step, room[2, best]
 
 
-@numba.njit(cache=True, error_model="numpy")
-def _invert(matrix: np.ndarray, rows: np.ndarray, cols: np.ndarray, k: int, inverse: np.ndarray) -> None:
-    """Invert the basis afresh, which clears the rounding error that updates gather."""
-    swaps, pivot_row = np.empty(k, np.int64), np.empty(k)
+@part(_FUSED)
+def _invert(
+    matrix: np.ndarray,
+    rows: np.ndarray,
+    row_sign: np.ndarray,
+    cols: np.ndarray,
+    k: int,
+    inverse: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+) -> None:
+    """Invert the basis afresh, which clears the rounding error that updates gather.
+
+    By Gauss-Jordan in place. Its partial pivoting reorders the rows of the basis.
+    """
     for b in range(k):
         for a in range(k):
             inverse[b, a] = matrix[rows[b], cols[a]]
-    # Gauss-Jordan in place, with partial pivoting. numba's np.linalg.inv takes longer to compile.
     for a in range(k):
-        largest = a
+        top = a
         for b in range(a + 1, k):
-            largest = b if abs(inverse[b, a]) > abs(inverse[largest, a]) else largest
-        swaps[a], scale = largest, 1 / inverse[largest, a]
-        inverse[largest, a] = 1.0
-        for c in range(k):
-            pivot_row[c] = scale * inverse[largest, c]
-            inverse[largest, c] = inverse[a, c]
+            top = b if abs(inverse[b, a]) > abs(inverse[top, a]) else top
+        rows[a], rows[top], row_sign[a], row_sign[top] = rows[top], rows[a], row_sign[top], row_sign[a]
+        scale, inverse[top, a] = 1 / inverse[top, a], 1.0
+        for c in range(0, k, DOUBLES):
+            write(right, c, scale * read(inverse, (top, c)))
+            write(inverse, (top, c), read(inverse, (a, c)))
         for b in range(k):
-            factor, inverse[b, a] = inverse[b, a], 0.0
-            for c in range(k):
-                inverse[b, c] -= factor * pivot_row[c]
-        for c in range(k):
-            inverse[a, c] = pivot_row[c]
-    for a in range(k - 1, -1, -1):
-        for b in range(k):
-            inverse[b, a], inverse[b, swaps[a]] = inverse[b, swaps[a]], inverse[b, a]
+            left[b], inverse[b, a] = inverse[b, a], 0.0
+        _add_outer(inverse, left, right, -1.0, k)
+        for c in range(0, k, DOUBLES):
+            write(inverse, (a, c), read(right, c))
 
 
-@numba.njit(cache=True, error_model="numpy")
-def _solve(
-    matrix: np.ndarray,
+@part(_FUSED)
+def _refine(
+    transposed: np.ndarray,
     inverse: np.ndarray,
     rows: np.ndarray,
     row_sign: np.ndarray,
@@ -215,22 +240,29 @@ def _solve(
     target: int,
     level: float,
     theta: np.ndarray,
+    residual: np.ndarray,
+    miss: np.ndarray,
+    change: np.ndarray,
 ) -> None:
-    """The basis's non-zero entries at lambda = `level`, with one round of iterative refinement."""
-    miss, change = np.empty(len(matrix)), np.empty(k)
-    theta[:k] = 0.0
-    for _ in range(2):
-        for b in range(k):
-            total = (rows[b] == target) + level * row_sign[b]
-            for a in range(k):
-                total -= matrix[rows[b], cols[a]] * theta[a]
-            miss[b] = total
-        _times(inverse, miss, k, change)
-        for a in range(k):
-            theta[a] += change[a]
+    """Move `theta` to the basis's solution at lambda = `level`, by two rounds of iterative refinement."""
+    for done in range(3):
+        _combine(transposed, cols, theta, k, len(residual), residual)
+        residual[target] -= 1.0
+        if done < 2:
+            for b in range(k):
+                miss[b] = level * row_sign[b] - residual[rows[b]]
+            _times(inverse, miss, k, change)
+            _add(theta, 1.0, change, k)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@part(_FUSED)
+def _remove(side: np.ndarray, names: np.ndarray, place: int, k: int) -> None:
+    """The last of the basic values, at `k`, fills the hole."""
+    names[place], side[_SIGN, place], side[_BASIC, place] = names[k], side[_SIGN, k], side[_BASIC, k]
+    side[_SIGN, k] = 0.0
+
+
+@kernel(_FUSED)
 def _follow(
     matrix: np.ndarray,
     transposed: np.ndarray,
@@ -239,143 +271,129 @@ def _follow(
     out: np.ndarray,
     patience: int,
     places: np.ndarray,
+    inverse: np.ndarray,
+    primal: np.ndarray,
+    dual: np.ndarray,
     room: np.ndarray,
-    bounds: np.ndarray,
 ) -> float:
     """Follow one column down through `lambdas`, filling the rows of `out`.
 
     Returns 0 if all were reached, else the lambda below which the column is infeasible, or `_STUCK`.
 
-    The last three arguments are room to work in, and the first row of `places` counts from 0.
+    The last five arguments are room to work in: the first row of `places` counts from 0.
 
     Primal: `theta` on `cols`, and residual = A theta - e, which is lambda * `row_sign` on `rows`.
-    Dual: `dual` on `rows`, opposite in sign to `row_sign`, and price = A' dual, which is `col_sign` on
-    `cols` and within [-1, 1] elsewhere. `inverse` is indexed by position in `cols`, then in `rows`.
+    Dual: `weight` on `rows`, of `row_sign`, and price = A' weight, which is -`col_sign` on `cols` and within
+    [-1, 1] elsewhere. `inverse` is indexed by position in `cols`, then in `rows`; beyond k columns it is 0,
+    to the end of the cache line.
     """
     d = len(matrix)
     slots, rows, cols = places[0], places[1], places[2]
-    inverse, row_sign, col_sign, left, right = room[:d], room[d], room[d + 1], room[d + 2], room[d + 3]
-    theta, dual, residual, price = room[d + 4], room[d + 5], room[d + 6], room[d + 7]
-    d_theta, d_dual, d_residual, d_price = room[d + 8], room[d + 9], room[d + 10], room[d + 11]
-    # Both ratio tests see three blocks of d: a basic value reaching zero, an upper bound, a lower bound.
-    gap, rate = bounds[0], bounds[1]
-    for i in range(d):
-        residual[i] = price[i] = 0.0
+    col_sign, theta, d_theta = primal[_SIGN], primal[_BASIC], primal[_BASIC_FALL]
+    row_sign, weight, d_weight = dual[_SIGN], dual[_BASIC], dual[_BASIC_FALL]
+    residual, d_residual, left = primal[_PRODUCT], primal[_PRODUCT_FALL], primal[_SPARE]
+    price, d_price, right = dual[_PRODUCT], dual[_PRODUCT_FALL], dual[_SPARE]
+    for i in range(0, d, DOUBLES):
+        for row in range(_SPARE + 1):
+            write(primal, (row, i), row == _FREE)
+            write(dual, (row, i), row == _FREE)
     residual[target] = -1.0
-    # With k = 0, numba would compile each helper twice: for that literal, and for any number.
+    # With k = 0, numba would compile each part twice: for that literal, and for any number.
     level, k, done, stalled, updates = 1.0, d - d, 0, 0, 0
 
     for _ in range(_PIVOTS_PER_REGION * d):
         if updates > 50 + 4 * k:
-            _invert(matrix, rows, cols, k, inverse)
-            _solve(matrix, inverse, rows, row_sign, cols, k, target, level, theta)
-            _combine(transposed, cols, theta, k, d, residual)
-            residual[target] -= 1.0
-            _combine(inverse, slots, col_sign, k, k, dual)
-            _combine(matrix, rows, dual, k, d, price)
+            _invert(matrix, rows, row_sign, cols, k, inverse, left, right)
+            _refine(transposed, inverse, rows, row_sign, cols, k, target, level, theta, residual, right, left)
+            _combine(inverse, slots, col_sign, k, k, weight)
+            _add(weight, -2.0, weight, k)
+            _combine(matrix, rows, weight, k, d, price)
             updates = 0
         bland = stalled >= patience
 
         # Lower lambda until an entry reaches zero or a slack constraint becomes tight.
         _times(inverse, row_sign, k, d_theta)
         _combine(transposed, cols, d_theta, k, d, d_residual)
-        _fill_bounds(level, residual, 1.0, -1.0, d_residual, gap, rate)
-        size = 1.0
-        for a in range(k):
-            gap[cols[a]], rate[cols[a]] = col_sign[a] * theta[a], col_sign[a] * d_theta[a]
-            rate[d + rows[a]] = rate[2 * d + rows[a]] = 0.0
-            size += abs(d_theta[a])
-        event, fall = _ratio_test(gap, rate, _PRIMAL_RATE * size, bland)
+        event, fall, new_sign = _ratio_test(primal, cols, k, level, 1.0, _PRIMAL_RATE, bland, room)
         while lambdas[done] >= level - fall - _TIE:
-            _solve(matrix, inverse, rows, row_sign, cols, k, target, lambdas[done], left)
+            fall, level = fall - level + lambdas[done], lambdas[done]
+            _refine(transposed, inverse, rows, row_sign, cols, k, target, level, theta, residual, right, left)
             for a in range(k):
-                if col_sign[a] * left[a] > _TIE:
-                    out[done, cols[a]] = left[a]
+                if col_sign[a] * theta[a] > _TIE:
+                    out[done, cols[a]] = theta[a]
             done += 1
             if done == len(lambdas):
                 return 0.0
         level -= fall
-        for a in range(k):
-            theta[a] -= fall * d_theta[a]
-        for i in range(d):
-            residual[i] -= fall * d_residual[i]
+        _add(theta, -fall, d_theta, k)
+        _add(residual, -fall, d_residual, d)
 
-        # Move the dual in the one direction that this frees.
-        new_row, new_sign, old_col = event % d, 1.0 if event < 2 * d else -1.0, -1
+        # Move the dual in the one direction that this frees. `right` is the pivot's row of the inverse.
+        old_col, new_row = -1, event - d
         if event < d:
-            for a in range(k):
-                if cols[a] == event:
-                    old_col = a
-            for b in range(k):
-                d_dual[b] = -col_sign[old_col] * inverse[old_col, b]
-            _combine(matrix, rows, d_dual, k, d, d_price)
+            old_col, direction = event, -col_sign[event]
+            dual[_FREE, cols[old_col]] = 1.0
+            for b in range(0, k, DOUBLES):
+                write(right, b, read(inverse, (old_col, b)))
         else:
+            direction, primal[_FREE, new_row] = new_sign, 0.0
             for a in range(k):
-                left[a] = new_sign * matrix[new_row, cols[a]]
-            _combine(inverse, slots, left, k, k, d_dual)
-            _combine(matrix, rows, d_dual, k, d, d_price)
-            for i in range(d):
-                d_price[i] -= new_sign * matrix[new_row, i]
-        _fill_bounds(1.0, price, 0.0, 1.0, d_price, gap, rate)
-        size = 1.0
-        for b in range(k):
-            gap[rows[b]], rate[rows[b]] = -row_sign[b] * dual[b], row_sign[b] * d_dual[b]
-            if b != old_col:
-                rate[d + cols[b]] = rate[2 * d + cols[b]] = 0.0
-            size += abs(d_dual[b])
-        block, step = _ratio_test(gap, rate, _DUAL_RATE * size, bland)
+                left[a] = matrix[new_row, cols[a]]
+            _combine(inverse, slots, left, k, k, right)
+        for b in range(0, k, DOUBLES):
+            write(d_weight, b, direction * read(right, b))
+        _combine(matrix, rows, d_weight, k, d, d_price)
+        if old_col < 0:
+            _add(d_price, -new_sign, matrix[new_row], d)
+        block, step, price_sign = _ratio_test(dual, rows, k, 1.0, 0.0, _DUAL_RATE, bland, room)
         if block < 0:  # The dual is unbounded.
             return level - _TIE
         stalled = stalled + 1 if fall <= _TIE and step <= _TIE else 0
-        for b in range(k):
-            dual[b] += step * d_dual[b]
-        for i in range(d):
-            price[i] += step * d_price[i]
+        _add(weight, -step, d_weight, k)
+        _add(price, -step, d_price, d)
 
-        # Exchange. Each of the four cases changes the inverse by one outer product.
-        updates += 1
-        new_col, old_row = block % d, -1
+        # Exchange. `left` is the pivot's column, and each of the four cases adds one outer product.
+        old_row, new_col, updates = -1, block - d, updates + 1
         if block < d:
-            for b in range(k):
-                if rows[b] == block:
-                    old_row = b
+            old_row, primal[_FREE, rows[block]] = block, 1.0
             for a in range(k):
                 left[a] = inverse[a, old_row]
         else:
+            dual[_FREE, new_col] = 0.0
             for b in range(k):
-                right[b] = matrix[rows[b], new_col]
-            _times(inverse, right, k, left)
-        for b in range(k):
-            right[b] = inverse[old_col, b] if old_col >= 0 else new_sign * d_dual[b]
-
-        if old_col >= 0 and old_row >= 0:  # The basis shrinks; its last row and column fill the holes.
-            _add_outer(inverse, left, right, -1.0 / left[old_col], k)
-            k -= 1
-            for b in range(k + 1):
-                inverse[old_col, b] = inverse[k, b]
-            for a in range(k):
-                inverse[a, old_row] = inverse[a, k]
-            cols[old_col], col_sign[old_col], theta[old_col] = cols[k], col_sign[k], theta[k]
-            rows[old_row], row_sign[old_row], dual[old_row] = rows[k], row_sign[k], dual[k]
-            continue
-        if old_col >= 0:  # One entry replaces another.
+                d_weight[b] = transposed[new_col, rows[b]]
+            _times(inverse, d_weight, k, left)
+        if old_col >= 0:  # An entry leaves.
             pivot = left[old_col]
             left[old_col] -= 1.0
-            _add_outer(inverse, left, right, -1.0 / pivot, k)
         elif old_row >= 0:  # One constraint replaces another.
             pivot = right[old_row]
             right[old_row] -= 1.0
-            _add_outer(inverse, left, right, -1.0 / pivot, k)
-        else:  # The basis grows; the pivot is the Schur complement.
-            pivot = -new_sign * d_price[new_col]
-            _add_outer(inverse, left, right, 1.0 / pivot, k)
-            for a in range(k):
-                inverse[a, k], inverse[k, a] = -left[a] / pivot, -right[a] / pivot
-            inverse[k, k] = 1.0 / pivot
+        else:  # The basis grows; the pivot is minus the Schur complement.
+            pivot = new_sign * d_price[new_col]
+            for b in range(0, k + 1, DOUBLES):
+                write(inverse, (k, b), 0.0)
+            if k % DOUBLES == 0:
+                write(right, k, 0.0)
+                for a in range(k):
+                    write(inverse, (a, k), 0.0)
             old_col = old_row = k
+            left[k] = right[k] = -1.0
             k += 1
+        _add_outer(inverse, left, right, -1.0 / pivot, k)
+
+        if event < d and block < d:  # The basis shrinks; its last row and column fill the holes.
+            k -= 1
+            for b in range(0, k + 1, DOUBLES):
+                write(inverse, (old_col, b), read(inverse, (k, b)))
+            for a in range(k):
+                inverse[a, old_row] = inverse[a, k]
+                inverse[a, k] = 0.0
+            _remove(primal, cols, old_col, k)
+            _remove(dual, rows, old_row, k)
+            continue
         if old_col >= 0:
-            cols[old_col], col_sign[old_col], theta[old_col] = new_col, 1.0 if block < 2 * d else -1.0, 0.0
+            cols[old_col], col_sign[old_col], theta[old_col] = new_col, -price_sign, 0.0
         if old_row >= 0:
-            rows[old_row], row_sign[old_row], dual[old_row] = new_row, new_sign, -new_sign * step
+            rows[old_row], row_sign[old_row], weight[old_row] = new_row, new_sign, new_sign * step
     return _STUCK

@@ -4,8 +4,9 @@ Edges are in the order of `np.triu_indices`, which gives `first` and `second`. P
 negative ones form separate graphs, held as one whose second half of the nodes is the negative copy.
 """
 
-import numba
 import numpy as np
+
+from fluxconn.solvers.compiled import kernel, part
 
 HIGHEST = 1000
 """A statistic of more steps than this counts as this many."""
@@ -13,7 +14,7 @@ HIGHEST = 1000
 _JOINED_PER_REGION = 12
 
 
-@numba.njit(cache=True, inline="always")
+@part()
 def _root(parent: np.ndarray, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -21,7 +22,7 @@ def _root(parent: np.ndarray, node: int) -> int:
     return node
 
 
-@numba.njit(cache=True, inline="always")
+@part()
 def _join(parent: np.ndarray, size: np.ndarray, one: int, other: int) -> int:
     """Add an edge, and give its component's root. `size` counts each root's edges."""
     one, other = _root(parent, one), _root(parent, other)
@@ -34,7 +35,7 @@ def _join(parent: np.ndarray, size: np.ndarray, one: int, other: int) -> int:
     return one
 
 
-@numba.njit(cache=True)
+@kernel(allocates=True)
 def largest_components(
     statistics: np.ndarray, threshold: float, first: np.ndarray, second: np.ndarray, regions: int
 ) -> np.ndarray:
@@ -50,7 +51,7 @@ def largest_components(
     return largest
 
 
-@numba.njit(cache=True)
+@kernel(allocates=True)
 def extent_sums(
     statistics: np.ndarray,
     step: float,
@@ -103,7 +104,7 @@ def extent_sums(
     return levels, sums
 
 
-@numba.njit(cache=True)
+@part(allocates=True)
 def _list_loose(
     levels: np.ndarray,
     heads: np.ndarray,

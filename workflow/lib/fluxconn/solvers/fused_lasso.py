@@ -6,29 +6,28 @@ The algorithm is the dynamic programme of Johnson (2013, J. Comput. Graph. Stat.
 the cost so far is piecewise linear, and each step clips it to [-penalty, penalty].
 """
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
+
+from fluxconn.solvers.compiled import kernel, part
 
 # A weight of zero would leave the solution undetermined; this share of the largest stands in for it.
 _LEAST_WEIGHT = 1e-9
 
 
-@numba.njit(cache=True, error_model="numpy")
-def solve_into(
-    values: np.ndarray, weights: np.ndarray, penalty: np.ndarray, out: np.ndarray, work: np.ndarray
-) -> None:
-    """Solve one series, unchecked, for use inside other kernels. `work` is float64 of 5 or more x 2 T."""
-    count = len(values)
+@part()
+def solve_into(series: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> None:
+    """Replace the values in series[0], whose weights are series[1], by their fit. `work` is 5 x 2 T."""
+    values, weights, count = series[0], series[1], series.shape[1]
     knot, slope_step, offset_step, lower, upper = work[0], work[1], work[2], work[3], work[4]
     largest = 0.0
     for t in range(count):
-        largest = max(largest, weights[t])
+        largest = weights[t] if weights[t] > largest else largest
     floor = _LEAST_WEIGHT * largest if largest > 0 else 1.0
     first, last = count, count - 1
     before = 0.0
     for t in range(count):
-        weight = max(weights[t], floor)
+        weight = weights[t] if weights[t] > floor else floor
         bound = penalty[t] if t < count - 1 else 0.0
 
         slope, offset = weight, -weight * values[t] - before
@@ -58,17 +57,14 @@ def solve_into(
 
     level = lower[count - 1]
     for t in range(count - 1, -1, -1):
-        level = min(max(level, lower[t]), upper[t])
-        out[t] = level
+        level = lower[t] if lower[t] > level else level
+        values[t] = level = upper[t] if upper[t] < level else level
 
 
-@numba.njit(cache=True)
-def _solve_rows(values: np.ndarray, weights: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    out = np.empty_like(values)
-    work = np.empty((5, 2 * values.shape[1]))
-    for row in range(len(values)):
-        solve_into(values[row], weights[row % len(weights)], penalty, out[row], work)
-    return out
+@kernel()
+def _solve_rows(rows: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> None:
+    for row in range(len(rows)):
+        solve_into(rows[row], penalty, work)
 
 
 def fused_lasso(values: ArrayLike, penalty: ArrayLike, weights: ArrayLike = 1.0) -> np.ndarray:
@@ -88,5 +84,7 @@ def fused_lasso(values: ArrayLike, penalty: ArrayLike, weights: ArrayLike = 1.0)
         raise ValueError("The fused lasso needs finite values.")
     if not all(np.isfinite(part).all() and (part >= 0).all() for part in (gaps, mass)):
         raise ValueError("The fused lasso needs finite penalties and weights that are not negative.")
-    rows = np.require(series.reshape(-1, count), requirements=["C", "W"])
-    return _solve_rows(rows, mass, gaps).reshape(series.shape)
+    rows = np.empty((series.size // count, 2, count))
+    rows[:, 0], rows[:, 1] = series.reshape(-1, count), mass
+    _solve_rows(rows, gaps, np.empty((5, 2 * count)))
+    return rows[:, 0].reshape(series.shape)

@@ -7,8 +7,9 @@ picks the start and a compass search refines it.
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
+
+from fluxconn.solvers.compiled import kernel
 
 _MOST_PAIRS = 200
 _MOST_PERSISTENT = 0.999
@@ -58,7 +59,7 @@ def _search(
     return _weights(points)
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(True, allocates=True)
 def _variances(
     squares: np.ndarray, ages: np.ndarray, a: np.ndarray, b: np.ndarray, out: np.ndarray
 ) -> np.ndarray:
@@ -81,7 +82,7 @@ def _variances(
     return cost + np.log(product)
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(True, allocates=True)
 def _pair_cost(
     x: np.ndarray, y: np.ndarray, means: np.ndarray, ages: np.ndarray, a: float, b: float
 ) -> float:

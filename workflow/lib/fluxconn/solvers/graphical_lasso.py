@@ -6,18 +6,19 @@ Both work on the covariance W = inverse(P), a column at a time (Friedman, Hastie
 start from a positive definite W that meets the constraints, so a singular S does no harm.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from fluxconn.solvers.cholesky import solve_positive
+from fluxconn.solvers.compiled import kernel, part
 
 RIDGE = 0.01
 """Added to the diagonal by `lowest_bic`. Without it a singular matrix may have no refit."""
 
 _MOST_SWEEPS = 1000
-
-_kernel = numba.njit(cache=True, error_model="numpy", fastmath=True)
 
 
 class Graph(NamedTuple):
@@ -79,91 +80,99 @@ def _path(
     for penalty in penalties:
         if penalty < before:
             fitted = sample + penalty / before * (fitted - sample)
-            _descend(sample, penalty, fitted, slopes, tolerance * min(1, 10 * penalty))
+            _descend(sample, penalty, fitted, slopes, tolerance * min(1, 10 * penalty), np.empty(len(sample)))
             before = penalty
         yield fitted, slopes
 
 
-@_kernel
+@kernel(True)
 def _descend(
-    sample: np.ndarray, penalty: float, fitted: np.ndarray, slopes: np.ndarray, tolerance: float
+    sample: np.ndarray,
+    penalty: float,
+    fitted: np.ndarray,
+    slopes: np.ndarray,
+    tolerance: float,
+    column: np.ndarray,
 ) -> None:
     size = len(sample)
-    column = np.empty(size)
     for _ in range(_MOST_SWEEPS):
-        moved = 0.0
+        moved = False
         for j in range(size):
             _combine(fitted, slopes[j], column)
             for _ in range(_MOST_SWEEPS):
-                largest = 0.0
+                stepped = False
                 for k in range(size):
                     free = sample[j, k] - column[k] + fitted[k, k] * slopes[j, k]
                     if k == j or (slopes[j, k] == 0 and abs(free) <= penalty):
                         continue
-                    value = np.sign(free) * max(abs(free) - penalty, 0.0) / fitted[k, k]
+                    value = (
+                        (free - math.copysign(penalty, free)) / fitted[k, k] if abs(free) > penalty else 0.0
+                    )
                     step, slopes[j, k] = value - slopes[j, k], value
-                    largest = max(largest, abs(step))
+                    stepped |= abs(step) >= tolerance
                     for i in range(size):
                         column[i] += step * fitted[k, i]
-                if largest < tolerance:
+                if not stepped:
                     break
-            moved = max(moved, _replace(fitted, j, column))
-        if moved < tolerance:
+            moved |= _replace(fitted, j, column, tolerance)
+        if not moved:
             return
 
 
-@_kernel
 def refit(sample: np.ndarray, support: np.ndarray, tolerance: float) -> np.ndarray:
     """The likeliest covariance whose inverse is zero off the `support`. `sample` is positive definite."""
-    size = len(sample)
-    fitted, column, slopes = sample.copy(), np.empty(size), np.empty(size)
-    lower, solved, near = np.empty((size, size)), np.empty(size), np.empty(size, dtype=np.intp)
-    for _ in range(_MOST_SWEEPS):
-        moved = 0.0
-        for j in range(size):
-            degree = 0
-            for k in range(size):
-                if support[j, k] and k != j:
-                    near[degree] = k
-                    degree += 1
-            # Regress j on its neighbours. LAPACK's call costs more than so small a Cholesky factor.
-            for a in range(degree):
-                for b in range(a + 1):
-                    total = fitted[near[a], near[b]]
-                    for c in range(b):
-                        total -= lower[a, c] * lower[b, c]
-                    lower[a, b] = np.sqrt(total) if a == b else total / lower[b, b]
-                total = sample[j, near[a]]
-                for c in range(a):
-                    total -= lower[a, c] * solved[c]
-                solved[a] = total / lower[a, a]
-            slopes[:] = 0
-            for a in range(degree - 1, -1, -1):
-                slopes[near[a]] = slope = solved[a] / lower[a, a]
-                for c in range(a):
-                    solved[c] -= lower[a, c] * slope
-            _combine(fitted, slopes, column)
-            moved = max(moved, _replace(fitted, j, column))
-        if moved < tolerance:
-            break
+    size, fitted = len(sample), sample.copy()
+    _refit(sample, support, tolerance, fitted, np.empty((size + 3, size)), np.empty(size, int))
     return fitted
 
 
-@_kernel
+@kernel(True)
+def _refit(
+    sample: np.ndarray,
+    support: np.ndarray,
+    tolerance: float,
+    fitted: np.ndarray,
+    room: np.ndarray,
+    near: np.ndarray,
+) -> None:
+    size = len(sample)
+    solved, slopes, column = room[size], room[size + 1], room[size + 2]
+    for _ in range(_MOST_SWEEPS):
+        moved = False
+        for j in range(size):
+            degree = size - size
+            for k in range(size):
+                near[degree], slopes[k] = k, 0
+                degree += support[j, k] and k != j
+            # Regress j on its neighbours.
+            for a in range(degree):
+                solved[a] = sample[j, near[a]]
+                for b in range(a + 1):
+                    room[a, b] = fitted[near[a], near[b]]
+            if solve_positive(room, solved, degree):
+                for a in range(degree):
+                    slopes[near[a]] = solved[a]
+                _combine(fitted, slopes, column)
+                moved |= _replace(fitted, j, column, tolerance)
+        if not moved:
+            break
+
+
+@part(True)
 def _combine(fitted: np.ndarray, slopes: np.ndarray, column: np.ndarray) -> None:
-    column[:] = 0
+    for i in range(len(slopes)):
+        column[i] = 0
     for k in range(len(slopes)):
         if slopes[k] != 0:
             for i in range(len(slopes)):
                 column[i] += slopes[k] * fitted[k, i]
 
 
-@_kernel
-def _replace(fitted: np.ndarray, j: int, column: np.ndarray) -> float:
-    """Set row and column j, but for the diagonal, and return the largest change."""
-    moved = 0.0
+@part(True)
+def _replace(fitted: np.ndarray, j: int, column: np.ndarray, tolerance: float) -> bool:
+    """Set row and column j, but for the diagonal, and say whether any entry moved by the tolerance."""
+    moved, column[j] = False, fitted[j, j]
     for i in range(len(column)):
-        if i != j:
-            moved = max(moved, abs(column[i] - fitted[j, i]))
-            fitted[j, i] = fitted[i, j] = column[i]
+        moved |= abs(column[i] - fitted[j, i]) >= tolerance
+        fitted[j, i] = fitted[i, j] = column[i]
     return moved

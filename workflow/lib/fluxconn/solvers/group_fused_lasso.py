@@ -32,7 +32,8 @@ def group_fused_lasso(values: ArrayLike, penalty: ArrayLike) -> np.ndarray:
     gaps = np.broadcast_to(np.asarray(penalty, dtype=float), len(series) - 1)
     if not (np.isfinite(gaps).all() and (gaps > 0).all()):
         raise ValueError("The group fused lasso needs positive, finite penalties.")
-    return _solve(series, gaps, np.zeros(len(gaps)))
+    centre = series.mean(axis=0)
+    return np.repeat(*_solve(_running_sums(series - centre), gaps, np.zeros(len(gaps))), axis=0) + centre
 
 
 def objective(values: np.ndarray, fit: np.ndarray, penalty: ArrayLike) -> float:
@@ -53,11 +54,11 @@ def candidate_jumps(values: ArrayLike, count: int) -> np.ndarray:
     series = _fewest_columns(series - series.mean(axis=0))
     weights = gap_weights(len(series))
     top = largest_penalty(series, weights)
-    multipliers = np.zeros(len(weights))
+    sums, multipliers = _running_sums(series), np.zeros(len(weights))
     share = 1.0
     while np.count_nonzero(multipliers) < count and share > _PATH_END:
         share *= _PATH_STEP
-        _solve(series, share * top * weights, multipliers)
+        _solve(sums, share * top * weights, multipliers)
     return np.flatnonzero(multipliers) + 1
 
 
@@ -77,30 +78,41 @@ def _fewest_columns(series: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(gram)
 
 
-def _solve(series: np.ndarray, penalty: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
-    """Return the fit. `multipliers` (T - 1,), positive at the jumps, is a warm start and is updated."""
-    centre = series.mean(axis=0)
-    sums = np.vstack([np.zeros_like(centre), np.cumsum(series - centre, axis=0)])
-    working = np.flatnonzero(multipliers)
-    for _ in range(10 * len(series)):
-        bounds = np.concatenate([[0], working + 1, [len(series)]])
+def _running_sums(series: np.ndarray) -> np.ndarray:
+    return np.vstack([np.zeros(series.shape[1]), np.cumsum(series, axis=0)])
+
+
+def _solve(sums: np.ndarray, penalty: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the running sums of centred series, the fit's level in each segment, and the segments' sizes.
+
+    `multipliers` (T - 1,), positive at the jumps, is a warm start and is updated.
+    """
+    working, count = np.flatnonzero(multipliers), len(sums) - 1
+    for _ in range(10 * count):
+        bounds = np.concatenate([[0], working + 1, [count]])
         sizes = np.diff(bounds)
-        levels = np.diff(sums[bounds], axis=0) / sizes[:, None]
+        reached = sums[bounds]
+        levels = np.diff(reached, axis=0) / sizes[:, None]
         if len(working):
             steps = np.diff(levels, axis=0)
             multipliers[working], inverse = _newton(
                 steps @ steps.T, sizes, penalty[working], multipliers[working]
             )
-            levels += np.diff(inverse @ steps, axis=0, prepend=0, append=0) / sizes[:, None]
-        fit = np.repeat(levels, sizes, axis=0)
+            reached[1:-1] += inverse @ steps
+            levels = np.diff(reached, axis=0) / sizes[:, None]
 
-        dual = np.cumsum(fit[:-1], axis=0) - sums[1:-1]
+        # The fit's running sum is a straight line between its values at the bounds.
+        segment = np.repeat(np.arange(len(sizes)), sizes)[1:]
+        dual = levels[segment]
+        dual *= (np.arange(1.0, count) - bounds[segment])[:, None]
+        dual += reached[segment]
+        dual -= sums[1:-1]
         excess = np.sqrt(np.einsum("ij,ij->i", dual, dual)) / penalty - 1
         excess[working] = 0
-        padded = np.pad(excess, 1)
+        padded = np.concatenate([[0], excess, [0]])
         peaks = (excess > 10 * _TOLERANCE) & (excess >= padded[:-2]) & (excess >= padded[2:])
         if not peaks.any():
-            return fit + centre
+            return levels, sizes
         working = np.flatnonzero(peaks | (multipliers > 0))
     raise ArithmeticError("The group fused lasso did not converge.")
 

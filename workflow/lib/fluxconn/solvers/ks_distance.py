@@ -7,8 +7,9 @@ maximum are merged.
 
 from typing import Any
 
-import numba
 import numpy as np
+
+from fluxconn.solvers.compiled import kernel
 
 _CHUNK = 64
 _TILE = 16
@@ -31,7 +32,7 @@ def ks_distances(samples: np.ndarray) -> np.ndarray:
     return gaps / size
 
 
-@numba.njit(cache=True)
+@kernel()
 def _all_pairs(
     samples: np.ndarray, below: np.ndarray, widest: np.ndarray, peaks: np.ndarray, gaps: np.ndarray
 ) -> None:

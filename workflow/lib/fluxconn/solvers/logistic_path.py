@@ -10,10 +10,10 @@ from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-import numba
 import numpy as np
 
 from fluxconn.solvers.binary_data import BinaryData
+from fluxconn.solvers.compiled import kernel
 from fluxconn.solvers.lanes import LANES
 from fluxconn.solvers.quadratic_lasso import quadratic_lasso
 
@@ -174,17 +174,19 @@ class _Descent:
         return loss + RIDGE * (point @ point) / 2, gradient + RIDGE * point
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath=True)
 def _bfgs(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
     """Update in place, so that hessian @ step = change; but not by a leap, which may be rounding."""
-    expected, modelled, observed = np.empty(len(step)), 0.0, 0.0
-    for j in range(len(step)):
-        total = 0.0
-        for k in range(len(step)):
-            total += hessian[j, k] * step[k]
-        expected[j], modelled, observed = total, modelled + step[j] * total, observed + step[j] * change[j]
+    expected = hessian @ step
+    modelled, observed = step @ expected, step @ change
     if 0.1 * modelled < observed < 10 * modelled:
-        for j in range(len(step)):
-            gained, lost = change[j] / observed, expected[j] / modelled
-            for k in range(len(step)):
-                hessian[j, k] += gained * change[k] - lost * expected[k]
+        _exchange(hessian, change, observed, expected, modelled)
+
+
+@kernel(True)
+def _exchange(
+    hessian: np.ndarray, new: np.ndarray, observed: float, old: np.ndarray, modelled: float
+) -> None:
+    for j in range(len(new)):
+        gained, lost = new[j] / observed, old[j] / modelled
+        for k in range(len(new)):
+            hessian[j, k] += gained * new[k] - lost * old[k]

@@ -3,63 +3,22 @@
 The last class is the reference: `coefficients` is (classes - 1, columns).
 """
 
-import numba
+import math
+
 import numpy as np
 
+from fluxconn.solvers.cholesky import solve_positive
+from fluxconn.solvers.compiled import kernel, part
 
-@numba.njit(cache=True, error_model="numpy")
+
 def log_probabilities(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """Log class probabilities (rows, classes) for `design` (rows, columns)."""
-    out = np.zeros((len(design), len(coefficients) + 1))
-    for row in range(len(design)):
-        top = 0.0
-        for h in range(len(coefficients)):
-            for j in range(design.shape[1]):
-                out[row, h] += design[row, j] * coefficients[h, j]
-            top = max(top, out[row, h])
-        total = 0.0
-        for h in range(out.shape[1]):
-            total += np.exp(out[row, h] - top)
-        shift = top + np.log(total)
-        for h in range(out.shape[1]):
-            out[row, h] -= shift
-    return out
+    logits = np.zeros((len(design), len(coefficients) + 1))
+    logits[:, :-1] = design @ coefficients.T
+    logits -= logits.max(axis=1, keepdims=True)
+    return logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))
 
 
-@numba.njit(cache=True, error_model="numpy")
-def _log_posterior(
-    logs: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, ridge: np.ndarray
-) -> float:
-    total = 0.0
-    for row in range(len(logs)):
-        for h in range(logs.shape[1]):
-            total += counts[row, h] * logs[row, h]
-    for h in range(len(coefficients)):
-        for j in range(len(ridge)):
-            total -= ridge[j] * coefficients[h, j] * coefficients[h, j] / 2
-    return total
-
-
-@numba.njit(cache=True, error_model="numpy")
-def _solve_positive(matrix: np.ndarray, vector: np.ndarray) -> None:
-    """Overwrite `vector` with the solution, by Cholesky on the lower triangle. LAPACK's call costs more."""
-    size = len(vector)
-    for a in range(size):
-        for b in range(a + 1):
-            total = matrix[a, b]
-            for c in range(b):
-                total -= matrix[a, c] * matrix[b, c]
-            matrix[a, b] = np.sqrt(total) if a == b else total / matrix[b, b]
-        for b in range(a):
-            vector[a] -= matrix[a, b] * vector[b]
-        vector[a] /= matrix[a, a]
-    for a in range(size - 1, -1, -1):
-        for b in range(a + 1, size):
-            vector[a] -= matrix[b, a] * vector[b]
-        vector[a] /= matrix[a, a]
-
-
-@numba.njit(cache=True, error_model="numpy")
 def improve(
     design: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, ridge: np.ndarray, steps: int
 ) -> np.ndarray:
@@ -67,51 +26,115 @@ def improve(
 
     `counts` is (rows, classes), and `ridge` (columns,) holds the positive prior precisions.
     """
-    classes, columns = coefficients.shape
-    logs = log_probabilities(design, coefficients)
-    value = _log_posterior(logs, counts, coefficients, ridge)
-    chance = np.empty(classes)
-    trial, gradient = np.empty((classes, columns)), np.empty(classes * columns)
+    design, counts = (np.require(own, float, ["C", "W"]) for own in (design, counts))
+    logs, room = log_probabilities(design, coefficients), room_for(coefficients)
     for _ in range(steps):
-        step = np.empty(classes * columns)
-        hessian = np.zeros((len(step), len(step)))
-        for a in range(len(step)):
-            step[a] = -ridge[a % columns] * coefficients[a // columns, a % columns]
-            hessian[a, a] = ridge[a % columns]
-        for row in range(len(design)):
-            total = counts[row, classes]
-            for h in range(classes):
-                total += counts[row, h]
-                chance[h] = np.exp(logs[row, h])
-            for h in range(classes):
-                for j in range(columns):
-                    step[h * columns + j] += (counts[row, h] - total * chance[h]) * design[row, j]
-                    for g in range(h + 1):
-                        weight = total * chance[h] * ((g == h) - chance[g]) * design[row, j]
-                        for k in range(columns):
-                            hessian[h * columns + j, g * columns + k] += weight * design[row, k]
-        for a in range(len(step)):
-            gradient[a] = step[a]
-        _solve_positive(hessian, step)
-        expected = 0.0
-        for a in range(len(step)):
-            expected += gradient[a] * step[a]
-        if expected < 1e-9:
-            break
-
-        length = 2.0
-        for _ in range(30):
-            length /= 2
-            for a in range(len(step)):
-                h, j = a // columns, a % columns
-                trial[h, j] = coefficients[h, j] + step[a] * length
-            trial_logs = log_probabilities(design, trial)
-            gain = _log_posterior(trial_logs, counts, trial, ridge) - value
-            if gain >= 0:
-                for a in range(len(step)):
-                    coefficients[a // columns, a % columns] = trial[a // columns, a % columns]
-                logs, value = trial_logs, value + gain
-                break
-        else:
+        if not climb(design, counts[None], coefficients[None], ridge, logs[None], room):
             break
     return logs
+
+
+def room_for(coefficients: np.ndarray) -> np.ndarray:
+    return np.empty((coefficients.size + 3, coefficients.size))
+
+
+@kernel()
+def climb(
+    design: np.ndarray,
+    counts: np.ndarray,
+    coefficients: np.ndarray,
+    ridge: np.ndarray,
+    logs: np.ndarray,
+    room: np.ndarray,
+) -> bool:
+    """One step of `improve` for each of several fits, which lie along the first axis. False if none moved.
+
+    `logs` are the fits' log probabilities, and are kept up to date.
+    """
+    size, moved = room.shape[1], False
+    step, gradient = room[size], room[size + 1]
+    for fit in range(len(counts)):
+        _derivatives(design, counts[fit], coefficients[fit], ridge, logs[fit], room)
+        if not solve_positive(room, step, size):
+            continue
+        expected = 0.0
+        for a in range(size):
+            expected += gradient[a] * step[a]
+        if expected < 1e-9:
+            continue
+        # Where a step loses, go back by half of it, and then by half of the rest.
+        taken = 1.0
+        gain = _move(design, counts[fit], coefficients[fit], ridge, logs[fit], step, taken)
+        while gain < 0 and taken > 1e-9:
+            taken /= 2
+            gain += _move(design, counts[fit], coefficients[fit], ridge, logs[fit], step, -taken)
+        moved |= gain >= 0
+    return moved
+
+
+@part()
+def _derivatives(
+    design: np.ndarray,
+    counts: np.ndarray,
+    coefficients: np.ndarray,
+    ridge: np.ndarray,
+    logs: np.ndarray,
+    room: np.ndarray,
+) -> None:
+    """Minus the Hessian's lower triangle into the top of `room`, and the gradient into the next two rows."""
+    (classes, columns), size = coefficients.shape, room.shape[1]
+    for a in range(size):
+        for b in range(a + 1):
+            room[a, b] = 0.0
+        room[a, a] = ridge[a % columns]
+        room[size, a] = -room[a, a] * coefficients[a // columns, a % columns]
+    for row in range(len(design)):
+        total = 0.0
+        for h in range(classes + 1):
+            total += counts[row, h]
+        for h in range(classes):
+            chance, first = math.exp(logs[row, h]), h * columns
+            for j in range(columns):
+                a, value = first + j, design[row, j]
+                room[size, a] += (counts[row, h] - total * chance) * value
+                room[size + 2, a], weight = chance * value, total * chance * value
+                for b in range(first):
+                    room[a, b] -= weight * room[size + 2, b]
+                for k in range(j + 1):
+                    room[a, first + k] += weight * (1 - chance) * design[row, k]
+    for a in range(size):
+        room[size + 1, a] = room[size, a]
+
+
+@part()
+def _move(
+    design: np.ndarray,
+    counts: np.ndarray,
+    coefficients: np.ndarray,
+    ridge: np.ndarray,
+    logs: np.ndarray,
+    step: np.ndarray,
+    length: float,
+) -> float:
+    """Add `length` x `step` to the coefficients. Returns the rise in the log posterior."""
+    (classes, columns), gain = coefficients.shape, 0.0
+    for a in range(classes * columns):
+        h, j, change = a // columns, a % columns, length * step[a]
+        gain -= ridge[j] * change * (coefficients[h, j] + change / 2)
+        coefficients[h, j] += change
+    for row in range(len(design)):
+        top = total = before = 0.0
+        for h in range(classes + 1):
+            logit = 0.0
+            for j in range(columns if h < classes else 0):
+                logit += design[row, j] * coefficients[h, j]
+            before += counts[row, h] * logs[row, h]
+            logs[row, h], top = logit, logit if logit > top else top
+        for h in range(classes + 1):
+            total += math.exp(logs[row, h] - top)
+        shift = top + math.log(total)
+        for h in range(classes + 1):
+            logs[row, h] -= shift
+            before -= counts[row, h] * logs[row, h]
+        gain -= before
+    return gain

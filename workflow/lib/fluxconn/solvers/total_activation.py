@@ -13,14 +13,15 @@ Arrays with a leading axis of two belong to the bounds z <= lambda and -z <= lam
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
+
+from fluxconn.solvers.compiled import aligned, kernel
+from fluxconn.solvers.lanes import DOUBLES, larger, read, root, write, zeros
 
 _BATCH = 32
 _MOST_STEPS = 100
 _TOLERANCE = 1e-8
-
-_kernel = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "nnan", "nsz"})
+_FUSED = {"contract"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def solve(
     window = np.ascontiguousarray(taps[::-1], dtype=float)
     starts = np.ascontiguousarray(starts, dtype=np.intp)
     series = signals.shape[1]
-    # The last batch is filled up with repeats, since a ragged loop falls back to scalar code.
+    # The last batch is filled up with repeats, as the kernels take several series at a time.
     batches = np.minimum(np.arange(-(-series // _BATCH) * _BATCH), series - 1).reshape(-1, _BATCH)
     parts = [
         _interior_point(np.ascontiguousarray(signals[:, batch], float), window, starts, noise[batch], bounds)
@@ -61,17 +62,19 @@ def _interior_point(
     bounds: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     rows, series = shape = len(starts), signals.shape[1]
-    band, factor = _band(window, starts), np.empty((rows, len(window), series))
-    residual, target = np.empty_like(signals), noise * np.sqrt(len(signals))
-    filtered, pull, diagonal, z, dz, dz_dlambda = np.zeros((6, *shape))
-    multiplier, change, inverse_slack, aim = np.ones((4, 2, *shape))
-    _filter(signals, window, starts, filtered)
+    band, factor = _band(window, starts), aligned((rows, len(window), series))
+    residual, target = aligned(signals.shape), noise * np.sqrt(len(signals))
+    filtered, pull, diagonal, z, dz, dz_dlambda = aligned((6, *shape))
+    multiplier, change, inverse_slack, aim = aligned((4, 2, *shape))
+    multiplier[:] = 1
+    _filter(signals, window, starts, filtered, False)
     lowest, highest = np.outer(bounds, noise)
     lambdas = np.clip(noise, lowest, highest)
     infeasibility = np.ones(series)
     for iteration in range(_MOST_STEPS):
-        _filter_transposed(z, window, starts, residual)
-        _filter(residual, window, starts, pull)
+        residual[:] = pull[:] = 0
+        _filter(z, window, starts, residual, True)
+        _filter(residual, window, starts, pull, False)
         size = np.sqrt(_dots(residual, residual))
         gap = np.zeros(series)
         _linearise(z, lambdas, multiplier, inverse_slack, diagonal, dz_dlambda, gap)
@@ -122,70 +125,53 @@ def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("is,is->s", left, right)
 
 
-@_kernel
-def _filter(signals: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
-    out.fill(0.0)
+@kernel(_FUSED)
+def _filter(values: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.ndarray, back: bool) -> None:
+    """Add L @ values to `out`, or going `back`, L' @ values."""
     for i in range(len(starts)):
         for k in range(len(window)):
             tap, frame = window[k], starts[i] + k
-            for s in range(out.shape[1]):
-                out[i, s] += tap * signals[frame, s]
+            source, target = i if back else frame, frame if back else i
+            for s in range(0, _BATCH, DOUBLES):
+                write(out, (target, s), read(out, (target, s)) + tap * read(values, (source, s)))
 
 
-@_kernel
-def _filter_transposed(dual: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
-    out.fill(0.0)
-    for i in range(len(starts)):
-        for k in range(len(window)):
-            tap, frame = window[k], starts[i] + k
-            for s in range(out.shape[1]):
-                out[frame, s] += tap * dual[i, s]
-
-
-@_kernel
+@kernel(_FUSED)
 def _factor(band: np.ndarray, diagonal: np.ndarray, factor: np.ndarray) -> None:
     """Banded Cholesky of band + diagonal. factor[i, k] is entry (i, i - k), and factor[i, 0] its inverse."""
-    rows, width, series = factor.shape
-    total = np.empty(series)
+    rows, width, _ = factor.shape
     for i in range(rows):
-        reach = min(i + 1, width)
+        reach = i + 1 if i < width else width
         for k in range(reach - 1, -1, -1):
-            total.fill(band[i, k])
-            for j in range(k + 1, reach):
-                for s in range(series):
-                    total[s] -= factor[i, j, s] * factor[i - k, j - k, s]
-            if k:
-                for s in range(series):
-                    total[s] *= factor[i - k, 0, s]
-            else:
-                for s in range(series):
-                    total[s] = 1 / np.sqrt(total[s] + diagonal[i, s])
-            for s in range(series):
-                factor[i, k, s] = total[s]
+            for s in range(0, _BATCH, DOUBLES):
+                total = zeros(factor) + band[i, k]
+                for j in range(k + 1, reach):
+                    total -= read(factor, (i, j, s)) * read(factor, (i - k, j - k, s))
+                if k > 0:
+                    write(factor, (i, k, s), total * read(factor, (i - k, 0, s)))
+                else:
+                    write(factor, (i, k, s), 1 / root(total + read(diagonal, (i, s))))
 
 
-@_kernel
+@kernel(_FUSED)
 def _substitute(factor: np.ndarray, values: np.ndarray) -> None:
     """Solve in place with the factor and then its transpose."""
-    rows, width, series = factor.shape
-    total = np.empty(series)
+    rows, width, _ = factor.shape
     for i in range(rows):
-        total.fill(0.0)
-        for k in range(1, min(i + 1, width)):
-            for s in range(series):
-                total[s] += factor[i, k, s] * values[i - k, s]
-        for s in range(series):
-            values[i, s] = (values[i, s] - total[s]) * factor[i, 0, s]
+        for s in range(0, _BATCH, DOUBLES):
+            total = read(values, (i, s))
+            for k in range(i if i < width else width - 1, 0, -1):
+                total -= read(factor, (i, k, s)) * read(values, (i - k, s))
+            write(values, (i, s), total * read(factor, (i, 0, s)))
     for i in range(rows - 1, -1, -1):
-        total.fill(0.0)
-        for k in range(1, min(rows - i, width)):
-            for s in range(series):
-                total[s] += factor[i + k, k, s] * values[i + k, s]
-        for s in range(series):
-            values[i, s] = (values[i, s] - total[s]) * factor[i, 0, s]
+        for s in range(0, _BATCH, DOUBLES):
+            total = read(values, (i, s))
+            for k in range((rows - i if rows - i < width else width) - 1, 0, -1):
+                total -= read(factor, (i + k, k, s)) * read(values, (i + k, s))
+            write(values, (i, s), total * read(factor, (i, 0, s)))
 
 
-@_kernel
+@kernel(_FUSED)
 def _linearise(
     z: np.ndarray,
     lambdas: np.ndarray,
@@ -196,20 +182,19 @@ def _linearise(
     gap: np.ndarray,
 ) -> None:
     """Fill in the barrier's curvature in z and its cross term with lambda, and the duality gap."""
-    rows, series = z.shape
-    for i in range(rows):
-        for side in range(2):
-            for s in range(series):
-                slack = lambdas[s] + (2 * side - 1) * z[i, s]
-                inverse_slack[side, i, s] = 1 / slack
-                gap[s] += multiplier[side, i, s] * slack
-        for s in range(series):
-            upper = multiplier[0, i, s] * inverse_slack[0, i, s]
-            lower = multiplier[1, i, s] * inverse_slack[1, i, s]
-            diagonal[i, s], tilt[i, s] = upper + lower, upper - lower
+    for i in range(len(z)):
+        for s in range(0, _BATCH, DOUBLES):
+            up, down = read(lambdas, s) - read(z, (i, s)), read(lambdas, s) + read(z, (i, s))
+            upper, lower = read(multiplier, (0, i, s)), read(multiplier, (1, i, s))
+            write(gap, s, read(gap, s) + upper * up + lower * down)
+            up, down = 1 / up, 1 / down
+            write(inverse_slack, (0, i, s), up)
+            write(inverse_slack, (1, i, s), down)
+            write(diagonal, (i, s), upper * up + lower * down)
+            write(tilt, (i, s), upper * up - lower * down)
 
 
-@_kernel
+@kernel(_FUSED)
 def _complete_step(
     dz: np.ndarray,
     dz_dlambda: np.ndarray,
@@ -222,18 +207,19 @@ def _complete_step(
     shrink: np.ndarray,
 ) -> None:
     """Fill in the multipliers' change, and the largest share that a slack or a multiplier would lose."""
-    rows, series = dz.shape
-    for i in range(rows):
-        for s in range(series):
-            dz[i, s] += dlambda[s] * dz_dlambda[i, s]
-        for side in range(2):
-            for s in range(series):
-                growth = (dlambda[s] + (2 * side - 1) * dz[i, s]) * inverse_slack[side, i, s]
-                change[side, i, s] = use_aim * aim[side, i, s] - multiplier[side, i, s] * (1 + growth)
-                shrink[s] = max(shrink[s], max(-growth, -change[side, i, s] / multiplier[side, i, s]))
+    for i in range(len(dz)):
+        for s in range(0, _BATCH, DOUBLES):
+            step = read(dz, (i, s)) + read(dlambda, s) * read(dz_dlambda, (i, s))
+            write(dz, (i, s), step)
+            for side in range(2):
+                here = side, i, s
+                loss = ((1 - 2 * side) * step - read(dlambda, s)) * read(inverse_slack, here)
+                fall = read(multiplier, here) * (1 - loss) - (read(aim, here) if use_aim else zeros(aim))
+                write(change, here, 0 - fall)
+                write(shrink, s, larger(read(shrink, s), larger(loss, fall / read(multiplier, here))))
 
 
-@_kernel
+@kernel(_FUSED)
 def _correct(
     filtered: np.ndarray,
     pull: np.ndarray,
@@ -245,18 +231,19 @@ def _correct(
     dz: np.ndarray,
 ) -> None:
     """From the predictor step in `dz`, fill in the corrector's aim and put its right-hand side in `dz`."""
-    rows, series = dz.shape
-    for i in range(rows):
-        for side in range(2):
-            for s in range(series):
-                second_order = change[side, i, s] * (dlambda[s] + (2 * side - 1) * dz[i, s])
-                aim[side, i, s] = (centre[s] - second_order) * inverse_slack[side, i, s]
-        for s in range(series):
-            dz[i, s] = filtered[i, s] - pull[i, s] - aim[0, i, s] + aim[1, i, s]
+    for i in range(len(dz)):
+        for s in range(0, _BATCH, DOUBLES):
+            right = read(filtered, (i, s)) - read(pull, (i, s))
+            for side in range(2):
+                here, sign = (side, i, s), 2 * side - 1
+                second_order = read(change, here) * (read(dlambda, s) + sign * read(dz, (i, s)))
+                write(aim, here, (read(centre, s) - second_order) * read(inverse_slack, here))
+                right += sign * read(aim, here)
+            write(dz, (i, s), right)
 
 
-@_kernel
+@kernel(_FUSED)
 def _advance(values: np.ndarray, changes: np.ndarray, step: np.ndarray) -> None:
     for i in range(len(values)):
-        for s in range(len(step)):
-            values[i, s] += step[s] * changes[i, s]
+        for s in range(0, _BATCH, DOUBLES):
+            write(values, (i, s), read(values, (i, s)) + read(step, s) * read(changes, (i, s)))

@@ -1,10 +1,11 @@
 """Sums of an image's voxels by kind, in one pass over its stored values."""
 
-import numba
 import numpy as np
 
+from fluxconn.solvers.compiled import kernel
 
-@numba.njit(cache=True, fastmath={"reassoc"}, error_model="numpy")
+
+@kernel({"reassoc"})
 def add_voxels(
     stored: np.ndarray,
     zero: float,

@@ -1,10 +1,11 @@
 """The edges of sums of outer products, without the matrices: half the work, and no second pass."""
 
-import numba
 import numpy as np
 
+from fluxconn.solvers.compiled import kernel
 
-@numba.njit(cache=True, fastmath=True)
+
+@kernel(True, allocates=True)
 def product_edges(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
     """Starts x edges: the sums of the outer products of rows from each start on, weighted by `taper`."""
     regions = values.shape[1]
@@ -32,18 +33,24 @@ def running_edges(values: np.ndarray, size: int) -> np.ndarray:
     means, squares = (totals[:, size:] - totals[:, :-size]) / size
     variances = squares - means**2
     scales = 1 / np.sqrt(np.where(variances > 1e-11 * totals[1, -1] / size, variances, np.inf))
-    return _running(values, values[:size].T @ values[:size] / size, size, means, scales)
+    edges = np.empty((len(means), values.shape[1] * (values.shape[1] - 1) // 2), np.float32)
+    _running(values, values[:size].T @ values[:size] / size, size, means, scales, edges)
+    return edges
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(True)
 def _running(
-    values: np.ndarray, products: np.ndarray, size: int, means: np.ndarray, scales: np.ndarray
-) -> np.ndarray:
+    values: np.ndarray,
+    products: np.ndarray,
+    size: int,
+    means: np.ndarray,
+    scales: np.ndarray,
+    edges: np.ndarray,
+) -> None:
     """`products` starts as the first window's mean products, and gains a row and loses one at each step."""
     regions = values.shape[1]
-    edges = np.empty((len(means), regions * (regions - 1) // 2), np.float32)
     for row in range(len(means)):
-        at, gained, lost = 0, values[row + size - 1], values[max(row - 1, 0)]
+        at, gained, lost = 0, values[row + size - 1], values[row - 1 if row else 0]
         step = 1 / size if row else 0.0
         for first in range(regions - 1):
             out, own = edges[row, at : at + regions - first - 1], products[first, first + 1 :]
@@ -55,4 +62,3 @@ def _running(
                 own[second] += up * new[second] - down * old[second]
                 out[second] = (own[second] - mean * centres[second]) * scale * factors[second]
             at += len(out)
-    return edges

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from fluxconn.methods._population.panel import Panel
 from fluxconn.solvers import group_fused_lasso as group
-from fluxconn.solvers.multinomial import improve
+from fluxconn.solvers import multinomial
+from fluxconn.solvers.compiled import kernel
 
 VARIANCE = 0.1
 """Of each mixture component. It is fixed, since its joint mode with the subjects' own values is near zero."""
@@ -69,36 +69,28 @@ def first_clusters(gram: np.ndarray, components: int) -> np.ndarray:
     return labels
 
 
-def update_weights(
-    design: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, log_weights: np.ndarray
-) -> None:
-    """A Newton step on the covariates' coefficients, whose prior is standard normal (equation 2).
+class Weights:
+    """The components' weights: a regression on the covariates, with a standard normal prior (equation 2).
 
-    `counts` and `log_weights` are (sets, subjects, components), with one set in all or one for each frame.
+    `logs`, and the `counts` that the E-step fills, are (sets, subjects, components), with one set in all or
+    one for each frame. They start from a fit to the first clusters' `members` (subjects x components) in one
+    frame. From equal weights, the atoms would merge before the covariates could hold them apart.
     """
-    ridge = np.ones(design.shape[1])
-    if len(counts) == 1:
-        log_weights[0] = improve(design, counts[0], coefficients[0], ridge, 1)
-    else:
-        _update_each(design, counts, coefficients, ridge, log_weights)
+
+    def __init__(self, design: np.ndarray, members: np.ndarray, frames: int, per_frame: bool) -> None:
+        self._design, self._ridge = design, np.ones(design.shape[1])
+        first = np.zeros((members.shape[1] - 1, design.shape[1]))
+        logs = multinomial.improve(design, members * (1.0 if per_frame else frames), first, self._ridge, 15)
+        sets = (frames if per_frame else 1, 1, 1)
+        self.coefficients, self.logs = np.tile(first, sets), np.tile(logs, sets)
+        self.counts, self._room = np.zeros_like(self.logs), multinomial.room_for(first)
+
+    def update(self) -> None:
+        """A Newton step on each set's coefficients."""
+        multinomial.climb(self._design, self.counts, self.coefficients, self._ridge, self.logs, self._room)
 
 
-@numba.njit(cache=True)
-def _update_each(
-    design: np.ndarray,
-    counts: np.ndarray,
-    coefficients: np.ndarray,
-    ridge: np.ndarray,
-    log_weights: np.ndarray,
-) -> None:
-    for each in range(len(counts)):
-        logs = improve(design, counts[each], coefficients[each], ridge, 1)
-        for subject in range(len(logs)):
-            for component in range(logs.shape[1]):
-                log_weights[each, subject, component] = logs[subject, component]
-
-
-@numba.njit(cache=True)
+@kernel()
 def add_agreement(labels: np.ndarray, agreement: np.ndarray) -> None:
     """Add to subjects x subjects how often two rows of `labels` agree. A negative label is unobserved."""
     for first in range(len(labels)):
@@ -127,22 +119,6 @@ def empty_components(labels: np.ndarray, components: int) -> int:
     """How many components hold less than half of one subject's labels (subjects x anything)."""
     counts = np.bincount(labels[labels >= 0], minlength=components)
     return int(np.count_nonzero(counts < counts.sum() / len(labels) / 2))
-
-
-def first_weights(
-    design: np.ndarray, counts: np.ndarray, frames: int, per_frame: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and log weights, as `update_weights` takes them, fitted to the first clusters.
-
-    `counts` (subjects x components) is for one frame. From equal weights, the atoms would merge before the
-    covariates could hold them apart.
-    """
-    coefficients = np.zeros((counts.shape[1] - 1, design.shape[1]))
-    logs = improve(
-        design, counts * (1.0 if per_frame else frames), coefficients, np.ones(design.shape[1]), 15
-    )
-    sets = (frames if per_frame else 1, 1, 1)
-    return np.tile(coefficients, sets), np.tile(logs, sets)
 
 
 def inner_products(correlations: np.ndarray, panel: Panel) -> np.ndarray:

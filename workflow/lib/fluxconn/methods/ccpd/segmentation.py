@@ -3,9 +3,9 @@
 All that a least-squares segmentation needs of frames x edges is the frames' inner products.
 """
 
-import numba
 import numpy as np
 
+from fluxconn.solvers.compiled import kernel
 from fluxconn.solvers.group_fused_lasso import candidate_jumps
 
 _FRAMES_PER_SPLIT = 10
@@ -76,7 +76,7 @@ def worth(products: np.ndarray, candidates: np.ndarray, price: float) -> np.ndar
     return splits[np.argmax(explained - price * np.arange(len(explained)))]
 
 
-@numba.njit(cache=True)
+@kernel(allocates=True)
 def _programme(gains: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """gains[b, a] is that of a segment from bound a to bound b. Gives each best total, and the way back."""
     size = len(gains)

@@ -4,197 +4,148 @@ A frame's two values enter as `apart` = (a - b)**2 / 2 and `together` = (a + b)*
 
     log cosh(gamma) - (apart * (1 + exp(2 gamma)) + together * (1 + exp(-2 gamma))) / 4.
 
-The loops over frames are in single precision and free of branches, so that they compile to vector code.
+Arrays over frames are float32, filled up to a multiple of `SINGLES` with frames that were not observed.
+data: (apart, together, observed) x subjects x frames. gamma: subjects x frames. atoms: components x frames.
 """
 
-import numba
-import numpy as np
-from numpy import float32 as f4
+import math
 
-from fluxconn.methods._population.mixture import VARIANCE, update_weights
+import numpy as np
+
+from fluxconn.methods._population.mixture import VARIANCE
+from fluxconn.solvers.compiled import kernel, part
 from fluxconn.solvers.fused_lasso import solve_into
+from fluxconn.solvers.lanes import SINGLES, if_above, larger, read, smaller, total, two_to, write, zeros
 
 LARGEST_GAMMA = 3.0
 # Over a step this long the curvature changes by less than a factor of 2, so Newton's step cannot go downhill.
 _LARGEST_STEP = 0.25
+_BITS = 1 / math.log(2)
+_FUSED = {"contract"}
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
-def _exp(x: f4) -> f4:
-    """exp to five digits on [-30, 6]. A call to the C library would stop the loop from being vectorised."""
-    x = max(x, f4(-30)) * f4(1 / 32)
-    y = f4(1 / 720) + x * (f4(1 / 5040) + x * f4(1 / 40320))
-    y = f4(1) + x * (f4(1) + x * (f4(1 / 2) + x * (f4(1 / 6) + x * (f4(1 / 24) + x * (f4(1 / 120) + x * y)))))
-    y *= y
-    y *= y
-    y *= y
-    y *= y
-    return y * y
-
-
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
-def memberships(
-    gamma: np.ndarray, atoms: np.ndarray, log_weights: np.ndarray, out: np.ndarray, work: np.ndarray
+@part(_FUSED)
+def _memberships(
+    gamma: np.ndarray,
+    atoms: np.ndarray,
+    log_weights: np.ndarray,
+    i: int,
+    shares: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    """The E-step for one subject, into `out` (components x frames), which is left to be divided by work[1].
+    """The E-step for subject i, into `shares` (components x frames), which is left to be divided by work[1].
 
-    `log_weights` has one row, or one for each frame. The mixture's log density is work[0] + log(work[1]), and
-    the mean of the atoms work[2] / work[1].
+    `log_weights` has one set, or one for each frame. The mixture's density is 2**work[0] * work[1], and the
+    mean of the atoms work[2] / work[1].
     """
-    top, total, centre = work[0], work[1], work[2]
-    for t in range(len(gamma)):
-        top[t], total[t], centre[t] = f4(-1e30), f4(0), f4(0)
+    frames, sets = gamma.shape[1], len(log_weights)
+    for t in range(0, frames, SINGLES):
+        write(work, (0, t), -1e30)
     for h in range(len(atoms)):
-        if len(log_weights) == 1:
-            weight = f4(log_weights[0, h])
-            for t in range(len(gamma)):
-                gap = gamma[t] - atoms[h, t]
-                out[h, t] = value = weight - gap * gap * f4(0.5 / VARIANCE)
-                top[t] = max(top[t], value)
-        else:
-            for t in range(len(gamma)):
-                gap = gamma[t] - atoms[h, t]
-                out[h, t] = value = f4(log_weights[t, h]) - gap * gap * f4(0.5 / VARIANCE)
-                top[t] = max(top[t], value)
-    for h in range(len(atoms)):
-        for t in range(len(gamma)):
-            out[h, t] = share = _exp(out[h, t] - top[t])
-            total[t] += share
-            centre[t] += share * atoms[h, t]
+        for t in range(sets):
+            shares[h, t] = _BITS * log_weights[t, i, h]
+        weight = zeros(gamma) + shares[h, 0]
+        for t in range(0, frames, SINGLES):
+            gap = read(gamma, (i, t)) - read(atoms, (h, t))
+            value = (weight if sets == 1 else read(shares, (h, t))) - gap * gap * (_BITS / 2 / VARIANCE)
+            write(shares, (h, t), value)
+            write(work, (0, t), larger(read(work, (0, t)), value))
+    for t in range(0, frames, SINGLES):
+        top, sums, centre = read(work, (0, t)), zeros(gamma), zeros(gamma)
+        for h in range(len(atoms)):
+            share = two_to(larger(read(shares, (h, t)) - top, -30 * _BITS))
+            write(shares, (h, t), share)
+            sums += share
+            centre += share * read(atoms, (h, t))
+        write(work, (1, t), sums)
+        write(work, (2, t), centre)
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
-def newton_step(
-    gamma: np.ndarray, centre: np.ndarray, apart: np.ndarray, together: np.ndarray, observed: np.ndarray
-) -> float:
-    """Move each gamma towards the mode of its likelihood times N(centre, VARIANCE); sum the squared moves."""
-    moved = f4(0)
-    for t in range(len(gamma)):
-        rise = _exp(f4(2) * gamma[t])
-        tanh = (rise - f4(1)) / (rise + f4(1))
-        up, down = apart[t] * rise, together[t] / rise
-        slope = tanh - f4(0.5) * (up - down) - (gamma[t] - centre[t]) * f4(1 / VARIANCE)
-        curvature = up + down + f4(1 / VARIANCE - 1) + tanh * tanh
-        step = min(max(slope / curvature, f4(-_LARGEST_STEP)), f4(_LARGEST_STEP)) * observed[t]
-        new = min(max(gamma[t] + step, f4(-LARGEST_GAMMA)), f4(LARGEST_GAMMA))
-        moved += (new - gamma[t]) * (new - gamma[t])
-        gamma[t] = new
-    return float(moved)
-
-
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(_FUSED)
 def update_subjects(
-    apart: np.ndarray,
-    together: np.ndarray,
-    observed: np.ndarray,
+    data: np.ndarray,
     gamma: np.ndarray,
     atoms: np.ndarray,
     log_weights: np.ndarray,
     counts: np.ndarray,
-    room: np.ndarray,
+    shares: np.ndarray,
+    work: np.ndarray,
+    sums: np.ndarray,
 ) -> float:
     """The E-step and a Newton step for every subject. Returns the summed squared moves of gamma.
 
-    room: 4 x components x frames. The first two must be 0, and get the memberships' sums and those of gamma.
+    sums: 2 x components x frames of 0, which get the memberships' sums and those of gamma.
     """
-    components, frames = atoms.shape
-    mass, sums, shares, work = room[0], room[1], room[2], room[3]
-    moved, scale, centre = 0.0, work[1], work[2]
+    frames, moved = gamma.shape[1], 0.0
     for i in range(len(gamma)):
-        own, seen = gamma[i], observed[i]
-        memberships(own, atoms, log_weights[:, i], shares, work)
-        for t in range(frames):
-            inverse = f4(1) / scale[t]
-            centre[t], scale[t] = centre[t] * inverse, seen[t] * inverse
-        moved += newton_step(own, centre, apart[i], together[i], seen)
-        for h in range(components):
-            count = f4(0)
-            for t in range(frames):
-                share = shares[h, t] * scale[t]
-                mass[h, t] += share
-                sums[h, t] += share * own[t]
+        _memberships(gamma, atoms, log_weights, i, shares, work)
+        squares = zeros(gamma)
+        # Towards the mode of each gamma's likelihood times N(centre, VARIANCE).
+        for t in range(0, frames, SINGLES):
+            own, seen, scale = read(gamma, (i, t)), read(data, (2, i, t)), 1 / read(work, (1, t))
+            rise = two_to(2 * _BITS * own)
+            both = 1 / (rise * rise + rise)
+            tanh = (rise * rise - rise) * both
+            up, down = read(data, (0, i, t)) * rise, read(data, (1, i, t)) * (rise + 1) * both
+            slope = tanh - 0.5 * (up - down) - (own - read(work, (2, t)) * scale) * (1 / VARIANCE)
+            step = slope / (up + down + (1 / VARIANCE - 1) + tanh * tanh)
+            step = smaller(larger(step, -_LARGEST_STEP), _LARGEST_STEP) * seen
+            new = smaller(larger(own + step, -LARGEST_GAMMA), LARGEST_GAMMA)
+            squares += (new - own) * (new - own)
+            write(gamma, (i, t), new)
+            write(work, (1, t), seen * scale)
+        moved += total(squares)
+        for h in range(len(atoms)):
+            count = zeros(gamma)
+            for t in range(0, frames, SINGLES):
+                share = read(shares, (h, t)) * read(work, (1, t))
+                write(sums, (0, h, t), read(sums, (0, h, t)) + share)
+                write(sums, (1, h, t), read(sums, (1, h, t)) + share * read(gamma, (i, t)))
                 count += share
-            if len(counts) == 1:
-                counts[0, i, h] = count
-            else:
-                for t in range(frames):
-                    counts[t, i, h] = shares[h, t] * scale[t]
+            for t in range(len(counts)):
+                counts[t, i, h] = total(count) if len(counts) == 1 else shares[h, t] * work[1, t]
     return moved
 
 
-@numba.njit(cache=True, error_model="numpy")
-def smooth_atoms(atoms: np.ndarray, room: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> None:
-    """The atoms' M-step, from what `update_subjects` left in `room`. work: 8 x twice the frames."""
-    frames = atoms.shape[1]
-    means, weights, fitted = work[5, :frames], work[6, :frames], work[7, :frames]
+@kernel()
+def smooth_atoms(
+    atoms: np.ndarray, sums: np.ndarray, penalty: np.ndarray, series: np.ndarray, work: np.ndarray
+) -> None:
+    """The atoms' M-step, which empties `sums`. `series` and `work` are as for `solve_into`."""
     for h in range(len(atoms)):
-        for t in range(frames):
-            mass = room[0, h, t]
-            weights[t], means[t] = mass / VARIANCE, room[1, h, t] / mass if mass > 1e-20 else atoms[h, t]
-        solve_into(means, weights, penalty, fitted, work)
-        for t in range(frames):
-            atoms[h, t], room[0, h, t], room[1, h, t] = fitted[t], 0, 0
+        for t in range(series.shape[1]):
+            mass = sums[0, h, t]
+            series[0, t] = sums[1, h, t] / mass if mass > 1e-20 else atoms[h, t]
+            series[1, t] = mass * (1 / VARIANCE)
+        solve_into(series, penalty, work)
+        for t in range(series.shape[1]):
+            atoms[h, t], sums[0, h, t], sums[1, h, t] = series[0, t], 0, 0
 
 
-def run_em(
-    apart: np.ndarray,
-    together: np.ndarray,
-    observed: np.ndarray,
-    design: np.ndarray,
-    penalty: np.ndarray,
-    gamma: np.ndarray,
-    atoms: np.ndarray,
-    coefficients: np.ndarray,
-    log_weights: np.ndarray,
-    most_passes: int,
-    tolerance: float,
-) -> tuple[int, bool]:
-    """Update the four parameter arrays in place until a pass moves gamma by under `tolerance` (RMS).
-
-    It is no kernel, as numba would compile each of the three again inside it.
-    """
-    room = np.zeros((4, max(len(atoms), 3), atoms.shape[1]), dtype=f4)
-    work, counts = np.empty((8, 2 * atoms.shape[1])), np.empty_like(log_weights)
-    enough, before = tolerance**2 * observed.sum(), 0.0
-    for done in range(1, most_passes + 1):
-        moved = update_subjects(apart, together, observed, gamma, atoms, log_weights, counts, room)
-        smooth_atoms(atoms, room, penalty, work)
-        update_weights(design, counts, coefficients, log_weights)
-        # After a change of penalty the moves start small and grow, so they must also be shrinking.
-        if done > 2 and moved <= min(enough, before):
-            return done, True
-        before = moved
-    return most_passes, False
-
-
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(_FUSED)
 def assess(
-    apart: np.ndarray,
-    together: np.ndarray,
-    observed: np.ndarray,
+    data: np.ndarray,
     gamma: np.ndarray,
     atoms: np.ndarray,
     log_weights: np.ndarray,
-    labels: np.ndarray,
-) -> float:
-    """The log density of the data and gamma, less a constant. Fills `labels`, with -1 where unobserved."""
-    room = np.empty((2, max(len(atoms), 3), atoms.shape[1]), f4)
-    shares, work = room[0], room[1]
-    total = 0.0
+    shares: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The log density of the data and gamma, less a constant, is out[0] + log(out[1]).
+
+    out[2] gets the likeliest component, or -1 where unobserved.
+    """
     for i in range(len(gamma)):
-        memberships(gamma[i], atoms, log_weights[:, i], shares, work)
-        for t in range(atoms.shape[1]):
-            rise = _exp(f4(2) * gamma[i, t])
-            fit = (apart[i, t] * (f4(1) + rise) + together[i, t] * (f4(1) + f4(1) / rise)) * f4(0.25)
-            work[0, t] -= gamma[i, t] + fit
-            work[1, t] *= (rise + f4(1)) * f4(0.5)
-        for t in range(atoms.shape[1]):
-            total += observed[i, t] * (work[0, t] + np.log(work[1, t]))
-            work[0, t] = 0
-        for h in range(len(atoms)):
-            for t in range(atoms.shape[1]):
-                labels[i, t] = h if shares[h, t] > work[0, t] else labels[i, t]
-                work[0, t] = max(work[0, t], shares[h, t])
-        for t in range(atoms.shape[1]):
-            labels[i, t] = labels[i, t] if observed[i, t] > 0 else -1
-    return total
+        _memberships(gamma, atoms, log_weights, i, shares, work)
+        for t in range(0, gamma.shape[1], SINGLES):
+            own, seen = read(gamma, (i, t)), read(data, (2, i, t))
+            rise = two_to(2 * _BITS * own)
+            fit = (read(data, (0, i, t)) * (1 + rise) + read(data, (1, i, t)) * (1 + 1 / rise)) * 0.25
+            write(out, (0, i, t), seen * (read(work, (0, t)) * (1 / _BITS) - own - fit))
+            write(out, (1, i, t), if_above(seen, 0, read(work, (1, t)) * (rise + 1) * 0.5, 1))
+            top = label = zeros(gamma)
+            for h in range(len(atoms)):
+                share = read(shares, (h, t))
+                top, label = larger(share, top), if_above(share, top, h, label)
+            write(out, (2, i, t), if_above(seen, 0, label, -1))

@@ -7,9 +7,64 @@ import numpy as np
 from fluxconn.methods._population import mixture
 from fluxconn.methods._population.mixture import MixtureFit
 from fluxconn.methods._population.panel import Panel
-from fluxconn.methods.idpac.kernels import assess, run_em
+from fluxconn.methods.idpac import kernels
+from fluxconn.solvers.compiled import aligned
+from fluxconn.solvers.lanes import SINGLES
 
 TOLERANCE = 1e-3
+
+
+class State:
+    """Everything that EM updates for an edge, and room to work in. One serves many edges in turn."""
+
+    def __init__(self, panel: Panel, design: np.ndarray, components: int, per_frame: bool) -> None:
+        self.panel, self.design, self._per_frame = panel, design, per_frame
+        subjects, frames = panel.observed.shape
+        wide = frames + -frames % SINGLES
+        self._data, self._assessed = aligned((2, 3, subjects, wide), np.float32)
+        self._gamma, self._atoms = (aligned((rows, wide), np.float32) for rows in (subjects, components))
+        self._room = aligned((components, wide), np.float32), aligned((3, wide), np.float32)
+        self._sums = aligned((2, components, wide), np.float32)
+        self._lasso = np.empty((2, frames)), np.empty((5, 2 * frames))
+        self._bounds = panel.window_bounds(mixture.FIRST_WINDOW)
+        self._data[2, :, :frames] = panel.observed
+        self.gamma, self.atoms = self._gamma[:, :frames], self._atoms[:, :frames]
+
+    def start(self, first: np.ndarray, second: np.ndarray) -> None:
+        """Gamma from sliding windows; atoms and memberships from k-means on the subjects' whole courses."""
+        (components, frames), bounds = self.atoms.shape, self._bounds
+        data = self._data[:2, :, :frames]
+        data[:] = (first - second) ** 2 / 2, (first + second) ** 2 / 2
+        sums = np.zeros((2, len(first), frames + 1))
+        np.cumsum(data, axis=2, dtype=float, out=sums[:, :, 1:])
+        # Half a frame of no correlation keeps an empty window, and two identical regions, finite.
+        windows = sums.take(bounds[1], axis=2) - sums.take(bounds[0], axis=2) + 0.5
+        self.gamma[:] = np.log(windows[1] / windows[0]) / 2
+        labels = mixture.first_clusters((self.gamma @ self.gamma.T).astype(float), components)
+        self.atoms[:] = [self.gamma[labels == component].mean(axis=0) for component in range(components)]
+        self.weights = mixture.Weights(self.design, np.eye(components)[labels], frames, self._per_frame)
+
+    def converge(self, penalty: float, most_passes: int, tolerance: float = TOLERANCE) -> tuple[int, bool]:
+        """Run EM until a pass moves gamma by under `tolerance` (RMS). Returns the passes, and if it did."""
+        weights, penalties = self.weights, penalty * self.panel.linked
+        arrays = self._data, self._gamma, self._atoms, weights.logs, weights.counts, *self._room, self._sums
+        enough, before = tolerance**2 * self.panel.observed.sum(), 0.0
+        for done in range(1, most_passes + 1):
+            moved = kernels.update_subjects(*arrays)
+            kernels.smooth_atoms(self._atoms, self._sums, penalties, *self._lasso)
+            weights.update()
+            # After a change of penalty the moves start small and grow, so they must also be shrinking.
+            if done > 2 and moved <= min(enough, before):
+                return done, True
+            before = moved
+        return most_passes, False
+
+    def assess(self) -> tuple[float, np.ndarray]:
+        """The log density of the data and gamma, and each frame's component (subjects x frames)."""
+        kernels.assess(self._data, self._gamma, self._atoms, self.weights.logs, *self._room, self._assessed)
+        terms, factors, labels = self._assessed
+        density = float((terms + np.log(factors)).sum(dtype=float))
+        return density, labels[:, : self.gamma.shape[1]].astype(np.int8)
 
 
 def fit_idpac(
@@ -25,47 +80,28 @@ def fit_idpac(
     design: subjects x columns, with its intercept. None gives the paper's BPMM-PC.
     per_frame: give the covariates new coefficients in every frame.
     """
-    design = mixture.check_mixture(panel, design, components)
+    state = State(panel, mixture.check_mixture(panel, design, components), components, per_frame)
     pairs = np.transpose(np.triu_indices(len(panel.values), 1))
     pairs = pairs if edges is None else pairs[np.asarray(edges)]
     subjects, frames = panel.observed.shape
-    grid, bounds = mixture.penalty_grid(panel, components), panel.window_bounds(mixture.FIRST_WINDOW)
-    price = np.log(panel.observed.sum())
+    grid, price = mixture.penalty_grid(panel, components), np.log(panel.observed.sum())
 
     correlations = np.empty((len(pairs), subjects, frames), dtype=np.float16)
     agreement = np.zeros((subjects, subjects))
     penalty, passes, empty = np.zeros(len(pairs)), np.zeros(len(pairs), int), np.zeros(len(pairs), int)
     converged = np.zeros(len(pairs), dtype=bool)
-    for edge, (first, second) in enumerate(panel.values[pair] for pair in pairs):
-        data = ((first - second) ** 2 / 2, (first + second) ** 2 / 2, panel.observed)
-        gamma, atoms, members = _start(data[0], data[1], bounds, components)
-        coefficients, log_weights = mixture.first_weights(design, members, frames, per_frame)
-        parameters = (gamma, atoms, coefficients, log_weights)
+    for edge, pair in enumerate(pairs):
+        state.start(*panel.values[pair])
         best = np.inf
         for value in grid:
-            done, settled = run_em(*data, design, value * panel.linked, *parameters, most_passes, TOLERANCE)
+            done, settled = state.converge(value, most_passes)
             passes[edge] += done
-            labels = np.zeros((subjects, frames), dtype=np.int8)
-            bic = price * mixture.pieces(atoms) - 2 * assess(*data, gamma, atoms, log_weights, labels)
-            if bic < best:
-                best, chosen, best_gamma = bic, labels, gamma.copy()
+            density, labels = state.assess()
+            if (bic := price * mixture.pieces(state.atoms) - 2 * density) < best:
+                best, chosen, best_gamma = bic, labels, state.gamma.copy()
                 penalty[edge], converged[edge] = value, settled
         correlations[edge] = np.tanh(best_gamma)
         mixture.add_agreement(chosen, agreement)
         empty[edge] = mixture.empty_components(chosen, components)
     similarity = mixture.share_of_frames(agreement, panel, len(pairs))
     return MixtureFit(correlations.transpose(1, 2, 0), similarity, penalty, passes, converged, empty)
-
-
-def _start(
-    apart: np.ndarray, together: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], components: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gamma from sliding windows; atoms and memberships from k-means on the subjects' whole courses."""
-    sums = np.zeros((2, len(apart), apart.shape[1] + 1))
-    np.cumsum([apart, together], axis=2, out=sums[:, :, 1:])
-    # Half a frame of no correlation keeps an empty window, and two identical regions, finite.
-    windows = sums[:, :, bounds[1]] - sums[:, :, bounds[0]] + 0.5
-    gamma = np.ascontiguousarray(np.log(windows[1] / windows[0]) / 2, dtype=np.float32)
-    labels = mixture.first_clusters((gamma @ gamma.T).astype(float), components)
-    atoms = np.array([gamma[labels == component].mean(axis=0) for component in range(components)])
-    return gamma, atoms, np.eye(components)[labels]

@@ -6,8 +6,11 @@ from fluxconn.methods._population import mixture
 from fluxconn.methods._population.mixture import MixtureFit
 from fluxconn.methods._population.panel import Panel
 from fluxconn.methods.idpmac import kernels
+from fluxconn.solvers.compiled import aligned
+from fluxconn.solvers.lanes import SINGLES
 
 TOLERANCE = 1e-3
+_BLOCK_VALUES = 2**19
 
 
 class State:
@@ -19,11 +22,17 @@ class State:
         frames, subjects, size = self.values.shape
         labels = mixture.first_clusters(self._gram(), components)
         members = np.eye(components)[labels]
-        self.coefficients, self.log_weights = mixture.first_weights(design, members * size, frames, per_frame)
+        self.weights = mixture.Weights(design, members * size, frames, per_frame)
 
         self.packed = np.empty((frames, subjects, size, size), dtype=np.float32)
         self.diagonals = np.empty((frames, subjects, size), dtype=np.float32)
-        self.atoms = np.empty((frames, components, size, size), dtype=np.float32)
+        wide = size + -size % SINGLES
+        self._atoms = aligned((frames, components, size, wide), np.float32)
+        self._mass = aligned((frames, components, wide), np.float32)
+        shapes = (components, size, wide), (components, wide), (3, size, wide), (kernels.VECTORS, wide)
+        self._room = [aligned(shape, np.float32) for shape in shapes]
+        self._lasso = np.empty((size, 2, frames)), np.empty((5, 2 * frames))
+        self.atoms = self._atoms[..., :size].swapaxes(2, 3)
         self.log_determinant = 0.0
         for t, (start, stop) in enumerate(zip(*panel.window_bounds(mixture.FIRST_WINDOW), strict=True)):
             for component in range(components):
@@ -39,10 +48,13 @@ class State:
 
     def step(self, penalty: float) -> float:
         """One pass of EM. Returns how far the off-diagonal entries moved (RMS)."""
-        mass, counts = np.zeros(self.atoms.shape[:3]), np.zeros_like(self.log_weights)
-        rise, moved = kernels.update_subjects(*self._arrays(), mass, counts)
-        kernels.smooth_atoms(self.atoms, mass, penalty * self.panel.linked)
-        mixture.update_weights(self.design, counts, self.coefficients, self.log_weights)
+        weights, own = self.weights, (self.values, self.panel.observed, self.packed, self.diagonals)
+        self._mass[:] = weights.counts[:] = 0
+        rise, moved = kernels.update_subjects(
+            *own, self._atoms, weights.logs, weights.counts, self._mass, *self._room
+        )
+        kernels.smooth_atoms(self._atoms, self._mass, penalty * self.panel.linked, *self._lasso)
+        weights.update()
         self.log_determinant += rise
         size = self.values.shape[2]
         return float(np.sqrt(moved / (self.panel.observed.sum() * size * (size - 1) / 2)))
@@ -50,9 +62,18 @@ class State:
     def assess(self) -> tuple[float, np.ndarray]:
         """The log density of the data and the matrices, and each row's component (subjects x rest)."""
         frames, subjects, size = self.values.shape
-        labels = np.full((subjects, frames, size), -1, dtype=np.int8)
-        density = kernels.assess(*self._arrays(), labels) + self.log_determinant / 2
-        return density, labels.reshape(subjects, -1)
+        labels, density = np.empty((frames, subjects, size), dtype=np.int8), self.log_determinant / 2
+        for block in np.array_split(np.arange(frames), min(1 + self.packed.size // _BLOCK_VALUES, frames)):
+            rows = np.triu(self.packed[block], 1)
+            rows += rows.swapaxes(2, 3)
+            gaps = (rows - atom[:, None] for atom in self.atoms[block].swapaxes(0, 1))
+            logs = np.array([np.einsum("tivw,tivw->tiv", gap, gap) for gap in gaps]) / (-2 * mixture.VARIANCE)
+            logs = logs + self.weights.logs[block % len(self.weights.logs)].transpose(2, 0, 1)[..., None]
+            y, seen = self.values[block], self.panel.observed.T[block, :, None] > 0
+            fit = y * np.einsum("tivw,tiw->tiv", rows, y) + (y**2 + kernels.ALPHA) * self.diagonals[block]
+            density += np.sum(np.logaddexp.reduce(logs) - fit / 2, where=seen)
+            labels[block] = np.where(seen, logs.argmax(axis=0), -1)
+        return density, labels.swapaxes(0, 1).reshape(subjects, -1)
 
     def write_correlations(self, out: np.ndarray) -> None:
         """Fill subjects x frames x edges."""
@@ -71,9 +92,6 @@ class State:
                 return done, True
             before = moved
         return most_passes, False
-
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        return self.values, self.panel.observed, self.packed, self.diagonals, self.atoms, self.log_weights
 
     def _gram(self) -> np.ndarray:
         """Subjects' inner products, over the covariances of consecutive windows."""

@@ -4,11 +4,12 @@ In both kernels `likelihood` is rows x states, not logged; `renewal` (rows,) is 
 before each row, 1 at the start of a run; `prior` is subjects x states; and `owner` is each row's subject.
 """
 
-import numba
 import numpy as np
 
+from fluxconn.solvers.compiled import kernel
 
-@numba.njit(cache=True, fastmath=True)
+
+@kernel(True)
 def forward(
     likelihood: np.ndarray, renewal: np.ndarray, prior: np.ndarray, owner: np.ndarray, beliefs: np.ndarray
 ) -> float:
@@ -26,7 +27,7 @@ def forward(
     return total
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(True)
 def backward(renewal: np.ndarray, prior: np.ndarray, owner: np.ndarray, beliefs: np.ndarray) -> None:
     """Turn the `beliefs` of `forward` into each state's chance given the whole run."""
     for row in range(len(beliefs) - 1, 0, -1):

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from fluxconn.methods.stimulus_locked import stepdown
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts
 from fluxconn.methods.stimulus_locked.graph_properties import GraphProperty
 from fluxconn.solvers.clime import clime_path, symmetrise
+from fluxconn.solvers.compiled import kernel
 
 # For a symmetric covariance, the denominator of equation 8 is exactly 1 - lambda.
 _LEAST_DENOMINATOR = 0.25
@@ -17,6 +17,7 @@ _LEAST_DENOMINATOR = 0.25
 # which de-biasing turns into edges.
 _LEAST_SHARE = 0.2
 _BLOCK_VALUES = 2**21
+_CACHED_VALUES = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def fit_time_point(
     maxima = np.zeros(multipliers.shape[1], dtype=np.float32)
     parts: list[list[np.ndarray]] = [[] for _ in properties]
     for edges, values in _bootstrap(products, weights, left, right, centre, multipliers):
-        _raise_maxima(values, maxima)
+        np.maximum(maxima, np.maximum(values.max(axis=0), -values.min(axis=0)), out=maxima)
         for part, key in zip(parts, keys, strict=True):
             part.append(stepdown.staircase(values, key[edges]))
     staircases = [stepdown.merge(part) for part in parts]
@@ -118,19 +119,20 @@ def _indirect_share(
     with_left, with_right = covariance.T @ left / spread, covariance @ right / spread
     np.fill_diagonal(with_left, 0)
     np.fill_diagonal(with_right, 0)
-    return _symmetric(_largest_products(with_left, with_right, -np.sign(estimate)))
+    largest = np.zeros(estimate.shape)
+    _largest_products(with_left, with_right, -np.sign(estimate), largest)
+    return _symmetric(largest)
 
 
-@numba.njit(cache=True)
-def _largest_products(left: np.ndarray, right: np.ndarray, sign: np.ndarray) -> np.ndarray:
-    """For each (j, k), the largest of sign[j, k] * left[m, j] * right[m, k] over m, or 0."""
-    largest = np.zeros(sign.shape)
+@kernel()
+def _largest_products(left: np.ndarray, right: np.ndarray, sign: np.ndarray, largest: np.ndarray) -> None:
+    """Raise each (j, k) to the largest of sign[j, k] * left[m, j] * right[m, k] over m."""
     for j in range(len(sign)):
         for m in range(len(sign)):
             factor = left[m, j]
             for k in range(len(sign)):
-                largest[j, k] = max(largest[j, k], sign[j, k] * factor * right[m, k])
-    return largest
+                product = sign[j, k] * factor * right[m, k]
+                largest[j, k] = product if product > largest[j, k] else largest[j, k]
 
 
 def _bootstrap(
@@ -178,36 +180,16 @@ def _multiply(scores: np.ndarray, multipliers: np.ndarray, out: np.ndarray) -> n
     return np.matmul(scores.T, multipliers, out=out)
 
 
-@numba.njit(cache=True)
 def _fill_scores(
     terms: np.ndarray, signs: np.ndarray, centre: np.ndarray, first: int, stop: int, out: np.ndarray
 ) -> None:
     """Frames x edges: the signed sum of squares less `centre`, for the triangle's rows `first` to `stop`."""
-    frames, number, regions = terms.shape
-    near, far = np.empty((number, stop - first), np.float32), np.empty((number, regions - first), np.float32)
-    square = np.empty((stop - first, regions - first), np.float32)
-    # Unsigned indices spare numba its check for negative ones, which would stop vectorisation.
-    for i in range(frames):
-        for m in range(number):
-            for k in range(regions - first):
-                far[m, k] = terms[i, m, np.uint64(first + k)]
-            for j in range(stop - first):
-                near[m, j] = signs[i, m] * far[m, j]
-        np.dot(near.T, far, square)
-        start = 0
-        for j in range(first, stop):
-            for place in range(regions - j - 1):
-                k = j + 1 + place
-                out[i, np.uint64(start + place)] = (
-                    square[j - first, np.uint64(k - first)] - centre[j, np.uint64(k)]
-                )
-            start += regions - j - 1
-
-
-@numba.njit(cache=True)
-def _raise_maxima(values: np.ndarray, maxima: np.ndarray) -> None:
-    # Without its sign bit a float sorts as an integer does, and a maximum of integers vectorises.
-    bits, highest = values.view(np.int32), maxima.view(np.int32)
-    for edge in range(len(bits)):
-        for draw in range(len(highest)):
-            highest[draw] = max(highest[draw], np.int32(bits[edge, draw] & 0x7FFFFFFF))
+    shape = stop - first, terms.shape[2] - first
+    upper = np.ravel_multi_index(np.triu_indices(shape[0], 1, shape[1]), shape)
+    mean, step = centre[first:stop, first:].ravel()[upper], 1 + _CACHED_VALUES // (shape[0] * shape[1])
+    for start in range(0, len(terms), step):
+        frames = slice(start, start + step)
+        far = terms[frames, :, first:]
+        squares = (far[:, :, : shape[0]] * signs[frames, :, None]).swapaxes(1, 2) @ far
+        squares.reshape(len(far), -1).take(upper, axis=1, out=out[frames], mode="clip")
+        out[frames] -= mean

@@ -8,29 +8,34 @@ a few dozen steps, and the staircases of separate edges or times merge exactly.
 
 from collections.abc import Iterable
 
-import numba
 import numpy as np
 
+from fluxconn.solvers.compiled import kernel
 
-@numba.njit(cache=True)
-def _climb(values: np.ndarray, keys: np.ndarray, order: np.ndarray) -> np.ndarray:
-    highest = np.zeros(values.shape[1], values.dtype)
-    steps = []
-    for edge in order:
-        rises = False
+
+@kernel()
+def _climb(values: np.ndarray, order: np.ndarray, highest: np.ndarray, places: np.ndarray) -> int:
+    """Notes where each draw's maximum rises, as places in `values`. Returns how often."""
+    count = 0
+    for step in range(len(order)):
+        edge, rises = order[step], False
         for draw in range(len(highest)):
             rises |= abs(values[edge, draw]) > highest[draw]
-        if rises:
-            for draw in range(len(highest)):
-                if abs(values[edge, draw]) > highest[draw]:
-                    highest[draw] = abs(values[edge, draw])
-                    steps.append((float(draw), float(keys[edge]), np.float64(highest[draw])))
-    return np.array(steps).reshape(-1, 3)
+        for draw in range(len(highest) if rises else 0):
+            if abs(values[edge, draw]) > highest[draw]:
+                highest[draw] = abs(values[edge, draw])
+                places[count] = edge * len(highest) + draw
+                count += 1
+    return count
 
 
 def staircase(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """From edges x draws of signed values, rows of (draw, key, size) where a draw's maximum rises."""
-    return _climb(values, keys, np.argsort(keys, kind="stable"))
+    # Only the pages that are written take memory.
+    places, highest = np.empty(values.size, dtype=np.int64), np.zeros(values.shape[1], values.dtype)
+    count = _climb(values, np.argsort(keys, kind="stable"), highest, places)
+    edges, draws = np.divmod(places[:count], len(highest))
+    return np.column_stack([draws, keys[edges], np.abs(values[edges, draws])]).astype(float)
 
 
 def merge(staircases: Iterable[np.ndarray]) -> np.ndarray:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 _INERT = {
     *("abstractmethod", "cache", "cached_property", "classmethod", "contextmanager", "dataclass"),
     *("guvectorize", "intrinsic", "jit", "lru_cache", "njit", "property", "staticmethod", "vectorize"),
+    *("kernel", "part"),
 }
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
 _Scope = _Function | ast.Lambda | ast.ClassDef | ast.comprehension

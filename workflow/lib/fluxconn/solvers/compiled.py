@@ -1,0 +1,38 @@
+"""How kernels are compiled. A machine's first study waits for that, so numba is asked to do little.
+
+Allocating an array in a kernel compiles part of numpy, once for each type and shape. So most kernels are
+handed their room by the caller, and say so with `allocates=False`, which also spares them reference counts.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+Fastmath = bool | set[str]
+
+
+def kernel(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
+    """For a function that Python calls. Division by zero gives an infinity or NaN, as in numpy."""
+    return numba.njit(cache=True, **_options(fastmath, allocates))
+
+
+def part(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
+    """For a function that is compiled only into kernels. Called from Python, it is interpreted."""
+    return register_jitable(**_options(fastmath, allocates))
+
+
+def _options(fastmath: Fastmath, allocates: bool) -> dict[str, Any]:
+    return {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True, "_nrt": allocates}
+
+
+def aligned(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + 64, dtype=np.uint8)
+    start = -spare.ctypes.data % 64
+    return spare[start : start + size].view(dtype).reshape(shape)
