@@ -46,7 +46,7 @@ def measured(folder, size):
         "People": size,
         "Jobs": len(jobs),
         "Seconds": f"{clock:,.0f} ({foreseen.clock_seconds(2):,.0f})",
-        "Overhead": f"{1 - jobs[:, 0].sum() / (2 * clock):.0%}",
+        "Overhead": f"{1 - jobs[:, [0, 2]].max(axis=1).sum() / (2 * clock):.0%}",
         "Largest job, MB": f"{jobs[:, 1].max():,.0f} ({foreseen.memory:,.0f})",
         "Disk, MB": f"{disk:,.0f} ({foreseen.disk:,.0f})",
     }

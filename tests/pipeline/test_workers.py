@@ -45,7 +45,8 @@ def ask(tmp_path_factory):
         orders = {"root": str(root), "rule": "shard", "name": name, "work": f"jobs:{work}"}
         with socket.socket(socket.AF_UNIX) as worker:
             worker.connect(str(root / "s"))
-            worker.sendall(json.dumps(orders | {"label": name, "spec": "spec", "part": []}).encode() + b"\n")
+            orders |= {"label": name, "spec": "spec", "part": []}
+            worker.sendall(json.dumps([orders, 1]).encode() + b"\n")
             answer = worker.makefile().read()
         return answer, (root / name).read_text().split() if answer else None
 

@@ -60,7 +60,7 @@ rule finish:
     priority: finish.priority
     conda:
         "../../envs/fluxconn.yaml"
-    threads: 1
+    threads: finish.threads
     resources:
         mem_mb=finish.mem_mb,
         runtime=finish.runtime,

@@ -1,11 +1,10 @@
 """fluxconn check: what a run would find, and all that would stop it."""
 
 import argparse
-import os
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from fluxconn.core import helpers
 from fluxconn.core.data import ENTITIES
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
@@ -47,7 +46,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _cost(found: Survey) -> str:
     cost = estimate(found)
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = helpers.cores()
     return (
         f"Roughly {duration(cost.clock_seconds(cores))} on {count(cores, 'core')}, {_size(cost.memory)} of "
         f"memory for each, and {_size(cost.disk)} of disk. A method's first use adds up to half a minute."

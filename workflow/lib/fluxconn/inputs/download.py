@@ -5,14 +5,12 @@ interrupted downloads cannot leave a bad copy behind.
 """
 
 import hashlib
-import http.client
 import importlib.util
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import urllib.request
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -97,7 +95,7 @@ def file(name: str, urls: Sequence[str], sha256: str, size: int) -> Path:
         for url in urls:
             try:
                 _save(url, partial)
-            except (OSError, http.client.HTTPException) as error:
+            except OSError as error:
                 failures.append(f"{url}: {getattr(error, 'reason', error)}")
                 continue
             if (actual := sha256_of(partial)) == sha256:
@@ -115,11 +113,17 @@ def _announce(what: str, size: int, origin: str) -> None:
 
 
 def _save(url: str, path: Path) -> None:
-    with urllib.request.urlopen(url, timeout=TIMEOUT_SECONDS) as response, path.open("wb") as stream:
-        while block := response.read(2**20):
-            stream.write(block)
-            if stream.tell() > MAX_BYTES:
-                raise OSError(f"the reply is larger than {MAX_BYTES // 2**20} MB")
+    from http.client import HTTPException
+    from urllib.request import urlopen
+
+    try:
+        with urlopen(url, timeout=TIMEOUT_SECONDS) as response, path.open("wb") as stream:
+            while block := response.read(2**20):
+                stream.write(block)
+                if stream.tell() > MAX_BYTES:
+                    raise OSError(f"the reply is larger than {MAX_BYTES // 2**20} MB")
+    except HTTPException as error:
+        raise OSError(str(error)) from error
 
 
 def _cached(pattern: str, sha256: str) -> Path | None:

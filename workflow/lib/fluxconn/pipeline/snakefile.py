@@ -23,7 +23,8 @@ from fluxconn.pipeline.planning.plan import Job, Plan
 from fluxconn.results import layout
 
 # Through the environment, so that Snakemake records no path of this machine, and none needs quoting.
-COMMAND = '"$FLUXCONN_PYTHON" -P "$FLUXCONN_JOB" {params.orders:q}'
+COMMAND = '"$FLUXCONN_PYTHON" -P "$FLUXCONN_JOB" {params.orders:q} {threads}'
+_MOST_THREADS = 4
 
 
 class Launch:
@@ -170,6 +171,20 @@ class RuleJobs:
         return json.dumps(
             where | {"work": self._work, "label": job.label, "spec": job.spec, "part": job.part}
         )
+
+    def threads(self, wildcards: Any) -> int:
+        """For the last step of an analysis, under `fluxconn run` on one machine: cores that would be idle."""
+        if "FLUXCONN_WORKERS" not in os.environ:
+            return 1
+        spare = self._launch.workflow.cores // max(len(self._waiting), 1)
+        return min(max(spare, 2 if wildcards.job in self._waiting[-1:] else 1), _MOST_THREADS)
+
+    @cached_property
+    def _waiting(self) -> list[str]:
+        """This rule's jobs that are still to do, the one at the end of the longest chain last."""
+        plan, chains = self._launch.plan, self._launch.chains
+        own = {name: job for rule, name, job in plan.outstanding() if rule == self._rule}
+        return sorted(own, key=lambda name: sorted(chains.get(path, 0) for path in own[name].inputs)[::-1])
 
     def priority(self, wildcards: Any) -> float:
         """The longest chain goes first, and the others fill the cores that it leaves idle."""

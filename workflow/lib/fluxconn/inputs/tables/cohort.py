@@ -1,9 +1,10 @@
 """Makes a manifest of table or matrix files: one layout and one set of regions for them all."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,15 +49,19 @@ def inspect_tables(
     named = {read.naming(source.path, _part(source)): source for source in sources}
     outlines: dict[str, dict[str, Any]] = {}
     question = f"table|{whole}|{matrices}|{settings.layout}|{options.model_dump_json()}"
+
+    def asking(source: Source, later: bool) -> tuple[str, Path, Callable[[], dict[str, Any]]]:
+        # The first file is always read whole, to show what holds for the cohort.
+        part = _part(source)
+        ask = partial(outline, source.path, part, options, matrices, settings.layout, whole or not later)
+        return f"{question}|{later}|{part}", source.path, ask
+
+    memo.look_ahead(asking(source, True) for source in list(named.values())[1:] if not source.excluded)
     for where, source in named.items():
         with problems.collect():
             if source.excluded:
                 raise InputError(source.excluded)
-            # The first file is always read whole, to show what holds for the cohort.
-            ask = partial(
-                outline, source.path, _part(source), options, matrices, settings.layout, whole or not outlines
-            )
-            outlines[where] = memo.get(f"{question}|{bool(outlines)}|{_part(source)}", source.path, ask)
+            outlines[where] = memo.get(*asking(source, bool(outlines)))
     shapes = {
         where: read.Shape(tuple(own["shape"]), tuple(own["names"]), tuple(own["numbers"]), own["layout"])
         for where, own in outlines.items()

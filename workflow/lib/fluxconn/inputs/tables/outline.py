@@ -1,6 +1,5 @@
 """What planning learns of one run's file, as JSON values that can be remembered."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ def outline(
     """A file's shape and labels and, under "layouts", what it holds under each layout that it may have."""
     grid = read.open_table(path, options, numbers=whole, part=part)
     where, shape = read.naming(path, part), read.describe(path, grid)
-    found = asdict(shape) | {"centres": grid.centres, "notes": list(grid.notes)}
+    found = vars(shape) | {"centres": grid.centres, "notes": list(grid.notes)}
     if matrices:
         return found | {"layouts": {read.DOWN: _of_matrix(where, grid)}}
     values = grid.values

@@ -95,23 +95,21 @@ def describe(path: Path, grid: Grid) -> Shape:
 
 def _from_one(labels: list[str] | None) -> list[int] | None:
     numbers = list(range(1, len(labels or ()) + 1))
-    return numbers if labels == list(map(str, numbers)) else None
+    return numbers if labels and labels[0] == "1" and labels == list(map(str, numbers)) else None
 
 
 def _names(labels: list[str] | None) -> tuple[list[str] | None, str]:
     """The labels, unless they only count; and whether they must be "frames" or "regions"."""
     if not labels:
         return None, ""
-    prefix = re.sub(r"\d+$", "", labels[0])
-    numbers = [to_number(label[len(prefix) :]) if label.startswith(prefix) else None for label in labels]
-    if all(map(is_number, labels)):
-        prefix, numbers = "", [to_number(label) for label in labels]
-    if numbers in (list(range(len(labels))), list(range(1, len(labels) + 1))):
-        if _FRAME_PREFIX.fullmatch(prefix.lower()):
-            return None, "frames"
-        if _DEFAULT_PREFIX.fullmatch(prefix.lower()):
-            return None, ""
-    return labels, "" if all(map(is_number, labels)) else "regions"
+    numeric = all(map(is_number, labels))
+    prefix = "" if numeric else re.sub(r"\d+$", "", labels[0])
+    of_frames = _FRAME_PREFIX.fullmatch(prefix.lower())
+    if of_frames or _DEFAULT_PREFIX.fullmatch(prefix.lower()):
+        numbers = [to_number(label[len(prefix) :]) if label.startswith(prefix) else None for label in labels]
+        if numbers in (list(range(len(labels))), list(range(1, len(labels) + 1))):
+            return None, "frames" if of_frames else ""
+    return labels, "" if numeric else "regions"
 
 
 def region_names(path: object, found: Shape, layout: Layout, listed: list[str] | None) -> list[str] | None:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import matplotlib as mpl
 
-from fluxconn.core.result import Drawing
+from fluxconn.core.helpers import shared
 from fluxconn.figures import plots, surface
 from fluxconn.figures.saving import drawing
 from fluxconn.pipeline.engine.spec import AnalysisSpec, open_method
 from fluxconn.pipeline.engine.stages import finish, plain_array
 from fluxconn.pipeline.jobs.runner import Task
-from fluxconn.plugin import Method, Result
+from fluxconn.plugin import Figure, Method, Result
 from fluxconn.results import layout
 from fluxconn.results.paths import relative
 from fluxconn.results.results import replacing
@@ -36,8 +36,15 @@ def finish_analysis(task: Task) -> None:
     }
     mpl.use("agg")
     cortex = surface.using(lambda: _cortex(spec.regions["name"]))
-    with plots.style(), cortex, replacing(task.root / layout.ANALYSES / spec.name) as writer:
-        writer.write(result, _figures(method, result), cohort.runs, head, about)
+    # Each helper runs the whole of `draw`, which a plugin may not expect.
+    helpers = task.cores - 1 if type(method).__module__.startswith("fluxconn.") else 0
+    with (
+        plots.style(),
+        cortex,
+        shared(drawing, _figures(method, result), helpers) as drawings,
+        replacing(task.root / layout.ANALYSES / spec.name) as writer,
+    ):
+        writer.write(result, drawings, cohort.runs, head, about)
 
 
 def _cortex(names: list[str]) -> surface.Cortex | None:
@@ -46,6 +53,6 @@ def _cortex(names: list[str]) -> surface.Cortex | None:
     return cortex_of(names)
 
 
-def _figures(method: Method, result: Result) -> Iterator[Drawing]:
+def _figures(method: Method, result: Result) -> Iterator[Figure]:
     """Lazy even if `draw` is not, so that nothing is drawn before the tables are stored."""
-    yield from map(drawing, method.draw(result))
+    yield from method.draw(result)

@@ -28,13 +28,14 @@ _PROGRESS_SECONDS = 20
 
 @dataclass(frozen=True)
 class Task:
-    """One job's orders: the output folder, the spec, its share of that, and the file to write."""
+    """One job's orders: the output folder, the spec, its share of that, the file to write, and its cores."""
 
     root: Path
     label: str
     spec: Any
     part: list[int]
     output: Path
+    cores: int = 1
 
     def progress(self, items: Sequence[T]) -> Iterator[T]:
         """The items, with a line on the screen now and then."""
@@ -51,7 +52,7 @@ def read_spec(root: Path, spec: str) -> Any:
     return paths.unpacked(atomic.read_json(root / spec), root)
 
 
-def run_job(orders: dict[str, Any]) -> list[str]:
+def run_job(orders: dict[str, Any], cores: int = 1) -> list[str]:
     """Do a job of `RuleJobs.orders`, with all that it prints in its log. Returns why it failed, if it did."""
     root, rule, name = Path(orders["root"]).resolve(), orders["rule"], orders["name"]
     output, record = root / layout.job_output(rule, name), root / layout.job_failure(rule, name)
@@ -68,7 +69,8 @@ def run_job(orders: dict[str, Any]) -> list[str]:
                 print(orders["label"])
                 _wait_for_inputs(root, rule, name)
                 module, function = orders["work"].split(":")
-                task = Task(root, orders["label"], read_spec(root, orders["spec"]), orders["part"], output)
+                spec = read_spec(root, orders["spec"])
+                task = Task(root, orders["label"], spec, orders["part"], output, cores)
                 _perform(getattr(import_module(module), function), task)
             except (Exception, SystemExit) as error:
                 causes = describe(error)
@@ -83,16 +85,22 @@ def _perform(work: Callable[[Task], None], task: Task) -> None:
     """An output that the work does not write is a receipt, which lists the files that it did."""
     with suppress(OSError):  # Forget the peak of a worker's earlier jobs.
         Path("/proc/self/clear_refs").write_text("5")
-    started, used = time.monotonic(), time.process_time()
+    started, used = time.monotonic(), _cpu_seconds()
     with atomic.recording() as written:
         work(task)
     print(
         f"Done in {time.monotonic() - started:.1f} s, with a peak of {peak_megabytes():.0f} MB "
-        f"and {time.process_time() - used:.2f} s of CPU."
+        f"and {_cpu_seconds() - used:.2f} s of CPU."
     )
     if task.output not in written:
         names = [str(path.relative_to(task.root)) for path in written if path.is_relative_to(task.root)]
         atomic.write_json(task.output, list(dict.fromkeys(names)))
+
+
+def _cpu_seconds() -> float:
+    """With those of helpers that have ended."""
+    others = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + others.ru_utime + others.ru_stime
 
 
 def _wait_for_inputs(root: Path, rule: str, name: str) -> None:

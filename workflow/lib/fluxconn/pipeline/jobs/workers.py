@@ -86,7 +86,7 @@ def _work(server: socket.socket) -> None:
         with socket.socket(fileno=sent[0]) as job, job.makefile("rb") as stream:
             job.set_inheritable(False)
             started = time.process_time()
-            causes = run_job(json.loads(stream.readline()))
+            causes = run_job(*json.loads(stream.readline()))
             if peak_megabytes() > _UNCOLLECTED_MEGABYTES:
                 gc.collect()
             small = time.process_time() - started < _REUSED_SECONDS and peak_megabytes() < _REUSED_MEGABYTES
