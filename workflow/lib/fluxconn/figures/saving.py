@@ -1,21 +1,18 @@
 """A figure as its files: a PNG, an SVG at the width of a journal's column, and its numbers. Private."""
 
 import io
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 from fluxconn.core.result import Drawing, Figure
 from fluxconn.figures.numbers import numbers_of
+from fluxconn.figures.png import png
+from fluxconn.figures.remembering import remember_ticks
 
 # One, one and a half, and two columns.
 COLUMNS_MM = (89, 136, 183)
 _MARGIN = 0.04
-_FORMATS: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},
-    "svg": {"metadata": {"Date": None}},
-}
 
 
 def drawing(figure: Figure) -> Drawing:
@@ -23,6 +20,7 @@ def drawing(figure: Figure) -> Drawing:
     wide, high = canvas.get_size_inches()
     column = min((mm / 25.4 for mm in COLUMNS_MM), key=lambda inches: abs(inches - wide))
     room = column - 2 * _MARGIN
+    remember_ticks(canvas)
     # The layout is most of the cost, so it is worked out once, and again only if a label is over the edge.
     for _ in range(4):
         canvas.set_size_inches(room, high * room / wide)
@@ -38,11 +36,9 @@ def drawing(figure: Figure) -> Drawing:
     width = max(column, drawn.width)
     left = drawn.x0 - (width - drawn.width) / 2
     box = Bbox.from_bounds(left, drawn.y0 - _MARGIN, width, drawn.height + 2 * _MARGIN)
-    images = {}
-    for extension, options in _FORMATS.items():
-        file = io.BytesIO()
-        canvas.savefig(file, format=extension, bbox_inches=box, **options)
-        images[extension] = file.getvalue()
+    images, svg = {"png": png(canvas, box)}, io.BytesIO()
+    canvas.savefig(svg, format="svg", bbox_inches=box, metadata={"Date": None})
+    images["svg"] = svg.getvalue()
     data = numbers_of(canvas) if figure.data is None else figure.data
     # Single precision is finer than any drawing, and halves the file.
     short = dict.fromkeys(data.select_dtypes("float64"), "float32")

@@ -25,13 +25,17 @@ def text_columns(table: pd.DataFrame) -> list[int]:
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, tsv_text(table))
+
+
+def tsv_text(table: pd.DataFrame) -> str:
     guarded = table.rename(columns=guard)
     for column in text_columns(table):
         cells = table.iloc[:, column]
         # Long tables repeat a few names, which seldom need a guard.
         if cells.dtype != "str" or any(guard(cell) is not cell for cell in cells.unique()):
             guarded.isetitem(column, cells.astype(object).map(guard))
-    write_text(path, guarded.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n"))
+    return guarded.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
 
 
 def read_tsv(path: Path, text: Sequence[int], rows: int | None = None) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from fluxconn.plugin import Figure
 from fluxconn.report.figures import FigureView, figure_views
 from fluxconn.report.tables import table_view
 from fluxconn.results import layout
-from fluxconn.results.results import replacing
+from fluxconn.results.results import FigureFiles, replacing
 from fluxconn.results.series import Record, is_stored, read_array, read_record
 
 _HEADINGS = {
@@ -106,7 +106,7 @@ def _figures(
 def _saved(folder: Path, cohort: str, figures: Iterable[Figure]) -> list[FigureView]:
     place = f"{layout.QUALITY}/{cohort}".rstrip("/")
     with plots.style(), replacing(folder / place) as writer:
-        captions = {figure.name: writer.write_figure(drawing(figure)) for figure in figures}
+        captions = {figure.name: writer.write_figure(FigureFiles.of(drawing(figure))) for figure in figures}
     return figure_views(folder / place, place, captions)
 
 

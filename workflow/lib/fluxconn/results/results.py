@@ -8,7 +8,7 @@ from dataclasses import fields
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from fluxconn.core import networks
 from fluxconn.core.data import Run
 from fluxconn.core.result import Drawing, Result
 from fluxconn.files.atomic import PARTIAL, read_json, write_arrays, write_json, writing
-from fluxconn.files.tsv import text_columns, write_tsv
+from fluxconn.files.tsv import text_columns, tsv_text
 from fluxconn.files.wide import write_table
 from fluxconn.results import layout
 from fluxconn.results.connectomes import write_connectomes
@@ -25,6 +25,19 @@ from fluxconn.results.ledger import LEDGER, Ledger
 SUMMARY = "summary.json"
 _RESERVED = ("method", "settings", "findings", "warnings", "about")
 _NETWORK_FORMS = {form.__name__: form for form in get_args(networks.Networks)}
+
+
+class FigureFiles(NamedTuple):
+    """`contents` are by file extension."""
+
+    name: str
+    caption: str
+    contents: dict[str, bytes]
+
+    @classmethod
+    def of(cls, figure: Drawing) -> "FigureFiles":
+        numbers = tsv_text(figure.data).encode("utf-8", errors="backslashreplace")
+        return cls(figure.name, figure.caption, figure.images | {"tsv": numbers})
 
 
 class ResultWriter:
@@ -49,7 +62,7 @@ class ResultWriter:
     def write(
         self,
         result: Result,
-        figures: Iterable[Drawing],
+        figures: Iterable[FigureFiles],
         runs: Sequence[Run],
         head: dict[str, Any],
         about: dict[str, Any],
@@ -94,11 +107,10 @@ class ResultWriter:
             write_json(self._folder / SUMMARY, summary | {"about": about}, indent=1)
             self.ledger.seal()
 
-    def write_figure(self, figure: Drawing) -> str:
-        for extension, image in figure.images.items():
+    def write_figure(self, figure: FigureFiles) -> str:
+        for extension, content in figure.contents.items():
             with writing(self._path("figures/", figure.name, extension)) as file:
-                file.write(image)
-        write_tsv(self._path("figures/", figure.name, "tsv"), figure.data)
+                file.write(content)
         return figure.caption
 
 

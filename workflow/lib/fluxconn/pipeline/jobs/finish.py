@@ -13,7 +13,7 @@ from fluxconn.pipeline.jobs.runner import Task
 from fluxconn.plugin import Figure, Method, Result
 from fluxconn.results import layout
 from fluxconn.results.paths import relative
-from fluxconn.results.results import replacing
+from fluxconn.results.results import FigureFiles, replacing
 
 
 def finish_analysis(task: Task) -> None:
@@ -41,7 +41,7 @@ def finish_analysis(task: Task) -> None:
     with (
         plots.style(),
         cortex,
-        shared(drawing, _figures(method, result), helpers) as drawings,
+        shared(lambda figure: FigureFiles.of(drawing(figure)), _figures(method, result), helpers) as drawings,
         replacing(task.root / layout.ANALYSES / spec.name) as writer,
     ):
         writer.write(result, drawings, cohort.runs, head, about)
