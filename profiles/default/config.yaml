@@ -7,5 +7,5 @@ ignore-incomplete: true
 rerun-triggers: mtime
 # fluxconn holds its own lock, which the system releases however the process ends.
 nolock: true
-# Every job takes one core, so there is nothing for the default solver to weigh.
+# Nearly every job takes one core, so there is nothing for the default solver to weigh.
 scheduler: greedy

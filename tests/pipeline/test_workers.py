@@ -56,7 +56,9 @@ def ask(tmp_path_factory):
         command = [sys.executable, "-m", "fluxconn.pipeline.jobs.workers", str(listener.fileno()), "jobs"]
         options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(root)}, "pass_fds": [listener.fileno()]}
         with subprocess.Popen(command, cwd=root, stdin=subprocess.PIPE, bufsize=0, **options) as server:
-            server.stdin.write(json.dumps({"folder": str(root), "modules": []}).encode() + b"\n")
+            server.stdin.write(
+                json.dumps({"folder": str(root), "modules": ["jobs"], "later": []}).encode() + b"\n"
+            )
             yield one
 
 

@@ -31,12 +31,13 @@ if (answer := hand_over(*sys.argv[1:])) != b"[]":
 
     # In a conda environment, fluxconn and plugins' imports come from the installation that started the run.
     sys.path += [path for path in json.loads(os.environ["FLUXCONN_PATH"]) if path not in sys.path]
-    from fluxconn.core.startup import ONE_THREAD, collect_less
+    from fluxconn.core.startup import ONE_THREAD, collect_less, keep_freed_memory
     from fluxconn.pipeline import events
 
     orders = json.loads(sys.argv[1])
     if answer is None:
         collect_less()
+        keep_freed_memory()
         if orders["rule"] == "finish":  # Its further cores are not for sums, which they would reorder.
             os.environ.update(ONE_THREAD)
         from fluxconn.pipeline.jobs.runner import run_job

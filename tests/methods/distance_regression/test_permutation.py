@@ -48,15 +48,16 @@ def test_stepdown_equals_its_definition():
     np.testing.assert_allclose(p_values(draws[0], draws[1:]), raw[0])
 
 
-def test_pair_statistic_equals_a_dense_regression():
+@pytest.mark.parametrize(("people", "dimensions"), [(9, 2), (60, 1)])
+def test_pair_statistic_equals_a_dense_regression(people, dimensions):
     rng = np.random.default_rng(0)
-    y, x, z = (cdist(points, points) for points in rng.normal(size=(3, 9, 2)))
-    upper, order = np.triu_indices(9, 1), rng.permutation(9)
-    others = np.column_stack([z[upper], np.eye(9)[upper[0]] + np.eye(9)[upper[1]]])
-    for one in (np.arange(9), order):
+    y, x, z = (cdist(points, points) for points in rng.normal(size=(3, people, dimensions)))
+    upper, order = np.triu_indices(people, 1), rng.permutation(people)
+    others = np.column_stack([z[upper], np.eye(people)[upper[0]] + np.eye(people)[upper[1]]])
+    for one in (np.arange(people), order):
         design = np.column_stack([x[np.ix_(one, one)][upper], others])
         slopes, (squares,), *_ = np.linalg.lstsq(design, y[upper])
-        t = slopes[0] / np.sqrt(squares / (36 - 11) * np.linalg.inv(design.T @ design)[0, 0])
+        t = slopes[0] / np.sqrt(squares / (len(design) - people - 2) * np.linalg.inv(design.T @ design)[0, 0])
         assert PairPermutation([y], [x, z]).t(np.array([[one], [one]]))[0, 0, 0] == pytest.approx(t)
 
 

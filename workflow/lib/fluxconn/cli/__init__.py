@@ -10,7 +10,7 @@ from pathlib import Path
 from fluxconn import __version__
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
-from fluxconn.core.startup import ONE_THREAD, collect_less, put_off_scipy
+from fluxconn.core.startup import ONE_THREAD, collect_less, keep_freed_memory, put_off_scipy
 
 __all__: list[str] = []
 
@@ -80,6 +80,7 @@ def main(argv: list[str] | None = None) -> int:
         argv = sys.argv[1:]
         if argv[:1] in (["run"], ["check"]):  # They compute nothing themselves.
             os.environ.update(ONE_THREAD)
+            keep_freed_memory()
             put_off_scipy()
     parser = _parser()
     own = len(argv)

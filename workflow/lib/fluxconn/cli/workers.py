@@ -15,10 +15,11 @@ from fluxconn.core.startup import ONE_THREAD, end_with_parent
 
 # -P keeps the working folder, and any module-like file of the user's in it, off the import path.
 PYTHON = [sys.executable, "-P", "-m"]
+# In small steps, between which the server can pass a job on.
 _DRAWS = [
+    *(f"matplotlib{name}" for name in ("", ".text", ".offsetbox", ".axes", ".figure")),
+    *(f"matplotlib.backends.backend_{name}" for name in ("agg", "svg")),
     "fluxconn.pipeline.jobs.finish",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_svg",
 ]
 
 
@@ -37,9 +38,10 @@ class Workers:
         ]
         # A method may import its kernels only when a stage needs them.
         modules += ["numba"] if modules and rules & {"prepare", "shard", "replicate"} else []
-        modules = ["fluxconn.pipeline.jobs.shard", *modules, *_DRAWS] if rules - {"report", "series"} else []
+        modules = ["fluxconn.pipeline.jobs.shard", *modules] if rules - {"report", "series"} else []
+        orders = {"folder": str(output), "modules": modules, "later": _DRAWS if modules else []}
         assert self.server.stdin is not None
-        self.server.stdin.write(json.dumps({"folder": str(output), "modules": modules}).encode() + b"\n")
+        self.server.stdin.write(json.dumps(orders).encode() + b"\n")
         self.begun = True
 
 

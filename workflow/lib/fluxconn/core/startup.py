@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 
@@ -13,6 +14,7 @@ ONE_THREAD = dict.fromkeys(
 """The environment in which Snakemake would run a job."""
 
 _PR_SET_PDEATHSIG, _SIGKILL = 1, 9
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 DEFERRED: set[str] = set()
 """Slow modules that are imported only where they are used, so that `check` need not. Workers preload them."""
@@ -24,6 +26,17 @@ def collect_less() -> None:
     """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def keep_freed_memory() -> None:
+    """Or else glibc hands each run's arrays back to the system, whose page faults outlast the arithmetic."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError):
+            set_option = ctypes.CDLL(None).mallopt
+            set_option(_M_MMAP_THRESHOLD, 32 * 2**20)
+            set_option(_M_TRIM_THRESHOLD, 64 * 2**20)
 
 
 class _Later(ModuleType):

@@ -5,6 +5,7 @@ import math
 import os
 import secrets
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 PARTIAL = ".fluxconn-partial"
+_LARGE_BYTES = 16_000_000
 
 _recordings: list[list[Path]] = []
 
@@ -74,11 +76,17 @@ def plain(value: Any) -> Any:
 
 def write_arrays(path: Path, arrays: Iterable[tuple[str, np.ndarray]], compress: bool = False) -> None:
     """An .npz file, written one array at a time so that they need not all be in memory."""
-    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
-    with (
-        writing(path) as file,
-        zipfile.ZipFile(file, "w", method, compresslevel=1 if compress else None) as archive,
-    ):
-        for name, array in arrays:
+    with writing(path) as file, zipfile.ZipFile(file, "w", compresslevel=1 if compress else None) as archive:
+        for name, values in arrays:
+            array = np.asarray(values)
+            archive.compression = zipfile.ZIP_DEFLATED if compress and _repays(array) else zipfile.ZIP_STORED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _repays(array: np.ndarray) -> bool:
+    """Whether to compress it. A large array that hardly shrinks would take seconds."""
+    if array.nbytes < _LARGE_BYTES:
+        return True
+    sample = array.flat[array.size // 2 : array.size // 2 + 2**16].tobytes()
+    return len(zlib.compress(sample, 1)) < len(sample) / 3

@@ -21,6 +21,8 @@ if __name__ == "__main__":
 
     collect_less()
     stand_in = sys.modules["pandas"] = _Unloaded("pandas")
+    # An optional solver of the scheduler that we do not use. It would import numpy.
+    sys.modules["highspy"] = None  # type: ignore[assignment]
     cli = import_module("snakemake.cli")
     if sys.modules["pandas"] is stand_in:
         # Snakemake itself imports it only if it is installed, to record any table that is a job's parameter.

@@ -4,8 +4,12 @@ Allocating an array in a kernel compiles part of numpy, once for each type and s
 handed their room by the caller, and say so with `allocates=False`, which also spares them reference counts.
 """
 
+import hashlib
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -15,10 +19,29 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 Fastmath = bool | set[str]
 
+# The files whose code is compiled into the kernels of others.
+_SHARED = ("cholesky", "compiled", "fused_lasso", "lanes")
+
 
 def kernel(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
     """For a function that Python calls. Division by zero gives an infinity or NaN, as in numpy."""
-    return numba.njit(cache=True, **_options(fastmath, allocates))
+
+    def compiled(function: F) -> F:
+        dispatcher = numba.njit(cache=True, **_options(fastmath, allocates))(function)
+        # Numba would compile it afresh only when its own file changes. These names are private to numba.
+        with suppress(AttributeError):
+            index = dispatcher._cache._cache_file
+            index._source_stamp = index._source_stamp, _shared_code()
+        return cast(F, dispatcher)
+
+    return compiled
+
+
+@cache
+def _shared_code() -> str:
+    return hashlib.sha256(
+        b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SHARED)
+    ).hexdigest()
 
 
 def part(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:

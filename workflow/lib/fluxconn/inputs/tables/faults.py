@@ -39,9 +39,10 @@ def _near_blank(values: np.ndarray) -> list[np.ndarray]:
 def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The usable regions as columns of mean 0 and length 1, and their positions."""
     usable = np.flatnonzero(usable_regions(values))
-    centred = values[:, usable]
-    centred = centred - centred.mean(axis=0)
-    return centred / np.sqrt(np.einsum("tr,tr->r", centred, centred)), usable
+    chosen = values if len(usable) == values.shape[1] else values[:, usable]
+    scores = chosen - chosen.mean(axis=0)
+    scores /= np.sqrt(np.einsum("tr,tr->r", scores, scores))
+    return scores, usable
 
 
 @cache

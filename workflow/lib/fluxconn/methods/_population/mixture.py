@@ -1,4 +1,4 @@
-"""What idPAC and idPMAC share: their start, their mixture weights, their penalties and their result."""
+"""What idPAC and idPMAC share: their start, their penalties and their result."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from fluxconn.methods._population.panel import Panel
 from fluxconn.solvers import group_fused_lasso as group
-from fluxconn.solvers import multinomial
-from fluxconn.solvers.compiled import kernel
 
 VARIANCE = 0.1
 """Of each mixture component. It is fixed, since its joint mode with the subjects' own values is near zero."""
@@ -67,41 +65,6 @@ def first_clusters(gram: np.ndarray, components: int) -> np.ndarray:
             break
         labels = moved
     return labels
-
-
-class Weights:
-    """The components' weights: a regression on the covariates, with a standard normal prior (equation 2).
-
-    `logs`, and the `counts` that the E-step fills, are (sets, subjects, components), with one set in all or
-    one for each frame. They start from a fit to the first clusters' `members` (subjects x components) in one
-    frame. From equal weights, the atoms would merge before the covariates could hold them apart.
-    """
-
-    def __init__(self, design: np.ndarray, members: np.ndarray, frames: int, per_frame: bool) -> None:
-        self._design, self._ridge = design, np.ones(design.shape[1])
-        first = np.zeros((members.shape[1] - 1, design.shape[1]))
-        logs = multinomial.improve(design, members * (1.0 if per_frame else frames), first, self._ridge, 15)
-        sets = (frames if per_frame else 1, 1, 1)
-        self.coefficients, self.logs = np.tile(first, sets), np.tile(logs, sets)
-        self.counts, self._room = np.zeros_like(self.logs), multinomial.room_for(first)
-
-    def update(self) -> None:
-        """A Newton step on each set's coefficients."""
-        multinomial.climb(self._design, self.counts, self.coefficients, self._ridge, self.logs, self._room)
-
-
-@kernel()
-def add_agreement(labels: np.ndarray, agreement: np.ndarray) -> None:
-    """Add to subjects x subjects how often two rows of `labels` agree. A negative label is unobserved."""
-    for first in range(len(labels)):
-        for second in range(first + 1):
-            same = np.int32(0)
-            for column in range(labels.shape[1]):
-                same += np.int32(
-                    (labels[first, column] == labels[second, column]) & (labels[first, column] >= 0)
-                )
-            agreement[first, second] += same
-            agreement[second, first] = agreement[first, second]
 
 
 def share_of_frames(agreement: np.ndarray, panel: Panel, units: int) -> np.ndarray:

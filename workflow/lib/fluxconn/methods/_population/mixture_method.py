@@ -21,7 +21,6 @@ from fluxconn.plugin.arrays import edge_names, matrices_from_edges
 from fluxconn.plugin.measures import (
     LONGEST_RUN,
     Slot,
-    edge_change_points,
     network_change_points,
     slots,
 )
@@ -175,6 +174,8 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
         own = self.outputs("segments")[run]
         output = {"frames": series.frames, "points": own["points"]}
         if self.settings.edge_change_points:
+            from fluxconn.plugin.measures import edge_change_points
+
             found = edge_change_points(self._by_frame(run), series.frames, series, own["points"])
             if self.settings.estimate == "segments":
                 jumps, runs = self._jumps

@@ -12,7 +12,6 @@ from scipy import special
 
 from fluxconn.plugin import Arrays, Series
 from fluxconn.plugin.arrays import autocorrelations, edges_of, matrices_from_edges, parts, standardise
-from fluxconn.solvers.graphical_lasso import lowest_bic
 
 _FALSE_DISCOVERIES = 0.05
 _PENALTIES = np.geomspace(0.5, 0.02, 9)
@@ -99,6 +98,8 @@ def steadied(edges: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def sparse(edges: np.ndarray, size: float) -> np.ndarray:
     """The correlations of the graph of partial correlations that has the lowest BIC."""
+    from fluxconn.solvers.graphical_lasso import lowest_bic
+
     frames = int(np.clip(size, 3, _MOST_FRAMES))
     fitted = lowest_bic(matrices_from_edges(edges), frames, _PENALTIES).covariance
     return edges_of(fitted) / fitted[0, 0]

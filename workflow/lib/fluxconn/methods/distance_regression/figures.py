@@ -90,7 +90,7 @@ def people(result: Result, tasks: Sequence[TaskDesign], runs: Sequence[Run]) -> 
 
 def _first_coordinate(distances: np.ndarray) -> np.ndarray:
     """By classical scaling (Gower 1966)."""
-    inner = gower(np.nan_to_num(distances.astype(float)))
+    inner = gower(np.where(np.isnan(distances), 0, distances))
     size, vector = eigsh(inner, 1, which="LA", v0=np.sin(np.arange(len(inner))), tol=1e-6)
     return vector[:, 0] * np.sqrt(np.abs(size))
 

@@ -16,9 +16,12 @@ _BATCH_VALUES = 1_000_000
 
 def gower(distances: np.ndarray) -> np.ndarray:
     """-J (D * D) J / 2: the inner products of centred points that lie at these distances."""
-    halved = -(distances**2) / 2
-    means = halved.mean(axis=0)
-    return halved - means - means[:, None] + means.mean()
+    inner = np.square(distances, dtype=float)
+    inner *= -0.5
+    means = inner.mean(axis=0)
+    inner -= means
+    inner -= (means - means.mean())[:, None]
+    return inner
 
 
 def person_means(rows: np.ndarray, counts: np.ndarray) -> np.ndarray:

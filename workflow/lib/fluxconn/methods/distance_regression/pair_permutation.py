@@ -6,13 +6,14 @@ differences. It never quite is, and a covariate that is correlated with a real o
 rest: see validation/distance_regression.py.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from fluxconn.solvers.pair_reml import without_person_effects
 
 _CACHED_VALUES = 64_000
+_WORTH_COMPILING = 50
 
 
 class PairPermutation:
@@ -52,14 +53,8 @@ class PairPermutation:
     def t(self, orders: np.ndarray) -> np.ndarray:
         """From covariates x draws x people to draws x responses x covariates."""
         t = np.empty((orders.shape[1], self._responses, len(self._tests)))
-        batch = max(_CACHED_VALUES // self._people, 16)
         for tested, (own, against) in enumerate(self._tests):
-            products, line = np.zeros((len(t), against.shape[1])), _on_a_line(own)
-            for first in range(0, len(t), batch):
-                draws, start = slice(first, first + batch), 0
-                for moved in _rows(own, line, orders[tested, draws]):
-                    products[draws] += moved.T @ against[start : start + len(moved)]
-                    start += len(moved)
+            products = _products(own, orders[tested], against)
             # Permuting people leaves a matrix free of person effects, and its length 1.
             left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
             r = products[:, : self._responses] / np.sqrt(np.maximum(left, 1e-12))
@@ -73,16 +68,21 @@ def _on_a_line(matrix: np.ndarray) -> np.ndarray | None:
     return line if np.abs(np.abs(line - line[:, None]) - matrix).max() <= 1e-14 * line.max() else None
 
 
-def _rows(matrix: np.ndarray, line: np.ndarray | None, orders: np.ndarray) -> Iterator[np.ndarray]:
-    """For each place, later places x draws of the reordered matrix. Differences cost less than lookups."""
-    places = np.ascontiguousarray(orders.T)
-    if line is None:
-        for place in range(1, len(places)):
-            yield matrix.take(orders[:, place:] + len(matrix) * orders[:, place - 1, None]).T
-    else:
-        values, room = line[places], np.empty(places.shape)
-        for place in range(1, len(places)):
-            yield np.abs(np.subtract(values[place:], values[place - 1], out=room[place:]), out=room[place:])
+def _products(matrix: np.ndarray, orders: np.ndarray, against: np.ndarray) -> np.ndarray:
+    """Draws x columns: of the reordered matrix's upper triangle. Differences cost less than lookups."""
+    people = len(matrix)
+    if people >= _WORTH_COMPILING and (line := _on_a_line(matrix)) is not None:
+        from fluxconn.solvers.gap_products import gap_products
+
+        return gap_products(line[orders], against)
+    products, batch = np.zeros((len(orders), against.shape[1])), max(_CACHED_VALUES // people, 16)
+    for first in range(0, len(orders), batch):
+        some, start = orders[first : first + batch], 0
+        for place in range(1, people):
+            moved = matrix.take(some[:, place:] + people * some[:, place - 1, None])
+            products[first : first + batch] += moved @ against[start : start + people - place]
+            start += people - place
+    return products
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:

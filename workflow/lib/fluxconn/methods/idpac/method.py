@@ -5,7 +5,6 @@ import numpy as np
 from fluxconn.methods._population.mixture import MixtureFit
 from fluxconn.methods._population.mixture_method import MixtureMethod
 from fluxconn.methods._population.panel import Panel
-from fluxconn.methods.idpac.model import fit_idpac
 
 _EDGES_IN_A_SHARD = 32
 _MOST_SHARDS = 400
@@ -21,6 +20,8 @@ class Idpac(MixtureMethod):
     def fit(
         self, panel: Panel, design: np.ndarray | None, components: int, edges: np.ndarray | None
     ) -> MixtureFit:
+        from fluxconn.methods.idpac.model import fit_idpac
+
         per_frame = self.settings.weights == "per_frame"
         return fit_idpac(panel, design, components, per_frame, self.settings.max_passes, edges)
 

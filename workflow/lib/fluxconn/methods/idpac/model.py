@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluxconn.methods._population import mixture
+from fluxconn.methods._population.components import Weights, add_agreement
 from fluxconn.methods._population.mixture import MixtureFit
 from fluxconn.methods._population.panel import Panel
 from fluxconn.methods.idpac import kernels
@@ -42,7 +43,7 @@ class State:
         self.gamma[:] = np.log(windows[1] / windows[0]) / 2
         labels = mixture.first_clusters((self.gamma @ self.gamma.T).astype(float), components)
         self.atoms[:] = [self.gamma[labels == component].mean(axis=0) for component in range(components)]
-        self.weights = mixture.Weights(self.design, np.eye(components)[labels], frames, self._per_frame)
+        self.weights = Weights(self.design, np.eye(components)[labels], frames, self._per_frame)
 
     def converge(self, penalty: float, most_passes: int, tolerance: float = TOLERANCE) -> tuple[int, bool]:
         """Run EM until a pass moves gamma by under `tolerance` (RMS). Returns the passes, and if it did."""
@@ -101,7 +102,7 @@ def fit_idpac(
                 best, chosen, best_gamma = bic, labels, state.gamma.copy()
                 penalty[edge], converged[edge] = value, settled
         correlations[edge] = np.tanh(best_gamma)
-        mixture.add_agreement(chosen, agreement)
+        add_agreement(chosen, agreement)
         empty[edge] = mixture.empty_components(chosen, components)
     similarity = mixture.share_of_frames(agreement, panel, len(pairs))
     return MixtureFit(correlations.transpose(1, 2, 0), similarity, penalty, passes, converged, empty)

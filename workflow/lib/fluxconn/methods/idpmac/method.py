@@ -5,7 +5,6 @@ import numpy as np
 from fluxconn.methods._population.mixture import MixtureFit
 from fluxconn.methods._population.mixture_method import MixtureMethod
 from fluxconn.methods._population.panel import Panel
-from fluxconn.methods.idpmac.model import fit_idpmac
 
 
 class Idpmac(MixtureMethod):
@@ -19,6 +18,8 @@ class Idpmac(MixtureMethod):
     def fit(
         self, panel: Panel, design: np.ndarray | None, components: int, edges: np.ndarray | None
     ) -> MixtureFit:
+        from fluxconn.methods.idpmac.model import fit_idpmac
+
         per_frame = self.settings.weights == "per_frame"
         return fit_idpmac(panel, design, components, per_frame, self.settings.max_passes)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fluxconn.methods._population import mixture
+from fluxconn.methods._population.components import Weights, add_agreement
 from fluxconn.methods._population.mixture import MixtureFit
 from fluxconn.methods._population.panel import Panel
 from fluxconn.methods.idpmac import kernels
@@ -22,7 +23,7 @@ class State:
         frames, subjects, size = self.values.shape
         labels = mixture.first_clusters(self._gram(), components)
         members = np.eye(components)[labels]
-        self.weights = mixture.Weights(design, members * size, frames, per_frame)
+        self.weights = Weights(design, members * size, frames, per_frame)
 
         self.packed = np.empty((frames, subjects, size, size), dtype=np.float32)
         self.diagonals = np.empty((frames, subjects, size), dtype=np.float32)
@@ -133,7 +134,7 @@ def fit_idpmac(
         best, chosen, penalty, converged = bic, labels, value, settled
         state.write_correlations(correlations)
     agreement = np.zeros((len(chosen),) * 2)
-    mixture.add_agreement(chosen, agreement)
+    add_agreement(chosen, agreement)
     similarity = mixture.share_of_frames(agreement, panel, size)
     empty = mixture.empty_components(chosen, components)
     return MixtureFit(correlations, similarity, *map(np.atleast_1d, (penalty, passes, converged, empty)))

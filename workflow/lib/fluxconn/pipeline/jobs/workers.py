@@ -2,12 +2,14 @@
 
 Snakemake still decides what runs when. Its command for a job, workflow/scripts/job.py, hands the orders
 over a socket and waits for the answer. Started as `python -m` with that socket's descriptor, and then the
-modules to import at once. A line of JSON on its input gives the `folder` to work in, and more `modules`.
+modules to import while it waits. A line of JSON on its input gives the `folder` to work in, the `modules`
+that the first jobs need, and those that can be imported `later`.
 """
 
 import gc
 import json
 import os
+import select
 import selectors
 import signal
 import socket
@@ -17,7 +19,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from fluxconn.core.startup import DEFERRED, collect_less, end_with_parent
+from fluxconn.core.startup import DEFERRED, collect_less, end_with_parent, keep_freed_memory
 from fluxconn.pipeline.engine.registry import PLUGIN_PREFIX
 from fluxconn.pipeline.jobs import kernels
 from fluxconn.pipeline.jobs.runner import peak_megabytes, run_job
@@ -29,16 +31,25 @@ _REUSED_MEGABYTES = 700
 _UNCOLLECTED_MEGABYTES = 400
 
 
-def serve(listener: socket.socket) -> None:
-    """Pass each connection to an idle worker, or to a new one."""
+def serve(listener: socket.socket, later: list[str]) -> None:
+    """Pass each connection to an idle worker, or to a new one. Between them, make the `later` imports."""
+    outdated: set[socket.socket] = set()
     idle: list[socket.socket] = []
     processes: dict[socket.socket, int] = {}
     selector = selectors.DefaultSelector()
     selector.register(listener, selectors.EVENT_READ, listener)
     selector.register(sys.stdin, selectors.EVENT_READ)
     while True:
+        if not (events := selector.select(0 if later else None)) and later:
+            _import([later.pop(0)])
+            gc.freeze()
+            outdated = set() if later else set(processes)
+        # Each of these would have to make those imports for itself. It ends when it hears nothing more.
+        for worker in outdated.intersection(idle):
+            idle.remove(worker)
+            worker.shutdown(socket.SHUT_WR)
         # Workers first, so that one which has just finished gets the next job.
-        for ready in sorted((key.data for key, _ in selector.select()), key=lambda own: own is listener):
+        for ready in sorted((key.data for key, _ in events), key=lambda own: own is listener):
             if ready is None:  # The command has ended. Waiting lets `time` count the workers' CPU.
                 for process in processes.values():
                     os.kill(process, signal.SIGKILL)
@@ -118,12 +129,15 @@ def _warm_up(modules: list[str], folder: Path) -> None:
 
 if __name__ == "__main__":
     collect_less()
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with socket.socket(fileno=int(sys.argv[1])) as given:
-        _import(sys.argv[2:])
+        for name in sys.argv[2:]:
+            if not select.select([sys.stdin], [], [], 0)[0]:
+                _import([name])
         if line := sys.stdin.readline():
             orders = json.loads(line)
             os.chdir(orders["folder"])
             _warm_up(orders["modules"], Path(given.getsockname()).parent)
-            serve(given)
+            serve(given, [name for name in orders["later"] if name not in sys.modules])
     os._exit(0)

@@ -67,6 +67,11 @@ def denoise(
     tr, joined = runs[0].tr, len(runs) > 1
     band, warnings = _below_nyquist(band, tr)
     names = list(dict.fromkeys(name for run in runs for name in run.regressors))
+    if not (detrend or band or names or joined):
+        (run,) = runs
+        (freedom := Freedom(int(run.usable.sum()), 0, 0, 0)).check()
+        frames = np.flatnonzero(run.usable if run.wanted is None else run.usable & run.wanted)
+        return Series(run.values[frames].astype(float, copy=False), frames, tr, (), warnings), freedom
     regions = runs[0].values.shape[1]
     tables = [
         np.hstack([run.values, run.regressors.reindex(range(len(run.values)), columns=names, fill_value=0.0)])
@@ -92,11 +97,10 @@ def denoise(
     values = cleaned[:, :regions]
     if names:
         values = _residuals(values, cleaned[:, regions:], np.abs(raw[:, regions:]).max(axis=0))
-    if detrend or band or names or joined:
-        # What is left of a flat region, or of one that the regressors explain wholly, is rounding error.
-        flat = ~varies[lengths > 1, :regions].all(axis=0)
-        flat |= values.std(axis=0) <= _ROUNDING * raw[:, :regions].std(axis=0)
-        values[:, flat | ~np.isfinite(raw[:, :regions]).all(axis=0)] = np.nan
+    # What is left of a flat region, or of one that the regressors explain wholly, is rounding error.
+    flat = ~varies[lengths > 1, :regions].all(axis=0)
+    flat |= values.std(axis=0) <= _ROUNDING * raw[:, :regions].std(axis=0)
+    values[:, flat | ~np.isfinite(raw[:, :regions]).all(axis=0)] = np.nan
 
     starts = np.cumsum([0, *(len(run.values) for run in runs[:-1])])
     frames = np.concatenate(
