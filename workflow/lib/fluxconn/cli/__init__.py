@@ -8,9 +8,9 @@ from importlib import import_module
 from pathlib import Path
 
 from fluxconn import __version__
+from fluxconn.core import startup
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
-from fluxconn.core.startup import ONE_THREAD, collect_less, keep_freed_memory, put_off_scipy
 
 __all__: list[str] = []
 
@@ -73,15 +73,26 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     """Each command is the `main` of the module of its name."""
-    if argv is None:
-        collect_less()
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")  # For users' names, in an ASCII locale.
-        argv = sys.argv[1:]
-        if argv[:1] in (["run"], ["check"]):  # They compute nothing themselves.
-            os.environ.update(ONE_THREAD)
-            keep_freed_memory()
-            put_off_scipy()
+    if argv is not None:
+        return _carry_out(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For users' names, in an ASCII locale.
+    if sys.argv[1:2] not in (["run"], ["check"]):
+        startup.collect_less()
+        return _carry_out(sys.argv[1:])
+    # These two compute nothing themselves.
+    status = startup.skip_teardown()
+    startup.collect_less(computing=False)
+    os.environ.update(startup.ONE_THREAD)
+    # Pydantic would look for them in every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    startup.keep_freed_memory()
+    startup.put_off_scipy()
+    status.append(_carry_out(sys.argv[1:]))
+    return status[0]
+
+
+def _carry_out(argv: list[str]) -> int:
     parser = _parser()
     own = len(argv)
     if argv[:1] in (["run"], ["demo"]) and not {"-h", "--help"} & set(argv):

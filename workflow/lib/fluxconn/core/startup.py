@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -20,12 +21,30 @@ DEFERRED: set[str] = set()
 """Slow modules that are imported only where they are used, so that `check` need not. Workers preload them."""
 
 
-def collect_less() -> None:
+def collect_less(computing: bool = True) -> None:
     """Spare the garbage collector its walks over pandas, numba and matplotlib, the longest of them at
-    exit. Arrays are freed by their reference counts, so peaks of memory hardly change.
+    exit. Arrays are freed by their reference counts, so peaks of memory hardly change. A process that is
+    not `computing` makes little garbage, and gets through its imports without a walk.
     """
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000 if computing else 1_000_000)
     atexit.register(gc.freeze)
+
+
+def skip_teardown() -> list[int]:
+    """If an exit status is put in this list, end with it after the other exit handlers, and leave the modules
+    standing. Taking pandas apart is a tenth of a quick command.
+    """
+    status: list[int] = []
+
+    def end() -> None:
+        with suppress(OSError, ValueError, AttributeError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            if status:
+                os._exit(status[0])
+
+    atexit.register(end)
+    return status
 
 
 def keep_freed_memory() -> None:

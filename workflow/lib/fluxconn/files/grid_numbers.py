@@ -45,14 +45,13 @@ def _plain_numbers(texts: list[str], delimiter: str, width: int) -> np.ndarray |
     if not delimiter.isascii():
         return None
     # Arrow takes the cells end to end, with the place at which each starts.
-    raw = np.frombuffer(delimiter.join([*texts, ""]).encode(), np.uint8)
-    between = raw == ord(delimiter)
-    stops = np.flatnonzero(between)
+    raw = delimiter.join([*texts, ""]).encode()
+    stops = np.flatnonzero(np.frombuffer(raw, np.uint8) == ord(delimiter))
     ends = np.cumsum([len(text) + 1 for text in texts]) - 1
     if len(stops) != width * len(texts) or (stops[width - 1 :: width] != ends).any():
         return None
-    starts = np.r_[0, stops - np.arange(len(stops))].astype(np.int64)
-    cells = pa.LargeStringArray.from_buffers(len(stops), pa.py_buffer(starts), pa.py_buffer(raw[~between]))
+    starts, joined = np.append(0, stops - np.arange(len(stops))), raw.translate(None, delimiter.encode())
+    cells = pa.LargeStringArray.from_buffers(len(stops), pa.py_buffer(starts), pa.py_buffer(joined))
     try:
         cells[:width].cast(pa.float64())  # Failing is slow on many cells.
         return np.array(cells.cast(pa.float64())).reshape(len(texts), width)

@@ -19,7 +19,7 @@ class _Unloaded(ModuleType):
 if __name__ == "__main__":
     from fluxconn.core.startup import collect_less
 
-    collect_less()
+    collect_less(computing=False)
     stand_in = sys.modules["pandas"] = _Unloaded("pandas")
     # An optional solver of the scheduler that we do not use. It would import numpy.
     sys.modules["highspy"] = None  # type: ignore[assignment]

@@ -35,7 +35,7 @@ class Launch:
         self.workflow = workflow
         self._planned, self._unconcluded = "planned" in config, False
         if self._planned:
-            collect_less()
+            collect_less(computing=False)
         self.plan = Plan.load(Path.cwd()) if self._planned else _plan(workflow, config)
         self.root = _way_to(self.plan.output)
         if workflow.is_main_process:

@@ -28,7 +28,9 @@ def parts(path: Path, needs_subject: bool) -> list[Part]:
             head = file.read(4096).replace(b"\0", b"")
     except OSError:
         return []
-    if not _SIGN.search(head) or not (runs := _runs(path, path.stat().st_mtime_ns)[2]):
+    # Each of those words holds one of these letters, and a line of numbers is slow to search.
+    worded = b"\n".join(line for line in head.lower().splitlines() if b"s" in line or b"r" in line)
+    if not _SIGN.search(worded) or not (runs := _runs(path, path.stat().st_mtime_ns)[2]):
         return []
     # A column that never changes leaves the labels to the file's name.
     varying = {entity for entity, _ in next(iter(runs)) if len({dict(own)[entity] for own in runs}) > 1}

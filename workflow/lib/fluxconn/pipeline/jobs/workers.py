@@ -82,6 +82,7 @@ def _fork(
         for inherited in (ours, job, *(key.data for key in selector.get_map().values() if key.data)):
             inherited.close()
         end_with_parent()
+        collect_less()
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         # As in a fresh interpreter, for a plugin that draws from the global stream.
         import_module("numpy.random").seed()
@@ -128,7 +129,7 @@ def _warm_up(modules: list[str], folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    collect_less()
+    collect_less(computing=False)
     keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with socket.socket(fileno=int(sys.argv[1])) as given:

@@ -156,7 +156,8 @@ def _plan_cohort(
     problems.warnings += by_run((source.id, source.warnings) for source in sources if not source.excluded)
 
     groups = cleaning.joined(sources, config.cleaning(False).join_runs)
-    runs = [_planned(group, config, list(regions["name"]), atlas, memo) for group in groups]
+    names = list(regions["name"])
+    runs = [_planned(group, config, names, atlas, memo) for group in groups]
     fingerprints = dict(atlas.files) if atlas else {}
     for source in sources:
         fingerprints |= {} if source.excluded else _fingerprints(source, memo)
