@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from fluxconn.cli import engine
 from fluxconn.cli.flags import Flags
 from fluxconn.cli.progress import follow
 from fluxconn.cli.workers import PYTHON, Workers, started
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
-from fluxconn.core.startup import end_with_parent
 from fluxconn.files.atomic import write_text
 from fluxconn.pipeline import events, launch
 from fluxconn.pipeline.planning.plan import Plan
@@ -28,20 +28,20 @@ def execute(
     flags: Flags,
     conclude: Callable[[Plan, bool], str],
     workers: Workers | None = None,
+    waiting: engine.Waiting | None = None,
 ) -> int:
     """Carry out a saved plan. `conclude` is told whether that succeeded, and gives the last line."""
     if flags.plain and not any(plan.outstanding()):
         print("Nothing to be done: every result is up to date.")
         print(conclude(plan, True))
         return 0
-    engine = "fluxconn.pipeline.local_snakemake" if flags.plain else "snakemake"
-    command = [*PYTHON, engine, "--snakefile", str(snakefile), "--directory", str(plan.output)]
+    command = ["--snakefile", str(snakefile), "--directory", str(plan.output)]
     if flags.slurm and any(character in f"{plan.output}{snakefile}" for character in "$`\\"):
         # Otherwise a job's command passes through a shell, between double quotes.
         command.append("--slurm-pass-command-as-script")
     command += [*flags.words, "--config", "planned=1"]
     if flags.question:
-        return subprocess.run(command, pass_fds=[lock], check=False).returncode
+        return subprocess.run([*PYTHON, "snakemake", *command], pass_fds=[lock], check=False).returncode
     with ExitStack() as stack:
         environment = os.environ | {events.FORWARD: "1"}
         environment.pop("FLUXCONN_WORKERS", None)
@@ -49,17 +49,11 @@ def execute(
             with suppress(OSError):
                 workers.begin(plan.output, {rule for rule, _, _ in plan.outstanding()})
                 environment["FLUXCONN_WORKERS"] = workers.address
-        snakemake = stack.enter_context(
-            subprocess.Popen(
-                command,
-                env=environment,
-                pass_fds=[lock],
-                stderr=subprocess.PIPE,
-                text=True,
-                errors="replace",
-                preexec_fn=_answer_to_parent,
-            )
-        )
+        if flags.plain:
+            snakemake = (waiting or stack.enter_context(engine.waiting())).begin(command, environment, lock)
+        else:
+            snakemake = engine.start(["snakemake", *command], environment, lock)
+        stack.enter_context(snakemake)
         stops = stack.enter_context(_passing_on_stops(snakemake))
         assert snakemake.stderr is not None
         lines, seen = follow(plan, snakemake.stderr, flags.verbose)
@@ -72,13 +66,6 @@ def execute(
         print(f"Snakemake's whole output: {plan.engine_log}", file=sys.stderr)
     print(conclude(plan, snakemake.returncode == 0))
     return 1 if snakemake.returncode else 0
-
-
-def _answer_to_parent() -> None:
-    # Killing the command then frees the lock that it shares with Snakemake.
-    end_with_parent()
-    # A script's background commands ignore SIGINT, which is how Snakemake is told to stop.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _keep_log(plan: Plan, lines: list[str], duplicates: list[str]) -> None:

@@ -2,9 +2,10 @@
 
 import argparse
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 
+from fluxconn.cli import engine
 from fluxconn.cli.flags import understand
 from fluxconn.cli.workers import started
 from fluxconn.core.project import PROJECT
@@ -16,12 +17,15 @@ def main(arguments: argparse.Namespace) -> int:
 
 def run(config: Path, given: Sequence[str]) -> int:
     flags = understand(given)
-    with started(early=True) if flags.plain and not _looks_done(config) else nullcontext() as workers:
+    with ExitStack() as stack:
+        early = flags.plain and not _looks_done(config)
+        workers = stack.enter_context(started(early=True)) if early else None
         from fluxconn.cli.execute import execute
         from fluxconn.pipeline import launch
 
+        waiting = stack.enter_context(engine.waiting()) if early else None
         plan, lock = launch.begin(config, flags.again)
-        return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude, workers)
+        return execute(PROJECT / "Snakefile", plan, lock, flags, launch.conclude, workers, waiting)
 
 
 def _looks_done(config: Path) -> bool:

@@ -21,18 +21,20 @@ def _remember_places(axis: Any) -> None:
         inches = axis.axes.bbox.size[int(axis.axis_name == "y")] / axis.figure.dpi
         return *axis.get_view_interval(), round(inches, 6)
 
+    afresh: Any = getattr(axis, "_update_ticks", None)
+
     def update() -> Any:
         for tick in (ticks := afresh()):
             _remember_size(tick.label1)
             _remember_size(tick.label2)
         return ticks
 
-    if afresh := getattr(axis, "_update_ticks", None):
+    if afresh:
         axis._update_ticks = _until_changed(update, extent)
 
 
 def _remember_size(text: Any) -> None:
-    def looks(renderer: Any) -> Hashable:
+    def looks(renderer: object) -> tuple[object, ...]:
         return text.get_text(), type(renderer), text.figure.dpi
 
     if "_get_layout" not in vars(text) and hasattr(text, "_get_layout"):

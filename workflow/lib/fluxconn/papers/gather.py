@@ -12,7 +12,7 @@ from fluxconn.core.project import PROJECT
 from fluxconn.papers.replicate import scores_file
 from fluxconn.pipeline.jobs.runner import Task
 from fluxconn.plugin import Arrays, Result, Table
-from fluxconn.results.results import ResultWriter
+from fluxconn.results.results import FigureFiles, ResultWriter
 
 ROW = ["setting", "method", "measure"]
 COLUMNS = [*ROW, "published", "measured", "se", "replicates"]
@@ -53,7 +53,9 @@ def write_reproduction(root: Path, spec: dict[str, Any]) -> None:
     head = {"paper": spec["paper"], "quick": spec["quick"], "fluxconn": __version__}
     with plots.style():
         figures = paper.draw(with_fields(table), examples)
-        ResultWriter(root).write(result, map(drawing, figures), [], head, {"key": spec["key"]})
+        ResultWriter(root).write(
+            result, map(FigureFiles.of, map(drawing, figures)), [], head, {"key": spec["key"]}
+        )
 
 
 def averages(replicates: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,5 +1,12 @@
-"""`python -m snakemake` for jobs on this machine. Its Slurm plugin imports pandas, which only Slurm needs."""
+"""`python -m snakemake` for jobs on this machine. Its Slurm plugin imports pandas, which only Slurm needs.
 
+Its one argument is a socket's descriptor. The output folder's lock comes over that, to be held until the end,
+and then Snakemake's arguments and environment as JSON.
+"""
+
+import json
+import os
+import socket
 import sys
 from importlib import import_module
 from types import ModuleType
@@ -27,4 +34,10 @@ if __name__ == "__main__":
     if sys.modules["pandas"] is stand_in:
         # Snakemake itself imports it only if it is installed, to record any table that is a job's parameter.
         sys.modules["pandas"] = None  # type: ignore[assignment]
+    with socket.socket(fileno=int(sys.argv[1])) as line, line.makefile("rb") as stream:
+        if not socket.recv_fds(line, 1, 1)[1]:
+            sys.exit(1)
+        sys.argv[1:], environment = json.load(stream)
+    os.environ.clear()
+    os.environ.update(environment)
     cli.main()
