@@ -5,12 +5,14 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
 JOBS = """
-import multiprocessing, os, pathlib, signal, numba, numpy
+import multiprocessing, os, pathlib, signal, sys, numba, numpy
 
 @numba.njit(cache=True)
 def kernel(x):
@@ -30,13 +32,21 @@ def fails(task):
 
 def dies(task):
     os.kill(os.getpid(), signal.SIGKILL)
+
+def has_late(task):
+    task.output.write_text(str("late" in sys.modules))
 """
 
 
 @pytest.fixture(scope="module")
 def ask(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("w"), []) as one:
+        yield one
+
+
+@contextmanager
+def serving(root, later):
     """Gives a worker's answer to a job, and what that wrote."""
-    root = tmp_path_factory.mktemp("w")
     (root / "jobs.py").write_text(JOBS.replace("task.output.", "pathlib.Path(task.root, task.label)."))
     (root / "spec").write_text("{}")
     (root / "logs/shard").mkdir(parents=True)
@@ -57,7 +67,7 @@ def ask(tmp_path_factory):
         options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(root)}, "pass_fds": [listener.fileno()]}
         with subprocess.Popen(command, cwd=root, stdin=subprocess.PIPE, bufsize=0, **options) as server:
             server.stdin.write(
-                json.dumps({"folder": str(root), "modules": ["jobs"], "later": []}).encode() + b"\n"
+                json.dumps({"folder": str(root), "modules": ["jobs"], "later": later}).encode() + b"\n"
             )
             yield one
 
@@ -83,3 +93,18 @@ def test_jobs_that_race_to_a_kernel_compile_it_once(ask):
     with ThreadPoolExecutor(3) as pool:
         answers = list(pool.map(ask, ["compiles"] * 3, "abc"))
     assert sorted(written for _, written in answers) == [["0"], ["0"], ["1"]]
+
+
+def test_a_worker_from_before_the_later_imports_is_replaced(tmp_path_factory):
+    root = tmp_path_factory.mktemp("w")
+    # The server makes this first import again and again, until a job has been done.
+    (root / "slow.py").write_text(
+        "import os, time\nif not os.path.exists('first'):\n    time.sleep(0.01)\n    raise ImportError"
+    )
+    (root / "late.py").write_text("open('imported', 'w').close()")
+    with serving(root, [*["slow"] * 3000, "late"]) as ask:
+        assert ask("has_late", "first")[1] == ["False"]
+        while not (root / "imported").exists():
+            time.sleep(0.01)
+        # The first may reach the server just as it ends that import.
+        assert [ask("has_late", name)[1] for name in ("second", "third")][1] == ["True"]

@@ -100,8 +100,8 @@ class Steps(Method[S]):
                 own = [*ignores, "states"]
                 stages.append(Stage("samples", self.sample, subjects, seconds, run_megabytes, own))
                 clustered = min(max(clusters.CLUSTERED_NETWORKS, len(runs)), frames)
-                megabytes = 300 + 8e-6 * cells * clustered
-                stages.append(Stage("states", self.cluster, 1, 1 + 8e-3 * clustered, megabytes, ignores))
+                cost = 1 + clustered * (1e-3 + 1e-7 * cells), 300 + 8e-6 * cells * clustered
+                stages.append(Stage("states", self.cluster, 1, *cost, ignores))
             stages.append(Stage("subjects", self.follow, subjects, 2 * seconds, run_megabytes, ignores))
         if self.tests_covariates:
             seconds = (CONTROL_COPIES + 1) * (0.003 + each_pass / len(runs))

@@ -30,4 +30,4 @@ class Idpac(MixtureMethod):
 
     def cost(self, values: float) -> tuple[float, float]:
         series = sum(run.kept for run in self.cohort.runs) * len(self.cohort.regions)
-        return 2e-6 * values, 300 + 4e-6 * values + 2e-5 * series
+        return 1e-6 * values, 300 + 4e-6 * values + 2e-5 * series

@@ -162,7 +162,7 @@ def add_analysis_jobs(
 
 def finish_seconds(cohort: Cohort) -> float:
     """Mostly drawing, and storing each run's networks."""
-    return 3 + 0.02 * len(cohort.runs) + 3e-5 * len(cohort.regions) ** 2
+    return 2 + 0.01 * len(cohort.runs) + 3e-5 * len(cohort.regions) ** 2
 
 
 def preparation_seconds(preparation: Preparation, run: Run, regions: int) -> float:

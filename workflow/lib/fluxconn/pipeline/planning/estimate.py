@@ -8,7 +8,7 @@ from fluxconn.pipeline.planning.plan import job_count
 from fluxconn.pipeline.planning.series_jobs import reading_megabytes, reading_seconds, stored_values
 from fluxconn.pipeline.planning.study import Survey, report_seconds
 
-_START_SECONDS = 6
+_START_SECONDS = 4
 _JOB_SECONDS = 0.15
 _INTERPRETER_MEGABYTES, _PARCELLATING_MEGABYTES = 200, 200
 _REPORT_BYTES, _FIGURES_BYTES = 2e5, 8e5

@@ -140,7 +140,7 @@ def plan_study(found: Survey, again: bool = False) -> Plan:
 
 
 def report_seconds(found: Survey) -> float:
-    return 1 + 0.01 * sum(len(cohort.runs) for cohort in found.cohorts.values())
+    return 1 + 0.002 * sum(len(cohort.runs) for cohort in found.cohorts.values())
 
 
 def _is_reported(output: Path, spec: object) -> bool:
