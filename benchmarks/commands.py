@@ -3,7 +3,7 @@
 Seconds by the clock on two cores, in turn with release dd29878. The small study has 10 people x 120 frames
 x 6 regions, and seven analyses. Its first run starts with no compiled kernel: a machine pays for that once.
 The tables for `check` have 200 frames x 60 regions. `idpac` has 40 people x 300 frames x 20 regions, and two
-covariates. A command that does no job is quick and noisy, so it counts by the least of five.
+covariates. A command that does no job counts by the least of nine, and later runs by the least of three.
 """
 
 import shutil
@@ -70,7 +70,7 @@ def main(folder):
     ]:
         turns = [
             [timed(env, [command, *([] if study is None else [own[study]])], afresh) for env, own in versions]
-            for _ in range(1 if afresh or QUICK else 5)
+            for _ in range(1 if QUICK or "first" in name else 3 if afresh else 9)
         ]
         ours, *other = np.min(turns, axis=0).tolist()
         beside = {"The release": other[0], "Times faster": other[0] / ours} if other else {}

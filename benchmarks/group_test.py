@@ -42,7 +42,9 @@ def cohort():
 
 
 def scaled_up(work, few, many):
-    (first, _), (second, result) = (cpu_seconds(partial(work, draws), 1) for draws in (few, many))
+    """Each is the least of two, as the first call pays for imports and fresh memory."""
+    (first, _), (second, result) = (cpu_seconds(partial(work, draws), 2) for draws in (few, many))
+    assert second > first, "The cost of a draw is lost in the noise."
     return first + (second - first) / (many - few) * (DRAWS - few), result
 
 
@@ -65,7 +67,7 @@ def beside_peers():
 
     if nilearn := peer("nilearn.mass_univariate"):
         z, group = np.arctanh(matrices[:, *UPPER]), (GROUP == "b").to_numpy(dtype=float)
-        seconds, found = scaled_up(lambda draws: nilearn.permuted_ols(group, z, n_perm=draws), 5, 45)
+        seconds, found = scaled_up(lambda draws: nilearn.permuted_ols(group, z, n_perm=draws), 5, 205)
         error = np.abs(found["t"][0] - result.tables["effects"].data["t"]).max()
         compared("nilearn", seconds, f"t within {error:.0e}")
     if bct := peer("bct"):

@@ -6,17 +6,21 @@ import os
 import secrets
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from queue import Queue
+from threading import Thread
 from typing import IO, Any
 
 import numpy as np
 
 PARTIAL = ".fluxconn-partial"
 _LARGE_BYTES = 16_000_000
+_MOST_WAITING = 32
 
 _recordings: list[list[Path]] = []
+_waiting: list[Queue[Callable[[bool], None] | None]] = []
 
 
 @contextmanager
@@ -34,16 +38,53 @@ def recording() -> Iterator[list[Path]]:
 def writing(path: Path) -> Iterator[IO[bytes]]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
+    with ExitStack() as stack:
+        stack.callback(partial.unlink, missing_ok=True)
+        file = stack.enter_context(partial.open("wb"))
+        yield file
+        file.flush()
+        tidy = stack.pop_all()
+
+    def settle(wanted: bool) -> None:
+        with tidy:
+            if wanted:
+                os.fsync(file.fileno())
+                file.close()
+                partial.replace(path)
+                for written in _recordings:
+                    written.append(path)
+
+    if _waiting:
+        _waiting[-1].put(settle)
+    else:
+        settle(True)
+
+
+@contextmanager
+def without_waiting() -> Iterator[None]:
+    """Work goes on while the disk takes each file. They appear in order, and all by the end of the block.
+
+    After one has failed no other appears, and its error is raised at the end.
+    """
+    queue: Queue[Callable[[bool], None] | None] = Queue(_MOST_WAITING)
+    errors: list[Exception] = []
+
+    def settle_all() -> None:
+        while settle := queue.get():
+            try:
+                settle(not errors)
+            except Exception as error:
+                errors.append(error)
+
+    (thread := Thread(target=settle_all, daemon=True)).start()
+    _waiting.append(queue)
     try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-        for written in _recordings:
-            written.append(path)
+        yield
     finally:
-        partial.unlink(missing_ok=True)
+        _waiting.pop().put(None)
+        thread.join()
+    if errors:
+        raise errors[0]
 
 
 def write_text(path: Path, text: str) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from fluxconn.core import networks
 from fluxconn.core.data import Run
 from fluxconn.core.result import Drawing, Result
-from fluxconn.files.atomic import PARTIAL, read_json, write_arrays, write_json, writing
+from fluxconn.files.atomic import PARTIAL, read_json, without_waiting, write_arrays, write_json, writing
 from fluxconn.files.tsv import text_columns, tsv_text
 from fluxconn.files.wide import write_table
 from fluxconn.results import layout
@@ -77,18 +77,10 @@ class ResultWriter:
             tables[name] = {"caption": table.caption, "show": table.show, **shape}
         if result.arrays:
             write_arrays(self._path("", "arrays", "npz"), result.arrays.items(), compress=True)
-        if result.connectomes:
-            write_connectomes(result.connectomes, runs, partial(self._path, "connectomes/"))
-        stored = {}
-        for row, run in enumerate(runs):
-            if result.networks and (network := result.networks(run)) is not None:
-                parts = [(field.name, getattr(network, field.name)) for field in fields(network)]
-                path = self._path("networks/", f"run{row}", "npz")
-                # A series hardly shrinks, and trying would take longer than all else here.
-                write_arrays(
-                    path, [("form", np.array(type(network).__name__)), *parts], not hasattr(network, "values")
-                )
-                stored[row] = self._files[-1]
+        with without_waiting():
+            if result.connectomes:
+                write_connectomes(result.connectomes, runs, partial(self._path, "connectomes/"))
+            stored = self._write_networks(result, runs)
         captions: dict[str, str] = {}
         about = about | {
             "format": layout.FORMAT,
@@ -106,6 +98,19 @@ class ResultWriter:
         finally:
             write_json(self._folder / SUMMARY, summary | {"about": about}, indent=1)
             self.ledger.seal()
+
+    def _write_networks(self, result: Result, runs: Sequence[Run]) -> dict[int, str]:
+        stored = {}
+        for row, run in enumerate(runs):
+            if result.networks and (network := result.networks(run)) is not None:
+                parts = [(field.name, getattr(network, field.name)) for field in fields(network)]
+                path = self._path("networks/", f"run{row}", "npz")
+                # A series hardly shrinks, and trying would take longer than all else here.
+                write_arrays(
+                    path, [("form", np.array(type(network).__name__)), *parts], not hasattr(network, "values")
+                )
+                stored[row] = self._files[-1]
+        return stored
 
     def write_figure(self, figure: FigureFiles) -> str:
         for extension, content in figure.contents.items():

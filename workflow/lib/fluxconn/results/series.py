@@ -50,7 +50,11 @@ def write_series(
     extra: Arrays | None = None,
 ) -> None:
     """`frames` is the length of the original time axis; `extra` holds arrays for the report."""
-    arrays = {"values": series.values, "frames": series.frames, "joins": np.array(series.joins, dtype=int)}
+    arrays = {
+        "values": _narrowest(series.values),
+        "frames": series.frames,
+        "joins": np.array(series.joins, dtype=int),
+    }
     if events is not None:
         kinds = {"onset": float, "duration": float, "trial_type": str}
         arrays |= {f"events_{name}": np.array(list(events[name]), dtype=kind) for name, kind in kinds.items()}
@@ -60,6 +64,13 @@ def write_series(
         series.tr, frames, len(series.frames), unusable, excluded, list(series.warnings), quality or {}
     )
     write_json(_file(stem, "json"), asdict(record))
+
+
+def _narrowest(values: np.ndarray) -> np.ndarray:
+    """In single precision where that loses nothing, as for most files that needed no cleaning."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values) else values
 
 
 def write_matrix(stem: Path, matrix: np.ndarray) -> None:
@@ -80,8 +91,8 @@ def read_array(stem: Path, name: str) -> np.ndarray | None:
 def read_series(stem: Path) -> Series:
     record = read_record(stem)
     with np.load(_file(stem, "npz")) as stored:
-        joins = tuple(stored["joins"].tolist())
-        return Series(stored["values"], stored["frames"], record.tr or np.nan, joins, tuple(record.warnings))
+        values, joins = stored["values"].astype(float, copy=False), tuple(stored["joins"].tolist())
+        return Series(values, stored["frames"], record.tr or np.nan, joins, tuple(record.warnings))
 
 
 def read_events(stem: Path) -> pd.DataFrame | None:

@@ -11,6 +11,12 @@ from fluxconn.plugin.arrays import edges_of, to_correlation
 _BLOCK = 4096
 # Beyond this many multiplications they are in single precision, which is good to six figures.
 _MOST_DOUBLE_PRODUCTS = 10**11
+# In single precision, an eigenvalue that is this share of the largest still has four figures.
+_LEAST_IN_SINGLE = 1e-3
+
+
+def is_large(scans: int, features: int) -> bool:
+    return scans**2 * features > _MOST_DOUBLE_PRODUCTS
 
 
 def degrees(matrix: np.ndarray) -> np.ndarray:
@@ -18,13 +24,26 @@ def degrees(matrix: np.ndarray) -> np.ndarray:
     return np.where(np.eye(len(matrix), dtype=bool), 0, matrix.clip(min=0)).sum(axis=1)
 
 
-def log_features(matrix: np.ndarray, shrinkage: float) -> np.ndarray | None:
-    """A vector whose Euclidean distances are Frobenius norms between matrix logarithms; None if there is no
-    logarithm.
-    """
+def _shrunk(matrix: np.ndarray, shrinkage: float) -> np.ndarray:
     shrunk = (1 - shrinkage) * matrix
     np.fill_diagonal(shrunk, matrix.diagonal())
-    values, vectors = np.linalg.eigh(shrunk)
+    return shrunk
+
+
+def suits_single(matrix: np.ndarray, shrinkage: float) -> bool:
+    values = np.linalg.eigvalsh(_shrunk(matrix, shrinkage))
+    return bool(values[0] >= _LEAST_IN_SINGLE * values[-1])
+
+
+def log_features(matrix: np.ndarray, shrinkage: float, single: bool = False) -> np.ndarray | None:
+    """A vector whose Euclidean distances are Frobenius norms between matrix logarithms; None if there is no
+    logarithm. `single` allows single precision, at twice the speed, for a matrix that is well conditioned.
+    """
+    shrunk = _shrunk(matrix, shrinkage)
+    if single:
+        values, vectors = scipy.linalg.eigh(shrunk.astype(np.float32), driver="evd", overwrite_a=True)
+    if not single or values[0] < _LEAST_IN_SINGLE * values[-1]:
+        values, vectors = np.linalg.eigh(shrunk)
     if values[0] <= 1e-10 * values[-1]:
         return None
     # Less the least, the logarithms have square roots, and a symmetric product is half the work.
@@ -35,7 +54,7 @@ def log_features(matrix: np.ndarray, shrinkage: float) -> np.ndarray | None:
 
 def centred_products(features: np.ndarray) -> np.ndarray:
     """Inner products about the mean scan, which keeps the precision of small distances."""
-    precision = np.float32 if len(features) * features.size > _MOST_DOUBLE_PRODUCTS else float
+    precision = np.float32 if is_large(*features.shape) else float
     return _products((block - block.mean(axis=0)).astype(precision) for block in _blocks(features))
 
 
@@ -58,7 +77,12 @@ def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     """Between the sets of features strictly above each scan's 1 - top quantile."""
     below = int(round((features.shape[1] - 1) * (1 - top), 6))
     strong = np.array([row > np.partition(row, below)[below] for row in features])
-    shared = _products(block.astype(np.float32) for block in _blocks(strong))
+    if is_large(*strong.shape):
+        from fluxconn.solvers.overlaps import overlaps
+
+        shared = overlaps(strong)
+    else:
+        shared = _products(block.astype(np.float32) for block in _blocks(strong))
     either = shared.diagonal() + shared.diagonal()[:, None] - shared
     return (either - shared) / np.maximum(either, 1)
 

@@ -97,13 +97,16 @@ class Measuring:
 
     def _logarithms(self, rows: np.ndarray, shrinkage: float | None) -> Iterator[np.ndarray]:
         """With no `shrinkage`, stops at a matrix that needs some."""
-        for run, matrix in self._networks(rows):
+        single = distances.is_large(len(rows), len(self.cohort.regions) ** 2 // 2)
+        for place, (run, matrix) in enumerate(self._networks(rows)):
+            # Where the first matrix needs double precision, trying single on the rest would be time lost.
+            single = single and (place > 0 or distances.suits_single(matrix, shrinkage or 0))
             if shrinkage is None:
                 try:
                     np.linalg.cholesky(to_correlation(matrix) - _NEARLY_SINGULAR * np.eye(len(matrix)))
                 except np.linalg.LinAlgError:
                     raise _NearlySingular(run.id) from None
-            if (logarithm := distances.log_features(matrix, shrinkage or 0)) is None:
+            if (logarithm := distances.log_features(matrix, shrinkage or 0, single)) is None:
                 raise InputError(
                     f"{run.id}: its matrix is not positive definite at a shrinkage of {shrinkage or 0:g}, so "
                     "LERM has no logarithm. Raise `shrinkage`, set input.fisher_z if it holds z, or leave "

@@ -8,6 +8,7 @@ from typing import Any
 
 from fluxconn.config.clean import Clean
 from fluxconn.core.errors import InputError, Problems
+from fluxconn.files.atomic import without_waiting
 from fluxconn.files.code_pages import code_page
 from fluxconn.inputs.folders.xcpd_series import load_xcpd, with_gaps
 from fluxconn.inputs.source import Source
@@ -22,6 +23,12 @@ def store_series(task: Task) -> None:
     """A bad run fails the job, but only once the others are stored. `faults` are those found in planning."""
     problems = Problems()
     problems.errors += task.spec.get("faults", [])
+    with without_waiting():
+        _store_each(task, problems)
+    problems.raise_errors()
+
+
+def _store_each(task: Task, problems: Problems) -> None:
     for run in task.progress(task.spec["runs"]):
         sources, stem = [Source.from_json(source) for source in run["sources"]], task.root / run["stem"]
         with problems.collect(), code_page(sources[0].details.get("encoding")):
@@ -38,7 +45,6 @@ def store_series(task: Task) -> None:
             if reason := store_clean(stem, raw, Clean.model_validate(run["clean"])):
                 with suppress(OSError):
                     os.write(1, f"warning: {run['name']} is excluded: {reason}.\n".encode())
-    problems.raise_errors()
 
 
 def _ready_made(source: Source, spec: dict[str, Any]) -> Raw:
