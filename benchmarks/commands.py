@@ -51,14 +51,21 @@ def timed(environment, arguments, afresh):
     return command_seconds(command, env=environment)[1]
 
 
+def importing(names):
+    code = f"import gc, os; gc.disable(); import {names}; os._exit(0)" if "," in names else f"import {names}"
+    return min(command_seconds([sys.executable, "-c", code])[1] for _ in range(9))
+
+
 def main(folder):
     versions = []
     for name, environment in {"now": using(ROOT), "then": not QUICK and release(folder / "release")}.items():
         if environment:
             (own := folder / name).mkdir()
             versions.append((environment | {"NUMBA_CACHE_DIR": str(own / "kernels")}, studies(own)))
-    numpy = min(command_seconds([sys.executable, "-c", "import numpy"])[1] for _ in range(5))
-    rows = [{"Command": "Python importing numpy, for scale", "Seconds": numpy}]
+    rows = [
+        {"Command": f"Python importing {names}, for scale", "Seconds": importing(names)}
+        for names in ("numpy", "pandas, pydantic.main, yaml")
+    ]
     for name, command, study, afresh in [
         ("`--help`", "--help", None, False),
         ("`methods`", "methods", None, False),
