@@ -59,7 +59,7 @@ def test_powers_of_two_have_six_digits():
 
 def test_a_positive_system_is_solved_and_another_refused():
     rng = np.random.default_rng(0)
-    factor, vector, solve = rng.normal(size=(7, 7)), rng.normal(size=7), numba.njit(solve_positive)
+    factor, vector, solve = rng.normal(size=(7, 7)), rng.normal(size=7), numba.njit(solve_positive.function)
     matrix = factor @ factor.T
     expected = np.linalg.solve(matrix[:5, :5], vector[:5])
     assert solve(np.tril(matrix), vector, 5) and np.allclose(vector[:5], expected)

@@ -1,5 +1,7 @@
 """Each distance against scipy, pair by pair."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy import linalg, stats
 from scipy.spatial.distance import cdist
 
 import fluxconn
+from fluxconn.solvers import compiled
 from fluxconn.solvers.ks_distance import ks_distances
 from studies import autocorrelated
 
@@ -78,4 +81,6 @@ def test_ks_is_exact_with_ties_and_far_apart(seed, size, decimals, spread):
     samples = rng.normal(rng.normal(0, spread, (18, 1)), size=(18, size)).round(decimals)
     points = np.unique(samples)
     below = np.array([np.searchsorted(np.sort(row), points, side="right") for row in samples]) / size
-    np.testing.assert_allclose(ks_distances(samples), cdist(below, below, "chebyshev"), atol=1e-12)
+    for few in (0, compiled._FEW_STEPS):
+        with mock.patch.object(compiled, "_FEW_STEPS", few):
+            np.testing.assert_allclose(ks_distances(samples), cdist(below, below, "chebyshev"), atol=1e-12)

@@ -107,7 +107,7 @@ def test_sweeps_reach_the_mode_of_a_precision_matrix():
     offdiagonal, covariance, centres = matrices[..., :4]
     covariance[:], centres[:], diagonal = np.eye(4), centre, vectors[matrix.DIAGONAL, :4]
     vectors[matrix.FRAME, :4], vectors[matrix.VARIANCES, :4] = frame, 1
-    sweep = numba.njit(matrix.sweep)
+    sweep = numba.njit(matrix.sweep.function)
     for _ in range(100):
         sweep(matrices, vectors)
         assert np.linalg.eigvalsh(offdiagonal + np.diag(diagonal))[0] > 0

@@ -1,23 +1,26 @@
 """How kernels are compiled. A machine's first study waits for that, so numba is asked to do little.
 
 Allocating an array in a kernel compiles part of numpy, once for each type and shape. So most kernels are
-handed their room by the caller, and say so with `allocates=False`, which also spares them reference counts.
+handed their room by the caller, which also spares them reference counts. The others say `allocates`.
 """
 
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import typeof_impl
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 Fastmath = bool | set[str]
+
+_FEW_STEPS = 5000
 
 # The files whose code is compiled into the kernels of others.
 _SHARED = ("cholesky", "compiled", "fused_lasso", "lanes")
@@ -46,7 +49,27 @@ def _shared_code() -> str:
 
 def part(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
     """For a function that is compiled only into kernels. Called from Python, it is interpreted."""
-    return register_jitable(**_options(fastmath, allocates))
+    compiled = numba.njit(no_cpython_wrapper=True, **_options(fastmath, allocates))
+    return lambda function: cast(F, _Part(function, compiled(function)))
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Numba's own `register_jitable` would compile it again for each kind of caller."""
+
+    function: Callable[..., Any]
+    dispatcher: Any
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+typeof_impl.register(_Part, lambda own, context: numba.typeof(own.dispatcher))
+
+
+def unless_few(steps: int, compiled: F) -> F:
+    """Interpreted, if so few steps would not repay compiling. For a kernel that rounds alike either way."""
+    return cast(F, getattr(compiled, "py_func", compiled)) if steps < _FEW_STEPS else compiled
 
 
 def _options(fastmath: Fastmath, allocates: bool) -> dict[str, Any]:

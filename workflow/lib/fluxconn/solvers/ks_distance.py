@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fluxconn.solvers.compiled import kernel
+from fluxconn.solvers.compiled import kernel, unless_few
 
 _CHUNK = 64
 _TILE = 16
@@ -28,7 +28,8 @@ def ks_distances(samples: np.ndarray) -> np.ndarray:
         counts[1:-1] = np.searchsorted(sample, grid, side="right")
     widest = np.diff(below, axis=1).reshape(len(samples), -1, _CHUNK).max(axis=2)
     gaps = np.zeros((len(samples), len(samples)))
-    _all_pairs(samples, below, widest, np.empty(widest.shape[1], np.int32), gaps)
+    all_pairs = unless_few(len(samples) ** 2 * cells // 2, _all_pairs)
+    all_pairs(samples, below, widest, np.empty(widest.shape[1], np.int32), gaps)
     return gaps / size
 
 

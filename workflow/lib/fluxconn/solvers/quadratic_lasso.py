@@ -82,7 +82,8 @@ def _solve_support(
     support: np.ndarray,
 ) -> bool:
     """Descend towards the minimum with the present signs, and say whether it was reached."""
-    step, size = block[len(point)], 0
+    # With size = 0, numba would compile the solver twice: for that literal, and for any number.
+    step, size = block[len(point)], len(point) - len(point)
     for j in range(1, len(point)):
         support[size] = j
         size += point[j] != 0 or penalty[j] == 0

@@ -9,7 +9,7 @@ from fluxconn.methods.stimulus_locked import stepdown
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts
 from fluxconn.methods.stimulus_locked.graph_properties import GraphProperty
 from fluxconn.solvers.clime import clime_path, symmetrise
-from fluxconn.solvers.compiled import kernel
+from fluxconn.solvers.compiled import kernel, unless_few
 
 # For a symmetric covariance, the denominator of equation 8 is exactly 1 - lambda.
 _LEAST_DENOMINATOR = 0.25
@@ -120,7 +120,7 @@ def _indirect_share(
     np.fill_diagonal(with_left, 0)
     np.fill_diagonal(with_right, 0)
     largest = np.zeros(estimate.shape)
-    _largest_products(with_left, with_right, -np.sign(estimate), largest)
+    unless_few(len(largest) ** 3, _largest_products)(with_left, with_right, -np.sign(estimate), largest)
     return _symmetric(largest)
 
 

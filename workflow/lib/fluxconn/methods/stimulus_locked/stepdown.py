@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fluxconn.solvers.compiled import kernel
+from fluxconn.solvers.compiled import kernel, unless_few
 
 
 @kernel()
@@ -33,7 +33,7 @@ def staircase(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """From edges x draws of signed values, rows of (draw, key, size) where a draw's maximum rises."""
     # Only the pages that are written take memory.
     places, highest = np.empty(values.size, dtype=np.int64), np.zeros(values.shape[1], values.dtype)
-    count = _climb(values, np.argsort(keys, kind="stable"), highest, places)
+    count = unless_few(2 * values.size, _climb)(values, np.argsort(keys, kind="stable"), highest, places)
     edges, draws = np.divmod(places[:count], len(highest))
     return np.column_stack([draws, keys[edges], np.abs(values[edges, draws])]).astype(float)
 
