@@ -81,6 +81,6 @@ def test_ks_is_exact_with_ties_and_far_apart(seed, size, decimals, spread):
     samples = rng.normal(rng.normal(0, spread, (18, 1)), size=(18, size)).round(decimals)
     points = np.unique(samples)
     below = np.array([np.searchsorted(np.sort(row), points, side="right") for row in samples]) / size
-    for few in (0, compiled._FEW_STEPS):
+    for few in (0, 20_000):
         with mock.patch.object(compiled, "_FEW_STEPS", few):
             np.testing.assert_allclose(ks_distances(samples), cdist(below, below, "chebyshev"), atol=1e-12)

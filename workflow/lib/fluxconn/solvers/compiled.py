@@ -49,8 +49,12 @@ def _shared_code() -> str:
 
 def part(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
     """For a function that is compiled only into kernels. Called from Python, it is interpreted."""
-    compiled = numba.njit(no_cpython_wrapper=True, **_options(fastmath, allocates))
-    return lambda function: cast(F, _Part(function, compiled(function)))
+    options = _options(fastmath, allocates) | {"no_cpython_wrapper": True}
+
+    def compiled(function: F) -> F:
+        return cast(F, _Part(function, numba.njit(**options)(function)))
+
+    return compiled
 
 
 @dataclass(frozen=True)
