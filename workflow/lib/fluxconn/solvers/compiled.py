@@ -49,7 +49,7 @@ def _shared_code() -> str:
 
 def part(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
     """For a function that is compiled only into kernels. Called from Python, it is interpreted."""
-    options = _options(fastmath, allocates) | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _options(fastmath, allocates) | {"no_cpython_wrapper": True}
 
     def compiled(function: F) -> F:
         return cast(F, _Part(function, numba.njit(**options)(function)))
