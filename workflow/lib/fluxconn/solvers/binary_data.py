@@ -7,14 +7,25 @@ byte's values. Eight models share each look-up, one in each SIMD lane.
 
 import numpy as np
 
-from fluxconn.solvers.compiled import aligned, kernel, part
-from fluxconn.solvers.lanes import LANES, SINGLES, if_above, larger, load, read, store, two_to, widened, write
+from fluxconn.solvers.compiled import FUSED, aligned, kernel, part
+from fluxconn.solvers.lanes import (
+    BITS,
+    LANES,
+    SINGLES,
+    if_above,
+    larger,
+    load,
+    read,
+    store,
+    two_to,
+    widened,
+    write,
+)
 
 _BLOCK = 2048
 # Sums in single precision are moved to double precision after this many rows.
 _FLUSH = 8 * _BLOCK
 _CHUNK = 4096
-_FUSED = {"contract"}
 _SIGNS = np.array([[1] * LANES, [-1] * LANES], dtype=np.float32)
 
 
@@ -150,12 +161,12 @@ def _empty_histogram(histogram: np.ndarray, folded: np.ndarray, sums: np.ndarray
             write(sums, (0, 0), read(sums, (0, 0)) + read(folded, (0, 0)))
 
 
-@part(_FUSED)
+@part(FUSED)
 def _logistic(values: np.ndarray, softplus: np.ndarray, size: int) -> None:
     """Replace each x by 1 / (1 + e^-x), and give log(1 + e^x)."""
     for j in range(0, size, SINGLES):
         x = read(values, j)
-        e = two_to(larger(if_above(x, 0, 0 - x, x), -30) * 1.4426950408889634)
+        e = two_to(larger(if_above(x, 0, 0 - x, x), -30) * BITS)
         write(values, j, if_above(x, 0, 1, e) / (1 + e))
         # log(1 + e) = 2 artanh(s).
         s = e / (2 + e)
@@ -164,7 +175,7 @@ def _logistic(values: np.ndarray, softplus: np.ndarray, size: int) -> None:
         write(softplus, j, larger(x, 0) + s * (2 + q * (2 / 3 + q * (2 / 5 + q * tail))))
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _sweep(
     words: np.ndarray,
     kinds: np.ndarray,

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluxconn.solvers.compiled import aligned, kernel, part
+from fluxconn.solvers.compiled import FUSED, aligned, kernel, part
 from fluxconn.solvers.lanes import (
     DOUBLES,
     above,
@@ -36,7 +36,6 @@ _DUAL_RATE = 1e-10
 _PATIENCE = 30
 _PIVOTS_PER_REGION = 2000
 _STUCK = -1.0
-_FUSED = {"contract"}
 # The rows of the primal side, and of the dual. The basic values lie by their place in the basis, and their
 # signs are 0 beyond it. A product is with the matrix, and is free (1) or at its bound (0). A fall is for
 # a unit step.
@@ -96,7 +95,7 @@ def symmetrise(columns: np.ndarray) -> np.ndarray:
     return np.triu(smaller) + np.swapaxes(np.triu(smaller, 1), -1, -2)
 
 
-@part(_FUSED)
+@part(FUSED)
 def _times(inverse: np.ndarray, vector: np.ndarray, k: int, out: np.ndarray) -> None:
     """out = inverse @ vector, on the leading k x k block, two rows at a time."""
     for a in range(0, k, 2):
@@ -107,7 +106,7 @@ def _times(inverse: np.ndarray, vector: np.ndarray, k: int, out: np.ndarray) -> 
         out[a], out[a + 1] = total(one), total(other)
 
 
-@part(_FUSED)
+@part(FUSED)
 def _combine(
     matrix: np.ndarray, picks: np.ndarray, weights: np.ndarray, k: int, width: int, out: np.ndarray
 ) -> None:
@@ -129,13 +128,13 @@ def _combine(
         write(out, n, s)
 
 
-@part(_FUSED)
+@part(FUSED)
 def _add(values: np.ndarray, factor: float, change: np.ndarray, size: int) -> None:
     for i in range(0, size, DOUBLES):
         write(values, i, read(values, i) + factor * read(change, i))
 
 
-@part(_FUSED)
+@part(FUSED)
 def _add_outer(inverse: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float, k: int) -> None:
     for a in range(0, k, 2):
         one, other = factor * left[a], factor * left[a + 1] if a + 1 < k else 0.0
@@ -145,7 +144,7 @@ def _add_outer(inverse: np.ndarray, left: np.ndarray, right: np.ndarray, factor:
             write(inverse, (a + 1, b), read(inverse, (a + 1, b)) + other * values)
 
 
-@part(_FUSED)
+@part(FUSED)
 def _ratio_test(
     side: np.ndarray,
     names: np.ndarray,
@@ -195,7 +194,7 @@ def _ratio_test(
     return best if best < k else d + best - first, step, room[2, best]
 
 
-@part(_FUSED)
+@part(FUSED)
 def _invert(
     matrix: np.ndarray,
     rows: np.ndarray,
@@ -229,7 +228,7 @@ def _invert(
             write(inverse, (a, c), read(right, c))
 
 
-@part(_FUSED)
+@part(FUSED)
 def _refine(
     transposed: np.ndarray,
     inverse: np.ndarray,
@@ -255,14 +254,14 @@ def _refine(
             _add(theta, 1.0, change, k)
 
 
-@part(_FUSED)
+@part(FUSED)
 def _remove(side: np.ndarray, names: np.ndarray, place: int, k: int) -> None:
     """The last of the basic values, at `k`, fills the hole."""
     names[place], side[_SIGN, place], side[_BASIC, place] = names[k], side[_SIGN, k], side[_BASIC, k]
     side[_SIGN, k] = 0.0
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _follow(
     matrix: np.ndarray,
     transposed: np.ndarray,

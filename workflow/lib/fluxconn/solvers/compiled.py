@@ -20,6 +20,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 Fastmath = bool | set[str]
 
+FUSED = {"contract"}
+"""As `fastmath`: a product and a sum may be one instruction, and nothing is reordered."""
+
 _FEW_STEPS = 5000
 
 # The files whose code is compiled into the kernels of others.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fluxconn.solvers.compiled import aligned, kernel
+from fluxconn.solvers.compiled import FUSED, aligned, kernel
 from fluxconn.solvers.lanes import DOUBLES, larger, read, write
 
 _COLUMNS = 4
@@ -24,7 +24,7 @@ def gap_products(values: np.ndarray, against: np.ndarray) -> np.ndarray:
     return sums.swapaxes(1, 2).reshape(-1, wide.shape[1])[:draws, :columns]
 
 
-@kernel({"contract"})
+@kernel(FUSED)
 def _add(groups: np.ndarray, against: np.ndarray, sums: np.ndarray) -> None:
     """Two vectors of draws by four columns, which is as many sums as can be under way at once."""
     people, start = groups.shape[1], 0

@@ -5,6 +5,7 @@ A loop written with them has no scalar tail, and compiles sooner than one that L
 take `+`, `-`, `*` and `/`, with each other or with a number. Arrays are in C order. No bound is checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,9 @@ LANES = 8
 
 SINGLES, DOUBLES = 16, 8
 """The values of `read` and `write`, which fill a cache line."""
+
+BITS = 1 / math.log(2)
+"""`two_to(BITS * x)` is e**x."""
 
 # Callers do not pass the typing context, which a type checker cannot know.
 _intrinsic: Any = intrinsic

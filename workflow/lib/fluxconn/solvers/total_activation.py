@@ -15,13 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxconn.solvers.compiled import aligned, kernel
+from fluxconn.solvers.compiled import FUSED, aligned, kernel
 from fluxconn.solvers.lanes import DOUBLES, larger, read, root, write, zeros
 
 _BATCH = 32
 _MOST_STEPS = 100
 _TOLERANCE = 1e-8
-_FUSED = {"contract"}
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("is,is->s", left, right)
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _filter(values: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.ndarray, back: bool) -> None:
     """Add L @ values to `out`, or going `back`, L' @ values."""
     for i in range(len(starts)):
@@ -136,7 +135,7 @@ def _filter(values: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.
                 write(out, (target, s), read(out, (target, s)) + tap * read(values, (source, s)))
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _factor(band: np.ndarray, diagonal: np.ndarray, factor: np.ndarray) -> None:
     """Banded Cholesky of band + diagonal. factor[i, k] is entry (i, i - k), and factor[i, 0] its inverse."""
     rows, width, _ = factor.shape
@@ -153,7 +152,7 @@ def _factor(band: np.ndarray, diagonal: np.ndarray, factor: np.ndarray) -> None:
                     write(factor, (i, k, s), 1 / root(total + read(diagonal, (i, s))))
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _substitute(factor: np.ndarray, values: np.ndarray) -> None:
     """Solve in place with the factor and then its transpose."""
     rows, width, _ = factor.shape
@@ -171,7 +170,7 @@ def _substitute(factor: np.ndarray, values: np.ndarray) -> None:
             write(values, (i, s), total * read(factor, (i, 0, s)))
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _linearise(
     z: np.ndarray,
     lambdas: np.ndarray,
@@ -194,7 +193,7 @@ def _linearise(
             write(tilt, (i, s), upper * up - lower * down)
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _complete_step(
     dz: np.ndarray,
     dz_dlambda: np.ndarray,
@@ -219,7 +218,7 @@ def _complete_step(
                 write(shrink, s, larger(read(shrink, s), larger(loss, fall / read(multiplier, here))))
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _correct(
     filtered: np.ndarray,
     pull: np.ndarray,
@@ -242,7 +241,7 @@ def _correct(
             write(dz, (i, s), right)
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def _advance(values: np.ndarray, changes: np.ndarray, step: np.ndarray) -> None:
     for i in range(len(values)):
         for s in range(0, _BATCH, DOUBLES):

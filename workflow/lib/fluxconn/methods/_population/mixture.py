@@ -1,5 +1,6 @@
 """What idPAC and idPMAC share: their start, their penalties and their result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,6 +66,18 @@ def first_clusters(gram: np.ndarray, components: int) -> np.ndarray:
             break
         labels = moved
     return labels
+
+
+def settle(step: Callable[[], float], enough: float, most_passes: int) -> tuple[int, bool]:
+    """Repeat a pass of EM until it moves no further than `enough`. Returns the passes made, and if it did."""
+    before = 0.0
+    for done in range(1, most_passes + 1):
+        moved = step()
+        # After a change of penalty the moves start small and grow, so they must also be shrinking.
+        if done > 2 and moved <= min(enough, before):
+            return done, True
+        before = moved
+    return most_passes, False
 
 
 def share_of_frames(agreement: np.ndarray, panel: Panel, units: int) -> np.ndarray:

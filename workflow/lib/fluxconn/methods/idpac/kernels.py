@@ -8,23 +8,19 @@ Arrays over frames are float32, filled up to a multiple of `SINGLES` with frames
 data: (apart, together, observed) x subjects x frames. gamma: subjects x frames. atoms: components x frames.
 """
 
-import math
-
 import numpy as np
 
 from fluxconn.methods._population.mixture import VARIANCE
-from fluxconn.solvers.compiled import kernel, part
+from fluxconn.solvers.compiled import FUSED, kernel, part
 from fluxconn.solvers.fused_lasso import solve_into
-from fluxconn.solvers.lanes import SINGLES, if_above, larger, read, smaller, total, two_to, write, zeros
+from fluxconn.solvers.lanes import BITS, SINGLES, if_above, larger, read, smaller, total, two_to, write, zeros
 
 LARGEST_GAMMA = 3.0
 # Over a step this long the curvature changes by less than a factor of 2, so Newton's step cannot go downhill.
 _LARGEST_STEP = 0.25
-_BITS = 1 / math.log(2)
-_FUSED = {"contract"}
 
 
-@part(_FUSED)
+@part(FUSED)
 def _memberships(
     gamma: np.ndarray,
     atoms: np.ndarray,
@@ -43,17 +39,17 @@ def _memberships(
         write(work, (0, t), -1e30)
     for h in range(len(atoms)):
         for t in range(sets):
-            shares[h, t] = _BITS * log_weights[t, i, h]
+            shares[h, t] = BITS * log_weights[t, i, h]
         weight = zeros(gamma) + shares[h, 0]
         for t in range(0, frames, SINGLES):
             gap = read(gamma, (i, t)) - read(atoms, (h, t))
-            value = (weight if sets == 1 else read(shares, (h, t))) - gap * gap * (_BITS / 2 / VARIANCE)
+            value = (weight if sets == 1 else read(shares, (h, t))) - gap * gap * (BITS / 2 / VARIANCE)
             write(shares, (h, t), value)
             write(work, (0, t), larger(read(work, (0, t)), value))
     for t in range(0, frames, SINGLES):
         top, sums, centre = read(work, (0, t)), zeros(gamma), zeros(gamma)
         for h in range(len(atoms)):
-            share = two_to(larger(read(shares, (h, t)) - top, -30 * _BITS))
+            share = two_to(larger(read(shares, (h, t)) - top, -30 * BITS))
             write(shares, (h, t), share)
             sums += share
             centre += share * read(atoms, (h, t))
@@ -61,7 +57,7 @@ def _memberships(
         write(work, (2, t), centre)
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def update_subjects(
     data: np.ndarray,
     gamma: np.ndarray,
@@ -83,7 +79,7 @@ def update_subjects(
         # Towards the mode of each gamma's likelihood times N(centre, VARIANCE).
         for t in range(0, frames, SINGLES):
             own, seen, scale = read(gamma, (i, t)), read(data, (2, i, t)), 1 / read(work, (1, t))
-            rise = two_to(2 * _BITS * own)
+            rise = two_to(2 * BITS * own)
             both = 1 / (rise * rise + rise)
             tanh = (rise * rise - rise) * both
             up, down = read(data, (0, i, t)) * rise, read(data, (1, i, t)) * (rise + 1) * both
@@ -122,7 +118,7 @@ def smooth_atoms(
             atoms[h, t], sums[0, h, t], sums[1, h, t] = series[0, t], 0, 0
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def assess(
     data: np.ndarray,
     gamma: np.ndarray,
@@ -140,9 +136,9 @@ def assess(
         _memberships(gamma, atoms, log_weights, i, shares, work)
         for t in range(0, gamma.shape[1], SINGLES):
             own, seen = read(gamma, (i, t)), read(data, (2, i, t))
-            rise = two_to(2 * _BITS * own)
+            rise = two_to(2 * BITS * own)
             fit = (read(data, (0, i, t)) * (1 + rise) + read(data, (1, i, t)) * (1 + 1 / rise)) * 0.25
-            write(out, (0, i, t), seen * (read(work, (0, t)) * (1 / _BITS) - own - fit))
+            write(out, (0, i, t), seen * (read(work, (0, t)) * (1 / BITS) - own - fit))
             write(out, (1, i, t), if_above(seen, 0, read(work, (1, t)) * (rise + 1) * 0.5, 1))
             top = label = zeros(gamma)
             for h in range(len(atoms)):

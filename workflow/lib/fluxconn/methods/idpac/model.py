@@ -49,16 +49,14 @@ class State:
         """Run EM until a pass moves gamma by under `tolerance` (RMS). Returns the passes, and if it did."""
         weights, penalties = self.weights, penalty * self.panel.linked
         arrays = self._data, self._gamma, self._atoms, weights.logs, weights.counts, *self._room, self._sums
-        enough, before = tolerance**2 * self.panel.observed.sum(), 0.0
-        for done in range(1, most_passes + 1):
+
+        def step() -> float:
             moved = kernels.update_subjects(*arrays)
             kernels.smooth_atoms(self._atoms, self._sums, penalties, *self._lasso)
             weights.update()
-            # After a change of penalty the moves start small and grow, so they must also be shrinking.
-            if done > 2 and moved <= min(enough, before):
-                return done, True
-            before = moved
-        return most_passes, False
+            return moved
+
+        return mixture.settle(step, tolerance**2 * self.panel.observed.sum(), most_passes)
 
     def assess(self) -> tuple[float, np.ndarray]:
         """The log density of the data and gamma, and each frame's component (subjects x frames)."""

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from fluxconn.methods._population.mixture import VARIANCE
-from fluxconn.solvers.compiled import kernel, part
+from fluxconn.solvers.compiled import FUSED, kernel, part
 from fluxconn.solvers.fused_lasso import solve_into
-from fluxconn.solvers.lanes import SINGLES, if_above, larger, read, total, two_to, write, zeros
+from fluxconn.solvers.lanes import BITS, SINGLES, if_above, larger, read, total, two_to, write, zeros
 
 ALPHA = 0.25
 """Each diagonal entry of P has an exponential prior of mean 2 / ALPHA."""
@@ -25,12 +25,10 @@ OFFDIAGONAL, COVARIANCE, CENTRE = range(3)
 FRAME, DIAGONAL, VARIANCES, _OLD, _PRODUCT, _STEP, _TURNED = range(VECTORS := 7)
 """Its `vectors`: y, the diagonals of P and of its inverse, and room to work in."""
 
-_BITS = 1 / math.log(2)
 _PULL = 2 / VARIANCE
-_FUSED = {"contract"}
 
 
-@part(_FUSED)
+@part(FUSED)
 def _memberships(
     matrices: np.ndarray, atoms: np.ndarray, log_weights: np.ndarray, shares: np.ndarray
 ) -> None:
@@ -47,7 +45,7 @@ def _memberships(
             write(shares, (h, v), value)
             top = larger(top, value)
         for h in range(components):
-            share = two_to(larger(read(shares, (h, v)) - top, -30) * _BITS)
+            share = two_to(larger(read(shares, (h, v)) - top, -30) * BITS)
             write(shares, (h, v), share)
             sums += share
         for h in range(components):
@@ -59,7 +57,7 @@ def _memberships(
             write(matrices, (CENTRE, w, v), centre)
 
 
-@part(_FUSED)
+@part(FUSED)
 def sweep(matrices: np.ndarray, vectors: np.ndarray) -> tuple[float, float]:
     """Improve each column of P in turn. Returns the rise in log det(P), and the summed squared moves.
 
@@ -120,7 +118,7 @@ def sweep(matrices: np.ndarray, vectors: np.ndarray) -> tuple[float, float]:
     return rise, moved
 
 
-@kernel(_FUSED)
+@kernel(FUSED)
 def update_subjects(
     values: np.ndarray,
     observed: np.ndarray,

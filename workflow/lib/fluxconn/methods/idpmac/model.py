@@ -85,14 +85,7 @@ class State:
 
     def converge(self, penalty: float, most_passes: int) -> tuple[int, bool]:
         """Run EM at one penalty. Returns the passes made, and whether it settled."""
-        before = 0.0
-        for done in range(1, most_passes + 1):
-            moved = self.step(penalty)
-            # After a change of penalty the moves start small and grow, so they must also be shrinking.
-            if done > 2 and moved <= min(TOLERANCE, before):
-                return done, True
-            before = moved
-        return most_passes, False
+        return mixture.settle(lambda: self.step(penalty), TOLERANCE, most_passes)
 
     def _gram(self) -> np.ndarray:
         """Subjects' inner products, over the covariances of consecutive windows."""
