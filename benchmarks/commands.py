@@ -4,6 +4,7 @@ Seconds by the clock on two cores, in turn with release dd29878. The small study
 x 6 regions, and seven analyses. Its first run starts with no compiled kernel: a machine pays for that once.
 The tables for `check` have 200 frames x 60 regions. `idpac` has 40 people x 300 frames x 20 regions, and two
 covariates. A command that does no job counts by the least of nine, and later runs by the least of three.
+Like `check`, the row for pandas has no garbage collection and no teardown.
 """
 
 import shutil
