@@ -96,6 +96,6 @@ def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequ
 
     outputs = {name: StoredUnits([root / path for path in paths]) for name, paths in spec.shards.items()}
     cls, settings = spec.method_and_settings()
-    method = cls(settings, cohort, stages.random_stream(spec.seed, spec.name), outputs)
+    method = cls(settings, cohort, stages.random_stream(spec.seed, cls.name), outputs)
     check_method(method)
     return method, warnings + dropped, list(outputs.values())

@@ -10,8 +10,9 @@ from fluxconn.findings.threats import threats
 from fluxconn.plugin import Method, Preparation, Result, Stage
 
 
-def random_stream(seed: int, analysis: str) -> str:
-    return f"{seed}\0{analysis}"
+def random_stream(seed: int, method_name: str) -> str:
+    """The root of a method's random streams. What the user calls the analysis has no part in it."""
+    return f"{seed}\0{method_name}"
 
 
 def share(units: int, part: int, parts: int) -> range:
