@@ -2,7 +2,6 @@
 
 import argparse
 
-from fluxconn.config.input import IMAGE_FORMATS
 from fluxconn.core.errors import Problems
 from fluxconn.inputs.manifest import find_runs
 from fluxconn.inputs.memo import Memo
@@ -15,10 +14,10 @@ def main(arguments: argparse.Namespace) -> int:
     config = read_config(arguments.config, problems)
     pooled = [(name, part) for name, pool in config.pools.items() for part in pool.parts.values()]
     for name, cohort in [*config.cohorts.items(), *pooled]:
-        if cohort.atlas and cohort.input.format != "xcpd":
+        if cohort.atlas and not cohort.input.format_record.brings_atlas:
             with problems.collect(f"{cohort_prefix(name)}atlas: "):
                 # Volumes and CIFTI files need different sources.
-                images = cohort.input.format in IMAGE_FORMATS
+                images = cohort.input.format_record.has_images
                 sources = find_runs(cohort, Memo(), Problems()).sources if images else []
                 fetched += fetch_sources(
                     cohort.atlas, [source.path for source in sources if not source.excluded]

@@ -10,7 +10,6 @@ from typing import Any
 import yaml
 
 from fluxconn.config.clean import default_clean
-from fluxconn.config.input import IMAGE_FORMATS
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
 from fluxconn.files.atomic import write_text
@@ -50,7 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
     show_survey(found)
     for key, remark in proposal.remarks.items():
         print(f"input.{key} is {_yaml(proposal.settings[key])} ({remark}).")
-    if proposal.settings["format"] != "matrices" and any(map(math.isnan, seconds)):
+    if proposal.format_record.has_series and any(map(math.isnan, seconds)):
         print("The files do not give the TR, which most methods need: set input.tr.")
     show_lines("error", found.errors)
     step = "Mend what is listed above" if found.errors else "Choose your analyses in it"
@@ -66,7 +65,8 @@ def _write(path: Path, text: str) -> None:
 
 
 def _text(proposal: Proposal, path: Path, windows: bool) -> str:
-    kind, folder = proposal.settings["format"], path.resolve().parent
+    input_format = proposal.format_record
+    folder = path.resolve().parent
     # Two configs that shared a folder of results would set each other's aside.
     output = "results" if path.stem == "config" else f"{path.stem}-results"
     lines = [
@@ -80,9 +80,10 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
         value = _from(folder, value)
         remark = " ".join(proposal.remarks.get(key, "").split())
         lines.append(f"  {key}: {_yaml(value)}{remark and '  # '}{remark}")
-    if kind in ("tables", "xcpd", "images") and not {"tr", "tr_column"} & set(proposal.settings):
+    tr_is_known = input_format.states_tr or {"tr", "tr_column"} & set(proposal.settings)
+    if input_format.has_series and not tr_is_known:
         lines.append("  # tr: 2.0  # seconds between frames, where the files do not say")
-    if kind == "images":
+    if "space" in input_format.settings:
         lines.append(
             "  # space: MNI152NLin6Asym  # their template, where their names and grids do not show it"
         )
@@ -91,32 +92,35 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
     tasks = list(dict.fromkeys(run.task for run in proposal.runs))
     if len(tasks) > 1 and "select" not in proposal.settings:
         lines.append(f"  # select: {_yaml({'task': tasks[:20]})}  # read only some of the runs")
-    if kind in ("tables", "matrices"):
+    if input_format.is_plain_tables:
         lines += ["", "# atlas: schaefer200  # or aal116 and others: gives names, networks and brain figures"]
-    if kind in IMAGE_FORMATS:
+    if input_format.has_images:
         lines += [
             "",
             f"atlas: {DEFAULT_ATLAS}  # or schaefer200, glasser, aal116 and others, or your own image",
         ]
     if proposal.cleaned:
         lines += ["", "clean: none  # XCP-D has cleaned these images"]
-    elif kind in IMAGE_FORMATS:
+    elif input_format.has_images:
         lines += [
             "",
             "# With no `clean`, this is done (without the confounds, for data denoised by ICA):",
             "# clean:",
         ]
-        clean = default_clean(kind, motion="motion" in proposal.settings)
+        clean = default_clean(input_format, motion="motion" in proposal.settings)
         steps = clean.model_dump(mode="json", exclude_defaults=True)
         lines += [f"#   {key}: {_yaml(value)}" for key, value in steps.items()]
-    elif kind != "matrices":
+    elif input_format.has_series:
         lines += [
             "",
             "# With no `clean`, the series are used as they are. For example:",
             "# clean: {detrend: true, band: [0.008, null]}",
         ]
     lines += ["", "analyses:  # `fluxconn methods` lists the methods and their settings"]
-    lines += _WINDOWS if windows else [f"# {line}" for line in _WINDOWS * (kind != "matrices")]
+    if windows:
+        lines += _WINDOWS
+    elif input_format.has_series:
+        lines += [f"# {line}" for line in _WINDOWS]
     return "\n".join([*lines, *(f"# {line}" for line in _DISTANCES), ""])
 
 

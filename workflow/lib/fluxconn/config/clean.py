@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator, model_validator
 
+from fluxconn.config.formats import Format
 from fluxconn.core.settings import Settings
 
 Conditions = Annotated[list[str], Field(min_length=1)]
@@ -96,20 +97,20 @@ def conditions_for(setting: list[str] | dict[str, list[str]] | None, task: str) 
     return setting or []
 
 
-def default_clean(input_format: str, denoised: bool = False, motion: bool = False) -> Clean:
+def default_clean(input_format: Format, denoised: bool = False, motion: bool = False) -> Clean:
     """The cleaning of a cohort whose config has no `clean`.
 
     denoised: by ICA-FIX or ICA-AROMA. motion: `input.motion` is given.
     """
-    if input_format not in ("bids", "hcp", "images"):
+    if not input_format.has_images:
         return Clean.model_validate({})
     # No low-pass: it costs most of the degrees of freedom, and several methods need the fast signal.
     steps: dict[str, Any] = {"min_coverage": 0.5, "detrend": True, "band": (0.008, None)}
-    if input_format == "bids":
-        steps |= {"drop_first": "auto"}
-    if input_format == "bids" or motion:
-        steps |= {"fd_threshold": 0.5}
+    if input_format.marks_unsteady_frames:
+        steps["drop_first"] = "auto"
+    if input_format.censored_by_default or motion:
+        steps["fd_threshold"] = 0.5
     # Regressing motion out of denoised data would put back some of what was removed.
-    if not denoised and (input_format != "images" or motion):
-        steps["confounds"] = ["24p", "white_matter", "csf"] if input_format == "bids" else ["24p"]
+    if not denoised:
+        steps["confounds"] = ["24p"] if motion else list(input_format.default_confounds)
     return Clean.model_validate(steps)

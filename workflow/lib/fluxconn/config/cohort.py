@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from fluxconn.config.atlas import Atlas
 from fluxconn.config.clean import Clean, default_clean
-from fluxconn.config.input import IMAGE_FORMATS, Input
+from fluxconn.config.input import Input
 from fluxconn.core.settings import Settings
 
 
@@ -26,20 +26,20 @@ class CohortConfig(Settings):
 
     @model_validator(mode="after")
     def _fits_format(self) -> Self:
-        kind = self.input.format
-        if kind in IMAGE_FORMATS and self.atlas is None:
+        input_format = self.input.format_record
+        if input_format.has_images and self.atlas is None:
             raise ValueError(
                 "atlas: images need one, such as schaefer200, desikan or glasser, or a mapping with "
                 "`image` or `spheres`"
             )
-        if self.atlas and kind == "xcpd" and not self.atlas.name:
+        if self.atlas and input_format.brings_atlas and not self.atlas.name:
             raise ValueError("atlas: XCP-D's series are in regions already. Name one of the folder's atlases")
-        if kind == "matrices" and isinstance(self.clean, Clean):
+        if not input_format.has_series and isinstance(self.clean, Clean):
             raise ValueError("clean: ready-made matrices cannot be cleaned")
         return self
 
     def cleaning(self, denoised: bool) -> Clean:
         """The steps for a run. `denoised`: its producer has removed noise from it already."""
         if self.clean is None:
-            return default_clean(self.input.format, denoised, bool(self.input.motion))
+            return default_clean(self.input.format_record, denoised, bool(self.input.motion))
         return self.clean if isinstance(self.clean, Clean) else Clean()

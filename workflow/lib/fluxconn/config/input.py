@@ -6,27 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PositiveInt, ValidationInfo, field_validator, model_validator
 
+from fluxconn.config.formats import FORMATS, Format, FormatName, formats_that_take
 from fluxconn.core.settings import InputPath, Settings
 
 Layout = Literal["time_by_region", "region_by_time"]
-
-IMAGE_FORMATS = ("bids", "hcp", "images")
-_FILE_FORMATS = ("tables", "matrices")
-_ONLY_FOR = {
-    "pattern": (*_FILE_FORMATS, "images"),
-    **dict.fromkeys(("brain_mask", "space"), ("images",)),
-    **dict.fromkeys(("motion", "motion_format"), ("tables", "images")),
-    **dict.fromkeys(("layout", "header", "index_column", "variable"), _FILE_FORMATS),
-    "fisher_z": ("matrices",),
-    **dict.fromkeys(("axes", "keep_regions", "drop_regions"), _FILE_FORMATS),
-    "run_frames": ("tables",),
-    **dict.fromkeys(("censor", "tr_column"), ("tables", *IMAGE_FORMATS, "xcpd")),
-    "regions": (*_FILE_FORMATS, "xcpd"),
-    "variant": ("bids", "hcp", "xcpd"),
-    "raw": ("bids", "xcpd"),
-    "retest": ("hcp",),
-    **dict.fromkeys(("events", "confounds"), ("tables", *IMAGE_FORMATS, "xcpd")),
-}
 
 
 def plausible_tr(tr: float) -> bool:
@@ -111,7 +94,7 @@ class TableOptions(Settings):
 
 
 class Input(TableOptions):
-    format: Literal["tables", "matrices", "bids", "xcpd", "hcp", "images"] = Field(
+    format: FormatName = Field(
         description="The kind of files. `bids` is fMRIPrep's output; `images`, any other NIfTI or CIFTI."
     )
     root: InputPath = Field(description="The folder that holds them.")
@@ -205,6 +188,10 @@ class Input(TableOptions):
     )
 
     @property
+    def format_record(self) -> Format:
+        return FORMATS[self.format]
+
+    @property
     def participant_files(self) -> list[ParticipantsFile]:
         tables = self.participants or []
         return tables if isinstance(tables, list) else [tables]
@@ -246,9 +233,10 @@ class Input(TableOptions):
 
     @model_validator(mode="after")
     def _fits_format(self) -> Self:
-        if self.pattern is None and self.format in _ONLY_FOR["pattern"]:
+        if self.pattern is None and "pattern" in self.format_record.settings:
             raise ValueError(f'{self.format} need a `pattern`, such as "sub-{{subject}}/{{task}}.tsv"')
-        for name, formats in _ONLY_FOR.items():
-            if self.format not in formats and getattr(self, name) != type(self).model_fields[name].default:
+        for name, field in type(self).model_fields.items():
+            formats = formats_that_take(name)
+            if formats and self.format not in formats and getattr(self, name) != field.default:
                 raise ValueError(f"{name} applies to {', '.join(formats)} only")
         return self

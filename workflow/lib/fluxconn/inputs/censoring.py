@@ -55,7 +55,7 @@ def _censored(source: Source, settings: Input, memo: Memo) -> Source:
             raise InputError(f"{path}: lists frames beyond the run's {whole}. Is input.censor_format right?")
         censored = [frame - start for frame in censored if start <= frame < start + source.frames]
     elif (
-        settings.format == "tables"
+        settings.format_record.is_plain_tables
         and length - len(censored) == source.frames
         and "span" not in source.details
     ):

@@ -14,10 +14,11 @@ from fluxconn.core.errors import InputError, Problems, about
 from fluxconn.core.wording import listing
 from fluxconn.inputs.censoring import with_censoring
 from fluxconn.inputs.companions import with_companions, with_named_companions
-from fluxconn.inputs.folders.runs import Folder, describe_runs, open_folder
+from fluxconn.inputs.folders.runs import Folder, describe_runs
 from fluxconn.inputs.folders.xcpd import XcpdFolder
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.people.site_trs import configured_trs
+from fluxconn.inputs.readers import open_folder
 from fluxconn.inputs.selection import in_order, named_runs, select, spelt_twice
 from fluxconn.inputs.source import Manifest, Source
 from fluxconn.inputs.tables.cohort import inspect_tables
@@ -32,7 +33,7 @@ def find_runs(config: CohortConfig, memo: Memo, problems: Problems, whole: bool 
     settings = config.input
     manifest = (
         _of_files(settings, memo, problems, whole)
-        if settings.format in ("tables", "matrices")
+        if settings.format_record.is_plain_tables
         else _of_folder(config, memo, problems)
     )
     sources = with_named_companions(manifest.sources, settings)
@@ -71,7 +72,7 @@ def _of_files(settings: Input, memo: Memo, problems: Problems, whole: bool) -> M
         found = {run: found[run] for run in excluded} | {source.id: source for source in split}
         wanted, excluded = _chosen(found, settings)
         sources = [found[run] for run in wanted]
-    if sources and settings.format == "tables":
+    if sources and settings.format_record.has_series:
         sources = with_trs(sources, settings, problems)
     left_out = [Source(run, found[run].path, settings.tr or np.nan, excluded=_BY_CHOICE) for run in excluded]
     return replace(manifest, sources=sources + left_out)

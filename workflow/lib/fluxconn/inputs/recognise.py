@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fluxconn.config.formats import FORMATS, Format
 from fluxconn.config.input import ParticipantsFile
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
@@ -24,6 +25,10 @@ class Proposal:
     remarks: dict[str, str] = field(default_factory=dict)
     runs: list[RunId] = field(default_factory=list)
     cleaned: bool = False
+
+    @property
+    def format_record(self) -> Format:
+        return FORMATS[self.settings["format"]]
 
 
 def recognise(root: Path) -> Proposal:

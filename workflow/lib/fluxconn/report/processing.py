@@ -2,26 +2,10 @@
 
 from typing import Any
 
+from fluxconn.config.formats import FORMATS
 from fluxconn.core.wording import count, listing
 from fluxconn.signal.parcellate import catalog
 
-_PRODUCERS = {
-    "bids": (
-        "fMRIPrep",
-        "Esteban O, et al. (2019). fMRIPrep: a robust preprocessing pipeline for functional MRI. "
-        "Nature Methods 16:111-116.",
-    ),
-    "hcp": (
-        "the HCP pipelines",
-        "Glasser MF, et al. (2013). The minimal preprocessing pipelines for the Human Connectome Project. "
-        "NeuroImage 80:105-124.",
-    ),
-    "xcpd": (
-        "XCP-D",
-        "Mehta K, et al. (2024). XCP-D: a robust pipeline for the post-processing of fMRI data. "
-        "Imaging Neuroscience 2:1-26.",
-    ),
-}
 _CONFOUNDS = {
     "6p": "the six motion parameters",
     "12p": "the six motion parameters and their differences",
@@ -52,12 +36,13 @@ def processing_text(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[lis
         said, cited = (list(dict.fromkeys(line for part in parts for line in part[kind])) for kind in (0, 1))
         return [pooled, *said], cited
     sentences, citations = [], []
-    if producer := _PRODUCERS.get(config["input"]["format"]):
-        sentences.append(f"Earlier processing was by {producer[0]}.")
-        citations.append(producer[1])
-    atlas, kind = config.get("atlas"), config["input"]["format"]
-    if atlas and kind != "xcpd":
-        if kind in ("bids", "hcp", "images"):
+    input_format = FORMATS[config["input"]["format"]]
+    if producer := input_format.producer:
+        sentences.append(f"Earlier processing was by {producer.name}.")
+        citations.append(producer.citation)
+    atlas = config.get("atlas")
+    if atlas and not input_format.brings_atlas:
+        if input_format.has_images:
             sentences.append(_atlas(atlas, cohort["own_labels"]))
         elif atlas["name"]:
             sentences.append(f"The regions were {catalog.entry(atlas['name'])['title']}.")

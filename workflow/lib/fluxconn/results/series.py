@@ -56,8 +56,9 @@ def write_series(
         "joins": np.array(series.joins, dtype=int),
     }
     if events is not None:
-        kinds = {"onset": float, "duration": float, "trial_type": str}
-        arrays |= {f"events_{name}": np.array(list(events[name]), dtype=kind) for name, kind in kinds.items()}
+        kinds = {"onset": float, "duration": float, "trial_type": str, "weight": float}
+        for name in events.columns.intersection(list(kinds)):
+            arrays[f"events_{name}"] = np.array(list(events[name]), dtype=kinds[name])
     write_arrays(_file(stem, "npz"), (arrays | (extra or {})).items())
     unusable = np.flatnonzero(~usable_regions(series.values)).tolist()
     record = Record(

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from fluxconn.config.cohort import CohortConfig
+from fluxconn.config.formats import FORMATS
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.inputs.folders import bids, bids_runs, xcpd
 from fluxconn.inputs.folders.matching import Name, parse
-from fluxconn.inputs.folders.runs import open_folder
 from fluxconn.inputs.folders.sidecars import Tree
 from fluxconn.inputs.folders.variants import Candidates
+from fluxconn.inputs.readers import open_folder
 from fluxconn.inputs.tables.propose import Proposed
 
 DEFAULT_ATLAS = "desikan"
@@ -65,13 +66,14 @@ def _is_from_fmriprep(name: Name) -> bool:
 
 def _for_folder(root: Path, kind: str) -> tuple[Proposed, bool]:
     settings: dict[str, Any] = {"format": kind, "root": root}
-    atlas = {} if kind == "xcpd" else {"atlas": DEFAULT_ATLAS}
+    brings_atlas = FORMATS[kind].brings_atlas
+    atlas = {} if brings_atlas else {"atlas": DEFAULT_ATLAS}
     remarks = {}
     folder = open_folder(CohortConfig.model_validate({"input": settings, **atlas}))
     candidates = folder.candidates()
     known = sorted({variant for own in candidates.values() for variant in own})
     if len(known) > 1:
-        chosen = _best_variants(candidates, one=kind == "xcpd")
+        chosen = _best_variants(candidates, one=brings_atlas)
         settings["variant"] = chosen if len(chosen) > 1 else chosen[0]
         remarks["variant"] = f"found: {listing(known, 30)}"
     paths = (path for own in candidates.values() for path in own.values())

@@ -4,15 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from fluxconn.config.cohort import CohortConfig
-from fluxconn.config.input import Input
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.inputs.folders import variants
-from fluxconn.inputs.folders.bids import FmriprepFolder
-from fluxconn.inputs.folders.hcp import HcpFolder
-from fluxconn.inputs.folders.plain import PlainFolder
-from fluxconn.inputs.folders.xcpd import XcpdFolder
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.source import Source
 
@@ -29,17 +23,6 @@ class Folder(Protocol):
 
     def describe(self, run: RunId, path: Path, memo: Memo) -> Source:
         """A run's length, TR and other files. Raises if it cannot be read."""
-
-
-def open_folder(config: CohortConfig) -> Folder:
-    if config.input.format == "xcpd":
-        return XcpdFolder(config.input, config.atlas.name if config.atlas else None)
-    kinds: dict[str, Callable[[Input], Folder]] = {
-        "hcp": HcpFolder,
-        "bids": FmriprepFolder,
-        "images": PlainFolder,
-    }
-    return kinds[config.input.format](config.input)
 
 
 def describe_runs(

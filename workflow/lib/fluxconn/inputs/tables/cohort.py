@@ -41,7 +41,7 @@ def inspect_tables(
     settings: Input, sources: list[Source], memo: Memo, problems: Problems, whole: bool
 ) -> Manifest:
     """A source's `tr` is the one in its file, if that has any."""
-    options, matrices = settings.table_options, settings.format == "matrices"
+    options, matrices = settings.table_options, not settings.format_record.has_series
     paths = {source.path for source in sources}
     whole = whole or sum(path.stat().st_size for path in paths if path.exists()) < _READ_WHOLE_BYTES
     given = read_region_file(settings.regions) if settings.regions else None

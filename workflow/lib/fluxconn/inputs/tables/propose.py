@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fluxconn.config.formats import FORMATS
 from fluxconn.config.input import Input, TableOptions
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError, Problems
@@ -31,7 +32,7 @@ def from_a_tool(root: Path) -> Proposed | None:
     if not (found := known_tool(root, walk(root))):
         return None
     settings, remarks = found
-    if settings["format"] == "tables" and _has_one_tr_each(root / "TRInfo.tsv"):
+    if FORMATS[settings["format"]].has_series and _has_one_tr_each(root / "TRInfo.tsv"):
         settings |= {"participants": root / "TRInfo.tsv", "tr_column": "TR"}
     return _examined(settings, remarks)
 

@@ -52,7 +52,7 @@ def list_runs(settings: Input, memo: Memo, problems: Problems) -> dict[RunId, So
 
 def _parts(path: Path, settings: Input, needs_subject: bool) -> dict[str, Any]:
     try:
-        parts = parts_of(path, settings.table_options, settings.format == "matrices", needs_subject)
+        parts = parts_of(path, settings.table_options, not settings.format_record.has_series, needs_subject)
         return {"parts": list(map(list, parts))}
     except InputError as error:
         return {"fault": str(error)}

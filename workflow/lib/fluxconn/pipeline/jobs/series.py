@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from fluxconn.config.clean import Clean
+from fluxconn.config.formats import FORMATS
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.files.atomic import without_waiting
 from fluxconn.files.code_pages import code_page
-from fluxconn.inputs.folders.xcpd_series import load_xcpd, with_gaps
+from fluxconn.inputs.folders.xcpd_series import with_gaps
+from fluxconn.inputs.readers import READERS
 from fluxconn.inputs.source import Source
-from fluxconn.inputs.tables.cohort import load_matrix, load_series
+from fluxconn.inputs.tables.cohort import load_matrix
 from fluxconn.inputs.tables.faults import blanked_frames
 from fluxconn.pipeline.jobs.runner import Task
 from fluxconn.results.series import read_array, read_record, read_series, write_matrix
@@ -32,7 +34,7 @@ def _store_each(task: Task, problems: Problems) -> None:
     for run in task.progress(task.spec["runs"]):
         sources, stem = [Source.from_json(source) for source in run["sources"]], task.root / run["stem"]
         with problems.collect(), code_page(sources[0].details.get("encoding")):
-            if task.spec["format"] == "matrices":
+            if not FORMATS[task.spec["format"]].has_series:
                 write_matrix(stem, load_matrix(sources[0]))
                 continue
             if run["parcels"]:
@@ -48,9 +50,9 @@ def _store_each(task: Task, problems: Problems) -> None:
 
 
 def _ready_made(source: Source, spec: dict[str, Any]) -> Raw:
-    if spec["format"] == "xcpd":
-        return Raw(source, *load_xcpd(source, spec["regions"]))
-    return Raw(source, load_series(source))
+    load = READERS[spec["format"]].load
+    assert load is not None
+    return Raw(source, *load(source, spec["regions"]))
 
 
 def _parcellated(source: Source, stem: Path) -> Raw:

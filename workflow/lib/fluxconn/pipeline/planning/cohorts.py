@@ -11,7 +11,7 @@ import pandas as pd
 
 from fluxconn.config.clean import Clean
 from fluxconn.config.cohort import CohortConfig
-from fluxconn.config.input import IMAGE_FORMATS
+from fluxconn.config.formats import FORMATS
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.wording import by_run, count, listing
@@ -75,7 +75,7 @@ class PlannedCohort:
 
     @property
     def has_series(self) -> bool:
-        return self.format != "matrices"
+        return FORMATS[self.format].has_series
 
     @property
     def included(self) -> list[PlannedRun]:
@@ -127,13 +127,14 @@ def plan_cohort(
 def _plan_cohort(
     config: CohortConfig, memo: Memo, problems: Problems, whole: bool, pooled: pd.DataFrame | None
 ) -> PlannedCohort:
+    input_format = config.input.format_record
     manifest = find_runs(config, memo, problems, whole)
     sources, regions, atlas = manifest.sources, manifest.regions, None
     if readable := [source for source in sources if not source.excluded]:
-        if config.atlas and config.input.format in IMAGE_FORMATS:
+        if config.atlas and input_format.has_images:
             atlas = images.plan_atlas(config.atlas, readable, memo, problems.warnings)
             regions = atlas.regions
-        elif config.atlas and config.input.format != "xcpd":
+        elif config.atlas and not input_format.brings_atlas:
             regions = table_atlas.named_regions(config, regions, readable, memo, problems)
         elif manifest.atlas_files:
             regions = images.with_coordinates(regions, *manifest.atlas_files, memo)
@@ -141,7 +142,7 @@ def _plan_cohort(
             sources, regions = as_in_pool(sources, regions, pooled, problems)
             readable = [source for source in sources if not source.excluded]
         with problems.collect():
-            cleaning.check_settings(config.cleaning(False), readable, config.input.format != "tables")
+            cleaning.check_settings(config.cleaning(False), readable, input_format.has_coverage)
     checked = {
         source.id: _checked(source, config, atlas, memo, whole or row < _CHECKED_RUNS)
         for row, source in enumerate(readable)
@@ -161,7 +162,7 @@ def _plan_cohort(
     fingerprints = dict(atlas.files) if atlas else {}
     for source in sources:
         fingerprints |= {} if source.excluded else _fingerprints(source, memo)
-    if config.input.format not in ("tables", "matrices"):  # Those are compared by their numbers.
+    if not input_format.is_plain_tables:  # Those are compared by their numbers.
         problems.warnings += copied_files(runs, fingerprints)
     participants = None
     if runs:
@@ -220,7 +221,7 @@ def _planned(
     clean = config.cleaning(all(source.details.get("denoised") for source in sources))
     parcels = [atlas.stem(source, memo) for source in sources] if atlas else []
     inputs = [(list(s.files), list(_fingerprints(s, memo).values()), s.tr, s.details) for s in sources]
-    order = regions if config.input.format == "xcpd" else None
+    order = regions if config.input.format_record.brings_atlas else None
     key = key_of(inputs, parcels, order, clean.model_dump())
     return PlannedRun(run, sources, key, "", clean, parcels)
 

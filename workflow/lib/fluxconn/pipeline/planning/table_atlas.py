@@ -59,7 +59,10 @@ def _doubts(
         rival += catalog.WITH_SUBCORTEX * ("cortex" in entry)
         orders.append(_regions_of(config.atlas.model_copy(update={"name": rival}), memo))
     scores = np.array(
-        [_scores(source, config.input.format, orders, memo) for source in sources[:_SAMPLED_RUNS]]
+        [
+            _scores(source, config.input.format_record.has_series, orders, memo)
+            for source in sources[:_SAMPLED_RUNS]
+        ]
     )
     scores = scores[np.isfinite(scores).all(axis=1)]
     score = scores.mean(axis=0) if len(scores) else np.full(len(orders), np.nan)
@@ -77,11 +80,11 @@ def _doubts(
     return [] if sure and np.isfinite(score[0]) else [f"{taken}."]
 
 
-def _scores(source: Source, kind: str, orders: Sequence[pd.DataFrame], memo: Memo) -> np.ndarray:
+def _scores(source: Source, has_series: bool, orders: Sequence[pd.DataFrame], memo: Memo) -> np.ndarray:
     def ask() -> list[float | None]:
         # A run that cannot be read is reported by its job.
         with suppress(InputError), np.errstate(invalid="ignore", divide="ignore"):
-            network = load_matrix(source) if kind == "matrices" else np.corrcoef(load_series(source).values.T)
+            network = np.corrcoef(load_series(source).values.T) if has_series else load_matrix(source)
             return [None if np.isnan(score := neighbourliness(network, own)) else score for own in orders]
         return [None] * len(orders)
 
