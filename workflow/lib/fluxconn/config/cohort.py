@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 from fluxconn.config.atlas import Atlas
 from fluxconn.config.clean import Clean, default_clean
 from fluxconn.config.input import Input
-from fluxconn.core.settings import Settings
+from fluxconn.config.sample import SampleSettings
 
 
-class CohortConfig(Settings):
+class CohortConfig(SampleSettings):
     input: Input = Field(description="Where the files are, and how to read them.")
     atlas: Atlas | None = Field(
         None,

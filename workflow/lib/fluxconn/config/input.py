@@ -38,6 +38,9 @@ class ParticipantsFile(Settings):
     file: InputPath = Field(description="A TSV, CSV or .xlsx table with a row for each subject.")
     id_column: str | None = Field(None, description="The column of IDs, where its name does not show it.")
     sheet: str | None = Field(None, description="The sheet to read, where a workbook has several.")
+    rename: dict[str, str] = Field(
+        {}, description="New names for columns, such as `{DX_GROUP: diagnosis}`. Other settings use the new."
+    )
     categorical: list[str] = Field([], description="Columns whose numbers are codes for categories.")
     missing: list[str] | dict[str, list[str]] = Field(
         [],

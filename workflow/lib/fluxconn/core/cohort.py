@@ -34,6 +34,8 @@ class Cohort:
         floats and categories are text. Runs with a missing value are left out.
     sites: each run's, if the participants have a column such as `site`; else None. It goes with `blocks`,
         so a stage that ignores that setting has none.
+    levels: for each column whose order the user stated, its labels in that order; the first is the reference.
+        The column itself holds the labels, as text.
     has_series: false for ready-made matrices.
     """
 
@@ -49,12 +51,14 @@ class Cohort:
         columns: pd.DataFrame | None = None,
         labels: Mapping[str, Sequence[str]] | None = None,
         sites: Sequence[str] | None = None,
+        levels: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.runs = tuple(runs)
         self.regions = regions[usable].reset_index(drop=True)
         self.run_covariates = run_covariates.reset_index(drop=True)
         self.has_series = has_series
         self.sites = sites
+        self.levels: Mapping[str, Sequence[str]] = dict(levels or {})
         self._usable = usable
         self._run_families = run_families
         self._reader = reader

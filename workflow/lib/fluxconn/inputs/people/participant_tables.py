@@ -19,8 +19,10 @@ def read_people(settings: Input, runs: Sequence[RunId]) -> Participants | None:
     if not tables:
         return None
     people = tables[0] if len(tables) == 1 and named else Joined(tables)
-    for column in (name for file in files if isinstance(file.missing, dict) for name in file.missing):
-        people.position(column)
+    for table in named:
+        if isinstance(table.settings.missing, dict):
+            for column in table.settings.missing:
+                people.position(column)
     return people
 
 

@@ -1,6 +1,5 @@
 """A participants table's cells, by column and run."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from fluxconn.config.input import ParticipantsFile
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
+from fluxconn.core.levels import column_key
 from fluxconn.core.wording import count, listing, suggestion
 from fluxconn.files.columns import Row
 from fluxconn.files.text import Rows
@@ -15,11 +15,6 @@ from fluxconn.files.text import Rows
 
 class SpareRows(str):
     """The warning of rows with no run, which says nothing where several inputs share the table."""
-
-
-def column_key(name: str) -> str:
-    """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\s_.#-]+", "", name.casefold())
 
 
 @dataclass

@@ -8,12 +8,14 @@ from pathlib import Path
 from fluxconn.config.input import ParticipantsFile
 from fluxconn.core.data import PREFIXES, RunId
 from fluxconn.core.errors import InputError, Problems
+from fluxconn.core.levels import column_key
 from fluxconn.core.wording import count, listing
 from fluxconn.files.columns import Row
 from fluxconn.files.numbers import is_missing, is_number
 from fluxconn.files.spreadsheet import read_sheets
 from fluxconn.files.text import Rows, encoding_warnings, read_rows
-from fluxconn.inputs.people.participants import Participants, SpareRows, column_key, find_column
+from fluxconn.inputs.people.participants import Participants, SpareRows, find_column
+from fluxconn.inputs.people.renaming import renamed
 from fluxconn.inputs.people.subject_ids import match_labels
 
 _ID_NAME = re.compile(r"(participant|subject|subj|sub|src_?subject|file)?(id|key|label|code)?|pid")
@@ -34,6 +36,7 @@ def read_participants(settings: ParticipantsFile, runs: Sequence[RunId]) -> Part
         header = ["", *header]  # R's write.table gives its row numbers no heading.
     subjects = list(dict.fromkeys(run.subject for run in runs))
     column, matches = _id_column(table.source, header, body, subjects, settings.id_column)
+    header, settings = renamed(header, settings, table.source)
 
     by_subject: dict[str, list[Row]] = defaultdict(list)
     unmatched, short = [], []

@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.config.messages import validate_what_can_be
+from fluxconn.config.sample import SampleSettings
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import (
     Arrays,
@@ -19,7 +22,8 @@ from fluxconn.core.data import (
     region_table,
     usable_regions,
 )
-from fluxconn.core.errors import InputError
+from fluxconn.core.errors import InputError, Problems
+from fluxconn.core.levels import Levels
 from fluxconn.core.wording import by_run, listing
 from fluxconn.pipeline.engine import stages
 from fluxconn.pipeline.engine.columns import gather
@@ -53,7 +57,7 @@ def analyse(
         one that differs between a person's runs, index it by subject, session, ... as the keys are.
     regions: names, or a table with `name` and any of hemisphere, network, x, y, z.
     events: onset, duration and trial_type, for every run.
-    settings: the method's, as in a config.
+    settings: the method's, and `levels`, as in a config.
     """
     instance, warnings = start(method, data, tr, participants, regions, events, matrices, seed, settings)
     return complete(instance, warnings)
@@ -86,14 +90,16 @@ def start(
             raise InputError(
                 f"{name}: is both an argument of analyse() and a setting of {cls.name}. Rename the setting."
             )
-    cls, checked = configured(cls, settings or {})
+    sample, method_settings = _split_settings(cls, settings or {})
+    levels = Levels(sample.levels)
+    cls, checked = configured(cls, method_settings)
     needs = cls.needs(checked)
     reader = _Memory(_by_run(data, matrices), np.nan if tr is None else float(tr), events)
     if participants is not None and not isinstance(data, Mapping):
         if len(participants) != len(data):
             raise InputError(f"participants has {len(participants)} rows for {len(data)} arrays.")
         participants = participants.set_axis([run.subject for run in reader.arrays])
-    cohort, warnings = _cohort(reader, needs, participants, regions, matrices)
+    cohort, warnings = _cohort(reader, needs, participants, regions, matrices, levels)
     outputs: dict[str, list[Arrays]] = {}
     instance = cls(checked, cohort, stages.random_stream(seed, cls.name), outputs)
     check_method(instance)
@@ -102,10 +108,23 @@ def start(
             reader.prepared[run.id] = stages.prepare(needs.preparation, reader.series(run.id, False))
         warnings += by_run((run, ready.warnings) for run, ready in reader.prepared.items())
         prepared = [usable_regions(ready.values) for ready in reader.prepared.values()]
-        instance.cohort, lost = _cohort(reader, needs, participants, regions, matrices, prepared)
+        instance.cohort, lost = _cohort(reader, needs, participants, regions, matrices, levels, prepared)
         warnings += lost
         check_method(instance)
     return instance, warnings
+
+
+def _split_settings(
+    method: type[Method], settings: Mapping[str, Any]
+) -> tuple[SampleSettings, dict[str, Any]]:
+    """The sample's settings and the method's. A plugin that has a setting of the same name keeps it."""
+    sample_keys = SampleSettings.model_fields.keys() - settings_type(method).model_fields.keys()
+    problems = Problems()
+    stated = {key: value for key, value in settings.items() if key in sample_keys}
+    sample = validate_what_can_be(SampleSettings, stated, "", Path.cwd(), problems)
+    problems.raise_errors()
+    assert sample is not None
+    return sample, {key: value for key, value in settings.items() if key not in sample_keys}
 
 
 @dataclass
@@ -163,6 +182,7 @@ def _cohort(
     participants: pd.DataFrame | None,
     regions: Sequence[str] | pd.DataFrame | None,
     matrices: bool,
+    levels: Levels,
     usable: list[np.ndarray] | None = None,
 ) -> tuple[Cohort, list[str]]:
     runs = [
@@ -172,7 +192,7 @@ def _cohort(
         for run, values in reader.arrays.items()
     ]
     known = pd.DataFrame() if participants is None else participants
-    columns, rows, warnings = gather(needs, runs, known, partial(_column, known, runs))
+    columns, rows, warnings = gather(needs, runs, known, partial(_column, known, runs), levels)
     runs = [runs[row] for row in rows]
     table = _regions(regions, next(iter(reader.arrays.values())).shape[1])
     if usable is None:

@@ -13,6 +13,7 @@ from fluxconn.core.cohort import Cohort, Reader
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.groups import columns_of
+from fluxconn.core.levels import Levels, level_key
 from fluxconn.core.wording import count, listing
 from fluxconn.plugin import Needs
 
@@ -34,6 +35,7 @@ class Columns:
     labels: the values of `blocks`, `families` and `twins`, under those names.
     measured: the names among `values` that come from cleaning.
     sites: from the participants, whether or not a setting names them.
+    levels: the stated order of labels, for those of these columns that have one, and for `task` and the like.
     """
 
     values: dict[str, list[Any]] = field(default_factory=dict)
@@ -41,6 +43,7 @@ class Columns:
     labels: dict[str, list[Any]] = field(default_factory=dict)
     measured: list[str] = field(default_factory=list)
     sites: list[str] | None = None
+    levels: dict[str, list[str]] = field(default_factory=dict)
 
     def take(self, rows: Sequence[int]) -> "Columns":
         def some(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -51,12 +54,16 @@ class Columns:
 
     def by_setting(self) -> dict[str, Any]:
         """What each setting brings, for the keys of the jobs that read it."""
-        known = [(name, None if name in self.measured else own) for name, own in self.values.items()]
+        known = [
+            (name, None if name in self.measured else column, self.levels.get(name))
+            for name, column in self.values.items()
+        ]
         return {
             "covariates": [item for item in known if item[0] in self.covariates],
             "adjust": [item for item in known if item[0] not in self.covariates],
             **self.labels,
             "blocks": [self.labels.get("blocks"), self.sites],
+            "levels": {name: order for name, order in self.levels.items() if name not in self.values},
         }
 
     def with_measured(self, runs: Sequence[Run]) -> "Columns":
@@ -79,13 +86,27 @@ class Columns:
     ) -> Cohort:
         table = pd.DataFrame(self.values, index=range(len(runs)))
         covariates, families = table[self.covariates], self.labels.get("families")
+        levels = {
+            name: [label for label in order if name not in self.values or label in self.values[name]]
+            for name, order in self.levels.items()
+        }
         return Cohort(
-            runs, regions, usable, covariates, families, series, reader, table, self.labels, self.sites
+            runs,
+            regions,
+            usable,
+            covariates,
+            families,
+            series,
+            reader,
+            table,
+            self.labels,
+            self.sites,
+            levels,
         )
 
 
 def gather(
-    needs: Needs, runs: Sequence[Run], known: Container[str], lookup: Lookup
+    needs: Needs, runs: Sequence[Run], known: Container[str], lookup: Lookup, levels: Levels | None = None
 ) -> tuple[Columns, list[int], list[str]]:
     """The columns of the runs that have them all, those runs' positions, and a sentence on who lacks each.
 
@@ -93,8 +114,14 @@ def gather(
     Until `with_measured`, a measured column holds arbitrary numbers that pass every check of a design.
     """
     problems, measured = Problems(), []
+    levels = levels or Levels()
 
     def column(name: str, as_labels: bool) -> list[Any]:
+        if name in levels:
+            return levels.labelled(name, unlabelled(name, True))
+        return unlabelled(name, as_labels)
+
+    def unlabelled(name: str, as_labels: bool) -> list[Any]:
         if name in known or name not in NAMING + MEASURED:
             return [None if pd.isna(value) else value for value in lookup(name, as_labels)]
         if name in NAMING:
@@ -142,5 +169,26 @@ def gather(
     if len(runs) and not complete.any():
         raise InputError("covariates: no subject has all of them. " + " ".join(warnings))
     rows = np.flatnonzero(complete).tolist()
-    columns = Columns(values, columns_of(needs.covariates, known), labels, measured, sites)
-    return columns.take(rows), rows, warnings
+    orders = {name: levels.order(name) for name in (*required, *NAMING, "condition") if name in levels}
+    columns = Columns(values, columns_of(needs.covariates, known), labels, measured, sites, orders).take(rows)
+    for name, found in required.items():
+        if name in levels:
+            with problems.about("levels"):
+                levels.require_listed(name, [found[row] for row in rows])
+    problems.raise_errors()
+    for name in columns.covariates:
+        if name in known and name not in levels:
+            warnings += _unlabelled_codes(name, columns.values[name])
+    return columns, rows, warnings
+
+
+def _unlabelled_codes(name: str, values: Sequence[Any]) -> list[str]:
+    """A sentence if a tested column has just two whole numbers, whose meaning no result could state."""
+    codes = {level_key(value) for value in values}
+    if len(codes) != 2 or not all(re.fullmatch(r"-?\d+", code) for code in codes):
+        return []
+    low, high = sorted(codes, key=int)
+    return [
+        f'"{name}" holds only the codes {low} and {high}, so results cannot name the groups. Label them, '
+        f"with the reference first: levels: {{{name}: {{{low}: NAME, {high}: NAME}}}}."
+    ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError, NeedsParticipants, Problems
+from fluxconn.core.levels import Levels
 from fluxconn.core.wording import count, listing
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.people import covariates
@@ -67,8 +68,11 @@ def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort) -> 
         runs = [planned for planned in runs if planned.run.id in chosen]
     ids = [planned.run.id for planned in runs]
     people = _People(cohort.participants, ids)
+    levels = Levels(cohort.sample.levels, config.keys.levels)
     with problems.collect():
-        columns, rows, warnings = gather(needs, [planned.run for planned in runs], people, people.column)
+        columns, rows, warnings = gather(
+            needs, [planned.run for planned in runs], people, people.column, levels
+        )
     problems.raise_errors()
     runs = [runs[row] for row in rows]
     absent = {planned.run.id.subject for planned in cohort.runs} - {run.subject for run in ids}

@@ -12,6 +12,7 @@ import pandas as pd
 from fluxconn.config.clean import Clean
 from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.formats import FORMATS
+from fluxconn.config.sample import SampleSettings
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.wording import by_run, count, listing
@@ -72,6 +73,7 @@ class PlannedCohort:
     pending: dict[str, str] = field(default_factory=dict)
     covariates: dict[str, str] = field(default_factory=dict)
     parts: dict[str, "PlannedCohort"] = field(default_factory=dict)
+    sample: SampleSettings = field(default_factory=SampleSettings)
 
     @property
     def has_series(self) -> bool:
@@ -175,7 +177,14 @@ def _plan_cohort(
         )
         fingerprints |= {str(file): memo.fingerprint(file) for file in participants.files}
     return PlannedCohort(
-        runs, regions, config.input.format, atlas, participants, fingerprints, problems.warnings
+        runs,
+        regions,
+        config.input.format,
+        atlas,
+        participants,
+        fingerprints,
+        problems.warnings,
+        sample=config,
     )
 
 

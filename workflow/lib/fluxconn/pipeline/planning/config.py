@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import Selection
 from fluxconn.config.messages import validate_what_can_be
 from fluxconn.config.pool import Pool, PooledCohort
+from fluxconn.config.sample import SampleSettings
 from fluxconn.config.yaml_file import read_yaml
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.settings import ConfigPath, InputPath, Settings
@@ -38,7 +40,7 @@ class AnalysisSelection(Selection):
     cohort: str | None = Field(None, description="The cohort to take, where there are several.")
 
 
-class AnalysisKeys(Settings):
+class AnalysisKeys(SampleSettings):
     method: str = Field(description="The method's name. Its own settings go beside this.")
     select: AnalysisSelection = Field(AnalysisSelection(), description="The runs to analyse.")
     shards: int | None = Field(
@@ -164,9 +166,12 @@ def _analysis(
 ) -> AnalysisConfig | None:
     if not isinstance(section, dict):
         raise InputError("method: is required. An analysis is a mapping, such as {method: sliding_window}.")
-    common = {
-        key: value for key, value in section.items() if key in AnalysisKeys.model_fields and key != "vary"
-    }
+    common_keys = AnalysisKeys.model_fields.keys() - {"vary"}
+    with suppress(InputError):  # An unknown method is reported below.
+        # A plugin that has a setting called `levels` or `include` keeps it.
+        method_keys = settings_type(find_method(str(section.get("method")), plugins)).model_fields
+        common_keys -= SampleSettings.model_fields.keys() & method_keys
+    common = {key: value for key, value in section.items() if key in common_keys}
     own = {key: value for key, value in section.items() if key not in common}
     keys = validate_what_can_be(AnalysisKeys, common, where, folder, problems)
     if keys is None:
