@@ -97,6 +97,22 @@ def test_classes_are_scored_by_auc():
     assert (three["auc"] > 0.75, three["p_perm"]) == (True, 0.01)
 
 
+@pytest.mark.parametrize("model", ["ridge", "cpm"])
+@pytest.mark.parametrize(
+    "sizes", [{"AD": 15, "CN": 75}, {"a": 75, "b": 15}, {"a": 12, "b": 66, "c": 12}], ids=str
+)
+def test_classes_that_do_not_overlap_are_told_apart_however_unequal(model, sizes):
+    """Of three, the second lies between the others, where the largest of three scores would miss it."""
+    rng, labels = np.random.default_rng(10), np.repeat(list(sizes), list(sizes.values()))
+    matrices = rng.normal(0, 0.05, (90, 6, 6))
+    matrices[:, 0, 1] += 0.4 * pd.factorize(labels)[0]
+    matrices = np.tanh((matrices + matrices.transpose(0, 2, 1)) / 2)
+    matrices[:, range(6), range(6)] = 1
+    people = pd.DataFrame({"dx": labels})
+    result = run(matrices, people, target="dx", model=model, matrices=True, permutations=0)
+    assert result.summary["balanced_accuracy"] > 0.95
+
+
 def test_a_condition_is_predicted_for_each_run():
     runs = coupled(np.random.default_rng(3), np.tile([0.2, 0.9], 12))
     result = run(

@@ -7,6 +7,7 @@ import numpy as np
 
 from fluxconn.methods._features.method import FeatureMethod
 from fluxconn.methods.predict import models
+from fluxconn.methods.predict.classes import class_rule
 from fluxconn.methods.predict.settings import PredictSettings
 from fluxconn.methods.predict.task import FEWEST_GROUPS, Task
 from fluxconn.plugin import Arrays, Estimator, Figure, InputError, Needs, Result, Stage
@@ -97,15 +98,22 @@ class Predict(FeatureMethod[PredictSettings]):
             fold = models.random_folds(task.groups, settings.folds, self.rng("folds", repeat))[number]
         features = self._cleaned(fold)
         targets = models.without_nuisance(self.targets, task.nuisance, fold.train)
+        inner = models.random_folds(task.groups[fold.train], _INNER_FOLDS, self.rng("inner", unit))
         if settings.model == "ridge":
-            inner = models.random_folds(task.groups[fold.train], _INNER_FOLDS, self.rng("inner", unit))
             fit = models.ridge(features, targets, task.nuisance, fold, inner, width)
         else:
             df = max(task.df - len(task.first) + len(fold.train), 1)
             fit = models.connectome_model(features, targets, fold, settings.threshold, df, width)
+            training = features[fold.train], targets[fold.train, :width], task.nuisance[fold.train]
+            fit = fit._replace(inner=models.inner_connectome_scores(*training, inner, settings.threshold, df))
+        evidence = np.empty((len(fold.test), 0))
+        if task.classes:
+            labels = np.searchsorted(task.classes, task.observed.to_numpy()[fold.train])
+            evidence = class_rule(fit.inner, labels, len(task.classes)).evidence(fit.predicted[:, :width])
         centre = task.coded[fold.train].mean(axis=0)
         return {
             "rows": fold.test,
+            "evidence": evidence,
             "predicted": fit.predicted[:, :width],
             "null": fit.predicted[:, width:].astype(np.float32),
             "nuisance": (task.coded - centre - targets[:, :width])[fold.test],

@@ -23,10 +23,14 @@ class Fold(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """predicted: test rows x columns, about 0. weights: features x the first few columns."""
+    """predicted: test rows x columns, about 0. weights: features x the first few columns.
+
+    inner: training rows x those columns, each row predicted with its inner fold held out.
+    """
 
     predicted: np.ndarray
     weights: np.ndarray
+    inner: np.ndarray
 
 
 def random_folds(groups: np.ndarray, number: int, rng: np.random.Generator) -> list[Fold]:
@@ -98,14 +102,22 @@ def ridge(
     gram = train @ train.T
     sizes, axes = _components(gram)
     if not len(sizes):
-        return Fit(np.zeros((len(fold.test), targets.shape[1])), np.zeros((features.shape[1], weighed)))
+        predicted = np.zeros((len(fold.test), targets.shape[1]))
+        return Fit(predicted, np.zeros((features.shape[1], weighed)), np.zeros((len(train), weighed)))
     # The same regression, in as many dimensions as there are training rows.
     scores, to_rows = axes * np.sqrt(sizes), axes / np.sqrt(sizes)
     penalties = PENALTIES * np.trace(gram) / len(gram)
-    errors = sum(_errors(scores, known, nuisance[fold.train], part, penalties) for part in inner)
-    fitted = ridge_regression(scores, known, penalties[np.argmin(errors, axis=0)], solver="svd")
+    errors = np.zeros((len(penalties), known.shape[1]))
+    held_out = np.empty((len(penalties), len(train), weighed))
+    for part in inner:
+        predictions, truth = _path(scores, known, nuisance[fold.train], part, penalties)
+        errors += np.sum((predictions - truth) ** 2, axis=1)
+        held_out[:, part.test] = predictions[..., :weighed]
+    best = np.argmin(errors, axis=0)
+    fitted = ridge_regression(scores, known, penalties[best], solver="svd")
     dual = to_rows @ fitted.reshape(known.shape[1], -1).T
-    return Fit(features[fold.test] @ train.T @ dual, train.T @ dual[:, :weighed])
+    inner_scores = held_out[best[:weighed], :, np.arange(weighed)].T
+    return Fit(features[fold.test] @ train.T @ dual, train.T @ dual[:, :weighed], inner_scores)
 
 
 def _components(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,16 +126,15 @@ def _components(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return sizes[kept], axes[:, kept]
 
 
-def _errors(
+def _path(
     features: np.ndarray, targets: np.ndarray, nuisance: np.ndarray, fold: Fold, penalties: np.ndarray
-) -> np.ndarray:
-    """Penalties x columns: the summed squared error in one inner fold."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """One inner fold's predictions, penalties x test rows x columns, and the values that they aim at."""
     features, targets = (without_nuisance(part, nuisance, fold.train) for part in (features, targets))
     kernel = features @ features[fold.train].T
     sizes, axes = _components(kernel[fold.train])
     towards, along = kernel[fold.test] @ axes, axes.T @ targets[fold.train]
-    misses = (towards / (sizes + penalty) @ along - targets[fold.test] for penalty in penalties)
-    return np.array([np.einsum("rc,rc->c", miss, miss) for miss in misses])
+    return np.array([towards / (sizes + penalty) @ along for penalty in penalties]), targets[fold.test]
 
 
 def connectome_model(
@@ -152,7 +163,23 @@ def connectome_model(
         predicted[:, columns] = sums[fold.test] * slopes
         wanted = slice(max(weighed - columns.start, 0))
         weights.append(signs[:, wanted] * slopes[wanted])
-    return Fit(predicted, np.hstack(weights))
+    return Fit(predicted, np.hstack(weights), np.empty((0, weighed)))
+
+
+def inner_connectome_scores(
+    features: np.ndarray,
+    targets: np.ndarray,
+    nuisance: np.ndarray,
+    inner: list[Fold],
+    threshold: float,
+    df: int,
+) -> np.ndarray:
+    """Rows x columns: each row's prediction by `connectome_model`, with its inner fold held out."""
+    scores = np.empty_like(targets)
+    for part in inner:
+        x, y = (without_nuisance(values, nuisance, part.train) for values in (features, targets))
+        scores[part.test] = connectome_model(x, y, part, threshold, max(df - len(part.test), 1)).predicted
+    return scores
 
 
 def _slices(columns: int) -> Iterator[slice]:

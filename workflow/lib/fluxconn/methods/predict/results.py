@@ -21,6 +21,7 @@ def result_of(method: "Predict") -> Result:
     # which would pull r below 0, so the one mean of all rows stands in for it in the table and in r.
     predicted, nuisance, centres = np.zeros((3, repeats, rows, width))
     null = np.zeros((rows, method.settings.permutations * width))
+    evidence = np.zeros((rows, len(task.classes)))
     numbers, weights, patterns = np.zeros((repeats, rows), dtype=int), [], []
     for unit, output in enumerate(method.outputs("folds")):
         own = unit // folds, output["rows"]
@@ -29,6 +30,7 @@ def result_of(method: "Predict") -> Result:
         centres[own] = output["centre"]
         numbers[own] = unit % folds + 1
         null[output["rows"]] += output["null"]
+        evidence[output["rows"]] += output["evidence"]
         weights.append(output["weights"])
         patterns.append(output["pattern"])
     mean, name = predicted.mean(axis=0), "auc" if task.classes else "r"
@@ -50,7 +52,7 @@ def result_of(method: "Predict") -> Result:
             f"{name}_combined": _score(task, mean + nuisance.mean(axis=0)),
             "r_adjusted": float(statistics[0]),
         }
-    table = _predictions(method, mean).assign(fold=numbers[0])
+    table = _predictions(method, mean, evidence).assign(fold=numbers[0])
     if task.classes:
         right = table["observed"] == table["predicted_class"]
         result.summary["balanced_accuracy"] = float(right.groupby(table["observed"]).mean().mean())
@@ -103,16 +105,16 @@ def _score(task: Task, predicted: np.ndarray, rows: np.ndarray | slice = slice(N
     )
 
 
-def _predictions(method: "Predict", departures: np.ndarray) -> pd.DataFrame:
+def _predictions(method: "Predict", departures: np.ndarray, evidence: np.ndarray) -> pd.DataFrame:
     task = method.task
     table = pd.DataFrame([method.cohort.runs[run].id for run in task.runs[task.first]])
     table = table if task.by_run else table[["subject"]]
     predicted = departures + task.coded.mean(axis=0)
     table = table.assign(observed=task.observed, predicted=predicted[:, 0])
     if len(task.classes) == 2:
-        return table.assign(predicted_class=np.array(task.classes)[(departures[:, 0] > 0).astype(int)])
+        return table.assign(predicted_class=np.array(task.classes)[evidence.argmax(axis=1)])
     if task.classes:
-        chosen = np.array(task.classes)[departures.argmax(axis=1)]
+        chosen = np.array(task.classes)[evidence.argmax(axis=1)]
         scores = {f"score_{level}": own for level, own in zip(task.classes, predicted.T, strict=True)}
         return table.assign(predicted=chosen, predicted_class=chosen, **scores)
     return table
