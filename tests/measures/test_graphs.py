@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import fluxconn
 from fluxconn.measures.graphs import graph_measures, mean_measures
 
 
@@ -45,3 +46,45 @@ def test_block_means_match_networkx(regions, edges):
     peers = [peer_graph(np.abs(np.corrcoef(block.T)), edges) for block in (values[:50], values[50:])]
     expected = [(nx.average_shortest_path_length(peer), nx.average_clustering(peer)) for peer in peers]
     np.testing.assert_allclose(mean_measures(values, False), np.mean(expected, axis=0))
+
+
+def modular_network(seed, kept=1.0):
+    """Correlations of four modules of ten regions, with all but the strongest share of edges set to 0."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(120, 40)) + 0.5 * np.repeat(rng.normal(size=(120, 4)), 10, axis=1)
+    matrix = np.corrcoef(values.T)
+    matrix = (matrix + matrix.T) / 2
+    return np.where(matrix >= np.quantile(matrix[np.triu_indices(40, 1)], 1 - kept), matrix, 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("form", [np.copy, np.sign], ids=["weighted", "binary"])
+def test_a_thresholded_matrix_gives_its_own_graph_and_no_denser_one(seed, form):
+    matrix = form(modular_network(seed, kept=0.125))
+    peer = nx.from_numpy_array(np.triu(matrix, 1) > 0)
+    lengths = [steps for _, row in nx.shortest_path_length(peer) for steps in row.values() if steps]
+    measures = graph_measures(matrix, [0.125, 0.15])
+    expected = [np.mean(lengths), nx.average_clustering(peer), nx.global_efficiency(peer)]
+    np.testing.assert_allclose(measures[:3, 0], expected)
+    assert np.isnan(measures[:, 1]).all()
+
+
+def test_a_binary_matrix_cannot_be_thinned():
+    matrix = modular_network(0, kept=0.3)
+    assert np.isnan(graph_measures(np.sign(matrix), [0.2])).all()
+    assert np.isfinite(graph_measures(matrix.round(2), [0.2])).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_measure_depends_on_the_order_of_the_regions(seed):
+    order = np.random.default_rng(seed).permutation(40)
+    full, cut = modular_network(seed), modular_network(seed, kept=0.125)
+    for matrix in (full, full.round(2), cut, np.sign(cut)):
+        shuffled = graph_measures(matrix[np.ix_(order, order)], [0.1, 0.125])
+        np.testing.assert_array_equal(shuffled, graph_measures(matrix, [0.1, 0.125]))
+
+
+def test_densities_that_a_matrix_cannot_reach_are_refused():
+    matrices = [modular_network(seed, kept=0.125) for seed in range(3)]
+    with pytest.raises(fluxconn.InputError, match=r"sub-1.* 0.15, 0.2, 0.25, 0.3\. .*density of 0.126"):
+        fluxconn.analyse("group_test", matrices, matrices=True, measure="graph")

@@ -12,38 +12,50 @@ GRAPH_MEASURES = ("path_length", "clustering", "efficiency", "modularity")
 MEASURES = ("path_length", "clustering")
 """Those that `mean_measures` gives, at DENSITY."""
 DENSITY = 0.2
-_BLOCK = 50
+"""The middle of the densities that are usually reported, 0.1 to 0.3."""
+
+# `mean_measures` averages over blocks of about this many frames, so that its bias is alike in every run.
+_BLOCK_FRAMES = 50
 # Below this density paths are long, and a sparse product is the quicker.
-_SPARSE = 0.04
+_SPARSE_DENSITY = 0.04
+# Tools round a density differently, so a matrix that was cut to one may lack this share of its edges, or one.
+_ROUNDING_SHARE = 0.01
+# Correlations saved with two decimals leave about 5% of a graph's edges to ties, or a couple in a small one.
+# Beyond these limits, as in a binary matrix, the graph would be mostly an accident of how ties are broken.
+_MOST_TIED_SHARE = 0.1
+_MOST_TIED_EDGES = 2
 
 
 class _Graph:
-    """A connected graph, from edges x their two regions. It has a method for each of GRAPH_MEASURES."""
+    """A binary graph, from edges x their two regions. It has a method for each of GRAPH_MEASURES."""
 
     def __init__(self, regions: int, edges: np.ndarray) -> None:
-        self._joined = np.zeros((regions, regions), dtype=np.float32)
-        self._joined[*edges.T] = self._joined[*edges.T[::-1]] = 1
+        first, second = edges.T
+        self._adjacency = np.zeros((regions, regions), dtype=np.float32)
+        self._adjacency[first, second] = 1
+        self._adjacency[second, first] = 1
 
     def path_length(self) -> float:
-        return np.average(1 + np.arange(len(self._pairs)), weights=self._pairs)
+        """The mean over the pairs of regions that a path joins."""
+        pairs = self._pairs_by_distance
+        return np.average(1 + np.arange(len(pairs)), weights=pairs)
 
     def efficiency(self) -> float:
-        return np.average(1 / (1 + np.arange(len(self._pairs))), weights=self._pairs)
+        """The mean inverse distance. A pair that no path joins counts as 0."""
+        pairs, regions = self._pairs_by_distance, len(self._adjacency)
+        return np.sum(pairs / (1 + np.arange(len(pairs)))) / (regions * (regions - 1))
 
     def clustering(self) -> float:
         """A region with fewer than two neighbours has a clustering of 0."""
-        degrees = self._joined.sum(axis=1).astype(float)
-        closed = np.einsum("ij,ij->i", self._step @ self._joined, self._joined)
-        return np.mean(closed / np.maximum(degrees * (degrees - 1), 1))
+        degrees = self._adjacency.sum(axis=1).astype(float)
+        closed_walks = np.einsum("ij,ij->i", self._for_products @ self._adjacency, self._adjacency)
+        return np.mean(closed_walks / np.maximum(degrees * (degrees - 1), 1))
 
     def modularity(self) -> float:
-        """Merge the two modules that gain most, until none gain (Clauset, Newman and Moore 2004).
-
-        Of equal gains the first is taken, so the order of the regions can matter.
-        """
-        degrees = self._joined.sum(axis=1).astype(float)
+        """Merge the two modules that gain most, until none gain (Clauset, Newman and Moore 2004)."""
+        degrees = self._adjacency.sum(axis=1).astype(float)
         # Times the squared sum of the degrees, gains are whole numbers, so rounding breaks no tie.
-        gains = degrees.sum() * self._joined - np.outer(degrees, degrees)
+        gains = degrees.sum() * self._adjacency - np.outer(degrees, degrees)
         total = np.trace(gains)
         np.fill_diagonal(gains, -np.inf)
         while True:
@@ -55,21 +67,21 @@ class _Graph:
             gains[merged] = gains[:, merged] = -np.inf
 
     @cached_property
-    def _step(self) -> Any:
+    def _for_products(self) -> Any:
         """The adjacency matrix, in the form that multiplies quickest."""
-        if self._joined.mean() > _SPARSE:
-            return self._joined
+        if self._adjacency.mean() > _SPARSE_DENSITY:
+            return self._adjacency
         from scipy.sparse import csr_array
 
-        return csr_array(self._joined)
+        return csr_array(self._adjacency)
 
     @cached_property
-    def _pairs(self) -> np.ndarray:
+    def _pairs_by_distance(self) -> np.ndarray:
         """How many ordered pairs of regions are 1, 2, ... edges apart, searching from all regions at once."""
-        reached = self._joined + np.eye(len(self._joined), dtype=np.float32)
+        reached = self._adjacency + np.eye(len(self._adjacency), dtype=np.float32)
         totals = [len(reached), int(np.count_nonzero(reached))]
         while totals[-2] < totals[-1] < reached.size:
-            reached = np.minimum(reached + self._step @ reached, 1)
+            reached = np.minimum(reached + self._for_products @ reached, 1)
             totals.append(int(np.count_nonzero(reached)))
         return np.diff(totals)
 
@@ -80,38 +92,103 @@ def graph_measures(
     """Measures x densities of the binary graphs that keep the largest of regions x regions `weights`.
 
     Each graph holds the strongest spanning tree, so that every path is finite, and then the strongest edges.
+    A zero is no edge, so the graph of a thresholded matrix may be in pieces. A density that the weights
+    cannot give, having too few edges or too many equal ones, is NaN. The regions' order does not matter.
     """
-    sizes = [_size(len(weights), density) for density in densities]
-    edges = _strongest_first(weights, max(sizes))
-    graphs = (_Graph(len(weights), edges[:size]) for size in sizes)
-    return np.column_stack([[getattr(graph, name)() for name in measures] for graph in graphs])
+    weights = np.triu(weights, 1).astype(float)
+    weights = _in_canonical_order(weights + weights.T)
+    usable_weights = edges_of(weights)[is_edge(edges_of(weights))]
+    sizes = [_edge_count(len(weights), density) for density in densities]
+    ranked_edges = _strongest_first(weights, max(sizes))
+    values = np.full((len(measures), len(densities)), np.nan)
+    for column, size in enumerate(sizes):
+        if _can_give(usable_weights, size):
+            graph = _Graph(len(weights), ranked_edges[:size])
+            values[:, column] = [getattr(graph, name)() for name in measures]
+    return values
+
+
+def is_edge(weights: np.ndarray) -> np.ndarray:
+    """Which of a network's weights, one for each pair of regions, can be edges of its graph.
+
+    A zero marks an edge that was cut away. The weights below it are no edges either: they were weaker still.
+    """
+    return weights > 0 if (weights == 0).any() else np.ones(len(weights), dtype=bool)
+
+
+def _edge_count(regions: int, density: float) -> int:
+    """A graph has at least as many edges as regions: a tree alone has no clustering."""
+    pairs = regions * (regions - 1) // 2
+    return min(max(regions, round(density * pairs)), pairs)
+
+
+def _can_give(weights: np.ndarray, size: int) -> bool:
+    """Whether the weights of a network's edges settle which `size` of them are the strongest."""
+    if len(weights) <= size:
+        return len(weights) > 0 and size - len(weights) <= max(1, _ROUNDING_SHARE * size)
+    weakest_kept = np.partition(weights, -size)[-size]
+    tied_kept = size - np.count_nonzero(weights > weakest_kept)
+    tied_dropped = np.count_nonzero(weights >= weakest_kept) - size
+    return min(tied_kept, tied_dropped) <= max(_MOST_TIED_EDGES, _MOST_TIED_SHARE * size)
+
+
+def _in_canonical_order(weights: np.ndarray) -> np.ndarray:
+    """The symmetric weights, with the regions in an order that the weights alone decide.
+
+    Ties, between edges or between merges of modules, go to the first. So they now fall alike however the
+    atlas lists its regions. Regions are ranked by strength, and equals by their neighbours' ranks.
+    """
+    # Sorted first, a sum is rounded alike in any order of the regions.
+    strengths = np.sort(weights, axis=1).sum(axis=1)
+    ranks = np.unique(strengths, return_inverse=True)[1]
+    while ranks.max() < len(weights) - 1:
+        weight_ranks = np.unique(weights, return_inverse=True)[1].reshape(weights.shape)
+        neighbourhoods = np.sort(weight_ranks * len(weights) + ranks, axis=1)
+        finer = np.unique(np.column_stack([ranks, neighbourhoods]), axis=0, return_inverse=True)[1]
+        if finer.max() == ranks.max():
+            break
+        ranks = finer
+    order = np.argsort(ranks, kind="stable")
+    return weights[np.ix_(order, order)]
 
 
 def _strongest_first(weights: np.ndarray, most: int) -> np.ndarray:
-    """`most` edges x their two regions: the spanning tree's, and then the others from the largest down."""
-    cost = np.triu(1 + weights.max() - weights, 1)
-    cost += cost.T
-    # Prim's algorithm: sorting every edge, as a sparse solver does, takes several times as long.
-    least, parent, outside = cost[0].copy(), np.zeros(len(cost), dtype=int), np.arange(len(cost)) > 0
-    for _ in range(len(cost) - 1):
-        new = np.where(outside, least, np.inf).argmin()
-        outside[new], nearer = False, cost[new] < least
-        nearer &= outside
-        least[nearer], parent[nearer] = cost[new, nearer], new
-    others = np.arange(1, len(cost))
-    cost[others, parent[1:]] = cost[parent[1:], others] = 0
-    costs, most = edges_of(cost), min(most, len(cost) * (len(cost) - 1) // 2)
-    chosen = np.flatnonzero(costs <= np.partition(costs, most - 1)[most - 1])
-    chosen = chosen[np.argsort(costs[chosen], kind="stable")[:most]]
-    return np.transpose(np.triu_indices(len(cost), 1))[chosen]
+    """Up to `most` edges x their two regions: the spanning tree's, then the others from the largest down."""
+    pair_weights = edges_of(weights)
+    priorities = np.where(edges_of(_spanning_tree(weights)), np.inf, pair_weights)
+    candidates = np.flatnonzero(is_edge(pair_weights))
+    if len(candidates) > most:
+        lowest = np.partition(priorities[candidates], -most)[-most]
+        candidates = candidates[priorities[candidates] >= lowest]
+    chosen = candidates[np.argsort(-priorities[candidates], kind="stable")[:most]]
+    return np.transpose(np.triu_indices(len(weights), 1))[chosen]
 
 
-def _size(regions: int, density: float) -> int:
-    return max(regions, round(density * (regions * (regions - 1) // 2)))
+def _spanning_tree(weights: np.ndarray) -> np.ndarray:
+    """Regions x regions flags of the maximum spanning tree, by Prim's algorithm.
+
+    Sorting every edge, as scipy's sparse solver does, takes several times as long.
+    """
+    regions = len(weights)
+    best_weights = weights[0].copy()
+    parents = np.zeros(regions, dtype=int)
+    outside = np.arange(regions) > 0
+    for _ in range(regions - 1):
+        joining = np.where(outside, best_weights, -np.inf).argmax()
+        outside[joining] = False
+        nearer = outside & (weights[joining] > best_weights)
+        best_weights[nearer] = weights[joining, nearer]
+        parents[nearer] = joining
+    tree = np.zeros((regions, regions), dtype=bool)
+    tree[np.arange(1, regions), parents[1:]] = True
+    return tree | tree.T
 
 
 def mean_measures(values: np.ndarray, partial: bool) -> np.ndarray:
-    """MEASURES of the edges of greatest size, averaged over consecutive blocks of about 50 frames."""
-    blocks = np.array_split(values, max(1, round(len(values) / _BLOCK)))
+    """MEASURES of the edges of greatest size, averaged over consecutive blocks of about 50 frames.
+
+    values: frames x regions. partial: whether edges are partial correlations.
+    """
+    blocks = np.array_split(values, max(1, round(len(values) / _BLOCK_FRAMES)))
     networks = (np.abs(own_network(block, partial)) for block in blocks)
     return np.mean([graph_measures(network, [DENSITY], MEASURES)[:, 0] for network in networks], axis=0)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from fluxconn.measures.graphs import is_edge
 from fluxconn.methods._features.blocks import adjacent_blocks, matched_blocks
 from fluxconn.methods._features.settings import FeatureSettings
 from fluxconn.plugin import Arrays, Cohort, Estimator, InputError, Run
@@ -150,6 +151,12 @@ class Measurer:
                 return np.full(len(self.names), np.nan)
             densities = self.settings.densities
             curves = np.mean([graph_measures(np.triu(own, 1), densities) for own in networks], axis=0)
+            if unreached := [f"{densities[column]:g}" for column in np.flatnonzero(np.isnan(curves[0]))]:
+                reached = min(is_edge(weights).mean() for weights in edges)
+                raise InputError(
+                    f"{run.id}: its network gives no graph at the densities {', '.join(unreached)}. A zero "
+                    f"is no edge, and equal weights cannot be ranked. It has a density of {reached:.3g}."
+                )
             return (np.column_stack([curves.mean(axis=1), curves]) if len(densities) > 1 else curves).ravel()
         if not self.cohort.has_series and (largest := np.nanmax(np.abs(edges))) > 1 + 1e-5:
             raise InputError(
