@@ -91,13 +91,13 @@ def ours(name):
     from dataclasses import replace
     from types import SimpleNamespace
 
-    from fluxconn.estimators._choice import find_estimator
+    from fluxconn.estimators._choice import ESTIMATORS
     from fluxconn.plugin import Run, RunId, Series
     from fluxconn.plugin.arrays import edges_of
     from fluxconn.plugin.estimators import estimate_run, run_network
 
     values = values_for(name)
-    estimator = find_estimator(name.split(",")[0])(**SETTINGS[name])
+    estimator = ESTIMATORS.find(name.split(",")[0])(**SETTINGS[name])
     series, run = Series(values, np.arange(len(values)), 1.0), Run(RunId("1"), 1.0, 0, 0)
     cohort = SimpleNamespace(has_series=True, series=lambda _: series)
     if name in ("pearson", "partial", "tangent"):

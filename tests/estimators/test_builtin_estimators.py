@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, signal, stats
 
 from fluxconn.core.data import Run, RunId, Series
-from fluxconn.estimators._choice import builtin_estimators, find_estimator
+from fluxconn.estimators._choice import ESTIMATORS
 from fluxconn.plugin.estimators import estimate_run, run_network
 from fluxconn.solvers import garch
 from studies import autocorrelated
@@ -28,7 +28,7 @@ class One:
 
 
 def estimate(name, series=WHOLE, **options):
-    return estimate_run(find_estimator(name)(**options), One(series), RUN)
+    return estimate_run(ESTIMATORS.find(name)(**options), One(series), RUN)
 
 
 def dense(name, series=WHOLE, **options):
@@ -44,7 +44,7 @@ def test_static_estimators_equal_nilearns(name, kind):
 
     rng = np.random.default_rng(1)
     runs = [stats.zscore(autocorrelated(rng, 60, 6) @ rng.normal(size=(6, 6))) for _ in range(8)]
-    estimator = find_estimator(name)()
+    estimator = ESTIMATORS.find(name)()
     ours = np.array([run_network(estimator, One(Series(run, np.arange(60), 2)), RUN) for run in runs])
     ours = estimator.transform(ours, estimator.fit(ours))
     covariance = EmpiricalCovariance() if name == "pearson" else LedoitWolf()
@@ -124,7 +124,7 @@ def test_dcc_equals_a_slow_fit_by_scipy_and_follows_a_known_correlation():
     assert np.corrcoef(ours, truth)[0, 1] > 0.85
 
 
-@pytest.mark.parametrize("name", builtin_estimators())
+@pytest.mark.parametrize("name", ESTIMATORS.builtin_names())
 def test_batches_any_rows_the_mean_and_the_stored_form_agree(name):
     kept = np.delete(np.arange(150), [60, 61, 70])
     found = estimate(name, Series(VALUES[kept], kept, 2.0))
@@ -152,7 +152,7 @@ def test_none_crosses_a_gap_or_a_join(name, at, joined):
 
 
 def test_blocks_of_equal_length_remove_the_bias_of_a_short_run():
-    rng, partial, sizes = np.random.default_rng(0), find_estimator("partial")(), {}
+    rng, partial, sizes = np.random.default_rng(0), ESTIMATORS.find("partial")(), {}
     for frames, blocks in ((60, None), (180, None), (180, 60)):
         runs = [
             One(Series(values, np.arange(frames), 2)) for values in autocorrelated(rng, 150, frames, 8, rho=0)

@@ -7,7 +7,7 @@ import yaml
 from sklearn.metrics import adjusted_rand_score
 
 import fluxconn
-from fluxconn.estimators._choice import builtin_estimators
+from fluxconn.estimators._choice import ESTIMATORS
 from fluxconn.pipeline.planning.study import survey
 from fluxconn.plugin import Estimator
 from studies import autocorrelated, run_here, write_study
@@ -30,7 +30,7 @@ def agreement(result):
     return adjusted_rand_score(BLOCKS[paths["frame"]], paths["state"])
 
 
-@pytest.mark.parametrize("name", builtin_estimators())
+@pytest.mark.parametrize("name", ESTIMATORS.builtin_names())
 def test_every_estimator_gives_states_that_follow_a_planted_task(name):
     states = 4  # Single frames differ in more ways than the task, and need states to spare.
     result = fluxconn.analyse(

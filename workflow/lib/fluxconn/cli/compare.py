@@ -17,7 +17,7 @@ from fluxconn.core.errors import InputError
 from fluxconn.core.project import PROJECT
 from fluxconn.core.screen import show_lines
 from fluxconn.core.wording import count, listing, suggestion
-from fluxconn.estimators._choice import estimator_names
+from fluxconn.estimators._choice import ESTIMATORS
 from fluxconn.files.tsv import write_tsv
 from fluxconn.measures.league import UNSCORED, Truth, score_paths
 from fluxconn.pipeline import launch
@@ -83,7 +83,7 @@ def _entrants(found: Survey, cohort: str, states: int) -> Analyses:
     """Every estimator, and the config's analyses that may have states."""
     common = {"states": states} | ({"select": {"cohort": cohort}} if cohort else {})
     entrants = {"pooled_states": _POOLED | common}
-    entrants |= {name: _DYNAMICS | {"estimator": name} | common for name in estimator_names()}
+    entrants |= {name: _DYNAMICS | {"estimator": name} | common for name in ESTIMATORS.names()}
     for name, analysis in found.config.analyses.items():
         keys = analysis.keys
         may = keys.method not in builtin_names() or "states" in type(analysis.settings).model_fields

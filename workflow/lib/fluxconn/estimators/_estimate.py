@@ -12,7 +12,7 @@ from fluxconn.core.correlation import edges_of
 from fluxconn.core.data import Arrays, Run, Series, rows_of
 from fluxconn.core.estimator import Estimator
 from fluxconn.core.networks import MatrixNetworks, Networks, ProductNetworks, WindowNetworks
-from fluxconn.estimators._calling import Call, LazyNetworks
+from fluxconn.estimators._calling import EstimatorCall, LazyNetworks
 from fluxconn.estimators._timing import window_starts
 
 _BATCH_VALUES = 500_000
@@ -117,7 +117,7 @@ def estimate_run(
     window: an estimator that gives one network is applied in windows of this many seconds, which
         overlap by three quarters.
     """
-    series, call = cohort.series(run) if series is None else series, Call(estimator, str(run.id))
+    series, call = cohort.series(run) if series is None else series, EstimatorCall(estimator, str(run.id))
     networks, span = call.networks(series), estimator.span(series.tr)
     if isinstance(networks, np.ndarray):
         if np.isnan(series.tr):
@@ -139,7 +139,7 @@ def run_network(
     """
     if not cohort.has_series:
         return cohort.connectome(run)
-    series, call = cohort.series(run) if series is None else series, Call(estimator, str(run.id))
+    series, call = cohort.series(run) if series is None else series, EstimatorCall(estimator, str(run.id))
     networks = call.networks(series)
     if isinstance(networks, np.ndarray):
         if frames is None or (spare := len(series.frames) - frames) <= 0:
@@ -152,7 +152,7 @@ def run_network(
     return Estimate(series, estimator.span(series.tr), False, networks).mean()
 
 
-def _in_windows(call: Call, series: Series, span: int) -> LazyNetworks:
+def _in_windows(call: EstimatorCall, series: Series, span: int) -> LazyNetworks:
     starts = window_starts(series, span, max(span // 4, 1))
 
     def make(rows: np.ndarray) -> np.ndarray:
@@ -163,10 +163,12 @@ def _in_windows(call: Call, series: Series, span: int) -> LazyNetworks:
     return LazyNetworks(series.frames[starts + span // 2], make)
 
 
-def _transformed(call: Call, networks: Networks | LazyNetworks, fitted: Arrays, regions: int) -> LazyNetworks:
+def _transformed(
+    call: EstimatorCall, networks: Networks | LazyNetworks, fitted: Arrays, regions: int
+) -> LazyNetworks:
     def make(rows: np.ndarray) -> np.ndarray:
         with call.guarded():
-            found = call.estimator.transform(networks.dense(rows), fitted)
+            found = call.plugin.transform(networks.dense(rows), fitted)
         return call.checked(found, networks.frames[rows], regions)
 
     return LazyNetworks(networks.frames, make)

@@ -12,13 +12,15 @@ from types import ModuleType
 from typing import Any, get_args
 
 import fluxconn.methods
+from fluxconn.config.plugin_kind import PluginKind, named_subclasses, required_methods
 from fluxconn.core.errors import InputError
-from fluxconn.core.estimator import Estimator
 from fluxconn.core.wording import listing, suggestion
-from fluxconn.estimators._choice import builtin_estimators, register
+from fluxconn.estimators._choice import ESTIMATORS
 from fluxconn.plugin import Method, Settings
 
 PLUGIN_PREFIX = "_fluxconn_plugin_"
+KINDS: tuple[PluginKind, ...] = (ESTIMATORS,)
+"""What a file can define, besides methods."""
 
 
 def builtin_names() -> list[str]:
@@ -32,35 +34,40 @@ def find_method(name: str, plugins: Iterable[Path] = ()) -> type[Method]:
     if name in own:
         return own[name]
     if name in builtin_names():
-        return _named_in(importlib.import_module(f"fluxconn.methods.{name}"), Method)[name]
+        return named_subclasses(importlib.import_module(f"fluxconn.methods.{name}"), Method)[name]
     known = [*builtin_names(), *own]
     raise InputError(f'no method "{name}".{suggestion(name, known)} The methods: {listing(known, 30)}.')
 
 
 def plugin_methods(plugins: Iterable[Path]) -> dict[str, type[Method]]:
-    """The methods in these files. Their estimators can be named in settings from now on."""
+    """The methods in these files. Their plugins of each of KINDS can be named in settings from now on."""
     methods: dict[str, type[Method]] = {}
-    estimators: dict[str, type[Estimator]] = {}
+    by_kind: dict[PluginKind, dict[str, Any]] = {kind: {} for kind in KINDS}
     for path in dict.fromkeys(plugins):
-        module, before = _import_file(path), len(methods) + len(estimators)
-        _take(module, Method, methods, builtin_names())
-        _take(module, Estimator, estimators, builtin_estimators())
-        if len(methods) + len(estimators) == before:
-            raise InputError(
-                f"{path}: defines no subclass of fluxconn.plugin.Method with a `name` and a `finish` method, "
-                "nor of fluxconn.plugin.Estimator with a `name` and an `estimate` method."
+        module = _import_file(path)
+        defined = _take(module, Method, "method", methods, builtin_names())
+        for kind, classes in by_kind.items():
+            defined += _take(module, kind.base, kind.noun, classes, kind.builtin_names())
+        if not defined:
+            bases = [Method, *(kind.base for kind in KINDS)]
+            wanted = (
+                f"fluxconn.plugin.{base.__name__} with a `name` and {required_methods(base)}"
+                for base in bases
             )
-    register(estimators.values())
+            raise InputError(f"{path}: defines no subclass of {', nor of '.join(wanted)}.")
+    for kind, classes in by_kind.items():
+        kind.register(classes.values())
     return methods
 
 
-def _take(module: ModuleType, base: type, taken: dict[str, Any], built_in: list[str]) -> None:
-    for name, cls in _named_in(module, base).items():
-        if cls.__module__ == module.__name__:
-            if name in taken or name in built_in:
-                kind = base.__name__.lower()
-                raise InputError(f'{module.__file__}: the name "{name}" already belongs to another {kind}.')
-            taken[name] = cls
+def _take(module: ModuleType, base: type, noun: str, taken: dict[str, Any], built_in: list[str]) -> int:
+    """Add to `taken` the subclasses of `base` that the module itself defines. Returns their number."""
+    classes = [cls for cls in named_subclasses(module, base).values() if cls.__module__ == module.__name__]
+    for cls in classes:
+        if cls.name in taken or cls.name in built_in:
+            raise InputError(f'{module.__file__}: the name "{cls.name}" already belongs to another {noun}.')
+        taken[cls.name] = cls
+    return len(classes)
 
 
 def settings_type(method: type[Method]) -> type[Settings]:
@@ -71,11 +78,6 @@ def settings_type(method: type[Method]) -> type[Settings]:
                 if inspect.isclass(argument) and issubclass(argument, Settings):
                     return argument
     return Settings
-
-
-def _named_in(module: ModuleType, base: type) -> dict[str, Any]:
-    classes = [cls for _, cls in inspect.getmembers(module, inspect.isclass) if issubclass(cls, base)]
-    return {cls.name: cls for cls in classes if hasattr(cls, "name") and not inspect.isabstract(cls)}
 
 
 def _import_file(path: Path) -> ModuleType:
