@@ -96,7 +96,7 @@ def test_the_draws_are_those_of_freedman_and_lane(number, tolerance):
 
 def test_blocks_made_apart_merge_to_the_same_numbers_and_the_hook_sees_the_same_draws():
     rng = np.random.default_rng(5)
-    design, values = Design(people(rng), np.arange(40), ["age"]), rng.normal(size=(40, 50))
+    design, values = Design(people(rng), np.arange(40), ["age"]), rng.normal(size=(40, 300))
 
     def new():
         return PermutationTest(values, design, 600, streams())

@@ -41,9 +41,10 @@ def test_stepdown_equals_its_definition():
     draws = np.random.default_rng(0).normal(size=(200, 4)) * [1, 5, 2, 9]
     draws[0] = [2.5, 1, 3.5, 12]
     raw = (draws[None] >= draws[:, None]).mean(axis=1)
+    ranked = raw - 1e-6 * stats.zscore(draws)  # Of two equal p-values, the larger z counts as the less.
     expected, worst = np.empty(4), 0
-    for step, test in enumerate(order := np.argsort(raw[0])):
-        expected[test] = worst = max(worst, (raw[:, order[step:]].min(axis=1) <= raw[0, test]).mean())
+    for step, test in enumerate(order := np.argsort(ranked[0])):
+        expected[test] = worst = max(worst, (ranked[:, order[step:]].min(axis=1) <= ranked[0, test]).mean())
     np.testing.assert_allclose(min_p_stepdown(draws[0], draws[1:]), expected)
     np.testing.assert_allclose(p_values(draws[0], draws[1:]), raw[0])
 

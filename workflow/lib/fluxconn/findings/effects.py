@@ -9,12 +9,14 @@ from fluxconn.core.result import Result, Table
 from fluxconn.core.wording import count, listing, p_text
 from fluxconn.stats.design import Design
 from fluxconn.stats.engine import Effects
+from fluxconn.stats.rearrangements import Sampling
 
 CITATIONS = (
     "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels. "
     "Journal of Business and Economic Statistics 1:292-298.",
     "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for the general "
     "linear model. NeuroImage 92:381-397.",
+    "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley, New York.",
 )
 
 
@@ -89,6 +91,34 @@ def design_sentence(design: Design) -> str:
     return "".join(f" {sentence}" for sentence in sentences)
 
 
+def procedure(effects: Effects) -> str:
+    """For a methods section: how the null was drawn, and how p was corrected."""
+    if not effects.permutations:
+        return ""
+    design = effects.design
+    permuted, flipped = effects.sampling
+    sentence = f" P-values came from {_draws(permuted, 'permutations')} of the residuals of the model without"
+    sentence += " the tested term (Freedman and Lane 1983)."
+    if any(design._term(term).flips for term in design.terms):
+        sentence += (
+            f" To allow for unequal variances they were also computed from {_draws(flipped, 'sign flips')} "
+            "of those residuals (Winkler et al. 2014), and the larger of the two was kept."
+        )
+    steps = "step-down" if effects.step_down else "single-step"
+    return (
+        f"{sentence} The family-wise error rate over all {count(int(np.isfinite(effects.F).sum()), 'test')} "
+        f"was controlled by the {steps} maximum statistic (Westfall and Young 1993)."
+    )
+
+
+def _draws(sampling: Sampling, kind: str) -> str:
+    return (
+        f"all {sampling.draws + 1:,} distinct {kind}"
+        if sampling.exact
+        else f"{sampling.draws:,} random {kind}"
+    )
+
+
 def report_effects(
     result: Result,
     effects: Effects,
@@ -110,10 +140,8 @@ def report_effects(
     )
     result.findings += effect_sentences(effects, names, subject) if names is not None else []
     result.description += (
-        f" A linear model related {subject} to {listing(design.terms, 50)}. Its reduced model's residuals "
-        f"were permuted {effects.permutations:,} times (Freedman and Lane 1983) and, to allow for unequal "
-        "variances, had their signs flipped as often (Winkler et al. 2014); each p is the larger of the two. "
-        f"The family-wise correction covered all covariates and measures.{design_sentence(design)}"
+        f" A linear model related {subject} to {listing(design.terms, 50)}.{procedure(effects)}"
+        + design_sentence(design)
     )
     result.nulls |= effects.overall()
     result.citations += [cited for cited in CITATIONS if cited not in result.citations]

@@ -13,20 +13,20 @@ from fluxconn.core.errors import InputError
 from fluxconn.core.startup import DEFERRED
 from fluxconn.stats import recording
 from fluxconn.stats.design import Design
-from fluxconn.stats.permutation import fdr, max_statistic_p, min_p_stepdown
+from fluxconn.stats.permutation import fdr, max_statistic_p
+from fluxconn.stats.rearrangements import Rearrangements, Sampling, block_sizes
+from fluxconn.stats.rearrangements import Streams as Streams
 from fluxconn.stats.term import Fit, Term, group_sums
 
 DEFERRED.update(["scipy.special"])
 
-Streams = Callable[..., np.random.Generator]
 Hook = Callable[[str, np.ndarray], np.ndarray]
 
-DRAWS_IN_BLOCK = 250
 # Above this many rows the other terms are taken out of the permuted column, not of the permuted residuals
 # (Smith's form). The numerator is the same, and the cost no longer grows with the number of terms.
 _FREEDMAN_LANE_ROWS = 200
-# Step-down keeps every draw, and needs about this many of them for each test.
-_STEP_DOWN_TESTS, _STEP_DOWN_DRAWS = 250, 40
+# Stepping down takes the tests that have passed out of the maximum. Among more than these it gains little.
+_STEP_DOWN_TESTS = 250
 _CACHE_BYTES, _CHUNK_VALUES, _CACHED_VALUES = 300e6, 2_000_000, 50_000
 # A correlation this close to the observed one is a tie that float32 has broken.
 _TIE = 3e-6
@@ -45,6 +45,7 @@ class Effects:
     strength: -log10 of the model's own p, which puts all tests on one scale.
     strongest: nulls x draws x terms: each draw's greatest `strength` over the features.
     hooked: for each term, nulls x draws x whatever the hook returned. Pass it to `p_against`.
+    sampling: how the permutations and the sign flips were drawn. step_down: whether `p_fwe` stepped down.
     """
 
     design: Design
@@ -63,6 +64,13 @@ class Effects:
     strength: np.ndarray
     strongest: np.ndarray
     hooked: dict[str, np.ndarray]
+    sampling: tuple[Sampling, ...] = ()
+    step_down: bool = False
+
+    @property
+    def least_p(self) -> float:
+        """The smallest p that the draws could have given."""
+        return max((null.least_p for null in self.sampling), default=1 / (self.permutations + 1))
 
     def overall(self) -> dict[str, np.ndarray]:
         """For each term, nulls x (1 + draws): its greatest `strength`, as observed and in each draw."""
@@ -74,11 +82,6 @@ class Effects:
 def p_against(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
     """The p of each observed value against nulls x draws, where large is extreme: the nulls' larger."""
     return np.max([max_statistic_p(np.asarray(observed, dtype=float), draws) for draws in null], axis=0)
-
-
-def block_sizes(permutations: int) -> list[int]:
-    """The number of draws in each block."""
-    return [min(DRAWS_IN_BLOCK, permutations - start) for start in range(0, permutations, DRAWS_IN_BLOCK)]
 
 
 @dataclass(eq=False)
@@ -115,6 +118,11 @@ class _Part:
         p = scipy.special.betainc(self.fit.df / 2, self.fit.own.shape[1] / 2, left)
         return np.where(p > 1e-300, -np.log10(np.maximum(p, 1e-300)), 300 - self.fit.df / 2 * np.log10(left))
 
+    def correlation_at(self, strength: np.ndarray) -> np.ndarray:
+        """The inverse of `strength`."""
+        p = 10 ** -np.minimum(strength, 300)
+        return np.sqrt(1 - scipy.special.betaincinv(self.fit.df / 2, self.fit.own.shape[1] / 2, p))
+
 
 class PermutationTest:
     """Tests each term of a design, given the others, against each column of runs x features.
@@ -123,6 +131,8 @@ class PermutationTest:
     varies is tested within people. The statistic is t or F, and the reduced model's residuals are
     permuted (Freedman and Lane 1983; Winkler et al. 2014, 2015). A second null flips their signs, which
     allows for unequal spreads, and each p is the larger of the two. NaN is a value that does not exist.
+    Where `permutations` covers every distinct permutation or flip, each is used and p is exact. The
+    family-wise p is by the maximum statistic (Westfall and Young 1993), stepping down among up to 250 tests.
 
     rng: gives a random stream for its labels, as `Method.rng` does. Tests of the same runs and design
         that are given the same streams make the same draws.
@@ -137,11 +147,13 @@ class PermutationTest:
         if problems := design.problems():
             raise InputError(*problems)
         self._features = features if features.dtype.kind == "f" else features.astype(float)
-        self._design, self._sizes, self._rng = design, block_sizes(permutations), rng
+        self._design, self._sizes = design, block_sizes(permutations)
+        self._draws = Rearrangements([design._term(name) for name in design.terms], permutations, rng)
         self._shape = (len(design.terms), features.shape[1])
         tests = self._shape[0] * self._shape[1]
-        self._step_down = tests <= min(_STEP_DOWN_TESTS, permutations / _STEP_DOWN_DRAWS)
+        self._step_down = tests <= _STEP_DOWN_TESTS
         self._cached = 0
+        self._bars: dict[tuple[int, int], np.ndarray] = {}
         if permutations:
             recording.note(self)
 
@@ -179,14 +191,15 @@ class PermutationTest:
             "reached": np.zeros((2, terms, features), np.uint8),
             "strongest": np.zeros((2, draws, terms)),
         }
-        if self._step_down:
-            output["draws"] = np.zeros((2, draws, terms, features), np.float32)
+        counted = [self._draws.counted(null, number) for null in range(2)]
+        # How many of the observed tests each drawn one equals or beats.
+        beaten = np.zeros((2, draws, terms, features * self._step_down), np.int16)
         for row, name in enumerate(self._design.terms):
             term, hooked = self._design._term(name), []
-            orders = term.orders(self._rng("permutations", number), draws)
-            signs = term.signs(self._rng("flips", number), draws)
+            orders, signs = self._draws.orders(term, number), self._draws.signs(term, number)
             for null in range(1 + term.flips):
-                nulls = slice(null, 2)
+                # A term that is not flipped has its permutations in both nulls.
+                nulls = [null] if term.flips else [0, 1]
                 statistics = np.zeros((draws, features if hook else 0), np.float32)
                 for part in self._parts[row]:
                     unit = self._unit(term, part)
@@ -197,24 +210,51 @@ class PermutationTest:
                         statistics[:, part.features] = part.statistic(r)
                     np.abs(r, out=r)
                     bar = (np.abs(part.r) - _TIE).astype(np.float32)
-                    output["reached"][nulls, row, part.features] = (r >= bar).sum(axis=0, dtype=np.uint8)
+                    reached = r >= bar
+                    for each in nulls:
+                        total = reached[: counted[each]].sum(axis=0, dtype=np.uint8)
+                        output["reached"][each, row, part.features] = total
                     strongest = output["strongest"][null, :, row]
                     np.maximum(strongest, part.strength(r.max(axis=1) + _TIE), out=strongest)
                     if self._step_down:
-                        output["draws"][nulls, :, row][..., part.features] = r
+                        for each in nulls:
+                            beaten[each, :, row][:, part.features] = self._beaten(part, r)
                 hooked += [hook(name, statistics)] if hook else []
             if not term.flips:
                 output["strongest"][1, :, row] = output["strongest"][0, :, row]
             if hook:
                 output[f"hooked{row}"] = np.array([hooked[0], hooked[-1]])
+        if self._step_down:
+            weakest_first, _ = self._ranking
+            best = np.maximum.accumulate(beaten.reshape(2, draws, -1)[..., weakest_first], axis=2)
+            passed = best > np.arange(len(weakest_first))
+            output["stepped"] = np.array([passed[null, : counted[null]].sum(axis=0) for null in range(2)])
         return output
+
+    @cached_property
+    def _ranking(self) -> tuple[np.ndarray, np.ndarray]:
+        """The observed tests from the weakest up: their places among terms x features, and their strength."""
+        strength = np.full(self._shape, np.nan)
+        for row, parts in enumerate(self._parts):
+            for part in parts:
+                strength[row, part.features] = part.strength(part.r)
+        places = np.argsort(strength, axis=None, kind="stable")[: np.isfinite(strength).sum()]
+        return places, strength.ravel()[places]
+
+    def _beaten(self, part: _Part, drawn: np.ndarray) -> np.ndarray:
+        freedom = part.fit.df, part.fit.own.shape[1]
+        if freedom not in self._bars:
+            self._bars[freedom] = part.correlation_at(self._ranking[1]) - _TIE
+        return np.searchsorted(self._bars[freedom], drawn, side="right")
 
     def merge(self, blocks: Iterable[Arrays]) -> Effects:
         """The effects, from every block in order."""
         reached, kept = np.zeros((2, *self._shape)), {"strongest": [np.zeros((2, 0, self._shape[0]))]}
+        stepped = np.zeros((2, len(self._ranking[0]) if self._step_down else 0))
         for block in blocks:
             reached += block["reached"]
-            for name in block.keys() - {"reached"}:
+            stepped += block.get("stepped", 0)
+            for name in block.keys() - {"reached", "stepped"}:
                 kept.setdefault(name, []).append(block[name])
         null = {name: np.concatenate(arrays, axis=1) for name, arrays in kept.items()}
         permutations = null["strongest"].shape[1]
@@ -222,11 +262,17 @@ class PermutationTest:
             raise ValueError(f"These blocks hold {permutations} draws, not {sum(self._sizes)}.")
         fitted = self._estimates()
         r = fitted.pop("r")
-        p = np.where(np.isnan(r) | (not permutations), np.nan, (1 + reached.max(axis=0)) / (1 + permutations))
-        if "draws" in null:
-            p_fwe = np.max([_step_down(r, draws) for draws in null["draws"]], axis=0)
+        counted = np.array([sampling.draws for sampling in self._draws.sampling])
+        p = ((1 + reached) / (1 + counted[:, None, None])).max(axis=0)
+        p[np.isnan(r) | (not permutations)] = np.nan
+        if self._step_down:
+            p_fwe, (weakest_first, _) = np.full(self._shape, np.nan), self._ranking
+            stepped_p = ((1 + stepped) / (1 + counted[:, None])).max(axis=0)
+            p_fwe.flat[weakest_first[::-1]] = np.maximum.accumulate(stepped_p[::-1])
         else:
-            p_fwe = p_against(fitted["strength"], null["strongest"].max(axis=2, initial=0))
+            maxima = null["strongest"].max(axis=2, initial=0)
+            nulls = (maxima[each, : counted[each]] for each in range(2))
+            p_fwe = np.max([max_statistic_p(fitted["strength"], draws) for draws in nulls], axis=0)
         terms = enumerate(self._design.terms)
         return Effects(
             self._design,
@@ -237,6 +283,8 @@ class PermutationTest:
             p_fwe=np.maximum(p_fwe, p),
             strongest=null["strongest"],
             hooked={name: null[f"hooked{row}"] for row, name in terms if f"hooked{row}" in null},
+            sampling=self._draws.sampling,
+            step_down=self._step_down,
         )
 
     def _estimates(self) -> Arrays:
@@ -328,12 +376,6 @@ def association(design: Design, values: np.ndarray) -> dict[str, float]:
     return {
         term: min(1, values.shape[1] * 10**-own) for term, own in zip(design.terms, strengths, strict=True)
     }
-
-
-def _step_down(observed: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """Family-wise p from every draw of sizes between 0 and 1, counting near ties as ties."""
-    draws = np.where(np.abs(draws - observed) <= _TIE, observed, draws).reshape(len(draws), -1)
-    return min_p_stepdown(observed.ravel(), draws).reshape(observed.shape)
 
 
 def _correlations(columns: np.ndarray, unit: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Permutations of people, and the p-values that come from them."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,15 @@ class Exchangeability:
             orders[:, block] = np.take_along_axis(moved, within, axis=2)
         return orders
 
+    def steps(self) -> list[np.ndarray]:
+        """Orders that swap two neighbouring families, or two relatives. Together they make all others."""
+        steps = []
+        for families, strata in self._blocks:
+            steps += [swap(self.people, *pair) for pair in pairwise(families)]
+            alike = np.flatnonzero(strata[1:] == strata[:-1])
+            steps += [swap(self.people, *families[0, place : place + 2]) for place in alike]
+        return steps
+
     def swaps(self, rng: np.random.Generator) -> list[tuple[np.ndarray, np.ndarray]]:
         """Random small steps between allowed orders: two families change places, or two relatives.
 
@@ -49,6 +59,13 @@ class Exchangeability:
                 pairs = alike[:, : alike.shape[1] // 2 * 2].reshape(-1, 2)
                 swaps.append((pairs[:, :1], pairs[:, 1:]))
         return swaps
+
+
+def swap(rows: int, one: np.ndarray | int, other: np.ndarray | int) -> np.ndarray:
+    """The order of so many rows in which these places have changed with those."""
+    order = np.arange(rows)
+    order[one], order[other] = other, one
+    return order
 
 
 def _at_least(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -71,18 +88,28 @@ def max_statistic_p(observed: np.ndarray, null_maxima: np.ndarray) -> np.ndarray
 def min_p_stepdown(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
     """Family-wise p for tests whose null distributions differ (Westfall and Young 1993).
 
-    null: draws x tests, with the same draws for all tests. It takes well over 20 draws for each
-    test before a corrected p can fall below 0.05; with more tests use `max_statistic_p`.
+    null: draws x tests, with the same draws for all tests. Where draws or distinct permutations are few,
+    every test has its least p in some draw. Equal p-values are therefore ranked by how many standard
+    deviations the statistic lies above its own test's mean.
     """
     tested = np.flatnonzero(~np.isnan(observed))
     adjusted = np.full(len(observed), np.nan)
     if len(tested):
         draws = np.vstack([observed, null])[:, tested]
         ranks = np.column_stack([_at_least(np.sort(column), column) for column in draws.T])
+        ranks = ranks - _tie_breaks(draws)
         order = np.argsort(ranks[0], kind="stable")
         smallest = np.minimum.accumulate(ranks[:, order[::-1]], axis=1)[:, ::-1]
-        adjusted[tested[order]] = np.maximum.accumulate((smallest <= ranks[0, order]).mean(axis=0))
+        adjusted[tested[order]] = np.maximum.accumulate((smallest <= ranks[0, order] + 1e-7).mean(axis=0))
     return adjusted
+
+
+def _tie_breaks(draws: np.ndarray) -> np.ndarray:
+    """Draws x tests, between 0 and 1, and rising with the standardised statistic."""
+    finite = np.nan_to_num(draws.astype(float), posinf=1e100, neginf=-1e100)
+    spread = finite.std(axis=0)
+    z = (finite - finite.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    return 0.5 + np.arctan(z) / np.pi
 
 
 def fdr(p: np.ndarray) -> np.ndarray:

@@ -8,12 +8,13 @@ A p-value is the larger of the two.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy
 
 from fluxconn.core.startup import DEFERRED
-from fluxconn.stats.permutation import Exchangeability
+from fluxconn.stats.permutation import Exchangeability, swap
 
 DEFERRED.update(["scipy.sparse"])
 
@@ -192,6 +193,19 @@ class Term:
         shuffled = (self.cells + rng.random(orders.shape)).argsort(axis=1)
         orders[:, np.argsort(self.cells, kind="stable")] = shuffled
         return orders
+
+    def steps(self) -> list[np.ndarray]:
+        """Orders which, one after another, make every allowed order."""
+        if self.allowed is not None:
+            return self.allowed.steps()
+        neighbours = pairwise(np.argsort(self.cells, kind="stable"))
+        return [swap(len(self.cells), a, b) for a, b in neighbours if self.cells[a] == self.cells[b]]
+
+    def repeats_data(self, orders: np.ndarray) -> np.ndarray:
+        """For each order, whether it gives the observed statistic whatever the values are."""
+        tested = self.whole.own
+        shared = ((self.permuted(self.whole, orders) @ tested) ** 2).sum(axis=(1, 2))
+        return shared > tested.shape[1] - 1e-9
 
     def signs(self, rng: np.random.Generator, number: int) -> np.ndarray:
         """Number x rows."""
