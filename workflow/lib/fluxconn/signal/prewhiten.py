@@ -10,10 +10,15 @@ from fluxconn.core.correlation import standardise
 from fluxconn.core.data import Series
 from fluxconn.core.method import Preparation
 
+# The highest order that is tried. After each gap, up to this many frames are only partly filtered.
 MAX_ORDER = 10
+# An order is tried only if it has this many frames for each coefficient.
 _FRAMES_PER_COEFFICIENT = 10
 # A band-passed series can be predicted almost exactly, and its errors would then be the file's rounding.
 _LEAST_VARIANCE_LEFT = 0.01
+# Keeps the filter stable, and the variance that it leaves above 0.
+_LARGEST_REFLECTION = 0.9999
+# A lag-1 autocorrelation left above this gets a warning. It costs a correlation a sixth of its frames.
 _STILL_CORRELATED = 0.3
 
 
@@ -42,27 +47,32 @@ def prewhiten(
     common order keeps their filters alike, and with them their correlations. No lag spans two `segments`.
     The k-th frame of a segment is predicted from the k frames before it, until k reaches the order.
     """
-    position = np.zeros(len(values), dtype=int)
+    place_in_segment = np.zeros(len(values), dtype=int)
     for segment in segments:
-        position[segment] = np.arange(len(position[segment]))
+        place_in_segment[segment] = np.arange(len(place_in_segment[segment]))
     forward = standardise(values)
     backward = forward.copy()
-    best, best_order = forward.copy(), 0
-    criterion = best_criterion = log_left = 0.0
+    best_errors = forward.copy()
+    best_order = 0
+    bic = best_bic = log_variance_left = 0.0
     for order in range(1, most + 1):
-        rows = np.flatnonzero(position >= order)
+        rows = np.flatnonzero(place_in_segment >= order)
         if len(rows) < _FRAMES_PER_COEFFICIENT * order:
             break
-        ahead, behind = forward[rows], backward[rows - 1]
-        power = np.maximum((ahead**2 + behind**2).sum(axis=0), 1e-300)
-        reflection = np.clip(2 * (ahead * behind).sum(axis=0) / power, -0.9999, 0.9999)
-        remaining = 1 - reflection**2
-        log_left += np.log(remaining).mean()
-        if order > 1 and log_left < np.log(_LEAST_VARIANCE_LEFT):
+        forward_errors = forward[rows]
+        backward_errors = backward[rows - 1]
+        power = np.maximum((forward_errors**2 + backward_errors**2).sum(axis=0), 1e-300)
+        reflection = 2 * (forward_errors * backward_errors).sum(axis=0) / power
+        reflection = np.clip(reflection, -_LARGEST_REFLECTION, _LARGEST_REFLECTION)
+        variance_left = 1 - reflection**2
+        log_variance_left += np.log(variance_left).mean()
+        if order > 1 and log_variance_left < np.log(_LEAST_VARIANCE_LEFT):
             break
-        forward[rows] = (ahead - reflection * behind) / np.sqrt(remaining)
-        backward[rows] = (behind - reflection * ahead) / np.sqrt(remaining)
-        criterion += len(rows) * np.log(remaining).mean() + np.log(len(rows))
-        if criterion < best_criterion:
-            best, best_order, best_criterion = forward.copy(), order, criterion
-    return standardise(best), best_order
+        forward[rows] = (forward_errors - reflection * backward_errors) / np.sqrt(variance_left)
+        backward[rows] = (backward_errors - reflection * forward_errors) / np.sqrt(variance_left)
+        bic += len(rows) * np.log(variance_left).mean() + np.log(len(rows))
+        if bic < best_bic:
+            best_errors = forward.copy()
+            best_order = order
+            best_bic = bic
+    return standardise(best_errors), best_order

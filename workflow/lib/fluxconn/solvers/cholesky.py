@@ -13,20 +13,22 @@ def solve_positive(matrix: np.ndarray, vector: np.ndarray, size: int) -> bool:
 
     Returns false, with both spoilt, if the matrix is not positive definite to working precision.
     """
-    for a in range(size):
-        for b in range(a + 1):
-            total = matrix[a, b]
-            for c in range(b):
-                total -= matrix[a, c] * matrix[b, c]
-            if a == b and total <= 0:
+    for row in range(size):
+        for column in range(row + 1):
+            total = matrix[row, column]
+            for k in range(column):
+                total -= matrix[row, k] * matrix[column, k]
+            if row == column and total <= 0:
                 return False
-            matrix[a, b] = math.sqrt(total) if a == b else total / matrix[b, b]
-        total = vector[a]
-        for b in range(a):
-            total -= matrix[a, b] * vector[b]
-        vector[a] = total / matrix[a, a]
-    for a in range(size - 1, -1, -1):
-        vector[a] = solved = vector[a] / matrix[a, a]
-        for b in range(a):
-            vector[b] -= matrix[a, b] * solved
+            matrix[row, column] = math.sqrt(total) if row == column else total / matrix[column, column]
+        # Forward substitution, as soon as this row of the factor is known.
+        total = vector[row]
+        for column in range(row):
+            total -= matrix[row, column] * vector[column]
+        vector[row] = total / matrix[row, row]
+    for row in range(size - 1, -1, -1):
+        solved = vector[row] / matrix[row, row]
+        vector[row] = solved
+        for column in range(row):
+            vector[column] -= matrix[row, column] * solved
     return True

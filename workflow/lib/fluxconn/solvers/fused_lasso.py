@@ -16,21 +16,33 @@ _LEAST_WEIGHT = 1e-9
 
 
 @part()
-def solve_into(series: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> None:
-    """Replace the values in series[0], whose weights are series[1], by their fit. `work` is 5 x 2 T."""
-    values, weights, count = series[0], series[1], series.shape[1]
-    knot, slope_step, offset_step, lower, upper = work[0], work[1], work[2], work[3], work[4]
-    largest = 0.0
+def solve_into(series: np.ndarray, penalty: np.ndarray, buffer: np.ndarray) -> None:
+    """Replace the values in series[0], whose weights are series[1], by their fit. `buffer` is 5 x 2 T.
+
+    The knots of the derivative lie from `first` to `last`, with the steps in its slope and offset at each.
+    The forward pass finds the interval to which each point is clipped, and the backward pass applies them.
+    """
+    values = series[0]
+    weights = series[1]
+    count = series.shape[1]
+    knot = buffer[0]
+    slope_step = buffer[1]
+    offset_step = buffer[2]
+    lower = buffer[3]
+    upper = buffer[4]
+    largest_weight = 0.0
     for t in range(count):
-        largest = weights[t] if weights[t] > largest else largest
-    floor = _LEAST_WEIGHT * largest if largest > 0 else 1.0
-    first, last = count, count - 1
-    before = 0.0
+        largest_weight = weights[t] if weights[t] > largest_weight else largest_weight
+    least_weight = _LEAST_WEIGHT * largest_weight if largest_weight > 0 else 1.0
+    first = count
+    last = count - 1
+    previous_bound = 0.0
     for t in range(count):
-        weight = weights[t] if weights[t] > floor else floor
+        weight = weights[t] if weights[t] > least_weight else least_weight
         bound = penalty[t] if t < count - 1 else 0.0
 
-        slope, offset = weight, -weight * values[t] - before
+        slope = weight
+        offset = -weight * values[t] - previous_bound
         while first <= last and slope * knot[first] + offset < -bound:
             slope += slope_step[first]
             offset += offset_step[first]
@@ -39,10 +51,13 @@ def solve_into(series: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> Non
         if bound == 0.0:
             # Nothing ties this point to the next, so the rest is a problem of its own.
             upper[t] = lower[t]
-            first, last, before = count, count - 1, 0.0
+            first = count
+            last = count - 1
+            previous_bound = 0.0
             continue
 
-        right_slope, right_offset = weight, -weight * values[t] + before
+        right_slope = weight
+        right_offset = -weight * values[t] + previous_bound
         while first <= last and right_slope * knot[last] + right_offset > bound:
             right_slope -= slope_step[last]
             right_offset -= offset_step[last]
@@ -50,21 +65,26 @@ def solve_into(series: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> Non
         upper[t] = (bound - right_offset) / right_slope
 
         first -= 1
-        knot[first], slope_step[first], offset_step[first] = lower[t], slope, offset + bound
+        knot[first] = lower[t]
+        slope_step[first] = slope
+        offset_step[first] = offset + bound
         last += 1
-        knot[last], slope_step[last], offset_step[last] = upper[t], -right_slope, bound - right_offset
-        before = bound
+        knot[last] = upper[t]
+        slope_step[last] = -right_slope
+        offset_step[last] = bound - right_offset
+        previous_bound = bound
 
     level = lower[count - 1]
     for t in range(count - 1, -1, -1):
         level = lower[t] if lower[t] > level else level
-        values[t] = level = upper[t] if upper[t] < level else level
+        level = upper[t] if upper[t] < level else level
+        values[t] = level
 
 
 @kernel()
-def _solve_rows(rows: np.ndarray, penalty: np.ndarray, work: np.ndarray) -> None:
+def _solve_rows(rows: np.ndarray, penalty: np.ndarray, buffer: np.ndarray) -> None:
     for row in range(len(rows)):
-        solve_into(rows[row], penalty, work)
+        solve_into(rows[row], penalty, buffer)
 
 
 def fused_lasso(values: ArrayLike, penalty: ArrayLike, weights: ArrayLike = 1.0) -> np.ndarray:
@@ -77,14 +97,15 @@ def fused_lasso(values: ArrayLike, penalty: ArrayLike, weights: ArrayLike = 1.0)
     if series.size == 0:
         return series.copy()
     count = series.shape[-1]
-    gaps = np.array(np.broadcast_to(penalty, count - 1), dtype=float)
+    gap_penalties = np.array(np.broadcast_to(penalty, count - 1), dtype=float)
     shape = series.shape if np.ndim(weights) > 1 else (count,)
-    mass = np.array(np.broadcast_to(weights, shape), dtype=float, order="C").reshape(-1, count)
+    point_weights = np.array(np.broadcast_to(weights, shape), dtype=float, order="C").reshape(-1, count)
     if not np.isfinite(series).all():
         raise ValueError("The fused lasso needs finite values.")
-    if not all(np.isfinite(part).all() and (part >= 0).all() for part in (gaps, mass)):
+    if not all(np.isfinite(given).all() and (given >= 0).all() for given in (gap_penalties, point_weights)):
         raise ValueError("The fused lasso needs finite penalties and weights that are not negative.")
     rows = np.empty((series.size // count, 2, count))
-    rows[:, 0], rows[:, 1] = series.reshape(-1, count), mass
-    _solve_rows(rows, gaps, np.empty((5, 2 * count)))
+    rows[:, 0] = series.reshape(-1, count)
+    rows[:, 1] = point_weights
+    _solve_rows(rows, gap_penalties, np.empty((5, 2 * count)))
     return rows[:, 0].reshape(series.shape)

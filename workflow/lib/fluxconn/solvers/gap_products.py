@@ -5,45 +5,65 @@ import numpy as np
 from fluxconn.solvers.compiled import FUSED, aligned, kernel
 from fluxconn.solvers.lanes import DOUBLES, larger, read, write
 
-_COLUMNS = 4
-_DRAWS = 2 * DOUBLES
+# The kernel takes two SIMD vectors of draws by four columns: as many sums as can be under way at once.
+_COLUMNS_AT_ONCE = 4
+_DRAWS_IN_BATCH = 2 * DOUBLES
+# So many values stay in the processor's cache while the pairs stream past.
 _CACHED_VALUES = 64_000
 
 
-def gap_products(values: np.ndarray, against: np.ndarray) -> np.ndarray:
-    """From draws x people, and pairs x columns in the order of `np.triu_indices`, to draws x columns."""
-    (draws, people), columns = values.shape, against.shape[1]
-    filled = np.pad(values, ((0, -draws % _DRAWS), (0, 0))).reshape(-1, _DRAWS, people)
-    groups = aligned((len(filled), people, _DRAWS))
-    groups[:] = filled.swapaxes(1, 2)
-    wide = np.ascontiguousarray(np.pad(against, ((0, 0), (0, -columns % _COLUMNS))), dtype=float)
-    sums = aligned((len(groups), wide.shape[1], _DRAWS))
-    step = 1 + _CACHED_VALUES // (people * _DRAWS)
-    for first in range(0, len(groups), step):
-        _add(groups[first : first + step], wide, sums[first : first + step])
-    return sums.swapaxes(1, 2).reshape(-1, wide.shape[1])[:draws, :columns]
+def gap_products(values: np.ndarray, pair_columns: np.ndarray) -> np.ndarray:
+    """Draws x columns: the sum over pairs (i, j) of |values[draw, i] - values[draw, j]| x the pair's entry.
+
+    values: draws x people.
+    pair_columns: pairs x columns, in the order of `np.triu_indices(people, 1)`.
+    """
+    draws, people = values.shape
+    columns = pair_columns.shape[1]
+    padded_values = np.pad(values, ((0, -draws % _DRAWS_IN_BATCH), (0, 0)))
+    by_batch = padded_values.reshape(-1, _DRAWS_IN_BATCH, people).swapaxes(1, 2)
+    batches = aligned(by_batch.shape)
+    batches[:] = by_batch
+    padded_columns = np.pad(pair_columns, ((0, 0), (0, -columns % _COLUMNS_AT_ONCE)))
+    padded_columns = np.ascontiguousarray(padded_columns, dtype=float)
+    width = padded_columns.shape[1]
+    sums = aligned((len(batches), width, _DRAWS_IN_BATCH))
+    step = 1 + _CACHED_VALUES // (people * _DRAWS_IN_BATCH)
+    for first in range(0, len(batches), step):
+        _add_products(batches[first : first + step], padded_columns, sums[first : first + step])
+    return sums.swapaxes(1, 2).reshape(-1, width)[:draws, :columns]
 
 
 @kernel(FUSED)
-def _add(groups: np.ndarray, against: np.ndarray, sums: np.ndarray) -> None:
-    """Two vectors of draws by four columns, which is as many sums as can be under way at once."""
-    people, start = groups.shape[1], 0
-    for one in range(people - 1):
-        for g in range(len(groups)):
-            low, high = read(groups, (g, one, 0)), read(groups, (g, one, DOUBLES))
-            for c in range(0, against.shape[1], _COLUMNS):
-                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = low - low
-                for other in range(one + 1, people):
-                    a, b = read(groups, (g, other, 0)) - low, read(groups, (g, other, DOUBLES)) - high
-                    a, b, row = (
-                        larger(a, 0 - a),
-                        larger(b, 0 - b),
-                        against[np.uint64(start + other - one - 1)],
-                    )
-                    w0, w1, w2, w3 = row[c], row[c + 1], row[c + 2], row[c + 3]
-                    a0, a1, a2, a3 = a0 + w0 * a, a1 + w1 * a, a2 + w2 * a, a3 + w3 * a
-                    b0, b1, b2, b3 = b0 + w0 * b, b1 + w1 * b, b2 + w2 * b, b3 + w3 * b
-                for place, own in enumerate((a0, b0, a1, b1, a2, b2, a3, b3)):
-                    here = g, c + place // 2, place % 2 * DOUBLES
-                    write(sums, here, read(sums, here) + own)
-        start += people - one - 1
+def _add_products(batches: np.ndarray, pair_columns: np.ndarray, sums: np.ndarray) -> None:
+    """batches: batches x people x draws. sums: batches x columns x draws.
+
+    `low` and `high` are the two halves of a batch's draws. Their eight sums are spelled out, so that each
+    stays in a register.
+    """
+    people = batches.shape[1]
+    first_pair = 0
+    for person in range(people - 1):
+        for batch in range(len(batches)):
+            low_values = read(batches, (batch, person, 0))
+            high_values = read(batches, (batch, person, DOUBLES))
+            for column in range(0, pair_columns.shape[1], _COLUMNS_AT_ONCE):
+                low0 = low1 = low2 = low3 = high0 = high1 = high2 = high3 = low_values - low_values
+                for other in range(person + 1, people):
+                    low = read(batches, (batch, other, 0)) - low_values
+                    high = read(batches, (batch, other, DOUBLES)) - high_values
+                    low = larger(low, 0 - low)
+                    high = larger(high, 0 - high)
+                    entries = pair_columns[np.uint64(first_pair + other - person - 1)]
+                    low0 += entries[column] * low
+                    low1 += entries[column + 1] * low
+                    low2 += entries[column + 2] * low
+                    low3 += entries[column + 3] * low
+                    high0 += entries[column] * high
+                    high1 += entries[column + 1] * high
+                    high2 += entries[column + 2] * high
+                    high3 += entries[column + 3] * high
+                for place, total in enumerate((low0, high0, low1, high1, low2, high2, low3, high3)):
+                    cell = batch, column + place // 2, place % 2 * DOUBLES
+                    write(sums, cell, read(sums, cell) + total)
+        first_pair += people - person - 1

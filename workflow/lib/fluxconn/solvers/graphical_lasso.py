@@ -19,6 +19,8 @@ RIDGE = 0.01
 """Added to the diagonal by `lowest_bic`. Without it a singular matrix may have no refit."""
 
 _MOST_SWEEPS = 1000
+# On the scale of a correlation. BIC only ranks graphs, so their fits need not be exact.
+_BIC_TOLERANCE = 1e-3
 
 
 class Graph(NamedTuple):
@@ -57,15 +59,16 @@ def lowest_bic(sample: np.ndarray, frames: int, penalties: Iterable[float]) -> G
     correlation = sample / scale
     np.fill_diagonal(correlation, 1 + RIDGE)
     graphs: list[Graph] = []
-    before = None
-    for _, slopes in _path(correlation, penalties, 1e-3):
+    previous_support = None
+    for _, slopes in _path(correlation, penalties, _BIC_TOLERANCE):
         support = (slopes != 0) | (slopes.T != 0)
         if graphs and 2 * support.sum(axis=1).max() > frames:
             break
-        if before is not None and np.array_equal(support, before):
+        if previous_support is not None and np.array_equal(support, previous_support):
             continue
-        before, edges = support, int(support.sum()) // 2
-        fitted = refit(correlation, support, 1e-3)
+        previous_support = support
+        edges = int(support.sum()) // 2
+        fitted = refit(correlation, support, _BIC_TOLERANCE)
         deviance = frames * (np.linalg.slogdet(fitted)[1] + np.log(variances).sum() + size)
         graphs.append(Graph(fitted * scale, edges, deviance + np.log(frames) * (edges + 2 * size)))
     return min(graphs, key=lambda graph: graph.bic)
@@ -76,12 +79,16 @@ def _path(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """W, and in row j the slopes of variable j on the others. The next step overwrites them."""
     sample = np.ascontiguousarray(sample, dtype=float)
-    fitted, slopes, before = np.diag(sample.diagonal()), np.zeros_like(sample), largest_penalty(sample)
+    fitted = np.diag(sample.diagonal())
+    slopes = np.zeros_like(sample)
+    previous_penalty = largest_penalty(sample)
     for penalty in penalties:
-        if penalty < before:
-            fitted = sample + penalty / before * (fitted - sample)
-            _descend(sample, penalty, fitted, slopes, tolerance * min(1, 10 * penalty), np.empty(len(sample)))
-            before = penalty
+        if penalty < previous_penalty:
+            fitted = sample + penalty / previous_penalty * (fitted - sample)
+            # Under a penalty of 0.1, the tolerance shrinks with it.
+            step_tolerance = tolerance * min(1, 10 * penalty)
+            _descend(sample, penalty, fitted, slopes, step_tolerance, np.empty(len(sample)))
+            previous_penalty = penalty
         yield fitted, slopes
 
 
@@ -94,6 +101,7 @@ def _descend(
     tolerance: float,
     column: np.ndarray,
 ) -> None:
+    """Update `fitted` and `slopes` in place: a lasso for each column, by coordinate descent."""
     size = len(sample)
     for _ in range(_MOST_SWEEPS):
         moved = False
@@ -102,13 +110,16 @@ def _descend(
             for _ in range(_MOST_SWEEPS):
                 stepped = False
                 for k in range(size):
-                    free = sample[j, k] - column[k] + fitted[k, k] * slopes[j, k]
-                    if k == j or (slopes[j, k] == 0 and abs(free) <= penalty):
+                    unpenalised = sample[j, k] - column[k] + fitted[k, k] * slopes[j, k]
+                    if k == j or (slopes[j, k] == 0 and abs(unpenalised) <= penalty):
                         continue
                     value = (
-                        (free - math.copysign(penalty, free)) / fitted[k, k] if abs(free) > penalty else 0.0
+                        (unpenalised - math.copysign(penalty, unpenalised)) / fitted[k, k]
+                        if abs(unpenalised) > penalty
+                        else 0.0
                     )
-                    step, slopes[j, k] = value - slopes[j, k], value
+                    step = value - slopes[j, k]
+                    slopes[j, k] = value
                     stepped |= abs(step) >= tolerance
                     for i in range(size):
                         column[i] += step * fitted[k, i]
@@ -120,8 +131,12 @@ def _descend(
 
 
 def refit(sample: np.ndarray, support: np.ndarray, tolerance: float) -> np.ndarray:
-    """The likeliest covariance whose inverse is zero off the `support`. `sample` is positive definite."""
-    size, fitted = len(sample), sample.copy()
+    """The likeliest covariance whose inverse is zero off the `support`.
+
+    sample: a positive definite regions x regions. support: flags of the same shape.
+    """
+    size = len(sample)
+    fitted = sample.copy()
     _refit(sample, support, tolerance, fitted, np.empty((size + 3, size)), np.empty(size, int))
     return fitted
 
@@ -132,26 +147,30 @@ def _refit(
     support: np.ndarray,
     tolerance: float,
     fitted: np.ndarray,
-    room: np.ndarray,
-    near: np.ndarray,
+    buffer: np.ndarray,
+    neighbours: np.ndarray,
 ) -> None:
     size = len(sample)
-    solved, slopes, column = room[size], room[size + 1], room[size + 2]
+    solved = buffer[size]
+    slopes = buffer[size + 1]
+    column = buffer[size + 2]
     for _ in range(_MOST_SWEEPS):
         moved = False
         for j in range(size):
+            # With a literal 0, numba would compile the solver twice: for that, and for any number.
             degree = size - size
             for k in range(size):
-                near[degree], slopes[k] = k, 0
+                neighbours[degree] = k
+                slopes[k] = 0
                 degree += support[j, k] and k != j
             # Regress j on its neighbours.
             for a in range(degree):
-                solved[a] = sample[j, near[a]]
+                solved[a] = sample[j, neighbours[a]]
                 for b in range(a + 1):
-                    room[a, b] = fitted[near[a], near[b]]
-            if solve_positive(room, solved, degree):
+                    buffer[a, b] = fitted[neighbours[a], neighbours[b]]
+            if solve_positive(buffer, solved, degree):
                 for a in range(degree):
-                    slopes[near[a]] = solved[a]
+                    slopes[neighbours[a]] = solved[a]
                 _combine(fitted, slopes, column)
                 moved |= _replace(fitted, j, column, tolerance)
         if not moved:
@@ -160,6 +179,7 @@ def _refit(
 
 @part(True)
 def _combine(fitted: np.ndarray, slopes: np.ndarray, column: np.ndarray) -> None:
+    """column = slopes @ fitted, skipping the slopes that are 0."""
     for i in range(len(slopes)):
         column[i] = 0
     for k in range(len(slopes)):
@@ -171,7 +191,8 @@ def _combine(fitted: np.ndarray, slopes: np.ndarray, column: np.ndarray) -> None
 @part(True)
 def _replace(fitted: np.ndarray, j: int, column: np.ndarray, tolerance: float) -> bool:
     """Set row and column j, but for the diagonal, and say whether any entry moved by the tolerance."""
-    moved, column[j] = False, fitted[j, j]
+    moved = False
+    column[j] = fitted[j, j]
     for i in range(len(column)):
         moved |= abs(column[i] - fitted[j, i]) >= tolerance
         fitted[j, i] = fitted[i, j] = column[i]

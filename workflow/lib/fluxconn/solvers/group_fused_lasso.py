@@ -9,15 +9,22 @@ The solver keeps a working set of jumps. On that set it runs projected Newton on
 import numpy as np
 from numpy.typing import ArrayLike
 
+# How far, relatively, the optimality conditions may be missed.
 _TOLERANCE = 1e-7
+# `candidate_jumps` lowers the penalty by this factor, which adds few jumps at a time. It gives up at this
+# share of the largest penalty, below which a series with no noise has no more jumps.
 _PATH_STEP = 0.8
 _PATH_END = 1e-3
+_MOST_NEWTON_STEPS = 500
+_MOST_HALVINGS = 60
+# Armijo's rule: a step must gain this share of what its gradient promises.
+_SUFFICIENT_DECREASE = 1e-4
 
 
 def gap_weights(count: int) -> np.ndarray:
     """Penalty factors (count - 1,) that make each gap equally prone to noise (Bleakley and Vert 2011)."""
-    before = np.arange(1, count)
-    return np.sqrt(before * (count - before) / count)
+    points_before = np.arange(1, count)
+    return np.sqrt(points_before * (count - points_before) / count)
 
 
 def largest_penalty(values: np.ndarray, weights: ArrayLike = 1.0) -> float:
@@ -33,7 +40,8 @@ def group_fused_lasso(values: ArrayLike, penalty: ArrayLike) -> np.ndarray:
     if not (np.isfinite(gaps).all() and (gaps > 0).all()):
         raise ValueError("The group fused lasso needs positive, finite penalties.")
     centre = series.mean(axis=0)
-    return np.repeat(*_solve(_running_sums(series - centre), gaps, np.zeros(len(gaps))), axis=0) + centre
+    levels, sizes = _solve(_running_sums(series - centre), gaps, np.zeros(len(gaps)))
+    return np.repeat(levels, sizes, axis=0) + centre
 
 
 def objective(values: np.ndarray, fit: np.ndarray, penalty: ArrayLike) -> float:
@@ -53,12 +61,13 @@ def candidate_jumps(values: ArrayLike, count: int) -> np.ndarray:
         return np.empty(0, dtype=int)
     series = _fewest_columns(series - series.mean(axis=0))
     weights = gap_weights(len(series))
-    top = largest_penalty(series, weights)
-    sums, multipliers = _running_sums(series), np.zeros(len(weights))
+    largest = largest_penalty(series, weights)
+    sums = _running_sums(series)
+    multipliers = np.zeros(len(weights))
     share = 1.0
     while np.count_nonzero(multipliers) < count and share > _PATH_END:
         share *= _PATH_STEP
-        _solve(sums, share * top * weights, multipliers)
+        _solve(sums, share * largest * weights, multipliers)
     return np.flatnonzero(multipliers) + 1
 
 
@@ -87,25 +96,26 @@ def _solve(sums: np.ndarray, penalty: np.ndarray, multipliers: np.ndarray) -> tu
 
     `multipliers` (T - 1,), positive at the jumps, is a warm start and is updated.
     """
-    working, count = np.flatnonzero(multipliers), len(sums) - 1
+    working = np.flatnonzero(multipliers)
+    count = len(sums) - 1
     for _ in range(10 * count):
         bounds = np.concatenate([[0], working + 1, [count]])
         sizes = np.diff(bounds)
-        reached = sums[bounds]
-        levels = np.diff(reached, axis=0) / sizes[:, None]
+        sums_at_bounds = sums[bounds]
+        levels = np.diff(sums_at_bounds, axis=0) / sizes[:, None]
         if len(working):
             steps = np.diff(levels, axis=0)
             multipliers[working], inverse = _newton(
                 steps @ steps.T, sizes, penalty[working], multipliers[working]
             )
-            reached[1:-1] += inverse @ steps
-            levels = np.diff(reached, axis=0) / sizes[:, None]
+            sums_at_bounds[1:-1] += inverse @ steps
+            levels = np.diff(sums_at_bounds, axis=0) / sizes[:, None]
 
         # The fit's running sum is a straight line between its values at the bounds.
         segment = np.repeat(np.arange(len(sizes)), sizes)[1:]
         dual = levels[segment]
         dual *= (np.arange(1.0, count) - bounds[segment])[:, None]
-        dual += reached[segment]
+        dual += sums_at_bounds[segment]
         dual -= sums[1:-1]
         excess = np.sqrt(np.einsum("ij,ij->i", dual, dual)) / penalty - 1
         excess[working] = 0
@@ -120,37 +130,44 @@ def _solve(sums: np.ndarray, penalty: np.ndarray, multipliers: np.ndarray) -> tu
 def _newton(
     gram: np.ndarray, sizes: np.ndarray, penalty: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Minimise tr((G + diag z)^-1 gram) + penalty**2 . z over z >= 0; return z and that inverse.
+    """Minimise tr((G + diag z)^-1 gram) + penalty**2 . z over the multipliers z >= 0.
 
-    G is D diag(1 / sizes) D', for the difference matrix D over the segments.
+    G is D diag(1 / sizes) D', for the difference matrix D over the segments. Returns z and that inverse.
     """
-    share = 1 / sizes
-    coupling = np.diag(share[:-1] + share[1:]) - np.diag(share[1:-1], 1) - np.diag(share[1:-1], -1)
-    squared = penalty**2
-    z = start
-    inverse = np.linalg.inv(coupling + np.diag(z))
-    for _ in range(500):
-        pulled = inverse @ gram
-        products = pulled @ inverse
-        gradient = squared - np.diag(products)
-        if np.max(np.where(z > 0, np.abs(gradient), -gradient) / squared) < _TOLERANCE:
+    inverse_sizes = 1 / sizes
+    coupling = (
+        np.diag(inverse_sizes[:-1] + inverse_sizes[1:])
+        - np.diag(inverse_sizes[1:-1], 1)
+        - np.diag(inverse_sizes[1:-1], -1)
+    )
+    squared_penalty = penalty**2
+    multipliers = start
+    inverse = np.linalg.inv(coupling + np.diag(multipliers))
+    for _ in range(_MOST_NEWTON_STEPS):
+        inverse_gram = inverse @ gram
+        products = inverse_gram @ inverse
+        gradient = squared_penalty - np.diag(products)
+        if np.max(np.where(multipliers > 0, np.abs(gradient), -gradient) / squared_penalty) < _TOLERANCE:
             break
         hessian = 2 * products * inverse
-        curvature = np.maximum(np.diag(hessian), 1e-12 * squared * np.diag(inverse))
+        curvature = np.maximum(np.diag(hessian), 1e-12 * squared_penalty * np.diag(inverse))
         # A multiplier that its own gradient would carry past zero is moved alone.
-        free = z * curvature > gradient
+        free = multipliers * curvature > gradient
         step = -gradient / curvature
         block = hessian[np.ix_(free, free)] + np.diag(1e-10 * curvature[free])
         step[free] = -np.linalg.solve(block, gradient[free])
-        for _ in range(60):
-            trial = np.maximum(z + step, 0)
+        for _ in range(_MOST_HALVINGS):
+            trial = np.maximum(multipliers + step, 0)
             trial_inverse = np.linalg.inv(coupling + np.diag(trial))
             # The change in cost, by the resolvent identity: a difference of two costs would round to zero.
-            change = (trial - z) @ (squared - np.einsum("ij,ij->i", pulled, trial_inverse))
-            if change < 1e-4 * min(gradient @ (trial - z), 0):
+            change = (trial - multipliers) @ (
+                squared_penalty - np.einsum("ij,ij->i", inverse_gram, trial_inverse)
+            )
+            if change < _SUFFICIENT_DECREASE * min(gradient @ (trial - multipliers), 0):
                 break
             step /= 2
         else:
             break
-        z, inverse = trial, trial_inverse
-    return z, inverse
+        multipliers = trial
+        inverse = trial_inverse
+    return multipliers, inverse

@@ -20,10 +20,19 @@ from fluxconn.solvers.quadratic_lasso import quadratic_lasso
 RIDGE = 1e-3
 """RIDGE |coefficients|^2 / 2 is added to the objective, so that it has a minimum even under separation."""
 
+# A fit ends when no coefficient moves by this much, in log odds: far less than any standard error.
 _TOLERANCE = 5e-4
 _MOST_STEPS = 100
+# The Hessian is estimated from this many rows for each coefficient, and again after so many steps.
+# After so many estimates in one fit, all rows are used. These set only the speed.
 _ROWS_PER_COEFFICIENT = 150
-_PATIENCE = 4
+_STEPS_PER_HESSIAN = 4
+_SAMPLED_HESSIANS = 3
+# A path has passed its best lambda when the held-out log-likelihood lies this far below its best, at a
+# lambda this many times smaller. That is checked after every few lambdas, which share a pass over the data.
+_CLEAR_DROP = 5
+_CLEAR_LAMBDA_RATIO = 3
+_LAMBDAS_PER_CHECK = 4
 
 # Yields coefficients and weights, and is sent their loss and gradient.
 _Job = Generator[tuple[np.ndarray, np.ndarray | None], tuple[float, np.ndarray], None]
@@ -52,8 +61,7 @@ def fit_paths(
 ) -> Paths:
     """For each row of `factors` (paths x columns), fit the penalties lambda x factors, with lambda falling.
 
-    With `held_out` data, a path stops once their likelihood has clearly turned: it lies 5 below its best,
-    at a third of the best lambda or less.
+    With `held_out` data, a path stops once their likelihood has clearly passed its best.
     """
     coefficients = np.full((len(factors), len(lambdas), data.width), np.nan)
     likelihood = np.full(coefficients.shape[:2], np.nan)
@@ -62,15 +70,17 @@ def fit_paths(
     descents = [_Descent(data, start, hessian) for _ in factors]
 
     def follow(path: int) -> _Job:
-        for first in range(0, len(lambdas), _PATIENCE):
-            done = slice(first, min(first + _PATIENCE, len(lambdas)))
-            for step in range(done.start, done.stop):
+        for first in range(0, len(lambdas), _LAMBDAS_PER_CHECK):
+            batch = slice(first, min(first + _LAMBDAS_PER_CHECK, len(lambdas)))
+            for step in range(batch.start, batch.stop):
                 penalty = np.append(0.0, lambdas[step] * factors[path])
                 yield from descents[path].minimise(penalty, coefficients[path, step])
             if held_out is not None:
-                likelihood[path, done] = -held_out.evaluate(coefficients[path, done], gradient=False)[0]
-                best, last = np.nanargmax(likelihood[path]), done.stop - 1
-                if likelihood[path, last] < likelihood[path, best] - 5 and 3 * lambdas[last] <= lambdas[best]:
+                likelihood[path, batch] = -held_out.evaluate(coefficients[path, batch], gradient=False)[0]
+                best = np.nanargmax(likelihood[path])
+                last = batch.stop - 1
+                has_dropped = likelihood[path, last] < likelihood[path, best] - _CLEAR_DROP
+                if has_dropped and _CLEAR_LAMBDA_RATIO * lambdas[last] <= lambdas[best]:
                     return
 
     _run(data, map(follow, range(len(factors))))
@@ -86,16 +96,16 @@ def fit_weighted(
     """
     start = null_model(data) if start is None else start
     hessian = _fresh_hessian(data, start, None)
-    each = [None] if weights is None else list(weights)
-    coefficients = np.empty((len(each), data.width))
+    weightings = [None] if weights is None else list(weights)
+    coefficients = np.empty((len(weightings), data.width))
     converged = []
 
     def fit(number: int) -> _Job:
-        descent = _Descent(data, start, hessian, each[number])
+        descent = _Descent(data, start, hessian, weightings[number])
         yield from descent.minimise(np.append(0.0, penalty), coefficients[number])
         converged.append(descent.converged)
 
-    _run(data, map(fit, range(len(each))))
+    _run(data, map(fit, range(len(weightings))))
     return coefficients, all(converged)
 
 
@@ -120,7 +130,8 @@ def _run(data: BinaryData, jobs: Iterable[_Job]) -> None:
     while running:
         points, weights = zip(*(request for _, request in running), strict=True)
         losses, gradients = data.evaluate(np.array(points), None if weights[0] is None else np.array(weights))
-        answered, running = running, []
+        answered = running
+        running = []
         for (job, _), loss, gradient in zip(answered, losses, gradients, strict=True):
             try:
                 running.append((job, job.send((loss, gradient))))
@@ -134,16 +145,21 @@ class _Descent:
     def __init__(
         self, data: BinaryData, start: np.ndarray, hessian: np.ndarray, weights: np.ndarray | None = None
     ) -> None:
-        self.data, self.weights = data, weights
-        self.point, self.hessian = start, hessian.copy()
-        self.loss, self.gradient = np.nan, np.empty(0)
+        self.data = data
+        self.weights = weights
+        self.point = start
+        self.hessian = hessian.copy()
+        self.loss = np.nan
+        self.gradient = np.empty(0)
         self.converged = True
 
     def minimise(self, penalty: np.ndarray, out: np.ndarray) -> _Job:
+        """Descend to the minimum under this penalty for each coefficient, and put it in `out`."""
         if np.isnan(self.loss):
             self.loss, self.gradient = yield from self._evaluate(self.point)
+        # The loss is summed in single precision, so a rise this small may be rounding.
         rounding = 1e-4 + 1e-7 * self.data.rows
-        stale = refreshed = 0
+        steps_on_hessian = hessians_drawn = 0
         for _ in range(_MOST_STEPS):
             out[:] = quadratic_lasso(self.hessian, self.gradient, self.point, penalty, _TOLERANCE)
             step = out - self.point
@@ -157,13 +173,18 @@ class _Descent:
                 if loss + penalty @ np.abs(point) <= objective + rounding:
                     break
                 step /= 3
-                stale = _PATIENCE
+                steps_on_hessian = _STEPS_PER_HESSIAN
             _bfgs(self.hessian, step, gradient - self.gradient)
-            self.point, self.loss, self.gradient = point, loss, gradient
-            stale += 1
-            if stale >= _PATIENCE:
-                self.hessian = _fresh_hessian(self.data, point, self.weights, exact=refreshed >= 3)
-                stale, refreshed = 0, refreshed + 1
+            self.point = point
+            self.loss = loss
+            self.gradient = gradient
+            steps_on_hessian += 1
+            if steps_on_hessian >= _STEPS_PER_HESSIAN:
+                self.hessian = _fresh_hessian(
+                    self.data, point, self.weights, exact=hessians_drawn >= _SAMPLED_HESSIANS
+                )
+                steps_on_hessian = 0
+                hessians_drawn = hessians_drawn + 1
         out[:] = self.point
         self.converged = False
 
@@ -177,16 +198,19 @@ class _Descent:
 def _bfgs(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
     """Update in place, so that hessian @ step = change; but not by a leap, which may be rounding."""
     expected = hessian @ step
-    modelled, observed = step @ expected, step @ change
+    modelled = step @ expected
+    observed = step @ change
     if 0.1 * modelled < observed < 10 * modelled:
-        _exchange(hessian, change, observed, expected, modelled)
+        _rank_two_update(hessian, change, observed, expected, modelled)
 
 
 @kernel(True)
-def _exchange(
+def _rank_two_update(
     hessian: np.ndarray, new: np.ndarray, observed: float, old: np.ndarray, modelled: float
 ) -> None:
+    """hessian += outer(new, new) / observed - outer(old, old) / modelled."""
     for j in range(len(new)):
-        gained, lost = new[j] / observed, old[j] / modelled
+        gained = new[j] / observed
+        lost = old[j] / modelled
         for k in range(len(new)):
             hessian[j, k] += gained * new[k] - lost * old[k]

@@ -10,6 +10,10 @@ import numpy as np
 from fluxconn.solvers.cholesky import solve_positive
 from fluxconn.solvers.compiled import kernel, part
 
+# A fit has converged when a Newton step promises less than this rise in the log posterior.
+_LEAST_GAIN = 1e-9
+_SHORTEST_STEP = 1e-9
+
 
 def log_probabilities(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """Log class probabilities (rows, classes) for `design` (rows, columns)."""
@@ -26,15 +30,18 @@ def improve(
 
     `counts` is (rows, classes), and `ridge` (columns,) holds the positive prior precisions.
     """
-    design, counts = (np.require(own, float, ["C", "W"]) for own in (design, counts))
-    logs, room = log_probabilities(design, coefficients), room_for(coefficients)
+    design = np.require(design, float, ["C", "W"])
+    counts = np.require(counts, float, ["C", "W"])
+    logs = log_probabilities(design, coefficients)
+    buffer = newton_buffer(coefficients)
     for _ in range(steps):
-        if not climb(design, counts[None], coefficients[None], ridge, logs[None], room):
+        if not climb(design, counts[None], coefficients[None], ridge, logs[None], buffer):
             break
     return logs
 
 
-def room_for(coefficients: np.ndarray) -> np.ndarray:
+def newton_buffer(coefficients: np.ndarray) -> np.ndarray:
+    """What `climb` works in, for one fit's coefficients: a Hessian, and three more rows."""
     return np.empty((coefficients.size + 3, coefficients.size))
 
 
@@ -45,29 +52,31 @@ def climb(
     coefficients: np.ndarray,
     ridge: np.ndarray,
     logs: np.ndarray,
-    room: np.ndarray,
+    buffer: np.ndarray,
 ) -> bool:
     """One step of `improve` for each of several fits, which lie along the first axis. False if none moved.
 
     `logs` are the fits' log probabilities, and are kept up to date.
     """
-    size, moved = room.shape[1], False
-    step, gradient = room[size], room[size + 1]
+    size = buffer.shape[1]
+    moved = False
+    step = buffer[size]
+    gradient = buffer[size + 1]
     for fit in range(len(counts)):
-        _derivatives(design, counts[fit], coefficients[fit], ridge, logs[fit], room)
-        if not solve_positive(room, step, size):
+        _derivatives(design, counts[fit], coefficients[fit], ridge, logs[fit], buffer)
+        if not solve_positive(buffer, step, size):
             continue
-        expected = 0.0
+        expected_gain = 0.0
         for a in range(size):
-            expected += gradient[a] * step[a]
-        if expected < 1e-9:
+            expected_gain += gradient[a] * step[a]
+        if expected_gain < _LEAST_GAIN:
             continue
         # Where a step loses, go back by half of it, and then by half of the rest.
-        taken = 1.0
-        gain = _move(design, counts[fit], coefficients[fit], ridge, logs[fit], step, taken)
-        while gain < 0 and taken > 1e-9:
-            taken /= 2
-            gain += _move(design, counts[fit], coefficients[fit], ridge, logs[fit], step, -taken)
+        step_length = 1.0
+        gain = _move(design, counts[fit], coefficients[fit], ridge, logs[fit], step, step_length)
+        while gain < 0 and step_length > _SHORTEST_STEP:
+            step_length /= 2
+            gain += _move(design, counts[fit], coefficients[fit], ridge, logs[fit], step, -step_length)
         moved |= gain >= 0
     return moved
 
@@ -79,31 +88,35 @@ def _derivatives(
     coefficients: np.ndarray,
     ridge: np.ndarray,
     logs: np.ndarray,
-    room: np.ndarray,
+    buffer: np.ndarray,
 ) -> None:
-    """Minus the Hessian's lower triangle into the top of `room`, and the gradient into the next two rows."""
-    (classes, columns), size = coefficients.shape, room.shape[1]
+    """Fill `buffer`: minus the Hessian's lower triangle at the top, and the gradient in the next two rows."""
+    classes, columns = coefficients.shape
+    size = buffer.shape[1]
     for a in range(size):
         for b in range(a + 1):
-            room[a, b] = 0.0
-        room[a, a] = ridge[a % columns]
-        room[size, a] = -room[a, a] * coefficients[a // columns, a % columns]
+            buffer[a, b] = 0.0
+        buffer[a, a] = ridge[a % columns]
+        buffer[size, a] = -buffer[a, a] * coefficients[a // columns, a % columns]
     for row in range(len(design)):
         total = 0.0
-        for h in range(classes + 1):
-            total += counts[row, h]
-        for h in range(classes):
-            chance, first = math.exp(logs[row, h]), h * columns
+        for category in range(classes + 1):
+            total += counts[row, category]
+        for category in range(classes):
+            probability = math.exp(logs[row, category])
+            first = category * columns
             for j in range(columns):
-                a, value = first + j, design[row, j]
-                room[size, a] += (counts[row, h] - total * chance) * value
-                room[size + 2, a], weight = chance * value, total * chance * value
+                a = first + j
+                value = design[row, j]
+                buffer[size, a] += (counts[row, category] - total * probability) * value
+                buffer[size + 2, a] = probability * value
+                weight = total * probability * value
                 for b in range(first):
-                    room[a, b] -= weight * room[size + 2, b]
+                    buffer[a, b] -= weight * buffer[size + 2, b]
                 for k in range(j + 1):
-                    room[a, first + k] += weight * (1 - chance) * design[row, k]
+                    buffer[a, first + k] += weight * (1 - probability) * design[row, k]
     for a in range(size):
-        room[size + 1, a] = room[size, a]
+        buffer[size + 1, a] = buffer[size, a]
 
 
 @part()
@@ -117,24 +130,28 @@ def _move(
     length: float,
 ) -> float:
     """Add `length` x `step` to the coefficients. Returns the rise in the log posterior."""
-    (classes, columns), gain = coefficients.shape, 0.0
+    classes, columns = coefficients.shape
+    gain = 0.0
     for a in range(classes * columns):
-        h, j, change = a // columns, a % columns, length * step[a]
-        gain -= ridge[j] * change * (coefficients[h, j] + change / 2)
-        coefficients[h, j] += change
+        category = a // columns
+        j = a % columns
+        change = length * step[a]
+        gain -= ridge[j] * change * (coefficients[category, j] + change / 2)
+        coefficients[category, j] += change
     for row in range(len(design)):
-        top = total = before = 0.0
-        for h in range(classes + 1):
+        top_logit = total = likelihood_lost = 0.0
+        for category in range(classes + 1):
             logit = 0.0
-            for j in range(columns if h < classes else 0):
-                logit += design[row, j] * coefficients[h, j]
-            before += counts[row, h] * logs[row, h]
-            logs[row, h], top = logit, logit if logit > top else top
-        for h in range(classes + 1):
-            total += math.exp(logs[row, h] - top)
-        shift = top + math.log(total)
-        for h in range(classes + 1):
-            logs[row, h] -= shift
-            before -= counts[row, h] * logs[row, h]
-        gain -= before
+            for j in range(columns if category < classes else 0):
+                logit += design[row, j] * coefficients[category, j]
+            likelihood_lost += counts[row, category] * logs[row, category]
+            logs[row, category] = logit
+            top_logit = logit if logit > top_logit else top_logit
+        for category in range(classes + 1):
+            total += math.exp(logs[row, category] - top_logit)
+        shift = top_logit + math.log(total)
+        for category in range(classes + 1):
+            logs[row, category] -= shift
+            likelihood_lost -= counts[row, category] * logs[row, category]
+        gain -= likelihood_lost
     return gain

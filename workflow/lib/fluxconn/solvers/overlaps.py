@@ -8,23 +8,28 @@ from numba.extending import intrinsic
 
 from fluxconn.solvers.compiled import kernel
 
+# So many sets stay in the cache while the others pass.
 _TILE = 64
+# Rows are padded to a multiple of this, so that the inner loop is whole SIMD vectors.
+_ROW_BYTES = 256
 
 
 def overlaps(members: np.ndarray) -> np.ndarray:
     """From sets x flags to sets x sets."""
     packed = np.packbits(members, axis=1)
-    words = np.ascontiguousarray(np.pad(packed, ((0, 0), (0, -packed.shape[1] % 256)))).view(np.uint64)
+    padded = np.pad(packed, ((0, 0), (0, -packed.shape[1] % _ROW_BYTES)))
+    words = np.ascontiguousarray(padded).view(np.uint64)
     counts = np.empty((len(words), len(words)))
     _count(words, counts)
     return counts
 
 
-def _ones(typing_context: Any, word: Any) -> Any:
+def _population_count(typing_context: Any, word: Any) -> Any:
+    """The processor's instruction that counts a word's set bits."""
     return types.uint64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
-_count_ones: Any = intrinsic(_ones)
+_count_ones: Any = intrinsic(_population_count)
 
 
 @kernel()

@@ -20,7 +20,11 @@ from fluxconn.core.startup import DEFERRED
 
 DEFERRED.update(["scipy.optimize", "scipy.special"])
 
+# The step of the central differences in a task's variance parameter, which is on a log scale.
 _STEP = 1e-3
+# That parameter's upper bound, and the value below which the variance counts as zero.
+_LARGEST_PARAMETER = 30
+_ZERO_PARAMETER = 1e-7
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,10 @@ class Slopes:
 
 
 def pair_means(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """From scans x scans, with each person's `counts` scans together, to people x people with a zero
-    diagonal. Here and below, a matrix that is alike for a person's scans may come as people x people.
+    """People x people: the mean over each two people's scans, with a zero diagonal.
+
+    matrix: scans x scans, with each person's `counts` scans together. Here and below, a matrix that is
+        alike for all of a person's scans may come as people x people.
     """
     if len(matrix) == len(counts):
         return matrix * ~np.eye(len(counts), dtype=bool)
@@ -56,11 +62,12 @@ def _deviations(column: np.ndarray, means: np.ndarray, counts: np.ndarray) -> np
         return None
     deviations = means.repeat(counts, axis=1).repeat(counts, axis=0)
     np.subtract(column, deviations, out=deviations)
-    _clear_own(deviations, counts)
-    return deviations if max(deviations.max(), -deviations.min()) > 1e-13 * np.abs(means).max() else None
+    _zero_within_people(deviations, counts)
+    is_rounding = max(deviations.max(), -deviations.min()) <= 1e-13 * np.abs(means).max()
+    return None if is_rounding else deviations
 
 
-def _clear_own(matrix: np.ndarray, counts: np.ndarray) -> None:
+def _zero_within_people(matrix: np.ndarray, counts: np.ndarray) -> None:
     for stop, count in zip(np.cumsum(counts), counts, strict=True):
         matrix[stop - count : stop, stop - count : stop] = 0
 
@@ -82,14 +89,17 @@ def centred_parts(
 
     Both are free of the scans' effects, or else of the overall mean.
     """
-    means, apart = pair_means(column, counts), ~np.eye(len(counts), dtype=bool)
-    between = without_person_effects(means) if scan_effects else (means - means[apart].mean()) * apart
+    means = pair_means(column, counts)
+    off_diagonal = ~np.eye(len(counts), dtype=bool)
+    between = (
+        without_person_effects(means) if scan_effects else (means - means[off_diagonal].mean()) * off_diagonal
+    )
     within = _deviations(column, means, counts)
     if scan_effects and within is not None:
         effects = within.sum(axis=1) / (len(within) - counts.repeat(counts))
         within -= effects
         within -= effects[:, None]
-        _clear_own(within, counts)
+        _zero_within_people(within, counts)
     return between, within
 
 
@@ -101,20 +111,27 @@ class PairTask:
     """
 
     def __init__(self, columns: Iterable[np.ndarray], counts: np.ndarray) -> None:
-        others = counts.sum() - counts.repeat(counts)
-        means, deviations, scan_parts, totals = [], {}, [], []
+        # For each scan, the number of scans of other people that it is paired with.
+        partners = counts.sum() - counts.repeat(counts)
+        means = []
+        deviations = {}
+        scan_parts = []
+        totals = []
         for position, column in enumerate(columns):
             block = pair_means(column, counts)
-            scan_parts.append(np.zeros(len(others)))
-            if (deviation := _deviations(column, block, counts)) is not None:
+            scan_parts.append(np.zeros(len(partners)))
+            deviation = _deviations(column, block, counts)
+            if deviation is not None:
                 deviations[position] = deviation
-                scan_parts[-1] = deviation.sum(axis=1) / np.sqrt(others)
-            level = counts @ block @ counts / others.sum()
+                scan_parts[-1] = deviation.sum(axis=1) / np.sqrt(partners)
+            level = counts @ block @ counts / partners.sum()
             totals.append(block - level + level * np.eye(len(counts)))
             # Person effects are in the model, so taking them off early only guards the precision.
             means.append(without_person_effects(block))
         self.slopes = len(means) - 1
-        self.scans, self.rows = len(others), int(others.sum()) // 2
+        self.scans = len(partners)
+        self.rows = int(partners.sum()) // 2
+        # The most rows that one pair of people has.
         self.most_rows = int(np.prod(np.sort(counts)[-2:]))
 
         within = np.zeros((len(means), len(means)))
@@ -125,6 +142,7 @@ class PairTask:
         flat = np.array(totals).reshape(len(means), -1)
         self.plain_products = within + (flat * np.outer(counts, counts).ravel()) @ flat.T / 2
 
+        # People with the same number of scans form a group, and the sums are kept by pair of groups.
         levels, self._group, self._sizes = np.unique(counts, return_inverse=True, return_counts=True)
         members = [np.flatnonzero(self._group == group) for group in range(len(levels))]
         stacked = np.array(means)
@@ -138,7 +156,8 @@ class PairTask:
 
     def reduced(self, ratio: float) -> tuple[np.ndarray, float]:
         """The columns' weighted cross-products with the scan effects taken out, and the log determinants."""
-        weights, sizes = self._block_rows / (1 + ratio * self._block_rows), self._sizes
+        weights = self._block_rows / (1 + ratio * self._block_rows)
+        sizes = self._sizes
         products = self._within + np.tensordot(weights, self._products, 2)
         log_det = float((self._pairs * np.log1p(ratio * self._block_rows)).sum())
         # The persons' normal equations split into contrasts within each group, and the groups' means.
@@ -170,8 +189,8 @@ def least_squares(tasks: Sequence[PairTask], scan_effects: bool) -> list[Slopes]
     df = sum(task.rows - task.slopes - (task.scans if scan_effects else 1) for task in tasks)
     variance = sum(fit[2] for fit in fits) / df
     return [
-        Slopes(slopes, np.sqrt(variance * unit), np.full(len(slopes), float(df)))
-        for slopes, unit, _, _ in fits
+        Slopes(slopes, np.sqrt(variance * unit_variances), np.full(len(slopes), float(df)))
+        for slopes, unit_variances, _, _ in fits
     ]
 
 
@@ -192,38 +211,44 @@ def reml(tasks: Sequence[PairTask]) -> tuple[list[Slopes], np.ndarray]:
         gradient = df * slope[:, 0] / squares + slope[:, 1]
         return (df * np.log(squares) + value[:, 1].sum()) / df, gradient / df
 
-    bounds = [(0, 30)] * len(tasks)
+    bounds = [(0, _LARGEST_PARAMETER)] * len(tasks)
     options = {"ftol": 1e-15, "gtol": 1e-10}
     point = scipy.optimize.minimize(
         profile, np.ones(len(tasks)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     ).x
-    value, slope, bend = _derivatives(curves, point)
+    value, slope, curvature = _derivatives(curves, point)
     variance = value[:, 0].sum() / df
 
     # The deviance's Hessian in the free parameters and the log residual variance. As in lmerTest, a
     # variance at zero counts as known.
-    free = np.flatnonzero(point > 1e-7)
-    hessian = np.diag([*(bend[free, 0] / variance + bend[free, 1]), df])
+    free = np.flatnonzero(point > _ZERO_PARAMETER)
+    hessian = np.diag([*(curvature[free, 0] / variance + curvature[free, 1]), df])
     hessian[-1, :-1] = hessian[:-1, -1] = -slope[free, 0] / variance
     covariance = 2 * np.linalg.pinv(hessian)
     ratios = np.expm1(point) / [task.most_rows for task in tasks]
     results = []
     for position, task in enumerate(tasks):
-        slopes, unit, _, _ = _solve(task.reduced(ratios[position])[0])
+        slopes, unit_variances, _, _ = _solve(task.reduced(ratios[position])[0])
         gradient = np.zeros((task.slopes, len(hessian)))
         gradient[:, -1] = 1
-        gradient[:, :-1][:, free == position] = (slope[position, 2:] / unit)[:, None]
+        gradient[:, :-1][:, free == position] = (slope[position, 2:] / unit_variances)[:, None]
         results.append(
-            Slopes(slopes, np.sqrt(variance * unit), 2 / ((gradient @ covariance) * gradient).sum(axis=1))
+            Slopes(
+                slopes,
+                np.sqrt(variance * unit_variances),
+                2 / ((gradient @ covariance) * gradient).sum(axis=1),
+            )
         )
     return results, ratios
 
 
 def _curve(task: PairTask) -> Callable[[float], np.ndarray]:
+    """From a task's parameter to its sum of squares, its log determinant and its slopes' variances."""
+
     def at(parameter: float) -> np.ndarray:
         products, log_det = task.reduced(np.expm1(parameter) / task.most_rows)
-        _, unit, squares, slopes_log_det = _solve(products)
-        return np.array([squares, log_det + slopes_log_det, *unit])
+        _, unit_variances, squares, slopes_log_det = _solve(products)
+        return np.array([squares, log_det + slopes_log_det, *unit_variances])
 
     return at
 

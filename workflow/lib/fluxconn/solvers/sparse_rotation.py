@@ -6,9 +6,14 @@ is rounded less and less. The problem is not convex: the result is the minimum n
 
 import numpy as np
 
+# The radii of the rounded corner, as shares of the mean diagonal entry.
 _ROUNDING = (1e-1, 1e-2, 1e-3, 1e-4)
 _MOST_STEPS = 150
+# A descent ends when a step lowers the norm by less than this share.
 _TOLERANCE = 1e-6
+# Armijo's rule: a step is halved until it gains this share of what its slope promises.
+_SUFFICIENT_DECREASE = 0.3
+_MOST_HALVINGS = 40
 
 
 def sparsest_rotation(matrix: np.ndarray) -> np.ndarray:
@@ -21,39 +26,43 @@ def sparsest_rotation(matrix: np.ndarray) -> np.ndarray:
 
 
 def _moduli(matrix: np.ndarray, rounding: float) -> np.ndarray:
+    """Each entry's rounded modulus. The diagonal counts as zero."""
     moduli = np.sqrt(matrix.real**2 + matrix.imag**2 + rounding**2)
     np.fill_diagonal(moduli, rounding)
     return moduli
 
 
 def _descend(matrix: np.ndarray, rounding: float) -> np.ndarray:
-    moduli, step = _moduli(matrix, rounding), rounding
-    direction = before = np.zeros_like(matrix)
+    moduli = _moduli(matrix, rounding)
+    step = rounding
+    direction = previous_gradient = np.zeros_like(matrix)
     for _ in range(_MOST_STEPS):
-        pull = matrix / moduli
-        np.fill_diagonal(pull, 0)
-        product = pull @ matrix.conj().T
+        phases = matrix / moduli
+        np.fill_diagonal(phases, 0)
+        product = phases @ matrix.conj().T
         gradient = (product - product.conj().T) / 2
-        if before.any():
-            direction = (
-                direction * max(np.vdot(gradient, gradient - before).real, 0) / np.vdot(before, before)
-            )
+        if previous_gradient.any():
+            # Polak and Ribiere's weight for the last direction.
+            overlap = max(np.vdot(gradient, gradient - previous_gradient).real, 0)
+            direction = direction * overlap / np.vdot(previous_gradient, previous_gradient)
         direction = direction - gradient
         if np.vdot(gradient, direction).real >= 0:
             direction = -gradient
-        slope, cost = np.vdot(gradient, direction).real, moduli.sum()
+        slope = np.vdot(gradient, direction).real
+        cost = moduli.sum()
         angles, axes = np.linalg.eigh(-1j * direction)
-        turned = axes.conj().T @ matrix
+        in_axes = axes.conj().T @ matrix
         step *= 2
-        for _ in range(40):
-            trial = (axes * np.exp(1j * step * angles)) @ turned
+        for _ in range(_MOST_HALVINGS):
+            trial = (axes * np.exp(1j * step * angles)) @ in_axes
             moduli = _moduli(trial, rounding)
-            if moduli.sum() <= cost + 0.3 * step * slope:
+            if moduli.sum() <= cost + _SUFFICIENT_DECREASE * step * slope:
                 break
             step /= 2
         else:
             break
-        matrix, before = trial, gradient
+        matrix = trial
+        previous_gradient = gradient
         if cost - moduli.sum() <= _TOLERANCE * cost:
             break
     return matrix

@@ -18,9 +18,17 @@ import numpy as np
 from fluxconn.solvers.compiled import FUSED, aligned, kernel
 from fluxconn.solvers.lanes import DOUBLES, larger, read, root, write, zeros
 
+# Series that are solved side by side: four SIMD vectors.
 _BATCH = 32
 _MOST_STEPS = 100
+# A series has converged when its relative duality gap and infeasibility are under the first, and its
+# residual is within the second of its target (or lambda is as near a bound).
 _TOLERANCE = 1e-8
+_LAMBDA_TOLERANCE = 1e-5
+# A step goes at most this share of the way to a bound, so that the point stays interior.
+_STEP_TO_BOUND = 0.99
+# The most centring that is added while lambda is still far from its value.
+_MOST_CENTRING = 0.2
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,8 @@ def solve(
     starts = np.ascontiguousarray(starts, dtype=np.intp)
     series = signals.shape[1]
     # The last batch is filled up with repeats, as the kernels take several series at a time.
-    batches = np.minimum(np.arange(-(-series // _BATCH) * _BATCH), series - 1).reshape(-1, _BATCH)
+    padded = series + -series % _BATCH
+    batches = np.minimum(np.arange(padded), series - 1).reshape(-1, _BATCH)
     parts = [
         _interior_point(np.ascontiguousarray(signals[:, batch], float), window, starts, noise[batch], bounds)
         for batch in batches
@@ -60,45 +69,67 @@ def _interior_point(
     noise: np.ndarray,
     bounds: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    rows, series = shape = len(starts), signals.shape[1]
-    band, factor = _band(window, starts), aligned((rows, len(window), series))
-    residual, target = aligned(signals.shape), noise * np.sqrt(len(signals))
-    filtered, pull, diagonal, z, dz, dz_dlambda = aligned((6, *shape))
-    multiplier, change, inverse_slack, aim = aligned((4, 2, *shape))
+    """The fields of `Solution`, for one batch of series."""
+    rows = len(starts)
+    series = signals.shape[1]
+    shape = (rows, series)
+    band = _band(window, starts)
+    factor = aligned((rows, len(window), series))
+    residual = aligned(signals.shape)
+    target_norm = noise * np.sqrt(len(signals))
+    filtered, filtered_residual, diagonal, z, dz, dz_dlambda = aligned((6, *shape))
+    multiplier, change, inverse_slack, centring_term = aligned((4, 2, *shape))
     multiplier[:] = 1
     _filter(signals, window, starts, filtered, False)
     lowest, highest = np.outer(bounds, noise)
     lambdas = np.clip(noise, lowest, highest)
     infeasibility = np.ones(series)
     for iteration in range(_MOST_STEPS):
-        residual[:] = pull[:] = 0
+        residual[:] = filtered_residual[:] = 0
         _filter(z, window, starts, residual, True)
-        _filter(residual, window, starts, pull, False)
-        size = np.sqrt(_dots(residual, residual))
+        _filter(residual, window, starts, filtered_residual, False)
+        residual_norm = np.sqrt(_dots(residual, residual))
         gap = np.zeros(series)
         _linearise(z, lambdas, multiplier, inverse_slack, diagonal, dz_dlambda, gap)
-        room = np.where(size < target, highest, lowest) / lambdas - 1
-        miss = np.minimum(np.abs(size / target - 1), np.abs(room))
-        converged = (miss < 1e-5) & (gap < _TOLERANCE * target**2) & (infeasibility < _TOLERANCE)
+        distance_to_bound = np.where(residual_norm < target_norm, highest, lowest) / lambdas - 1
+        lambda_error = np.minimum(np.abs(residual_norm / target_norm - 1), np.abs(distance_to_bound))
+        converged = (
+            (lambda_error < _LAMBDA_TOLERANCE)
+            & (gap < _TOLERANCE * target_norm**2)
+            & (infeasibility < _TOLERANCE)
+        )
         if converged.all() or iteration == _MOST_STEPS - 1:
             break
         _factor(band, diagonal, factor)
         _substitute(factor, dz_dlambda)
-        slope = _dots(pull, dz_dlambda)
-        np.subtract(filtered, pull, out=dz)
+        slope = _dots(filtered_residual, dz_dlambda)
+        np.subtract(filtered, filtered_residual, out=dz)
         for corrector in (False, True):
             _substitute(factor, dz)
             # Newton's step on |L'z| = target. It means little until z has moved off 0.
-            wanted = size * (target - size) - _dots(pull, dz)
+            wanted = residual_norm * (target_norm - residual_norm) - _dots(filtered_residual, dz)
             dlambda = wanted / np.maximum(slope, 1e-100) * (iteration >= 2)
             dlambda = np.clip(dlambda, -lambdas / 2, lambdas).clip(lowest - lambdas, highest - lambdas)
-            shrink = np.zeros(series)
-            _complete_step(dz, dz_dlambda, dlambda, multiplier, inverse_slack, aim, corrector, change, shrink)
-            step = np.where(converged, 0.0, 1 / np.maximum(shrink / 0.99, 1))
+            largest_loss = np.zeros(series)
+            _complete_step(
+                dz,
+                dz_dlambda,
+                dlambda,
+                multiplier,
+                inverse_slack,
+                centring_term,
+                corrector,
+                change,
+                largest_loss,
+            )
+            step = np.where(converged, 0.0, 1 / np.maximum(largest_loss / _STEP_TO_BOUND, 1))
             if not corrector:
                 # The gap must not close while lambda is still far from its value.
-                centre = np.maximum((1 - step) ** 2, np.minimum(0.2, 2 * miss)) * gap / (2 * rows)
-                _correct(filtered, pull, centre, dlambda, change, inverse_slack, aim, dz)
+                centring = np.maximum((1 - step) ** 2, np.minimum(_MOST_CENTRING, 2 * lambda_error))
+                centre = centring * gap / (2 * rows)
+                _correct(
+                    filtered, filtered_residual, centre, dlambda, change, inverse_slack, centring_term, dz
+                )
         lambdas = lambdas + step * dlambda
         infeasibility *= 1 - step
         for values, changes in ((z, dz), *zip(multiplier, change, strict=True)):
@@ -121,16 +152,21 @@ def _band(window: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The inner product for each series, of two arrays of rows x series."""
     return np.einsum("is,is->s", left, right)
 
 
 @kernel(FUSED)
-def _filter(values: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.ndarray, back: bool) -> None:
-    """Add L @ values to `out`, or going `back`, L' @ values."""
+def _filter(
+    values: np.ndarray, window: np.ndarray, starts: np.ndarray, out: np.ndarray, transposed: bool
+) -> None:
+    """Add L @ values to `out`, or L' @ values if `transposed`."""
     for i in range(len(starts)):
         for k in range(len(window)):
-            tap, frame = window[k], starts[i] + k
-            source, target = i if back else frame, frame if back else i
+            tap = window[k]
+            frame = starts[i] + k
+            source = i if transposed else frame
+            target = frame if transposed else i
             for s in range(0, _BATCH, DOUBLES):
                 write(out, (target, s), read(out, (target, s)) + tap * read(values, (source, s)))
 
@@ -177,20 +213,23 @@ def _linearise(
     multiplier: np.ndarray,
     inverse_slack: np.ndarray,
     diagonal: np.ndarray,
-    tilt: np.ndarray,
+    cross_term: np.ndarray,
     gap: np.ndarray,
 ) -> None:
     """Fill in the barrier's curvature in z and its cross term with lambda, and the duality gap."""
     for i in range(len(z)):
         for s in range(0, _BATCH, DOUBLES):
-            up, down = read(lambdas, s) - read(z, (i, s)), read(lambdas, s) + read(z, (i, s))
-            upper, lower = read(multiplier, (0, i, s)), read(multiplier, (1, i, s))
+            up = read(lambdas, s) - read(z, (i, s))
+            down = read(lambdas, s) + read(z, (i, s))
+            upper = read(multiplier, (0, i, s))
+            lower = read(multiplier, (1, i, s))
             write(gap, s, read(gap, s) + upper * up + lower * down)
-            up, down = 1 / up, 1 / down
+            up = 1 / up
+            down = 1 / down
             write(inverse_slack, (0, i, s), up)
             write(inverse_slack, (1, i, s), down)
             write(diagonal, (i, s), upper * up + lower * down)
-            write(tilt, (i, s), upper * up - lower * down)
+            write(cross_term, (i, s), upper * up - lower * down)
 
 
 @kernel(FUSED)
@@ -200,10 +239,10 @@ def _complete_step(
     dlambda: np.ndarray,
     multiplier: np.ndarray,
     inverse_slack: np.ndarray,
-    aim: np.ndarray,
-    use_aim: bool,
+    centring_term: np.ndarray,
+    is_corrector: bool,
     change: np.ndarray,
-    shrink: np.ndarray,
+    largest_loss: np.ndarray,
 ) -> None:
     """Fill in the multipliers' change, and the largest share that a slack or a multiplier would lose."""
     for i in range(len(dz)):
@@ -213,36 +252,44 @@ def _complete_step(
             for side in range(2):
                 here = side, i, s
                 loss = ((1 - 2 * side) * step - read(dlambda, s)) * read(inverse_slack, here)
-                fall = read(multiplier, here) * (1 - loss) - (read(aim, here) if use_aim else zeros(aim))
+                fall = read(multiplier, here) * (1 - loss) - (
+                    read(centring_term, here) if is_corrector else zeros(centring_term)
+                )
                 write(change, here, 0 - fall)
-                write(shrink, s, larger(read(shrink, s), larger(loss, fall / read(multiplier, here))))
+                write(
+                    largest_loss,
+                    s,
+                    larger(read(largest_loss, s), larger(loss, fall / read(multiplier, here))),
+                )
 
 
 @kernel(FUSED)
 def _correct(
     filtered: np.ndarray,
-    pull: np.ndarray,
+    filtered_residual: np.ndarray,
     centre: np.ndarray,
     dlambda: np.ndarray,
     change: np.ndarray,
     inverse_slack: np.ndarray,
-    aim: np.ndarray,
+    centring_term: np.ndarray,
     dz: np.ndarray,
 ) -> None:
-    """From the predictor step in `dz`, fill in the corrector's aim and put its right-hand side in `dz`."""
+    """From the predictor step in `dz`, fill in `centring_term`. The corrector's right side replaces `dz`."""
     for i in range(len(dz)):
         for s in range(0, _BATCH, DOUBLES):
-            right = read(filtered, (i, s)) - read(pull, (i, s))
+            right = read(filtered, (i, s)) - read(filtered_residual, (i, s))
             for side in range(2):
-                here, sign = (side, i, s), 2 * side - 1
+                here = (side, i, s)
+                sign = 2 * side - 1
                 second_order = read(change, here) * (read(dlambda, s) + sign * read(dz, (i, s)))
-                write(aim, here, (read(centre, s) - second_order) * read(inverse_slack, here))
-                right += sign * read(aim, here)
+                write(centring_term, here, (read(centre, s) - second_order) * read(inverse_slack, here))
+                right += sign * read(centring_term, here)
             write(dz, (i, s), right)
 
 
 @kernel(FUSED)
 def _advance(values: np.ndarray, changes: np.ndarray, step: np.ndarray) -> None:
+    """values += step * changes, with a step for each series."""
     for i in range(len(values)):
         for s in range(0, _BATCH, DOUBLES):
             write(values, (i, s), read(values, (i, s)) + read(step, s) * read(changes, (i, s)))

@@ -11,20 +11,24 @@ def add_voxels(
     zero: float,
     offset: float,
     kinds: np.ndarray,
-    live: np.ndarray,
+    active_voxels: np.ndarray,
     ends: np.ndarray,
     silent: np.ndarray,
-    woken: np.ndarray,
+    became_active: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Add each voxel's `stored + offset` into `sums` at its kind, leaving out values that equal `zero`.
 
-    live: the voxels that had a signal at first, sorted by kind; `ends` is where each kind's stop among them.
-    silent: flags the others that count, or is empty if none do. Any that has a signal now is marked `woken`.
+    kinds: for each voxel, a number that it shares with the voxels in the same parcels.
+    active_voxels: those with a signal in the first frame, sorted by kind.
+    ends: where each kind stops among them.
+    silent: flags the other voxels that count; empty if none do.
+    became_active: is set for each silent voxel that has a signal in this frame.
     """
     start = 0
     for end in ends:
-        voxels, total = live[start:end], 0.0
+        voxels = active_voxels[start:end]
+        total = 0.0
         if offset:
             for place in range(len(voxels)):
                 value = stored[voxels[place]]
@@ -35,10 +39,12 @@ def add_voxels(
         sums[kinds[voxels[0]]] += total
         start = end
     # Most of an image with no mask is background, which this quick look passes over.
-    stirs = False
+    any_became_active = False
     for voxel in range(len(silent)):
-        stirs |= silent[voxel] & (stored[voxel] != zero)
-    for voxel in range(len(silent) * stirs):
+        any_became_active |= silent[voxel] & (stored[voxel] != zero)
+    if not any_became_active:
+        return
+    for voxel in range(len(silent)):
         if silent[voxel] and stored[voxel] != zero:
-            woken[voxel] = True
+            became_active[voxel] = True
             sums[kinds[voxel]] += stored[voxel] + offset

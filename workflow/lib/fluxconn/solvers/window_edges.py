@@ -4,17 +4,25 @@ import numpy as np
 
 from fluxconn.solvers.compiled import kernel
 
+# A window is flat if its variance is under this share of the run's sum of squares over the window's size.
+# Less than that is the rounding of the running sums.
+_FLAT = 1e-11
+
 
 @kernel(True, allocates=True)
 def product_edges(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
-    """Starts x edges: the sums of the outer products of rows from each start on, weighted by `taper`."""
+    """Windows x edges: the sums of the outer products of rows from each start on, weighted by `taper`.
+
+    values: frames x regions. starts: each window's first row. taper: a weight for each row of a window.
+    """
     regions = values.shape[1]
     edges = np.empty((len(starts), regions * (regions - 1) // 2), np.float32)
     for row, start in enumerate(starts):
-        at = 0
+        first_edge = 0
         for first in range(regions - 1):
-            out = edges[row, at : at + regions - first - 1]
-            weight, others = np.float32(taper[0] * values[start, first]), values[start, first + 1 :]
+            out = edges[row, first_edge : first_edge + regions - first - 1]
+            weight = np.float32(taper[0] * values[start, first])
+            others = values[start, first + 1 :]
             for second in range(len(out)):
                 out[second] = weight * others[second]
             for lag in range(1, len(taper)):
@@ -22,7 +30,7 @@ def product_edges(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> 
                 others = values[start + lag, first + 1 :]
                 for second in range(len(out)):
                     out[second] += weight * others[second]
-            at += len(out)
+            first_edge += len(out)
     return edges
 
 
@@ -32,7 +40,8 @@ def running_edges(values: np.ndarray, size: int) -> np.ndarray:
     totals = np.cumsum(np.pad([values, values**2], ((0, 0), (1, 0), (0, 0))), axis=1)
     means, squares = (totals[:, size:] - totals[:, :-size]) / size
     variances = squares - means**2
-    scales = 1 / np.sqrt(np.where(variances > 1e-11 * totals[1, -1] / size, variances, np.inf))
+    varies = variances > _FLAT * totals[1, -1] / size
+    scales = 1 / np.sqrt(np.where(varies, variances, np.inf))
     edges = np.empty((len(means), values.shape[1] * (values.shape[1] - 1) // 2), np.float32)
     _running(values, values[:size].T @ values[:size] / size, size, means, scales, edges)
     return edges
@@ -50,15 +59,26 @@ def _running(
     """`products` starts as the first window's mean products, and gains a row and loses one at each step."""
     regions = values.shape[1]
     for row in range(len(means)):
-        at, gained, lost = 0, values[row + size - 1], values[row - 1 if row else 0]
+        first_edge = 0
+        gained = values[row + size - 1]
+        lost = values[row - 1 if row else 0]
         step = 1 / size if row else 0.0
         for first in range(regions - 1):
-            out, own = edges[row, at : at + regions - first - 1], products[first, first + 1 :]
-            new, old = gained[first + 1 :], lost[first + 1 :]
-            centres, factors = means[row, first + 1 :], scales[row, first + 1 :]
-            up, down = step * gained[first], step * lost[first]
-            mean, scale = means[row, first], scales[row, first]
+            out = edges[row, first_edge : first_edge + regions - first - 1]
+            region_products = products[first, first + 1 :]
+            others_gained = gained[first + 1 :]
+            others_lost = lost[first + 1 :]
+            other_means = means[row, first + 1 :]
+            other_scales = scales[row, first + 1 :]
+            weight_gained = step * gained[first]
+            weight_lost = step * lost[first]
+            mean = means[row, first]
+            scale = scales[row, first]
             for second in range(len(out)):
-                own[second] += up * new[second] - down * old[second]
-                out[second] = (own[second] - mean * centres[second]) * scale * factors[second]
-            at += len(out)
+                region_products[second] += (
+                    weight_gained * others_gained[second] - weight_lost * others_lost[second]
+                )
+                out[second] = (
+                    (region_products[second] - mean * other_means[second]) * scale * other_scales[second]
+                )
+            first_edge += len(out)

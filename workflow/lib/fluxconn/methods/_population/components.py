@@ -20,7 +20,7 @@ class Weights:
         logs = multinomial.improve(design, members * (1.0 if per_frame else frames), first, self._ridge, 15)
         sets = (frames if per_frame else 1, 1, 1)
         self.coefficients, self.logs = np.tile(first, sets), np.tile(logs, sets)
-        self.counts, self._room = np.zeros_like(self.logs), multinomial.room_for(first)
+        self.counts, self._room = np.zeros_like(self.logs), multinomial.newton_buffer(first)
 
     def update(self) -> None:
         """A Newton step on each set's coefficients."""
