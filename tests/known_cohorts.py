@@ -1,6 +1,7 @@
-"""Cohorts in which each frame's task is known: two built from ../shared/data, and a simulated one.
+"""Cohorts in which each frame's task is known: three built from ../shared/data, and a simulated one.
 
 Four tasks: Gonzalez-Castillo et al. 2015, PNAS 112:8762. Spliced: Song, Shim and Rosenberg 2023, eLife 85487.
+Working memory: Taghia et al. 2018, Nature Communications 9:2505, from the Human Connectome Project.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from fluxconn.stats.surrogates import phase_randomised
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 AVAILABLE = (DATA / "multitask").is_dir() and (DATA / "song").is_dir()
+HAS_NBACK = (DATA / "nback").is_dir()
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,32 @@ def spliced(rng, tasks=("rest1", "gradCPTface", "sitcomep2"), starts=(0, 0, 0), 
         series.append(np.vstack([pieces[piece] for piece in order]))
         labels.append(np.repeat(np.repeat(np.arange(len(tasks)), plan)[order], length))
     return Known(series, labels, list(tasks), 1.0)
+
+
+def working_memory(rng=None):
+    """61 people x 2 runs x 405 frames x 11 regions, and each frame's condition, keyed as `analyse` takes.
+
+    With `rng`, each run is rolled at random, so that no clock is shared.
+    """
+    runs, labels = {}, {}
+    for path in sorted((DATA / "nback").glob("*.npy")):
+        values, events = np.load(path), pd.read_csv(str(path).replace(".npy", "_events.tsv"), sep="\t")
+        blocks = np.searchsorted(np.rint(events["onset"] / 0.72), np.arange(len(values)), side="right") - 1
+        conditions = events["trial_type"].map(["fixation", "0back", "2back"].index).to_numpy()[blocks]
+        shift = 0 if rng is None else rng.integers(len(values))
+        key = (path.stem[4:7], "", "", path.stem[-2:])
+        runs[key], labels[key] = np.roll(values, shift, axis=0), np.roll(conditions, shift)
+    return runs, labels
+
+
+def at_block_edges(points, labels):
+    """Which rows of a table of points lie from 3 frames before to 14 after the edge of a block."""
+    flags = []
+    for point in points.itertuples():
+        usual = np.median([path for key, path in labels.items() if key[3] == point.run], axis=0)
+        lags = point.frame - (np.flatnonzero(np.diff(usual)) + 1)
+        flags.append(((lags >= -3) & (lags <= 14)).any())
+    return np.array(flags)
 
 
 def lifelike(rng, people=12, regions=40, plans=((2, 2, 2),), length=80, change=0.25):

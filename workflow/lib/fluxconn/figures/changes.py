@@ -1,6 +1,6 @@
 """Change points, networks over time, and subgroups. Private."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,120 +16,99 @@ from fluxconn.figures import plots
 _MOST_PANELS = 4
 _MOST_EDGES = 40
 _MOST_TRIAL_TYPES = 8
+# The edges that are drawn are those that vary most between this many stretches of the run.
+_STRETCHES = 10
+_FAINT, _STRONG = 0.2, 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class ShownRun:
-    """label: its subject's subgroup, from 0. frames: those with an estimate."""
+    """subgroup: its subject's, from 0. frames: those with an estimate. points: its change points."""
 
     run: Run
-    label: int
+    subgroup: int
     frames: np.ndarray
     points: np.ndarray
     events: pd.DataFrame | None
 
 
-def _label_subjects(axes: Axes, names: Sequence[str] | np.ndarray, labels: np.ndarray) -> None:
-    """Name the rows, which are in order of subgroup, and rule off the subgroups."""
-    plots.name_ticks(axes.yaxis, np.arange(len(names)), names)
-    axes.set_ylabel("Subject, by subgroup" if np.ptp(labels) else "Subject")
-    for start in np.flatnonzero(np.diff(labels)):
-        axes.axhline(start + 0.5, color="black", linewidth=0.8)
-
-
-def change_points(shown: Sequence[ShownRun], shared: pd.DataFrame, title: str) -> Figure:
+def change_points(runs: Sequence[ShownRun], shared: pd.DataFrame, title: str) -> Figure:
+    """A row for each run, in order of subgroup. shared: the subgroups' change points."""
     figure, (axes,) = plots.panels(size=(7.2, 3.6))
-    labels = np.array([own.label for own in shown])
-    kinds = _trial_types(shown)
-    for row, own in enumerate(shown):
-        _draw_events(axes, own, kinds, row - 0.5, 1.0, 0.2)
-    rows = np.repeat(np.arange(len(shown)), [len(own.points) for own in shown])
-    axes.vlines(
-        np.concatenate([own.points for own in shown]), rows - 0.4, rows + 0.4, color="black", linewidth=1.2
-    )
+    subgroups = np.array([shown.subgroup for shown in runs])
+    colours = event_colours(shown.events for shown in runs)
+    for row, shown in enumerate(runs):
+        _event_bars(axes, shown, colours, row - 0.5, 1.0, _FAINT)
+    rows = np.repeat(np.arange(len(runs)), [len(shown.points) for shown in runs])
+    frames = np.concatenate([shown.points for shown in runs])
+    axes.vlines(frames, rows - 0.4, rows + 0.4, color="black", linewidth=1.2)
     for point in shared.itertuples():
-        members = np.flatnonzero(labels + 1 == point.subgroup)
+        members = np.flatnonzero(subgroups + 1 == point.subgroup)
         top, bottom = members[0] - 0.5, members[-1] + 0.5
         axes.vlines(point.frame, top, bottom, color=plots.COLOURS[1], linewidth=4, alpha=0.5, zorder=1)
     if not len(rows):
-        note = "No change point was found"
+        note = "No single run shows a change point"
         axes.text(0.5, 0.5, note, transform=axes.transAxes, ha="center", backgroundcolor="white")
-    _label_subjects(axes, [own.run.id.subject for own in shown], labels)
-    axes.set(
-        xlabel="Frame",
-        title=title,
-        xlim=(0, max(own.run.frames for own in shown)),
-        ylim=(len(shown) - 0.5, -0.5),
-    )
+    _label_subjects(axes, [shown.run.id.subject for shown in runs], subgroups)
+    longest = max(shown.run.frames for shown in runs)
+    axes.set(xlabel="Frame", title=title, xlim=(0, longest), ylim=(len(runs) - 0.5, -0.5))
     keys = [
         Line2D([], [], color="black", label="Subject's change point"),
         Line2D([], [], color=plots.COLOURS[1], linewidth=4, alpha=0.5, label="Subgroup's change point"),
     ]
-    figure.legend(handles=[*keys, *_event_keys(kinds, 0.2)], loc="outside upper center", ncols=5)
-    return Figure(
-        "change_points",
-        figure,
-        "Where each subject's network changes." + " Shading marks events." * bool(kinds),
-    )
+    figure.legend(handles=[*keys, *event_keys(colours, _FAINT)], loc="outside upper center", ncols=5)
+    caption = "Where each subject's network changes."
+    if colours:
+        caption += " Shading marks events."
+    return Figure("change_points", figure, caption)
 
 
 def networks_over_time(
-    shown: Sequence[ShownRun], estimate: Callable[[Run], tuple[np.ndarray, np.ndarray]], label: str
+    runs: Sequence[ShownRun], estimate: Callable[[Run], tuple[np.ndarray, np.ndarray]], label: str
 ) -> Figure:
-    first_of = {own.label: own for own in reversed(shown)}
-    examples = [first_of[subgroup] for subgroup in sorted(first_of)[:_MOST_PANELS]]
-    figure, panels = plots.panels(
-        len(examples), columns=1, size=(7.2, 1.5 if len(examples) > 1 else 2.4), sharex=True
-    )
-    kinds, images = _trial_types(examples), []
-    for axes, own in zip(panels, examples, strict=True):
-        frames, edges = estimate(own.run)
-        blocks = np.array(
-            [block.mean(axis=0, dtype=float) for block in np.array_split(edges, min(10, len(edges)))]
-        )
-        chosen = np.argsort(-blocks.std(axis=0).round(6), kind="stable")[:_MOST_EDGES]
-        chosen = chosen[np.lexsort([blocks[:, chosen].argmin(axis=0), blocks[:, chosen].argmax(axis=0)])]
-        # A frame without an estimate is left blank, unless the estimates are simply a step apart.
-        step = int(np.diff(frames).min(initial=own.run.frames))
-        grid = np.full((len(chosen), own.run.frames), np.nan)
-        for offset in range(step if len(frames) > 1 else 1):
-            grid[:, np.minimum(frames + offset, own.run.frames - 1)] = edges[:, chosen].T
+    """estimate: gives a run's frames, and frames x edges at them, which `label` names."""
+    first_in_subgroup = {shown.subgroup: shown for shown in reversed(runs)}
+    examples = [first_in_subgroup[subgroup] for subgroup in sorted(first_in_subgroup)[:_MOST_PANELS]]
+    several = len(examples) > 1
+    figure, panels = plots.panels(len(examples), columns=1, size=(7.2, 1.5 if several else 2.4), sharex=True)
+    colours = event_colours(shown.events for shown in examples)
+    longest = max(shown.run.frames for shown in examples)
+    images = []
+    for axes, shown in zip(panels, examples, strict=True):
+        grid = _most_variable_edges(*estimate(shown.run), shown.run.frames)
         images.append(axes.imshow(grid, aspect="auto", cmap=plots.SIGNED))
-        axes.vlines(own.points - 0.5, -0.5, len(chosen) - 0.5, color="black", linewidth=1.2)
-        strip = 0.08 * len(chosen) * bool(kinds)
-        _draw_events(axes, own, kinds, -0.5 - strip, strip, 0.7)
-        axes.set(
-            ylabel="Edges",
-            yticks=[],
-            xlim=(-0.5, max(example.run.frames for example in examples) - 0.5),
-            ylim=(len(chosen) - 0.5, -0.5 - strip),
-        )
-        axes.set_title(f"{own.run.id}" + f", of subgroup {own.label + 1}" * (len(examples) > 1))
+        axes.vlines(shown.points - 0.5, -0.5, len(grid) - 0.5, color="black", linewidth=1.2)
+        strip = 0.08 * len(grid) if colours else 0
+        _event_bars(axes, shown, colours, -0.5 - strip, strip, _STRONG)
+        axes.set(ylabel="Edges", yticks=[], xlim=(-0.5, longest - 0.5), ylim=(len(grid) - 0.5, -0.5 - strip))
+        axes.set_title(f"{shown.run.id}, of subgroup {shown.subgroup + 1}" if several else str(shown.run.id))
     panels[-1].set_xlabel("Frame")
     limit = max(np.abs(image.get_clim()).max() for image in images)
     for image in images:
         image.set_clim(-limit, limit)
-    plots.colour_bar(image, panels, label)
-    if kinds:
-        figure.legend(handles=_event_keys(kinds, 0.7), loc="outside upper center", ncols=5)
+    plots.colour_bar(images[-1], panels, label)
     caption = (
         f"The estimated network of the first subject in each of up to {_MOST_PANELS} subgroups: up to "
         f"{_MOST_EDGES} edges that vary most, with the change points as lines."
     )
-    return Figure("networks_over_time", figure, caption + " Bars mark events." * bool(kinds))
+    if colours:
+        figure.legend(handles=event_keys(colours, _STRONG), loc="outside upper center", ncols=5)
+        caption += " Bars mark events."
+    return Figure("networks_over_time", figure, caption)
 
 
-def similarity(matrix: np.ndarray, labels: np.ndarray, names: np.ndarray) -> Figure:
-    order = np.argsort(labels, kind="stable")
-    shown = matrix[np.ix_(order, order)].astype(float)
-    np.fill_diagonal(shown, np.nan)
+def similarity(matrix: np.ndarray, subgroups: np.ndarray, names: np.ndarray) -> Figure:
+    """matrix: subjects x subjects. subgroups, names: each subject's."""
+    order = np.argsort(subgroups, kind="stable")
+    ordered = matrix[np.ix_(order, order)].astype(float)
+    np.fill_diagonal(ordered, np.nan)
     figure, (axes,) = plots.panels(size=(5.4, 4.2))
-    image = axes.imshow(shown)
-    _label_subjects(axes, names[order], labels[order])
-    for start in np.flatnonzero(np.diff(labels[order])):
+    image = axes.imshow(ordered)
+    _label_subjects(axes, names[order], subgroups[order])
+    for start in np.flatnonzero(np.diff(subgroups[order])):
         axes.axvline(start + 0.5, color="black", linewidth=0.8)
-    numbers = np.unique(labels)
-    axes.set_xticks([np.flatnonzero(labels[order] == number).mean() for number in numbers], numbers + 1)
+    numbers = np.unique(subgroups)
+    axes.set_xticks([np.flatnonzero(subgroups[order] == number).mean() for number in numbers], numbers + 1)
     axes.set_xlabel("Subgroup")
     plots.colour_bar(image, [axes], "Similarity")
     return Figure(
@@ -137,27 +116,56 @@ def similarity(matrix: np.ndarray, labels: np.ndarray, names: np.ndarray) -> Fig
     )
 
 
-def _trial_types(shown: Sequence[ShownRun]) -> dict[str, str]:
-    """A colour for each kind of event; one for all, if there are too many to tell apart."""
-    kinds = sorted(
-        {str(kind) for own in shown if own.events is not None for kind in own.events["trial_type"]}
-    )
-    colours = [*plots.COLOURS[2:], *plots.COLOURS[:2]]
-    return (
-        dict(zip(kinds, colours, strict=False)) if len(kinds) <= _MOST_TRIAL_TYPES else {"event": plots.GREY}
-    )
+def event_colours(tables: Iterable[pd.DataFrame | None]) -> dict[str, str]:
+    """A colour for each trial type; one for all, if there are too many to tell apart."""
+    kinds = sorted({str(kind) for events in tables if events is not None for kind in events["trial_type"]})
+    if len(kinds) > _MOST_TRIAL_TYPES:
+        return {"event": plots.GREY}
+    return dict(zip(kinds, [*plots.COLOURS[2:], *plots.COLOURS[:2]], strict=False))
 
 
-def _event_keys(kinds: Mapping[str, str], alpha: float) -> list[Patch]:
+def event_keys(colours: Mapping[str, str], alpha: float) -> list[Patch]:
     # Matplotlib hides a label that starts with an underscore.
-    return [Patch(color=colour, alpha=alpha, label=f" {kind}") for kind, colour in kinds.items()]
+    return [Patch(color=colour, alpha=alpha, label=f" {kind}") for kind, colour in colours.items()]
 
 
-def _draw_events(
-    axes: Axes, own: ShownRun, kinds: Mapping[str, str], low: float, height: float, alpha: float
+def shade_events(axes: Axes, events: pd.DataFrame | None, colours: Mapping[str, str], alpha: float) -> None:
+    """Over the whole height of a panel whose axis is in seconds."""
+    if events is not None:
+        spans = events[["onset", "duration"]].fillna(0).to_numpy().tolist()
+        faces = [colours.get(str(kind), plots.GREY) for kind in events["trial_type"]]
+        whole_height = axes.get_xaxis_transform()
+        axes.broken_barh(spans, (0, 1), facecolors=faces, alpha=alpha, linewidth=0, transform=whole_height)
+
+
+def _most_variable_edges(frames: np.ndarray, edges: np.ndarray, length: int) -> np.ndarray:
+    """Edges x the run's `length` frames, in order of when each is highest. NaN where there is no estimate."""
+    stretches = np.array_split(edges, min(_STRETCHES, len(edges)))
+    means = np.array([stretch.mean(axis=0, dtype=float) for stretch in stretches])
+    chosen = np.argsort(-means.std(axis=0).round(6), kind="stable")[:_MOST_EDGES]
+    chosen = chosen[np.lexsort([means[:, chosen].argmin(axis=0), means[:, chosen].argmax(axis=0)])]
+    # Estimates that are simply a step apart each fill their step.
+    step = int(np.diff(frames).min()) if len(frames) > 1 else 1
+    grid = np.full((len(chosen), length), np.nan)
+    for offset in range(step):
+        grid[:, np.minimum(frames + offset, length - 1)] = edges[:, chosen].T
+    return grid
+
+
+def _label_subjects(axes: Axes, names: Sequence[str] | np.ndarray, subgroups: np.ndarray) -> None:
+    """Name the rows, which are in order of subgroup, and rule off the subgroups."""
+    plots.name_ticks(axes.yaxis, np.arange(len(names)), names)
+    axes.set_ylabel("Subject, by subgroup" if np.ptp(subgroups) else "Subject")
+    for start in np.flatnonzero(np.diff(subgroups)):
+        axes.axhline(start + 0.5, color="black", linewidth=0.8)
+
+
+def _event_bars(
+    axes: Axes, shown: ShownRun, colours: Mapping[str, str], low: float, height: float, alpha: float
 ) -> None:
-    if own.events is not None:
-        durations = own.events["duration"].fillna(0).clip(lower=own.run.tr)
-        spans = np.column_stack([own.events["onset"], durations]) / own.run.tr
-        colours = [kinds.get(str(kind), plots.GREY) for kind in own.events["trial_type"]]
-        axes.broken_barh(spans.tolist(), (low, height), facecolors=colours, alpha=alpha, linewidth=0)
+    """On a panel whose axis is in frames. An instant is drawn one frame wide."""
+    if shown.events is not None:
+        durations = shown.events["duration"].fillna(0).clip(lower=shown.run.tr)
+        spans = np.column_stack([shown.events["onset"], durations]) / shown.run.tr
+        faces = [colours.get(str(kind), plots.GREY) for kind in shown.events["trial_type"]]
+        axes.broken_barh(spans.tolist(), (low, height), facecolors=faces, alpha=alpha, linewidth=0)

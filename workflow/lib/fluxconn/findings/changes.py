@@ -131,7 +131,7 @@ class Timeline:
                 for run, key, own in zip(self.cohort.runs, slots(self.cohort), self.changes, strict=True)
                 if key == slot and len(own["frames"])
             ),
-            key=lambda own: own.label,
+            key=lambda own: own.subgroup,
         )
         shared = self.shared[(self.shared[["session", "task", "run"]] == list(slot)).all(axis=1)]
         yield figures.change_points(shown, shared, str(RunId("", *slot)))

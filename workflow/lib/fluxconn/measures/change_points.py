@@ -1,11 +1,12 @@
-"""Change points of a subject, an edge or a subgroup, from any estimate of a time-varying network.
+"""Change points of one run or of a subgroup, from any estimate of a time-varying network.
 
 The fused lasso of the estimate proposes them (Kundu et al., equation 5). An estimate that is smoothed over
-time or pooled over people has jumps where the subject has none, so only those are kept that the subject's
-own frames bear out.
+time or pooled over people has jumps where the subject has none, so a point is kept only if the subject's own
+frames show it too. Changes that are too small for that can still be the cohort's: see `cohort_changes`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from heapq import heapify, heappop, heappush
 from itertools import islice
 
 import numpy as np
@@ -27,11 +28,17 @@ TOLERANCE = 2
 LONGEST_RUN = 5000
 """The test holds two matrices of frames x frames."""
 
+# A run must beat the second highest of 39 surrogates, which a stationary run does 2 times in 40.
 _SURROGATES = 39
-_ALLOWED_ABOVE = 2
+_RANK_TO_BEAT = 2
+# More candidates than a run can have segments, so that the test decides and not the lasso's penalty.
 _FRAMES_PER_CANDIDATE = 8
+_FEWEST_CANDIDATES = 4
+# Added to each principal component's variance (a region has 1), so that whitening does not inflate noise.
 _RIDGE = 0.3
-_LONGEST_MEMORY, _SOME_MEMORY = 20, 0.08
+# Frames count as autocorrelated at a lag, of up to 20, at which their mean cosine is above 0.08.
+_LONGEST_LAG = 20
+_AUTOCORRELATED = 0.08
 # A change in too few edges to show in a sample of this many would not pass the whole-network test.
 _MOST_EDGES = 5000
 
@@ -44,66 +51,93 @@ def network_change_points(
     estimate: rows x edges, at the original `frames`, which may be fewer than those of `series`.
     If the run is stationary and Gaussian, the chance of any point is at most 5% (for each joined part).
     """
-    found = []
+    points = [np.empty(0, dtype=int)]
     if estimate.shape[1] > _MOST_EDGES:
         estimate = estimate[:, np.linspace(0, estimate.shape[1] - 1, _MOST_EDGES).astype(int)]
-    part_of_row, part_of_estimate = parts(series), np.searchsorted(series.joins, frames, side="right")
+    part_of_row = parts(series)
+    part_of_estimate = np.searchsorted(series.joins, frames, side="right")
     for part in np.unique(part_of_estimate):
-        rows, own = part_of_estimate == part, part_of_row == part
-        if own.sum() < 2 * SHORTEST:
+        estimated, rows = part_of_estimate == part, part_of_row == part
+        if rows.sum() < 2 * SHORTEST:
             continue
-        run = Series(series.values[own], series.frames[own], series.tr)
-        proposed = frames[rows][candidate_jumps(estimate[rows], max(own.sum() // _FRAMES_PER_CANDIDATE, 4))]
-        found.append(run.frames[confirm(np.searchsorted(run.frames, proposed), run, rng)])
-    return np.concatenate([np.empty(0, dtype=int), *found])
+        run = Series(series.values[rows], series.frames[rows], series.tr)
+        wanted = max(rows.sum() // _FRAMES_PER_CANDIDATE, _FEWEST_CANDIDATES)
+        proposed = frames[estimated][candidate_jumps(estimate[estimated], wanted)]
+        points.append(run.frames[confirm(np.searchsorted(run.frames, proposed), run, rng)])
+    return np.concatenate(points)
 
 
 def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) -> np.ndarray:
-    """The candidate rows that best divide the frames' outer products, at a price for each division.
+    """The candidate rows that best divide the frames' outer products, with a penalty for each division.
 
-    The price is the second highest at which any of 39 stationary copies of the run, with its gaps, would be
-    divided anywhere at all, so a stationary run is divided with a chance of at most 2 in 40.
+    The penalty is the second highest at which any of 39 stationary surrogates of the run, with its gaps,
+    would be divided anywhere at all. So a stationary run is divided with a chance of at most 2 in 40.
     """
     from fluxconn.solvers.partition import block_sums, highest_price, partition
 
-    count = len(series.values)
-    candidates = np.unique(candidates[(candidates >= SHORTEST) & (candidates <= count - SHORTEST)])
+    rows = len(series.values)
+    candidates = np.unique(candidates[(candidates >= SHORTEST) & (candidates <= rows - SHORTEST)])
     if len(candidates) == 0:
         return candidates
-    values, frames, fresh = _whitened(series), np.arange(count), np.zeros(count, dtype=np.int64)
-    copies = phase_randomised(values, rng)
-    if len(segments := series.segments()) > 1:
-        frames, copies = series.frames.astype(np.int64), map(_whitened, stationary_copies(series, rng))
-        fresh[[segment.start for segment in segments]] = 1
-    sums, every, memory = np.zeros((count + 1, count + 1)), np.arange(count + 1), _memory(values, frames)
-    shortest = min(SHORTEST + 2 * memory, 3 * SHORTEST, count // 2)
-    block_sums(_likeness(values), frames, fresh, memory, sums)
-    bounds = np.concatenate([[0], candidates, [count]])
-    own = sums[np.ix_(bounds, bounds)]
-    first_price = highest_price(own, bounds, shortest, 0.0)
-    prices = [0.0] * _ALLOWED_ABOVE
-    for copy in islice(copies, _SURROGATES):
-        block_sums(_likeness(copy), frames, fresh, memory, sums)
-        prices = sorted([*prices, highest_price(sums, every, shortest, prices[0])])[1:]
-        if prices[0] >= first_price:
+    values, segments = _whitened(series), series.segments()
+    follows_gap = np.zeros(rows, dtype=np.int64)
+    surrogates: Iterator[np.ndarray]
+    if len(segments) > 1:
+        frames = series.frames.astype(np.int64)
+        surrogates = map(_whitened, stationary_copies(series, rng))
+        follows_gap[[segment.start for segment in segments]] = 1
+    else:
+        frames = np.arange(rows)
+        surrogates = phase_randomised(values, rng)
+    lag = _longest_correlated_lag(values, frames)
+    shortest = min(SHORTEST + 2 * lag, 3 * SHORTEST, rows // 2)
+
+    sums = np.zeros((rows + 1, rows + 1))
+    block_sums(_squared_cosines(values), frames, follows_gap, lag, sums)
+    bounds = np.concatenate([[0], candidates, [rows]])
+    observed_sums = sums[np.ix_(bounds, bounds)]
+    highest_observed = highest_price(observed_sums, bounds, shortest, 0.0)
+
+    every_row = np.arange(rows + 1)
+    highest_penalties = [0.0] * _RANK_TO_BEAT
+    for surrogate in islice(surrogates, _SURROGATES):
+        block_sums(_squared_cosines(surrogate), frames, follows_gap, lag, sums)
+        penalty = highest_price(sums, every_row, shortest, highest_penalties[0])
+        highest_penalties = sorted([*highest_penalties, penalty])[1:]
+        if highest_penalties[0] >= highest_observed:
             return candidates[:0]
-    return bounds[partition(own, bounds, shortest, prices[0])[0]]
+    return bounds[partition(observed_sums, bounds, shortest, highest_penalties[0])[0]]
 
 
 def shared_change_points(points: Sequence[np.ndarray]) -> list[tuple[int, int]]:
-    """The frames near which more than half of these subjects change, each with the number who do."""
-    frames = np.concatenate([np.empty(0, dtype=int), *points])
-    owners = np.repeat(np.arange(len(points)), [len(own) for own in points])
+    """The frames near which more than half of these subjects change, each with the number who do.
+
+    points: each subject's. The frame with most votes is taken first, and a point votes only once.
+    """
+    subjects_at: dict[int, list[int]] = {}
+    for subject, frames in enumerate(points):
+        for frame in np.asarray(frames, dtype=int).tolist():
+            subjects_at.setdefault(frame, []).append(subject)
+
+    def around(centre: int) -> range:
+        return range(centre - TOLERANCE, centre + TOLERANCE + 1)
+
+    def votes(centre: int) -> int:
+        return len({subject for frame in around(centre) for subject in subjects_at.get(frame, ())})
+
+    centres = {centre for frame in subjects_at for centre in around(frame)}
+    queue = [(-votes(centre), centre) for centre in centres]
+    heapify(queue)
     shared = []
-    while len(frames):
-        centres = np.arange(frames.min(), frames.max() + 1)
-        near = np.abs(frames - centres[:, None]) <= TOLERANCE
-        votes = [len(set(owners[row])) for row in near]
-        if 2 * max(votes) <= len(points):
-            break
-        voters = near[np.argmax(votes)]
-        shared.append((int(np.quantile(frames[voters], 0.5, method="lower")), max(votes)))
-        frames, owners = frames[~voters], owners[~voters]
+    while queue and -2 * queue[0][0] > len(points):
+        negated_votes, centre = heappop(queue)
+        remaining = votes(centre)
+        if remaining < -negated_votes:
+            # Some of its points have voted for another frame since it was queued.
+            heappush(queue, (-remaining, centre))
+            continue
+        voters = [frame for frame in around(centre) for _ in subjects_at.pop(frame, ())]
+        shared.append((voters[(len(voters) - 1) // 2], remaining))
     return sorted(shared)
 
 
@@ -111,26 +145,25 @@ def _whitened(series: Series) -> np.ndarray:
     """The frames, whitened in time and across regions."""
     # A higher order would magnify what a band-pass filter leaves at the ends of a run.
     values = prewhiten(series.values, series.segments(), most=1)[0]
-    spread, axes = np.linalg.eigh(values.T @ values / len(values))
-    return (values @ axes / np.sqrt(spread + _RIDGE)).astype(np.float32)
+    variances, axes = np.linalg.eigh(values.T @ values / len(values))
+    return (values @ axes / np.sqrt(variances + _RIDGE)).astype(np.float32)
 
 
 def _directions(values: np.ndarray) -> np.ndarray:
     return values / (np.linalg.norm(values, axis=1, keepdims=True) + np.float32(1e-20))
 
 
-def _likeness(values: np.ndarray) -> np.ndarray:
-    """Squared cosines between frames, which are the inner products of their unit outer products."""
+def _squared_cosines(values: np.ndarray) -> np.ndarray:
+    """Frames x frames. They are the inner products of the frames' unit outer products."""
     unit = _directions(values)
     cosines = unit @ unit.T
     return np.square(cosines, out=cosines)
 
 
-def _memory(values: np.ndarray, frames: np.ndarray) -> int:
-    """The longest lag at which frames still resemble each other."""
-    unit, memory = _directions(values), 0
-    for lag in range(1, min(_LONGEST_MEMORY, len(frames) // 4) + 1):
+def _longest_correlated_lag(values: np.ndarray, frames: np.ndarray) -> int:
+    unit, longest = _directions(values), 0
+    for lag in range(1, min(_LONGEST_LAG, len(frames) // 4) + 1):
         _, early, late = np.intersect1d(frames + lag, frames, assume_unique=True, return_indices=True)
-        if len(early) and abs(np.vdot(unit[early], unit[late])) > _SOME_MEMORY * len(early):
-            memory = lag
-    return memory
+        if len(early) and abs(np.vdot(unit[early], unit[late])) > _AUTOCORRELATED * len(early):
+            longest = lag
+    return longest

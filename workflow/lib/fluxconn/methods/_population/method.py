@@ -8,6 +8,8 @@ from typing import ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
+from fluxconn.findings.cohort_changes import draw_cohort_changes, report_cohort_changes
+from fluxconn.measures.cohort_changes import MOST_SIGNALS, scan_cohort
 from fluxconn.methods._population import comparisons
 from fluxconn.methods._population.arrays import design_matrix, halves
 from fluxconn.methods._population.sessions import Sessions
@@ -163,10 +165,20 @@ class PopulationMethod(Method[P]):
     def _own_edges(self, values: np.ndarray) -> np.ndarray:
         return np.arctanh(edges_of(own_network(values, self.partial)).clip(-0.9999, 0.9999))
 
-    def subjects_stage(self, seconds: float, megabytes: float) -> Stage:
-        """The last stage. `seconds` is for all runs."""
+    def last_stages(self, seconds: float, megabytes: float) -> list[Stage]:
+        """The stages that follow the fits. `seconds` is for the change points of all runs."""
         subjects = len(self.cohort.subjects)
-        return Stage("subjects", self.follow, subjects, seconds / subjects, megabytes, ["event_window"])
+        frames = sum(run.frames for run in self.cohort.runs)
+        signals = min(len(self.cohort.regions), MOST_SIGNALS)
+        scan_seconds = 1 + 1e-8 * frames * signals**2
+        scan_megabytes = 300 + 2e-5 * frames * signals
+        return [
+            Stage("subjects", self.follow, subjects, seconds / subjects, megabytes, ["event_window"]),
+            Stage("cohort_changes", self.scan_cohort, 1, scan_seconds, scan_megabytes, AFTER_FITTING),
+        ]
+
+    def scan_cohort(self, unit: int) -> Arrays:
+        return scan_cohort(self.cohort, self.rng("cohort change points"))
 
     def follow(self, unit: int) -> Arrays:
         """One subject's change points, and what the tests need from that subject's frames alone."""
@@ -193,6 +205,9 @@ class PopulationMethod(Method[P]):
                 "Each region's series was prewhitened by an autoregression whose order was chosen by BIC. "
                 + result.description
             )
+        scan = self.outputs("cohort_changes")[0]
+        if sentence := report_cohort_changes(result, self.cohort, scan, self.settings.event_window):
+            result.findings.append(sentence)
         self._timeline.report(result, self.warn, self.rng("events"))
         result.description += " Subgroups were found by k-means on the similarity between subjects."
         if self.tests_covariates:
@@ -213,6 +228,7 @@ class PopulationMethod(Method[P]):
             number = self.cohort.runs.index(run)
             return self.network(number).frames, self.estimate(number)
 
+        yield from draw_cohort_changes(result, self.cohort)
         yield from self._timeline.draw(estimate)
         if "graph_measures" in result.tables:
             yield figures.graph_measures(result.tables["graph_measures"].data)

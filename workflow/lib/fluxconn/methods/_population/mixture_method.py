@@ -105,7 +105,7 @@ class MixtureMethod(PopulationMethod[MixtureSettings]):
         if self.settings.estimate == "segments":
             seconds = 0.02 + 2e-6 * self.partial * len(self.cohort.regions) ** 3
             stages.append(Stage("refit", self.pool, runs, seconds, megabytes, AFTER_FITTING))
-        return [*stages, self.subjects_stage(1e-7 * self._cells * self.edges, megabytes)]
+        return [*stages, *self.last_stages(1e-7 * self._cells * self.edges, megabytes)]
 
     def _stored_edges(self) -> float:
         return self._cells * self.edges * (1 + (self.settings.estimate == "frames"))

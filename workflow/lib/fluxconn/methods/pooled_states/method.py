@@ -66,7 +66,7 @@ class PooledStates(PopulationMethod[PooledSettings]):
         return [
             Stage("fit", self.fit, 1, fitting, megabytes, [*AFTER_FITTING, "held_out"]),
             Stage("checks", self.check_fit, len(self._checks), checking, megabytes, AFTER_FITTING),
-            self.subjects_stage(following, megabytes),
+            *self.last_stages(following, megabytes),
         ]
 
     def fit(self, unit: int) -> Arrays:

@@ -1,0 +1,131 @@
+"""The tables and sentences of a cohort's own change points."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.data import ENTITIES, Arrays
+from fluxconn.core.result import Figure, Result, Table
+from fluxconn.core.wording import count, p_text
+from fluxconn.measures import cohort_changes
+from fluxconn.measures.cohort_changes import DRAWS, FEWEST_PEOPLE, KINDS, LEVEL, MOST_SIGNALS, Clock
+from fluxconn.measures.events import near_boundaries
+
+_SLOT = list(ENTITIES[1:])
+_COLUMNS = [*_SLOT, "frame", "seconds", "kind", "p_fwe", "subjects"]
+_KIND_WORDS = {"activity": "of activity", "coupling": "of coupling", "both": "of both"}
+
+
+def report_cohort_changes(result: Result, cohort: Cohort, scan: Arrays, event_window: float) -> str | None:
+    """Add the tables, summary and methods text, and return the finding: None if nothing could be tested.
+
+    scan: what `scan_cohort` gave. event_window: in seconds, as in `ChangeSettings`.
+    """
+    clocks = cohort_changes.shared_clocks(cohort)
+    tests = pd.DataFrame(dict(scan)).assign(kind=np.array(KINDS)[scan["kind"]])
+    tests_by_clock = [tests[tests["clock"] == number] for number in range(len(clocks))]
+    points_by_clock = list(map(cohort_changes.change_points, tests_by_clock, clocks))
+    points = _labelled(points_by_clock, clocks, _COLUMNS)
+    caption = (
+        "Where the cohort as a whole changes: the first frame after the change, counted from 0. `kind` is "
+        "activity (the regions' means), coupling (their correlations, without the shared response) or both. "
+        "p_fwe is corrected over frames, runs and kinds."
+    )
+    if tests.empty:
+        caption = f"Not tested: that needs {FEWEST_PEOPLE} unrelated people with runs of one kind and TR."
+    result.tables["cohort_change_points"] = Table(points, caption, show=len(points) > 0)
+    if tests.empty:
+        return None
+    result.tables["cohort_change_tests"] = Table(
+        _labelled(tests_by_clock, clocks, [*_COLUMNS, "change"]),
+        "The test at every frame. `change` is the root mean square of the shared change: in standard "
+        "deviations of the whitened regions for activity, and in r for coupling.",
+        show=False,
+    )
+    result.summary["cohort_change_points"] = len(points)
+    result.description += _description(clocks, len(cohort.regions))
+    people = count(len({run.id.subject for clock in clocks for run in clock.runs}), "participant")
+    if points.empty:
+        return (
+            "There is no evidence that activity or coupling changes at the same time across the cohort "
+            f"({people}; no change point at a family-wise p ≤ {LEVEL})."
+        )
+    kinds = points["kind"].value_counts()
+    numbers = ", ".join(f"{kinds[kind]} {words}" for kind, words in _KIND_WORDS.items() if kind in kinds)
+    sentences = [
+        f"The cohort shares {count(len(points), 'change point')}: {numbers} ({people}; least family-wise "
+        f"p = {p_text(points['p_fwe'].min())})."
+    ]
+    if set(kinds.index) == {"activity"}:
+        sentences.append("There is no evidence that coupling changes with it.")
+    return " ".join([*sentences, *_near_events(cohort, clocks, points_by_clock, event_window)])
+
+
+def draw_cohort_changes(result: Result, cohort: Cohort) -> Iterator[Figure]:
+    if "cohort_change_tests" in result.tables:
+        from fluxconn.figures.cohort_changes import cohort_change_figure
+
+        tests, points = (result.tables[name].data for name in ("cohort_change_tests", "cohort_change_points"))
+        clocks = cohort_changes.shared_clocks(cohort)
+        events = {clock.slot: _usual_events(cohort, clock) for clock in clocks}
+        yield cohort_change_figure(tests, points, events)
+
+
+def _labelled(tables: Sequence[pd.DataFrame], clocks: Sequence[Clock], columns: list[str]) -> pd.DataFrame:
+    """The clocks' tables as one, with each row's session, task, run and time."""
+    labelled = [
+        table.assign(**dict(zip(_SLOT, clock.slot, strict=True)), seconds=table["frame"] * clock.tr)
+        for table, clock in zip(tables, clocks, strict=True)
+        if len(table)
+    ]
+    return pd.concat(labelled, ignore_index=True)[columns] if labelled else pd.DataFrame(columns=columns)
+
+
+def _usual_events(cohort: Cohort, clock: Clock) -> pd.DataFrame | None:
+    """The events that more than half of the clock's runs have, if there are such."""
+    runs_by_timing: dict[bytes, list[pd.DataFrame]] = {}
+    for run in clock.runs:
+        events = cohort.events(run)
+        if events is not None and len(events) and clock.tr > 0:
+            frames = np.rint(events[["onset", "duration"]].to_numpy(float) / clock.tr)
+            runs_by_timing.setdefault(frames.tobytes(), []).append(events)
+    usual = max(runs_by_timing.values(), key=len, default=[])
+    return usual[0] if 2 * len(usual) > len(clock.runs) else None
+
+
+def _near_events(
+    cohort: Cohort, clocks: Sequence[Clock], points_by_clock: Sequence[pd.DataFrame], window: float
+) -> Iterator[str]:
+    """A sentence on the points that follow the start or end of an event, where most runs have the same."""
+    near_points: list[bool] = []
+    near_frames: list[bool] = []
+    for clock, points in zip(clocks, points_by_clock, strict=True):
+        if (events := _usual_events(cohort, clock)) is not None:
+            near = near_boundaries(events, clock.tr, max(run.frames for run in clock.runs), window)
+            near_points += near[points["frame"].to_numpy(int)].tolist()
+            near_frames += near.tolist()
+    if near_points:
+        yield (
+            f"Of {count(len(near_points), 'point')} in runs with events, {sum(near_points)} lie at an "
+            f"event's start or end or within {window:g} s after it, as do {np.mean(near_frames):.0%} of all "
+            "frames."
+        )
+
+
+def _description(clocks: Sequence[Clock], regions: int) -> str:
+    activity, coupling = (
+        " or ".join(map(str, sorted({clock.window(kind) for clock in clocks}))) for kind in KINDS
+    )
+    text = (
+        f" To find the cohort's change points, the whitened regions' means in the {activity} frames after "
+        f"each frame were compared with those before it, and likewise the correlations in {coupling} "
+        "frames, after the cohort's mean response was regressed out of each run. The agreement of these "
+        f"differences between participants was tested by {DRAWS} sign flips, corrected by the maximum over "
+        "frames and runs, and by Bonferroni's rule for the two kinds. A significant frame whose change was "
+        "the largest within a window was a change point."
+    )
+    if regions > MOST_SIGNALS:
+        text += f" For this test the regions were averaged into {MOST_SIGNALS} clusters by Ward's method."
+    return text
