@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import fluxconn
-from fluxconn.methods._features.blocks import matched_blocks
+from fluxconn.measures.frames import equal_blocks
 from network_cohorts import censored, coupled, fisher, written
 from studies import run_here
 
@@ -153,7 +153,7 @@ def test_unequal_lengths_bias_shrunk_estimates_unless_frames_are_made_equal():
 def test_blocks_are_equal_and_span_a_censored_run(seed):
     rng = np.random.default_rng(seed)
     kept = [np.arange(100), np.arange(5, 260), np.flatnonzero(rng.random(100) > 0.3), np.r_[:110, 190:200]]
-    blocks = matched_blocks(kept, rng)
+    blocks = equal_blocks(kept, rng)
     assert len({own.shape[1] for own in blocks}) == 1
     assert blocks[0].shape[1] > 0.85 * len(kept[2])
     assert all(np.ptp(frames[own], axis=1).min() > 85 for frames, own in zip(kept, blocks, strict=True))

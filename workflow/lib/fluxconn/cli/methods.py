@@ -11,6 +11,7 @@ from fluxconn.core.project import PACKAGE
 # The folders of the registry's KINDS, which is too slow to import for a list.
 _PLUGIN_FOLDERS = {
     "Estimators, for `estimator`": "estimators",
+    "Measures, for `measure`": "measures/builtin",
 }
 
 

@@ -8,6 +8,13 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+# A correlation of 1 would have an infinite z. This is the nearest to 1 that single precision holds.
+_LARGEST_R = 1 - 1e-7
+
+
+def fisher_z(correlations: np.ndarray) -> np.ndarray:
+    return np.arctanh(np.clip(correlations, -_LARGEST_R, _LARGEST_R))
+
 
 def standardise(values: np.ndarray) -> np.ndarray:
     """Give each column mean 0 and variance 1. A constant one becomes 0."""

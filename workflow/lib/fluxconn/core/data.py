@@ -34,7 +34,8 @@ class Run:
     `frames` is the length of the original time axis and `kept` the number left after cleaning
     (before any job has run, its upper bound). A ready-made matrix has 0 of both. `tr` is in
     seconds, and NaN where neither the files nor the config give it. `mean_fd` is the mean framewise
-    displacement in mm; NaN where motion is unknown, and before any job has run.
+    displacement in mm; NaN where motion is unknown, and before any job has run. `condition` is empty
+    unless an analysis has split the run by its `conditions`; `kept` then counts that condition's frames.
     """
 
     id: RunId
@@ -42,6 +43,12 @@ class Run:
     frames: int
     kept: int
     mean_fd: float = np.nan
+    condition: str = ""
+
+    @property
+    def label(self) -> str:
+        """For messages: its id, and its condition if it has one."""
+        return f"{self.id} ({self.condition})" if self.condition else str(self.id)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,10 @@ import numpy as np
 from fluxconn.core.errors import InputError
 
 
+class PluginFault(InputError):
+    """An error that names its plugin and its run already."""
+
+
 @dataclass(frozen=True)
 class PluginCall:
     """A plugin at work. noun: its kind, such as "estimator". label: what it works on, such as a run."""
@@ -25,7 +29,7 @@ class PluginCall:
         """`cause` goes on from the plugin as its subject, as in "gave NaN"."""
         file = getattr(inspect.getmodule(type(self.plugin)), "__file__", None)
         source = f" ({Path(file).name})" if file else ""
-        return InputError(f'The {self.noun} "{self.plugin.name}"{source}, on {self.label}, {cause}.')
+        return PluginFault(f'The {self.noun} "{self.plugin.name}"{source}, on {self.label}, {cause}.')
 
     @contextmanager
     def guarded(self) -> Iterator[None]:

@@ -6,6 +6,9 @@ import numpy as np
 
 from fluxconn.core.data import Run, Series
 
+FEWEST_WINDOW_FRAMES = 3
+"""Any two frames have a correlation of 1 or -1."""
+
 
 def missing_tr(name: str, runs: Sequence[Run]) -> list[str]:
     if not any(np.isnan(run.tr) for run in runs):

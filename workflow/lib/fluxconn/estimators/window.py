@@ -12,10 +12,9 @@ from fluxconn.core.data import Run, Series
 from fluxconn.core.estimator import Estimator
 from fluxconn.core.networks import WindowNetworks
 from fluxconn.core.wording import count
-from fluxconn.estimators._timing import missing_tr, window_starts
+from fluxconn.estimators._timing import FEWEST_WINDOW_FRAMES, missing_tr, window_starts
 
 Taper = Literal["rectangular", "tukey", "hamming", "gaussian"]
-_FEWEST_FRAMES = 3
 
 
 class Window(Estimator):
@@ -40,10 +39,10 @@ class Window(Estimator):
     def check(self, runs: Sequence[Run]) -> Iterable[str]:
         if problems := missing_tr(self.name, runs):
             yield from problems
-        elif (fewest := min(self.span(run.tr) for run in runs)) < _FEWEST_FRAMES:
+        elif (fewest := min(self.span(run.tr) for run in runs)) < FEWEST_WINDOW_FRAMES:
             yield (
-                f"window: {self.window:g} s is {count(fewest, 'frame')}; the least is {_FEWEST_FRAMES}. "
-                "It is in seconds."
+                f"window: {self.window:g} s is {count(fewest, 'frame')}; the least is "
+                f"{FEWEST_WINDOW_FRAMES}. It is in seconds."
             )
         elif all(self.span(run.tr) > run.kept for run in runs):
             yield (

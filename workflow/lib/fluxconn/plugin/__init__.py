@@ -7,6 +7,7 @@ from fluxconn.core.data import Arrays, Run, RunId, Series
 from fluxconn.core.errors import InputError
 from fluxconn.core.estimator import Estimator
 from fluxconn.core.groups import GroupSettings
+from fluxconn.core.measure import Measure
 from fluxconn.core.method import Method, Needs, Preparation, Stage
 from fluxconn.core.networks import EdgeNetworks, StateNetworks
 from fluxconn.core.result import Connectomes, Figure, Result, Table
@@ -23,6 +24,7 @@ __all__ = [
     "GroupSettings",
     "InputError",
     "InputPath",
+    "Measure",
     "Method",
     "Needs",
     "Preparation",

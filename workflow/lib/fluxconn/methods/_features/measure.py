@@ -1,183 +1,212 @@
-"""A run's networks, and the features that a measure takes from them."""
+"""A run's networks, and the features that any measure takes from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fluxconn.measures.graphs import is_edge
-from fluxconn.methods._features.blocks import adjacent_blocks, matched_blocks
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.correlation import edges_of, fisher_z
+from fluxconn.core.data import Arrays, Run, Series, rows_of
+from fluxconn.core.errors import InputError
+from fluxconn.core.estimator import Estimator
+from fluxconn.core.measure import FeatureKind, FeatureSet
+from fluxconn.estimators._calling import EstimatorCall
+from fluxconn.estimators._choice import estimator_problems
+from fluxconn.estimators._estimate import estimate_run, learns_from_cohort, run_network
+from fluxconn.measures.calling import MeasureCall
+from fluxconn.measures.feature_names import feature_set
+from fluxconn.measures.frames import adjacent_blocks, equal_blocks, runs_differ
 from fluxconn.methods._features.settings import FeatureSettings
-from fluxconn.plugin import Arrays, Cohort, Estimator, InputError, Run
-from fluxconn.plugin.arrays import edge_names, edges_of, rows_of
-from fluxconn.plugin.estimators import estimate_run, estimator_problems, run_network
-from fluxconn.plugin.measures import (
-    GRAPH_MEASURES,
-    NetworkMeans,
-    graph_measures,
-    spread_over_time,
-    strengths,
-)
 
 WINDOW_SECONDS = 60.0
-"""Variability applies an estimator that gives one network in windows this long."""
+"""A measure of networks over time applies an estimator of one network in windows this long, as is usual."""
 
-_LARGEST_R = 1 - 1e-7
-_MOST_ROWS = 600
-# The haemodynamic response makes frames alike for about this long.
-_MEMORY_SECONDS = 10
+# A correlation may pass 1 by this much through rounding in a file.
+_ROUNDING = 1e-5
+_INPUTS = ("network", "series", "networks")
 
 
-@dataclass(frozen=True)
 class Measurer:
-    """One measure of one estimator on one cohort."""
+    """One measure of one estimator on one cohort. `plugin` is the measure, knowing its regions."""
 
-    cohort: Cohort
-    estimator: Estimator
-    settings: FeatureSettings
+    def __init__(self, cohort: Cohort, estimator: Estimator, settings: FeatureSettings) -> None:
+        self.cohort = cohort
+        self.estimator = estimator
+        self.plugin = settings.measure._for_study(cohort.regions, estimator)
+        self._equal_frames = settings.equal_frames
 
     @property
     def learns(self) -> bool:
         """Whether the estimator has a step that is fitted to the cohort."""
-        kind = type(self.estimator)
-        return kind.fit is not Estimator.fit or kind.transform is not Estimator.transform
+        return learns_from_cohort(self.estimator)
+
+    def problems(self) -> Iterator[str]:
+        """For a method's `check`."""
+        plugin = self.plugin
+        yield from estimator_problems(self.estimator, self.cohort.runs)
+        if plugin.takes not in _INPUTS:
+            yield f'measure: `{plugin.name}` has `takes = "{plugin.takes}"`. It can be {", ".join(_INPUTS)}.'
+        elif plugin.takes != "network" and not self.cohort.has_series:
+            yield f"measure: `{plugin.name}` needs time series, but the input is ready-made matrices."
+        else:
+            with MeasureCall(plugin, "the cohort").guarded():
+                problems = list(plugin.check(self.cohort.runs))
+            yield from problems
+
+    # What the features are
+
+    @cached_property
+    def about(self) -> FeatureSet:
+        """It may have to measure a run, so it is not for a method's `check` or `stages`."""
+        return feature_set(self.plugin, self._named_by[0])
+
+    @property
+    def names(self) -> pd.DataFrame:
+        return self.about.names
+
+    @property
+    def kind(self) -> FeatureKind:
+        return self.about.kind
+
+    @property
+    def feature_count(self) -> int:
+        """Without loading data, so only a guess for a measure that does not declare its features."""
+        return len(self.cohort.regions if self._declared is None else self._declared)
+
+    @cached_property
+    def _declared(self) -> pd.DataFrame | None:
+        return MeasureCall(self.plugin, "the cohort").declared_features()
+
+    @cached_property
+    def _named_by(self) -> tuple[pd.DataFrame, str]:
+        """A row for each feature, and what gave them: the measure's table, or the first run that has any."""
+        if self._declared is not None:
+            return self._declared, "its `features`"
+        for run in self.cohort.runs:
+            call = MeasureCall(self.plugin, run.label)
+            for given in self._inputs(run, self.networks(run, None), {}, None):
+                return call.features_of(*call.values(given)), run.label
+        return pd.DataFrame({"feature": [self.plugin.name]}), "no run"
+
+    # Equal frames
 
     @property
     def equalises(self) -> bool:
         """Whether runs are cut into blocks, should their lengths differ."""
-        measure = self.settings.measure
-        biased = measure == "graph" or (self.estimator.name != "pearson" and measure != "variability")
-        return self.settings.equal_frames and biased and self.cohort.has_series
+        # Of the estimators, only Pearson's r is known to have next to no bias from a run's length.
+        network_is_biased = self.plugin.takes == "network" and self.estimator.name != "pearson"
+        is_biased = self.plugin.needs_equal_frames or network_is_biased
+        return self._equal_frames and is_biased and self.cohort.has_series
 
-    def blocks(self, rng: np.random.Generator) -> list[np.ndarray]:
-        """For each run, blocks x the rows of its series; or nothing, if whole runs compare as they are."""
-        cohort = self.cohort
-        if len({(run.kept, run.frames) for run in cohort.runs}) == 1:
-            return []
-        kept = [cohort.series(run).frames for run in cohort.runs]
-        if self._gives_one_network():
-            return matched_blocks(kept, rng)
-        # New gaps would cost a network over time its windows, and its mean has no bias from length.
-        return adjacent_blocks(kept) if self.learns or self.settings.measure == "graph" else []
-
-    def _gives_one_network(self) -> bool:
-        run = max(self.cohort.runs, key=lambda run: run.kept)
-        self.networks(run, None)  # Words any fault of the estimator's.
-        series = self.cohort.series(run)
-        if not self.estimator.handles_gaps:
-            series = rows_of(series, max(series.segments(), key=lambda rows: rows.stop - rows.start))
-        found = self.estimator.estimate(series)
-        return getattr(found, "ndim", 0) == 2 and not self.estimator.regional
+    def blocks(self, runs: Sequence[Run], rng: np.random.Generator) -> list[np.ndarray]:
+        """For each of these runs, blocks x the rows of its series. One that compares whole has no block."""
+        whole = [np.empty((0, 0), dtype=int)] * len(runs)
+        if not runs_differ(runs):
+            return whole
+        kept = [self.cohort.series(run).frames for run in runs]
+        if self.plugin.takes == "series" or (self.plugin.takes == "network" and self._gives_one_network):
+            return equal_blocks(kept, rng)
+        # New gaps would cost networks over time their windows, and their mean has no bias from length.
+        return adjacent_blocks(kept) if self.learns or self.plugin.needs_equal_frames else whole
 
     @property
-    def kind(self) -> str:
-        """What a feature belongs to: an edge, a region, a pair of networks or the whole graph."""
-        if self.settings.measure == "variability":
-            return "region" if self.estimator.regional and not self.learns else "edge"
-        kinds = {"edges": "edge", "strength": "region", "networks": "pair", "graph": "graph"}
-        return kinds[self.settings.measure]
+    def window_seconds(self) -> float:
+        """The length of the windows in which the estimator is applied; 0 if it is not."""
+        return WINDOW_SECONDS if self.plugin.takes == "networks" and self._gives_one_network else 0
 
     @cached_property
-    def _means(self) -> NetworkMeans:
-        return NetworkMeans(self.cohort.regions["network"])
+    def _gives_one_network(self) -> bool:
+        run = max(self.cohort.runs, key=lambda run: run.kept)
+        estimate = EstimatorCall(self.estimator, run.label).networks(self.cohort.series(run))
+        return isinstance(estimate, np.ndarray)
 
-    @cached_property
-    def names(self) -> pd.DataFrame:
-        """A row for each feature: `feature`, `region_a`, `region_b`, and what else tells it from the rest."""
-        regions, densities = self.cohort.regions, self.settings.densities
-        if self.kind == "edge":
-            table = edge_names(regions)
-            names = table["region_a"] + " -- " + table["region_b"]
-        elif self.kind == "region":
-            table, names = pd.DataFrame({"region_a": regions["name"]}), regions["name"]
-        elif self.kind == "pair":
-            table = self._means.pairs
-            names = table["network_a"] + " -- " + table["network_b"]
-        else:
-            levels = [np.nan, *densities] if len(densities) > 1 else densities
-            table = pd.DataFrame(
-                [(name, level) for name in GRAPH_MEASURES for level in levels], columns=["measure", "density"]
-            )
-            names = [name if np.isnan(level) else f"{name}_{level:g}" for name, level in table.to_numpy()]
-        return pd.DataFrame({"feature": names, "region_a": "", "region_b": ""}).assign(**table)
-
-    def problems(self) -> Iterator[str]:
-        measure, regions = self.settings.measure, self.cohort.regions
-        yield from estimator_problems(self.estimator, self.cohort.runs)
-        if measure == "networks" and self._means.pairs.empty:
-            yield (
-                "measure: `networks` needs each region's network, which the input does not give. Name the "
-                "`atlas`, or give a table of regions with a column `network`."
-            )
-        if measure == "graph" and len(regions) < 4:
-            yield f"measure: `graph` needs at least 4 regions, and has {len(regions)}."
-        if measure == "variability" and not self.cohort.has_series:
-            yield "measure: `variability` needs time series, but the input is ready-made matrices."
+    # Measuring
 
     def networks(self, run: Run, blocks: np.ndarray | None) -> np.ndarray:
         """Blocks x regions x regions, before anything that is learnt from the cohort."""
-        estimator, cohort, found = self.estimator, self.cohort, []
+        estimator, cohort = self.estimator, self.cohort
+        block_networks = []
         if blocks is not None:
             series = cohort.series(run)
             for rows in blocks:
                 # A block may have no window, or a flat region, where the whole run is sound.
                 with suppress(InputError):
-                    found.append(run_network(estimator, cohort, run, series=rows_of(series, rows)))
+                    block_networks.append(run_network(estimator, cohort, run, series=rows_of(series, rows)))
         try:
-            return np.array(found or [run_network(estimator, cohort, run)])
+            return np.array(block_networks or [run_network(estimator, cohort, run)])
         except InputError:
             # A run with no window has no features, which need not cost the others theirs.
             if self.learns or len(estimate_run(estimator, cohort, run).frames):
                 raise
             return np.full((1, len(cohort.regions), len(cohort.regions)), np.nan)
 
-    def measure(self, run: Run, networks: np.ndarray, fitted: Arrays) -> tuple[np.ndarray, np.ndarray]:
-        """From a run's `networks` to its connectome and its features. NaN is a value that does not exist."""
-        networks = np.asarray(self.estimator.transform(networks, fitted), dtype=float)
-        if networks.shape[1:] != (len(self.cohort.regions),) * 2:
-            raise InputError(f'The estimator "{self.estimator.name}": transform gave {networks.shape}.')
-        return networks.mean(axis=0), self._features(run, networks, fitted)
+    def measure(
+        self, run: Run, networks: np.ndarray, fitted: Arrays, blocks: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From a run's `networks` to its connectome and its features. NaN is a value that does not exist.
 
-    def _features(self, run: Run, networks: np.ndarray, fitted: Arrays) -> np.ndarray:
-        measure = self.settings.measure
-        if measure == "variability":
-            return self._variability(run, fitted)
-        edges = edges_of(networks)
-        if measure == "graph":
-            if not np.isfinite(edges).all():
-                return np.full(len(self.names), np.nan)
-            densities = self.settings.densities
-            curves = np.mean([graph_measures(np.triu(own, 1), densities) for own in networks], axis=0)
-            if unreached := [f"{densities[column]:g}" for column in np.flatnonzero(np.isnan(curves[0]))]:
-                reached = min(is_edge(weights).mean() for weights in edges)
-                raise InputError(
-                    f"{run.id}: its network gives no graph at the densities {', '.join(unreached)}. A zero "
-                    f"is no edge, and equal weights cannot be ranked. It has a density of {reached:.3g}."
-                )
-            return (np.column_stack([curves.mean(axis=1), curves]) if len(densities) > 1 else curves).ravel()
-        if not self.cohort.has_series and (largest := np.nanmax(np.abs(edges))) > 1 + 1e-5:
+        fitted: what the estimator learnt. blocks: those that `networks` was given.
+        """
+        estimator_call = EstimatorCall(self.estimator, run.label)
+        with estimator_call.guarded():
+            networks = np.asarray(self.estimator.transform(networks, fitted), dtype=float)
+        if networks.shape[1:] != (len(self.cohort.regions),) * 2:
+            raise estimator_call.fault(f"gave the shape {networks.shape} from `transform`")
+        call = MeasureCall(self.plugin, run.label)
+        features, source = self.names["feature"], self._named_by[1]
+        by_block = [
+            call.in_order(*call.values(given), features, source)
+            for given in self._inputs(run, networks, fitted, blocks)
+        ]
+        return networks.mean(axis=0), _mean_of_known(by_block, len(features))
+
+    def _inputs(
+        self, run: Run, networks: np.ndarray, fitted: Arrays, blocks: np.ndarray | None
+    ) -> Iterator[Any]:
+        """What the measure takes, for each of the run's blocks that has it. It is free to change them."""
+        if self.plugin.takes == "network":
+            for network in networks:
+                is_missing = ~np.isfinite(edges_of(network))
+                if not (is_missing.all() if self.plugin.allows_nan else is_missing.any()):
+                    yield self._on_scale(run, network)
+            return
+        for series in self._block_series(run, blocks):
+            if self.plugin.takes == "series":
+                yield replace(series, values=series.values.copy())
+                continue
+            estimate = estimate_run(
+                self.estimator, self.cohort, run, series=series, fitted=fitted, window=WINDOW_SECONDS
+            )
+            if len(estimate.frames):
+                yield estimate
+
+    def _block_series(self, run: Run, blocks: np.ndarray | None) -> list[Series]:
+        series = self.cohort.series(run)
+        return [series] if blocks is None else [rows_of(series, rows) for rows in blocks]
+
+    def _on_scale(self, run: Run, network: np.ndarray) -> np.ndarray:
+        """A copy, as Fisher's z if the measure asks for that."""
+        if not (self.plugin.fisher_z and self.estimator.correlation):
+            return network.copy()
+        if not self.cohort.has_series and (largest := np.nanmax(np.abs(edges_of(network)))) > 1 + _ROUNDING:
             raise InputError(
-                f"{run.id}: the matrix holds {largest:.3g}, so it is not of correlations. "
+                f"{run.label}: the matrix holds {largest:.3g}, so it is not of correlations. "
                 "If it is of Fisher's z, give its tanh."
             )
-        edges = self._scaled(edges).mean(axis=0)
-        if measure == "edges":
-            return edges
-        return strengths(edges) if measure == "strength" else self._means.of(edges)
+        scaled = fisher_z(network)
+        np.fill_diagonal(scaled, 0)
+        return scaled
 
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
-        return np.arctanh(np.clip(values, -_LARGEST_R, _LARGEST_R)) if self.estimator.correlation else values
 
-    def _variability(self, run: Run, fitted: Arrays) -> np.ndarray:
-        estimate = estimate_run(self.estimator, self.cohort, run, fitted=fitted, window=WINDOW_SECONDS)
-        apart = estimate.span + (0 if np.isnan(run.tr) else round(_MEMORY_SECONDS / run.tr))
-        # Windows that overlap by more than three quarters add little.
-        step = max(estimate.span // 4, -(-run.frames // _MOST_ROWS), 1)
-        rows = np.unique(estimate.frames // step, return_index=True)[1]
-        values = estimate.features(rows)
-        # Only a window's correlation is far enough from 1 for Fisher's z.
-        scaled = self._scaled(values) if estimate.span > 1 and not estimate.regional else values
-        return spread_over_time(scaled, estimate.frames[rows], apart)
+def _mean_of_known(rows: list[np.ndarray], width: int) -> np.ndarray:
+    """Each column's mean over the rows in which it is not NaN."""
+    if len(rows) == 1:
+        return rows[0]
+    table = np.reshape(rows, (len(rows), width))
+    with np.errstate(invalid="ignore"):
+        return np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)

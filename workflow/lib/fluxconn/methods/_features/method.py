@@ -7,16 +7,21 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from fluxconn.core.correlation import edges_of, matrices_from_edges
+from fluxconn.core.data import Arrays
+from fluxconn.core.estimator import Estimator
+from fluxconn.core.method import Method, Stage
+from fluxconn.measures.frames import adjacent_blocks
+from fluxconn.methods._features import text
 from fluxconn.methods._features.measure import Measurer
 from fluxconn.methods._features.settings import FeatureSettings
-from fluxconn.plugin import Arrays, Estimator, Method, Stage
-from fluxconn.plugin.arrays import edges_of, matrices_from_edges
-from fluxconn.plugin.text import count, listing
 
 S = TypeVar("S", bound=FeatureSettings)
 
 # A table with more values than this is kept in single precision.
-_DOUBLE_VALUES = 10_000_000
+_MOST_DOUBLE_VALUES = 10_000_000
+# A mean of this many networks errs by 3% of their spread, and a biobank's would not fit in memory.
+_MOST_REFERENCE_RUNS = 1000
 
 
 class FeatureMethod(Method[S], Generic[S]):
@@ -26,6 +31,16 @@ class FeatureMethod(Method[S], Generic[S]):
     @abstractmethod
     def estimator(self) -> Estimator: ...
 
+    @property
+    def required_block_frames(self) -> int | None:
+        """The `block_frames` of an earlier analysis, if features must match its. None leaves them free."""
+        return None
+
+    @property
+    def length_groups(self) -> Sequence[str] | np.ndarray | None:
+        """A label for each run, such as its site, if runs need be equal only within those groups."""
+        return None
+
     @cached_property
     def measurer(self) -> Measurer:
         return Measurer(self.cohort, self.estimator, self.settings)
@@ -33,76 +48,105 @@ class FeatureMethod(Method[S], Generic[S]):
     @property
     def _dtype(self) -> type:
         values = len(self.cohort.runs) * len(self.cohort.regions) ** 2 / 2
-        return np.float64 if values <= _DOUBLE_VALUES else np.float32
+        return np.float64 if values <= _MOST_DOUBLE_VALUES else np.float32
 
     def run_seconds(self) -> float:
         """A rough time to measure one run's networks."""
-        cells, frames = len(self.cohort.regions) ** 2, max(run.kept for run in self.cohort.runs)
-        each = {"graph": 7e-7 * len(self.settings.densities), "variability": 2e-9 * frames}
-        return 0.002 + cells * (each.get(self.settings.measure, 0) + (3e-7 if self.measurer.learns else 3e-8))
+        regions = len(self.cohort.regions)
+        frames = max(run.kept for run in self.cohort.runs)
+        transforming = regions**2 * (3e-7 if self.measurer.learns else 3e-8)
+        return 0.001 + transforming + self.measurer.plugin._seconds(regions, frames)
 
     def feature_stages(self, ignores: Sequence[str], measured: bool = True) -> Iterator[Stage]:
         """Unless `measured`, they stop short of anything that is learnt from the whole cohort."""
-        runs, cells = len(self.cohort.runs), len(self.cohort.regions) ** 2
-        seconds = 0.002 + 1e-10 * cells * max(run.kept for run in self.cohort.runs)
+        runs = len(self.cohort.runs)
+        cells = len(self.cohort.regions) ** 2
+        network_seconds = 0.002 + 1e-10 * cells * max(run.kept for run in self.cohort.runs)
         if self.measurer.equalises:
-            yield Stage("blocks", self._cut, 1, 0.003 * runs, 200, [*ignores, "densities"])
+            yield Stage("blocks", self._cut_blocks, 1, 0.003 * runs, 200, ignores)
         if self.measurer.learns:
-            yield Stage("networks", self._networks, runs, seconds, 200, [*ignores, "densities"])
+            yield Stage("networks", self._estimate_networks, runs, network_seconds, 200, ignores)
             if not measured:
                 return
-            megabytes = 200 + 8e-6 * runs * cells
-            yield Stage(
-                "reference", self._reference, 1, 2e-6 * runs * cells, megabytes, [*ignores, "densities"]
-            )
-        yield Stage("features", self._measure, runs, seconds + self.run_seconds(), 300, ignores)
+            values = min(runs, _MOST_REFERENCE_RUNS) * cells
+            yield Stage("reference", self._fit_reference, 1, 2e-6 * values, 200 + 8e-6 * values, ignores)
+        yield Stage("features", self._measure, runs, network_seconds + self.run_seconds(), 300, ignores)
 
-    def _cut(self, unit: int) -> Arrays:
-        blocks = self.measurer.blocks(self.rng("blocks"))
-        rows = np.concatenate(blocks) if blocks else np.empty((0, 0))
-        return {"rows": rows.astype(np.int32), "starts": np.cumsum([0, *map(len, blocks)])}
+    def _cut_blocks(self, unit: int) -> Arrays:
+        """Every run's blocks x rows end to end, and the shape of each."""
+        runs, frames = self.cohort.runs, self.required_block_frames
+        if frames is None:
+            groups = np.zeros(len(runs)) if self.length_groups is None else np.asarray(self.length_groups)
+            by_row: dict[int, np.ndarray] = {}
+            for group in np.unique(groups):
+                rows = np.flatnonzero(groups == group).tolist()
+                group_blocks = self.measurer.blocks([runs[row] for row in rows], self.rng("blocks"))
+                by_row.update(zip(rows, group_blocks, strict=True))
+            blocks = [by_row[row] for row in range(len(runs))]
+        elif frames:
+            blocks = adjacent_blocks([self.cohort.series(run).frames for run in runs], frames)
+        else:
+            blocks = [np.empty((0, 0))] * len(runs)
+        return {
+            "rows": np.concatenate([run_blocks.ravel() for run_blocks in blocks]).astype(np.int32),
+            "shapes": np.array([run_blocks.shape for run_blocks in blocks]),
+        }
 
     @cached_property
-    def _blocks(self) -> Arrays:
-        return self.outputs("blocks")[0] if self.measurer.equalises else {"rows": np.empty((0, 0))}
+    def _blocks(self) -> list[np.ndarray | None]:
+        if not self.measurer.equalises:
+            return [None] * len(self.cohort.runs)
+        output = self.outputs("blocks")[0]
+        pieces = np.split(output["rows"], np.cumsum(output["shapes"].prod(axis=1))[:-1])
+        return [
+            rows.reshape(shape) if rows.size else None
+            for rows, shape in zip(pieces, output["shapes"], strict=True)
+        ]
+
+    def run_blocks(self, row: int) -> np.ndarray | None:
+        """Blocks x rows of this run's series, or None if it is used whole."""
+        return self._blocks[row]
+
+    @property
+    def block_sizes(self) -> list[int]:
+        """The blocks' numbers of frames, rising. Only `length_groups` can make more than one."""
+        return sorted({blocks.shape[1] for blocks in self._blocks if blocks is not None})
 
     @property
     def block_frames(self) -> int:
-        """The frames in each block, or 0 if runs were used whole."""
-        return int(self._blocks["rows"].shape[1])
+        """The frames in the shortest block, or 0 if runs were used whole."""
+        return min(self.block_sizes, default=0)
 
-    def _run_networks(self, row: int) -> np.ndarray:
-        blocks = (
-            self._blocks["rows"][slice(*self._blocks["starts"][row : row + 2])] if self.block_frames else None
-        )
-        return self.measurer.networks(self.cohort.runs[row], blocks)
-
-    def _networks(self, unit: int) -> Arrays:
-        return {"networks": self._run_networks(unit).astype(self._dtype)}
+    def _estimate_networks(self, unit: int) -> Arrays:
+        networks = self.measurer.networks(self.cohort.runs[unit], self.run_blocks(unit))
+        return {"networks": networks.astype(self._dtype)}
 
     def learn(self, rows: Sequence[int] | np.ndarray) -> Arrays:
         """What the estimator learns from these runs."""
         networks: np.ndarray = np.empty((len(rows), *(len(self.cohort.regions),) * 2), self._dtype)
-        for place, row in enumerate(rows):
-            networks[place] = self.outputs("networks")[row]["networks"][0]
+        for position, row in enumerate(rows):
+            networks[position] = self.outputs("networks")[row]["networks"][0]
         return self.estimator.fit(networks)
 
-    def _reference(self, unit: int) -> Arrays:
-        return self.learn(range(len(self.cohort.runs)))
+    def _fit_reference(self, unit: int) -> Arrays:
+        runs = len(self.cohort.runs)
+        return self.learn(np.linspace(0, runs - 1, min(runs, _MOST_REFERENCE_RUNS)).round().astype(int))
 
     @cached_property
     def _fitted(self) -> Arrays:
         return self.outputs("reference")[0] if self.measurer.learns else {}
 
     def _measure(self, unit: int) -> Arrays:
-        run, measurer = self.cohort.runs[unit], self.measurer
-        networks = self.outputs("networks")[unit]["networks"] if measurer.learns else self._run_networks(unit)
-        connectome, features = measurer.measure(run, networks, self._fitted)
+        run, blocks, measurer = self.cohort.runs[unit], self.run_blocks(unit), self.measurer
+        networks = (
+            self.outputs("networks")[unit]["networks"] if measurer.learns else measurer.networks(run, blocks)
+        )
+        connectome, features = measurer.measure(run, networks, self._fitted, blocks)
         output = {
             "features": features.astype(self._dtype),
             "diagonal": np.diag(connectome).astype(np.float32),
         }
-        if self.settings.measure != "edges":  # Otherwise the features are these, and need not be kept twice.
+        if not measurer.plugin._gives_edges:
             output["edges"] = edges_of(connectome).astype(np.float32)
         return output
 
@@ -118,21 +162,21 @@ class FeatureMethod(Method[S], Generic[S]):
         """The same, with what `learn` took from some of the runs."""
         table: np.ndarray = np.empty((len(self.cohort.runs), len(self.measurer.names)), self._dtype)
         for row, (run, output) in enumerate(zip(self.cohort.runs, self.outputs("networks"), strict=True)):
-            table[row] = self.measurer.measure(run, output["networks"], fitted)[1]
+            table[row] = self.measurer.measure(run, output["networks"], fitted, self.run_blocks(row))[1]
         return table
 
     def connectome(self, row: int) -> np.ndarray:
+        """This run's regions x regions, on the estimator's own scale."""
         output = self.outputs("features")[row]
-        edges = np.tanh(output["features"]) if self.estimator.correlation else output["features"]
-        matrix = matrices_from_edges(output.get("edges", edges))
+        if "edges" in output:
+            edges = output["edges"]
+        else:
+            edges = np.tanh(output["features"]) if self.estimator.correlation else output["features"]
+        matrix = matrices_from_edges(edges)
         np.fill_diagonal(matrix, output["diagonal"])
         return matrix
 
     def lacking(self, features: np.ndarray) -> str:
-        """A sentence on the runs that have no feature at all, if there are any."""
-        empty = [run.id for run, row in zip(self.cohort.runs, features, strict=True) if np.isnan(row).all()]
-        cause = "a window that is free of gaps" if self.cohort.has_series else "every edge"
-        if self.settings.measure == "variability":
-            cause = "three windows that are free of gaps and do not overlap"
-        sentence = f"`{self.settings.measure}` needs {cause}, which {count(len(empty), 'run')} did not have"
-        return f"{sentence}: {listing(empty)}." if empty else ""
+        """A sentence on the runs that have no feature at all in runs x `features`, if there are any."""
+        empty = [run for run, row in zip(self.cohort.runs, features, strict=True) if np.isnan(row).all()]
+        return text.lacking(self.measurer.plugin, self.cohort.has_series, empty)

@@ -1,26 +1,25 @@
 """The settings that choose the features."""
 
-from typing import Annotated, Literal
+from typing import Self
 
-from pydantic import field_validator
+from pydantic import Field, model_validator
 
-from fluxconn.plugin import Field, Settings
+from fluxconn.core.settings import Settings
+from fluxconn.measures.builtin.graph import Densities
+from fluxconn.measures.choice import MeasureChoice
 
-Measure = Literal["edges", "networks", "strength", "graph", "variability"]
 EXPORT = "Write each run's connectome as a `_relmat.tsv`, and the table of runs x features."
 
 
 class FeatureSettings(Settings):
-    measure: Measure = Field(
+    measure: MeasureChoice = Field(
         "edges",
-        description="`edges`; their means within and between `networks`; each region's mean edge "
-        "(`strength`); `graph` measures; or each edge's spread over time (`variability`).",
+        validate_default=True,
+        description="What gives a run's features: a name, such as `edges`, `networks` or `graph`, or a "
+        "mapping, such as `{name: seed, regions: [PCC*]}`. `fluxconn methods` lists them all.",
     )
-    densities: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
-        [0.1, 0.15, 0.2, 0.25, 0.3],
-        min_length=1,
-        max_length=50,
-        description="For `graph`: the shares of edges to keep.",
+    densities: Densities | None = Field(
+        None, description="Short for `measure.densities`, as in `graph`: the shares of edges to keep."
     )
     equal_frames: bool = Field(
         True,
@@ -28,7 +27,14 @@ class FeatureSettings(Settings):
         "`graph`, average it over blocks with the same length and gaps in every run.",
     )
 
-    @field_validator("densities")
-    @classmethod
-    def _in_order(cls, densities: list[float]) -> list[float]:
-        return sorted(set(densities))
+    @model_validator(mode="after")
+    def _pass_densities_on(self) -> Self:
+        measure = self.measure
+        if self.densities is None or "densities" not in type(measure).model_fields:
+            return self
+        with_densities = type(measure).model_validate(dict(measure) | {"densities": self.densities})
+        if "densities" in measure.model_fields_set and with_densities != measure:
+            raise ValueError("`densities` and `measure.densities` differ. Give only one")
+        # The settings are frozen once they are checked.
+        self.__dict__["measure"] = with_densities
+        return self

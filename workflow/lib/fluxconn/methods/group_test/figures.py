@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fluxconn.methods._features import text
 from fluxconn.methods._features.figures import feature_figure
 from fluxconn.plugin import Figure, Result, plots
 
@@ -16,10 +15,10 @@ _MOST_TERMS, _SHOWN = 6, 3
 
 
 def every(method: "GroupTest", result: Result) -> Iterator[Figure]:
-    measurer = method.measurer
+    about = method.measurer.about
     if not method.settings.covariates:
         mean = {"Mean over runs": np.ma.masked_invalid(method.features).mean(axis=0).filled(np.nan)}
-        yield feature_figure("mean", "Each feature's mean over runs.", measurer, mean, text.unit(measurer))
+        yield feature_figure("mean", "Each feature's mean over runs.", about, mean, about.label)
         return
     effects, design = method.effects, method.effects.design
     tested = np.flatnonzero(np.isfinite(effects.F).any(axis=1))
@@ -31,8 +30,8 @@ def every(method: "GroupTest", result: Result) -> Iterator[Figure]:
     several = [method.test.df(design.terms[row])[0] > 1 for row in rows]
     label = "Square root of F" if all(several) else "t, or the square root of F" if any(several) else "t"
     marked = {titles[row]: effects.p_fwe[row] <= 0.05 for row in rows}
-    caption = f"Each {text.noun(measurer)}'s test. Those that are marked have a family-wise p ≤ 0.05."
-    yield feature_figure("effects", caption, measurer, heights, label, marked)
+    caption = f"Each {about.noun}'s test. Those that are marked have a family-wise p ≤ 0.05."
+    yield feature_figure("effects", caption, about, heights, label, marked)
     yield _people(method, rows)
 
     if "components" in result.tables:
@@ -46,12 +45,12 @@ def every(method: "GroupTest", result: Result) -> Iterator[Figure]:
         if members:
             shown = {title: np.where(flags, heights[title], 0) for title, flags in members.items()}
             caption = "The connected sets of edges that the network-based statistic finds at p ≤ 0.05."
-            yield feature_figure("components", caption, measurer, shown, label)
+            yield feature_figure("components", caption, about, shown, label)
 
 
 def _people(method: "GroupTest", rows: np.ndarray) -> Figure:
     effects, design = method.effects, method.effects.design
-    names, unit = method.measurer.names["feature"], text.unit(method.measurer)
+    names, unit = method.measurer.names["feature"], method.measurer.about.label
     shown = [
         (design.terms[row], feature)
         for row in rows[:4]

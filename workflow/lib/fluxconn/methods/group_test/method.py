@@ -34,7 +34,7 @@ class GroupTest(FeatureMethod[GroupTestSettings]):
         yield from Design.of(self.cohort, self.settings).problems()
 
     def stages(self) -> Sequence[Stage]:
-        settings, features = self.settings, len(self.measurer.names)
+        settings, features = self.settings, self.measurer.feature_count
         stages = list(self.feature_stages([*settings.TESTING, "threshold", "threshold_free", "export"]))
         if settings.covariates and settings.permutations:
             runs, terms = len(self.cohort.runs), len(Design.of(self.cohort, settings).terms)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fluxconn.methods._features import text as feature_text
 from fluxconn.methods._features.results import start_result
 from fluxconn.methods.group_test import text
 from fluxconn.plugin import Result, Table
@@ -26,7 +25,7 @@ def result_of(method: "GroupTest") -> Result:
         result.findings = [text.untested(method)]
         return result
     effects, terms = method.effects, method.effects.design.terms
-    table = report_effects(result, effects, measurer.names, None, feature_text.subject(measurer))
+    table = report_effects(result, effects, measurer.names, None, measurer.about.subject)
     result.nulls = effects.overall()
     if measurer.kind == "edge" and settings.permutations:
         table, components = _network_tests(method, table)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fluxconn.methods._features import text as features
 from fluxconn.plugin import Result
 from fluxconn.plugin.findings import p_phrase
 from fluxconn.plugin.text import count, listing, p_text
@@ -24,7 +23,7 @@ NETWORK_CITATIONS = [
 
 
 def untested(method: "GroupTest") -> str:
-    measured = count(len(method.measurer.names), features.noun(method.measurer))
+    measured = count(len(method.measurer.names), method.measurer.about.noun)
     return f"Measured {measured} in {count(len(method.cohort.runs), 'run')}. Name `covariates` to test them."
 
 
@@ -40,7 +39,7 @@ def findings(method: "GroupTest", result: Result) -> list[str]:
 
 def _finding(method: "GroupTest", result: Result, term: str, table: pd.DataFrame) -> str:
     measurer, draws = method.measurer, method.settings.permutations
-    subject, noun, tested = features.subject(measurer), features.noun(measurer), table.dropna(subset="F")
+    subject, noun, tested = measurer.about.subject, measurer.about.noun, table.dropna(subset="F")
     if tested.empty:
         return f"{term} was not tested: no {noun} varies."
     best = tested.sort_values(["p_fwe", "F"], ascending=[True, False]).iloc[0]

@@ -28,7 +28,7 @@ def every(method: "Predict", result: Result) -> Iterator[Figure]:
         caption += " Those that are marked were selected in at least 90% of the folds."
     if method.settings.permutations and not text.is_predicted(result):
         caption += " The model did no better than chance, so this may be noise."
-    yield feature_figure("weights", caption, method.measurer, values, "Pattern (r)", marked)
+    yield feature_figure("weights", caption, method.measurer.about, values, "Pattern (r)", marked)
 
 
 def _predictions(method: "Predict", result: Result) -> Figure:

@@ -36,7 +36,7 @@ class Predict(FeatureMethod[PredictSettings]):
         settings = self.settings
         if settings.estimator:
             return settings.estimator
-        tangent = self.cohort.has_series and settings.model == "ridge" and settings.measure == "edges"
+        tangent = self.cohort.has_series and settings.model == "ridge" and settings.measure.name == "edges"
         chosen = {"target": "", "estimator": "tangent" if tangent else "pearson"}
         estimator = PredictSettings.model_validate(chosen).estimator
         assert estimator is not None
@@ -69,7 +69,7 @@ class Predict(FeatureMethod[PredictSettings]):
 
     def stages(self) -> Sequence[Stage]:
         settings, learns = self.settings, self.measurer.learns
-        runs, rows, features = len(self.cohort.runs), len(self.task.first), len(self.measurer.names)
+        runs, rows, features = len(self.cohort.runs), len(self.task.first), self.measurer.feature_count
         columns = (1 + settings.permutations) * self.task.coded.shape[1]
         ignores = [*_FITTING, "target", "export", *["model"] * bool(settings.estimator)]
         seconds = 0.05 + 3e-8 * rows * features + learns * runs * 8 * self.run_seconds()
@@ -142,7 +142,7 @@ class Predict(FeatureMethod[PredictSettings]):
         features = models.without_nuisance(features, task.nuisance, fold.train)
         if self.settings.site:
             models.equalise_spread(features, task.sites, fold.train)
-        if self.measurer.kind == "graph":  # Its measures have different units.
+        if self.measurer.about.mixed_units:
             spread = features[fold.train].std(axis=0)
             features /= np.where(spread > 1e-12, spread, np.inf)
         return features

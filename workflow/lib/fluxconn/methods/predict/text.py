@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from fluxconn.methods._features import text as features
 from fluxconn.plugin import Result
 from fluxconn.plugin.findings import p_phrase
 from fluxconn.plugin.text import count, listing
@@ -56,7 +55,7 @@ def _splits(method: "Predict") -> str:
 
 def findings(method: "Predict", result: Result) -> list[str]:
     summary, target, draws = result.summary, method.task.target, method.settings.permutations
-    source = features.subject(method.measurer)
+    source = method.measurer.about.subject
     source += f", beyond {_nuisance(method)}" * bool(method.task.nuisance.shape[1])
     evidence = [count(summary["subjects"], "subject"), _splits(method)]
     evidence.append(p_phrase(summary["p_perm"], draws) if draws else "not tested against chance")

@@ -16,10 +16,11 @@ from fluxconn.config.plugin_kind import PluginKind, named_subclasses, required_m
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.estimators._choice import ESTIMATORS
+from fluxconn.measures.choice import MEASURE_PLUGINS
 from fluxconn.plugin import Method, Settings
 
 PLUGIN_PREFIX = "_fluxconn_plugin_"
-KINDS: tuple[PluginKind, ...] = (ESTIMATORS,)
+KINDS: tuple[PluginKind, ...] = (ESTIMATORS, MEASURE_PLUGINS)
 """What a file can define, besides methods."""
 
 

@@ -1,0 +1,1 @@
+"""The built-in measures, each a plugin in the file of its name. Private."""
