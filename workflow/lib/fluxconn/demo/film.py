@@ -7,8 +7,14 @@ import pandas as pd
 
 from fluxconn.papers.simulate.tan import simulate
 
-SUBJECTS, FRAMES, REGIONS, TR = 10, 1800, 30, 1.5
-DEGREE, SCENES = 5, 12
+SUBJECTS = 10
+FRAMES = 1800
+REGIONS = 30
+TR = 1.5
+DEGREE = 5
+SCENES = 12
+# In radians. Points that turn by it are evenly spread.
+_GOLDEN_ANGLE = 2.4
 
 
 def write(folder: Path) -> None:
@@ -23,12 +29,13 @@ def write(folder: Path) -> None:
         table.to_csv(folder / f"sub-{number:02}_task-film.tsv", sep="\t", index=False, float_format="%.3f")
 
     # Made-up places, on a spiral over the upper part of an ellipsoid within the MNI brain.
-    height, turn = np.linspace(0, 0.95, len(names)), 2.4 * np.arange(len(names))
+    height = np.linspace(0, 0.95, len(names))
+    turn = _GOLDEN_ANGLE * np.arange(len(names))
     radius = np.sqrt(1 - height**2)
     places = {"x": 56 * radius * np.cos(turn), "y": 72 * radius * np.sin(turn) - 18, "z": 66 * height}
     pd.DataFrame({"name": names, **places}).round().to_csv(folder / "regions.tsv", sep="\t", index=False)
 
-    length = FRAMES * TR / SCENES
-    scenes = pd.DataFrame({"onset": length * np.arange(SCENES), "duration": length})
+    scene_seconds = FRAMES * TR / SCENES
+    scenes = pd.DataFrame({"onset": scene_seconds * np.arange(SCENES), "duration": scene_seconds})
     scenes["trial_type"] = [f"scene {number + 1}" for number in range(SCENES)]
     scenes.to_csv(folder / "scenes.tsv", sep="\t", index=False)

@@ -8,7 +8,10 @@ import pandas as pd
 from fluxconn.papers.simulate.autoregression import autoregress
 from fluxconn.papers.simulate.kundu import draw_frames, random_graph, random_precision
 
-SUBJECTS, REGIONS, FRAMES, TR = 24, 10, 170, 2.0
+SUBJECTS = 24
+REGIONS = 10
+FRAMES = 170
+TR = 2.0
 BLOCKS = ((20, 42), (70, 95), (118, 148))
 
 
@@ -22,12 +25,15 @@ def write(folder: Path) -> None:
     ).reshape(4, 2, REGIONS, REGIONS)
     names = [f"simulated_{number + 1}" for number in range(REGIONS)]
     subjects = [f"sim{number + 1:02}" for number in range(SUBJECTS)]
-    trained = 0.6 * (np.arange(REGIONS) < 3)
+    training_loadings = 0.6 * (np.arange(REGIONS) < 3)
     for subject, group in zip(subjects, groups, strict=True):
         for session in ("pre", "post"):
             points = np.ravel(BLOCKS) + rng.integers(1, 4)
-            values = draw_frames(rng, precisions[group, [0, 1, 0, 1, 0, 1, 0]], points, FRAMES)
-            values += (session == "post") * trained * rng.normal(size=(FRAMES, 1))
+            rest_or_task = np.arange(len(points) + 1) % 2
+            values = draw_frames(rng, precisions[group, rest_or_task], points, FRAMES)
+            training_effect = training_loadings * rng.normal(size=(FRAMES, 1))
+            if session == "post":
+                values += training_effect
             table = pd.DataFrame(autoregress(values, 0.4), columns=names)
             table.to_csv(
                 folder / f"sub-{subject}_ses-{session}.tsv", sep="\t", index=False, float_format="%.4f"

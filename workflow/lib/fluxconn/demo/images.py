@@ -14,10 +14,15 @@ from fluxconn.papers.simulate.autoregression import autoregress
 from fluxconn.signal.parcellate.desikan import Desikan
 from fluxconn.signal.parcellate.standard import Sources
 
-_SUBJECTS, _FRAMES, _TR, _NETWORKS = 14, 150, 2.0, 5
+_SUBJECTS = 14
+_FRAMES = 150
+_TR = 2.0
+_NETWORKS = 5
 _GRID = Voxels((26, 32, 25), np.array([[6.0, 0, 0, -75], [0, 6, 0, -108], [0, 0, 6, -60], [0, 0, 0, 1]]))
 _SPACE = "space-MNI152NLin6Asym_res-6"
-_RESTLESS, _CUT_OFF = 4, 8
+# The subject who moves too much, and the one whose mask lacks the bottom of the brain, counted from 0.
+_RESTLESS = 4
+_CUT_OFF = 8
 
 
 def write(folder: Path) -> None:
@@ -27,16 +32,17 @@ def write(folder: Path) -> None:
     brain = members.sum(axis=0) > 0
     height = _GRID.coordinates(np.arange(_GRID.size))[:, 2]
     network = np.tile(rng.integers(_NETWORKS, size=members.shape[0] // 2), 2)
-    names, groups = [f"sub-sim{number + 1:02}" for number in range(_SUBJECTS)], ["A", "B"] * (_SUBJECTS // 2)
+    names = [f"sub-sim{number + 1:02}" for number in range(_SUBJECTS)]
+    groups = ["A", "B"] * (_SUBJECTS // 2)
     for number, (subject, group) in enumerate(zip(names, groups, strict=True)):
         confounds = _confounds(rng, jerks=45 if number == _RESTLESS else int(rng.integers(8)))
         strength = np.where((network == 0) & (group == "B"), 2.0, 1.0)
-        parcels = strength * _slow(rng, _NETWORKS)[:, network] + _slow(rng, len(network))
+        parcels = strength * _slow_noise(rng, _NETWORKS)[:, network] + _slow_noise(rng, len(network))
         artefact = 3 * confounds["trans_z"] - 5 * confounds[FD].fillna(0) + confounds["white_matter"] - 800
         parcels += np.outer(artefact, rng.uniform(0.5, 1.5, len(network)))
         voxels = np.zeros((_GRID.size, _FRAMES), dtype=np.int16)
         voxels[brain] = 1000 + 5 * (members.T @ parcels.T)[brain] + rng.normal(0, 10, (brain.sum(), _FRAMES))
-        mask = brain & (height > (-28 if number == _CUT_OFF else -99))
+        mask = brain & (height > -28) if number == _CUT_OFF else brain
 
         stem = folder / subject / "func" / f"{subject}_task-rest"
         write_json(Path(f"{stem}_{_SPACE}_desc-preproc_bold.json"), {"RepetitionTime": _TR})
@@ -51,18 +57,18 @@ def write(folder: Path) -> None:
     write_text(folder / "README", "Simulated by fluxconn's demo. These are not real people.\n")
 
 
-def _slow(rng: np.random.Generator, columns: int) -> np.ndarray:
+def _slow_noise(rng: np.random.Generator, columns: int) -> np.ndarray:
     return autoregress(rng.normal(size=(_FRAMES, columns)), 0.5)
 
 
 def _confounds(rng: np.random.Generator, jerks: int) -> pd.DataFrame:
+    """A random walk of the head, with so many sudden moves of about 1 mm, and two tissue signals."""
     steps = rng.normal(0, rng.uniform(0.01, 0.04), (_FRAMES, 6))
-    steps[rng.choice(_FRAMES, jerks, replace=False), 2] += rng.choice([-1, 1], jerks) * rng.uniform(
-        0.6, 1.2, jerks
-    )
+    jerk_frames = rng.choice(_FRAMES, jerks, replace=False)
+    steps[jerk_frames, 2] += rng.choice([-1, 1], jerks) * rng.uniform(0.6, 1.2, jerks)
     table = pd.DataFrame(steps.cumsum(axis=0) / np.repeat([1, HEAD_RADIUS_MM], 3), columns=MOTION)
     table[FD] = np.r_[np.nan, np.abs(steps[1:]).sum(axis=1)]
-    table[["white_matter", "csf"]] = 800 + _slow(rng, 2)
+    table[["white_matter", "csf"]] = 800 + _slow_noise(rng, 2)
     return table.round(6)
 
 

@@ -9,6 +9,8 @@ from fluxconn.core.errors import InputError
 from fluxconn.core.project import PROJECT
 from fluxconn.files.atomic import write_text
 
+# Beside the config, this file holds it as it was written. In a cohort's folder, it holds the version that
+# wrote the data.
 _MARK = ".fluxconn-demo"
 
 
@@ -16,7 +18,8 @@ def write_demo(folder: Path, simulated: bool = False) -> Path:
     """Returns the config's path. A config that the user has edited is kept."""
     template = PROJECT / "config" / ("simulated.yaml" if simulated else "config.yaml")
     config = folder / "config.yaml"
-    text, mark = template.read_text(encoding="utf-8"), folder / _MARK
+    text = template.read_text(encoding="utf-8")
+    mark = folder / _MARK
     if not mark.exists() and (config.exists() or (folder / "data").exists()):
         raise InputError(
             f"{folder}: holds a config.yaml or data that is not the demo's. Choose another folder."

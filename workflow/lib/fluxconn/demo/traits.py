@@ -9,7 +9,10 @@ from fluxconn.files.atomic import write_text
 from fluxconn.files.tsv import write_tsv
 from fluxconn.papers.simulate.autoregression import autoregress
 
-_SUBJECTS, _FRAMES, _NETWORKS, _SIZE = 30, 200, 4, 5
+_SUBJECTS = 30
+_FRAMES = 200
+_NETWORKS = 4
+_REGIONS_IN_NETWORK = 5
 
 
 def write(folder: Path) -> None:
@@ -22,9 +25,11 @@ def write(folder: Path) -> None:
             "sex": rng.choice(["F", "M"], _SUBJECTS),
         }
     )
-    names = [f"{letter}{number + 1}" for letter in "ABCD" for number in range(_SIZE)]
+    names = [f"{letter}{number + 1}" for letter in "ABCD" for number in range(_REGIONS_IN_NETWORK)]
     for subject, score in zip(people["participant_id"], people["score"], strict=True):
-        loadings = np.kron(np.eye(_NETWORKS), np.ones(_SIZE)) + rng.normal(0, 0.15, (_NETWORKS, len(names)))
+        loadings = np.kron(np.eye(_NETWORKS), np.ones(_REGIONS_IN_NETWORK)) + rng.normal(
+            0, 0.15, (_NETWORKS, len(names))
+        )
         loadings[0] *= np.exp((score - 100) / 40)
         for session in (1, 2):
             values = rng.normal(size=(_FRAMES, _NETWORKS)) @ loadings + rng.normal(size=(_FRAMES, len(names)))

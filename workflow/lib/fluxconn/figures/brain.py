@@ -16,15 +16,18 @@ from fluxconn.figures import surface
 from fluxconn.figures.numbers import keep
 from fluxconn.figures.plots import SMALL, colour_bar, edge_table, is_symmetric, scale
 
-_EDGES_A_VIEW = 50
+# More edges than this in one view hide each other.
+_EDGES_PER_VIEW = 50
 # For each of nilearn's outlines: the scale and the shift that take it to MNI mm.
 _TO_MNI = {"side": ((0.38, 0.38), (-108, -70)), "top": ((0.36, 0.37), (-71, -107))}
 # For each view: its outline, the MNI axes across and up, and which way the first of them runs.
 _VIEWS = {"l": ("side", [1, 2], -1), "z": ("top", [0, 1], 1), "r": ("side", [1, 2], 1)}
+# The space between views, and how far past the midline a region still shows in a side view.
 _GAP_MM = 8
 _MIDLINE_MM = 2
 # No point of a head in MNI space is this far from the origin, and no atlas is this small.
-_FARTHEST_MM, _SMALLEST_MM = 130, 5
+_FARTHEST_MM = 130
+_SMALLEST_MM = 5
 
 
 def positions(regions: pd.DataFrame) -> np.ndarray:
@@ -46,7 +49,8 @@ def outline(name: str) -> list[np.ndarray]:
     spec = find_spec("nilearn")
     assert spec and spec.origin
     file = Path(spec.origin).parent / "plotting" / "glass_brain_files" / f"brain_schematics_{name}.json"
-    (size, shift), along = _TO_MNI[name], np.linspace(0, 1, 6)[:, None, None]
+    size, shift = _TO_MNI[name]
+    along = np.linspace(0, 1, 6)[:, None, None]
     curves: list[np.ndarray] = []
     for path in json.loads(file.read_text())["paths"]:
         for item in path["items"]:
@@ -63,15 +67,20 @@ def outline(name: str) -> list[np.ndarray]:
 
 def _glass(axes: Axes, places: np.ndarray, views: str) -> list[np.ndarray]:
     """Draw the outlines. Gives regions x 2 for each view, NaN for a region that the view leaves out."""
-    flat, left = [], 0.0
+    projections = []
+    left = 0.0
     for view in views:
         name, across, direction = _VIEWS[view]
         curves = [curve * (direction, 1) for curve in outline(name)]
-        low, high = np.vstack(curves).min(axis=0), np.vstack(curves).max(axis=0)
+        low = np.vstack(curves).min(axis=0)
+        high = np.vstack(curves).max(axis=0)
         shift = np.array([left - low[0], -(low[1] + high[1]) / 2])
-        axes.add_collection(LineCollection([own + shift for own in curves], colors="0.72", linewidths=0.45))
+        axes.add_collection(
+            LineCollection([curve + shift for curve in curves], colors="0.72", linewidths=0.45)
+        )
+        # A side view leaves out the other hemisphere.
         hidden = places[:, :1] * {"l": 1, "z": 0, "r": -1}[view] > _MIDLINE_MM
-        flat.append(np.where(hidden, np.nan, places[:, across] * (direction, 1) + shift))
+        projections.append(np.where(hidden, np.nan, places[:, across] * (direction, 1) + shift))
         right = left + high[0] - low[0]
         for side, x, align in (("l", left, "left"), ("r", right, "right")):
             if view == side or views == "z":
@@ -79,17 +88,18 @@ def _glass(axes: Axes, places: np.ndarray, views: str) -> list[np.ndarray]:
         left = right + _GAP_MM
     axes.set(xlim=(-_GAP_MM, left), ylim=(-98, 96), aspect="equal")
     axes.set_axis_off()
-    return flat
+    return projections
 
 
 def note(axes: Axes, *sentences: str) -> None:
+    """Small lines of text under a panel. Empty sentences are skipped."""
     text = "\n".join(filter(None, sentences))
     axes.text(0.5, 0, text, transform=axes.transAxes, ha="center", va="top", fontsize=SMALL + 0.5)
 
 
 def _unplaced(places: np.ndarray) -> str:
     number = int(np.isnan(places[:, 0]).sum())
-    return f"Regions with no position: {number}." * bool(number)
+    return f"Regions with no position: {number}." if number else ""
 
 
 def brain_edges(
@@ -108,30 +118,39 @@ def brain_edges(
     if not has_positions(regions):
         axes.set_visible(False)
         return None
-    places, matrix = positions(regions), np.nan_to_num(matrix.astype(float), posinf=0, neginf=0)
-    table, directed = matrix, not is_symmetric(matrix)
-    matrix = np.where(np.abs(matrix) >= np.abs(matrix.T), matrix, matrix.T)
+    places = positions(regions)
+    matrix = np.nan_to_num(matrix.astype(float), posinf=0, neginf=0)
+    # Of an edge's two directions, the stronger is drawn.
+    undirected = np.where(np.abs(matrix) >= np.abs(matrix.T), matrix, matrix.T)
     placed = np.isfinite(places[:, 0])
-    ends = np.argwhere(np.triu(matrix, 1) * np.outer(placed, placed))
-    chosen = ends[np.argsort(np.abs(matrix[*ends.T]), kind="stable")[-_EDGES_A_VIEW * len(views) :]]
-    values, shades = matrix[*chosen.T], scale(matrix[*ends.T], True, limit)
-    widths = 0.35 + (1.6 if len(chosen) < 30 else 0.7) * np.abs(values) / np.abs(values).max(initial=1e-300)
-    degree = np.bincount(chosen.ravel(), minlength=len(places))
-    sizes = np.where(degree, 1.5 + 14 * degree / max(degree.max(), 4), 0.6)
-    for flat in _glass(axes, places, views):
-        seen = np.isfinite(flat[chosen]).all(axis=(1, 2))
-        lines = LineCollection(list(flat[chosen[seen]]), array=values[seen], lw=widths[seen], **shades)
+    edges = np.argwhere(np.triu(undirected, 1) * np.outer(placed, placed))
+    weakest_first = np.argsort(np.abs(undirected[*edges.T]), kind="stable")
+    drawn = edges[weakest_first[-_EDGES_PER_VIEW * len(views) :]]
+    values = undirected[*drawn.T]
+    colour_scale = scale(undirected[*edges.T], True, limit)
+    extra_width = 1.6 if len(drawn) < 30 else 0.7
+    widths = 0.35 + extra_width * np.abs(values) / np.abs(values).max(initial=1e-300)
+    degree = np.bincount(drawn.ravel(), minlength=len(places))
+    node_sizes = np.where(degree, 1.5 + 14 * degree / max(degree.max(), 4), 0.6)
+    node_colours = np.where(degree, "#333", "#aaa")
+    for projected in _glass(axes, places, views):
+        in_view = np.isfinite(projected[drawn]).all(axis=(1, 2))
+        segments = list(projected[drawn[in_view]])
+        lines = LineCollection(segments, array=values[in_view], lw=widths[in_view], **colour_scale)
         axes.add_collection(lines, autolim=False)
-        own = np.isfinite(flat[:, 0])
-        axes.scatter(
-            flat[own, 0], flat[own, 1], sizes[own], np.where(degree, "#333", "#aaa")[own], lw=0, zorder=3
-        )
-    some = f"Strongest {len(chosen)} of {len(ends):,}." * (len(chosen) < len(ends))
-    note(
-        axes, some, "No edge was found." * (not len(ends)), "Without direction." * directed, _unplaced(places)
-    )
-    keep(axes, lambda: edge_table({"value": table}, regions).query("value != 0"))
-    if label and len(ends):
+        nodes = np.isfinite(projected[:, 0])
+        x, y = projected[nodes].T
+        axes.scatter(x, y, node_sizes[nodes], node_colours[nodes], lw=0, zorder=3)
+    notes = []
+    if len(drawn) < len(edges):
+        notes.append(f"Strongest {len(drawn)} of {len(edges):,}.")
+    if not len(edges):
+        notes.append("No edge was found.")
+    if not is_symmetric(matrix):
+        notes.append("Without direction.")
+    note(axes, *notes, _unplaced(places))
+    keep(axes, lambda: edge_table({"value": matrix}, regions).query("value != 0"))
+    if label and len(edges):
         colour_bar(lines, [axes], label)
     return lines
 
@@ -153,22 +172,34 @@ def brain_values(
     if not has_positions(regions):
         axes.set_visible(False)
         return None
-    places, values = positions(regions), np.asarray(values, dtype=float)
-    shades, order = scale(values, signed, limit), np.argsort(np.abs(values), kind="stable")
+    places = positions(regions)
+    values = np.asarray(values, dtype=float)
+    colour_scale = scale(values, signed, limit)
+    weakest_first = np.argsort(np.abs(values), kind="stable")
     ringed = np.zeros(len(values), dtype=bool) if marked is None else np.asarray(marked, dtype=bool)
-    if cortex := surface.views_of(regions):
+    cortex = surface.views_of(regions)
+    if cortex:
         names = regions["name"].to_numpy()
         drawn: ScalarMappable = surface.paint(
-            axes, cortex, pd.Series(values, names), pd.Series(ringed, names), shades
+            axes, cortex, pd.Series(values, names), pd.Series(ringed, names), colour_scale
         )
     else:
-        share = np.nan_to_num(np.abs(values) / shades["norm"].vmax).clip(0, 1)
+        share = np.nan_to_num(np.abs(values) / colour_scale["norm"].vmax).clip(0, 1)
         sizes = np.clip(3000 / len(values), 9, 45) * (0.3 + 0.7 * share)
-        for flat in _glass(axes, places, views):
-            own = order[np.isfinite(flat[order, 0] + values[order])]
-            rings: Any = {"edgecolors": np.where(ringed[own], "black", "0.6"), "lw": 0.2 + 0.7 * ringed[own]}
+        for projected in _glass(axes, places, views):
+            in_view = weakest_first[np.isfinite(projected[weakest_first, 0] + values[weakest_first])]
+            rings: Any = {
+                "edgecolors": np.where(ringed[in_view], "black", "0.6"),
+                "lw": 0.2 + 0.7 * ringed[in_view],
+            }
             drawn = axes.scatter(
-                flat[own, 0], flat[own, 1], sizes[own], values[own], zorder=3, **rings, **shades
+                projected[in_view, 0],
+                projected[in_view, 1],
+                sizes[in_view],
+                values[in_view],
+                zorder=3,
+                **rings,
+                **colour_scale,
             )
         note(axes, _unplaced(places))
     keep(axes, lambda: pd.DataFrame({"region": regions["name"].to_numpy(), "value": values}))

@@ -1,7 +1,8 @@
 """Whole figures of networks, regional values and states, on a brain where there is one. Private."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,18 @@ from fluxconn.figures import plots, surface
 from fluxconn.figures.brain import brain_edges, brain_values, has_positions
 
 _MOST_PANELS = 12
+# A journal's full width, and that of a column and a half, in inches.
+_PAGE_WIDTH = 7.2
+_NARROW_WIDTH = 5.4
+
+
+class _Layout(NamedTuple):
+    """A panel for each matrix, one for each brain (or none), and the views that fit in a brain's panel."""
+
+    canvas: Canvas
+    matrices: list[Axes]
+    brains: list[Axes]
+    views: str
 
 
 def network_figure(
@@ -32,30 +45,22 @@ def network_figure(
     In a directed matrix, rows are sources.
     """
     shown = dict(list(matrices.items())[:_MOST_PANELS])
-    edges = [np.where(marked[title], own, 0) if marked else own for title, own in shown.items()]
-    canvas, squares, brains, views = _layout(len(shown), has_positions(regions))
-    limit, order = limit or _limit(list(shown.values())), plots.network_order(regions)
-    for axes, (title, matrix), passed in zip(squares, shown.items(), edges, strict=True):
-        halves = bool(marked) and plots.is_symmetric(matrix)
-        above = np.argsort(order)[:, None] < np.argsort(order)
-        drawn = np.where(above & (passed == 0), np.nan, matrix) if halves else matrix
-        image = _square(axes, drawn, regions, title, limit)
-        if not plots.is_symmetric(matrix):
-            axes.set(xlabel="Target", ylabel="Source" * bool(axes.get_ylabel()))
-        if halves:
-            axes.axline((0, 0), slope=1, color="black", linewidth=0.4)
-        if marked and (not halves or np.count_nonzero(passed) < len(regions)):
-            down, across = np.nonzero(np.triu(passed[np.ix_(order, order)], 1 if halves else -len(order)))
-            axes.scatter(across, down, 5, "none", edgecolors="black", linewidths=0.4)
-    for axes, own in zip(brains, edges, strict=False):
-        brain_edges(axes, own, regions, limit=limit, views=views)
-    plots.colour_bar(image, squares + brains, label)
+    layout = _layout(len(shown), has_positions(regions))
+    limit = limit or _limit(list(shown.values()))
+    for panel, (title, matrix) in enumerate(shown.items()):
+        passed = np.where(marked[title], matrix, 0) if marked else None
+        image = _matrix_panel(layout.matrices[panel], matrix, regions, title, limit, passed)
+        if layout.brains:
+            edges = matrix if passed is None else passed
+            brain_edges(layout.brains[panel], edges, regions, limit=limit, views=layout.views)
+    plots.colour_bar(image, layout.matrices + layout.brains, label)
     if marked:
-        where = "Above the diagonal" if halves else "Ringed in the matrix"
-        caption += f" {where}{', and on the brain' * bool(brains)}: the edges that passed the test."
-    columns = {title or label: matrix for title, matrix in matrices.items()}
-    columns |= {f"passed {title}".strip(): own for title, own in (marked or {}).items()}
-    return Figure(name, canvas, caption + _left_out(len(matrices)), plots.edge_table(columns, regions))
+        where = "Above the diagonal" if plots.is_symmetric(matrix) else "Ringed in the matrix"
+        if layout.brains:
+            where += ", and on the brain"
+        caption += f" {where}: the edges that passed the test."
+    table = plots.edge_table(_table_columns(matrices, label, marked), regions)
+    return Figure(name, layout.canvas, caption + _left_out(len(matrices)), table)
 
 
 def region_figure(
@@ -67,36 +72,28 @@ def region_figure(
     marked: Mapping[str, np.ndarray] | None = None,
 ) -> Figure:
     """A value for each region under each title: on a brain, or else as bars. See `network_figure`."""
-    shown = {title: np.asarray(own, dtype=float) for title, own in list(values.items())[:_MOST_PANELS]}
-    every, placed = np.concatenate(list(shown.values())), has_positions(regions)
-    signed, limit = bool((every < 0).any()), float(np.abs(every[np.isfinite(every)]).max(initial=0))
-    columns = {1: 1, 3: 3, 5: 3, 6: 3, 9: 3}.get(len(shown), 2)
-    size = (7.2 / columns, 2.3 if columns == 1 else 1.45 if placed else 1.9)
-    if placed and surface.views_of(regions):
-        columns = 4 if len(shown) in (4, 7, 8) else columns
-        size = (5.4, 3.0) if columns == 1 else (7.2 / columns, 0.25 + 4.3 / columns)
-    canvas, axes = plots.panels(len(shown), columns, size, sharey=not placed)
-    order = plots.network_order(regions)
-    for panel, (title, own) in zip(axes, shown.items(), strict=True):
+    shown = {title: np.asarray(column, dtype=float) for title, column in list(values.items())[:_MOST_PANELS]}
+    all_values = np.concatenate(list(shown.values()))
+    signed = bool((all_values < 0).any())
+    limit = float(np.abs(all_values[np.isfinite(all_values)]).max(initial=0))
+    on_brain = has_positions(regions)
+    columns, size = _region_grid(len(shown), regions)
+    canvas, axes = plots.panels(len(shown), columns, size, sharey=not on_brain)
+    for number, (title, column) in enumerate(shown.items()):
         passed = marked[title] if marked else None
-        if placed:
-            image = brain_values(
-                panel, own, regions, None, signed, limit, passed, "lz" if columns > 2 else "lzr"
-            )
+        if on_brain:
+            views = "lz" if columns > 2 else "lzr"
+            image = brain_values(axes[number], column, regions, None, signed, limit, passed, views)
         else:
-            colours: Any = plots.COLOURS[0]
-            if passed is not None:
-                colours = np.where(np.asarray(passed)[order], plots.COLOURS[1], plots.GREY)
-            panel.vlines(range(len(own)), 0, own[order], colours, linewidth=min(8, 45 * size[0] / len(own)))
-            panel.set(xlim=(-1, len(own)), ylabel=label if axes.index(panel) % columns == 0 else "")
-            plots.label_regions(panel, regions.iloc[order], "x")
-        panel.set_title(title)
-    if placed and image:
+            _region_bars(axes[number], column, regions, passed, size[0])
+            axes[number].set_ylabel(label if number % columns == 0 else "")
+        axes[number].set_title(title)
+    if on_brain and image:
         plots.colour_bar(image, axes, label)
-    caption += f" {'Ringed' if placed else 'Orange'}: the regions that passed the test." * bool(marked)
-    data = {"region": regions["name"]} | {title or label: own for title, own in values.items()}
-    data |= {f"passed {title}".strip(): own for title, own in (marked or {}).items()}
-    table = pd.DataFrame({key: np.asarray(own) for key, own in data.items()})
+    if marked:
+        caption += f" {'Ringed' if on_brain else 'Orange'}: the regions that passed the test."
+    data = {"region": regions["name"]} | _table_columns(values, label, marked)
+    table = pd.DataFrame({heading: np.asarray(column) for heading, column in data.items()})
     return Figure(name, canvas, caption + _left_out(len(values)), table)
 
 
@@ -106,7 +103,7 @@ def state_figure(states: np.ndarray, shares: Sequence[float], regions: pd.DataFr
     shares: each state's share of the time.
     label: what the values are, with their unit.
     """
-    titled = {f"State {number + 1} ({shares[number]:.0%})": own for number, own in enumerate(states)}
+    titled = {f"State {number + 1} ({shares[number]:.0%})": state for number, state in enumerate(states)}
     caption = "Each state, with its share of the time."
     if states.ndim == 2:
         return region_figure("states", caption, titled, regions, label)
@@ -114,58 +111,138 @@ def state_figure(states: np.ndarray, shares: Sequence[float], regions: pd.DataFr
         return network_figure("states", caption, titled, regions, label)
     # The strongest edges are much the same in every state, so the brains show what sets each apart.
     shown = states[:_MOST_PANELS]
-    apart = shown - np.average(states, axis=0, weights=shares)
-    canvas, squares, brains, views = _layout(len(shown), True, stacked=True)
-    limits = _limit(list(shown)), _limit(list(apart))
-    for square, brain, title, state, own in zip(squares, brains, titled, shown, apart, strict=False):
-        image = _square(square, state, regions, title, limits[0])
-        lines = brain_edges(brain, own, regions, limit=limits[1], views=views)
+    differences = shown - np.average(states, axis=0, weights=shares)
+    layout = _layout(len(shown), on_brain=True, brains_below=True)
+    state_limit = _limit(list(shown))
+    difference_limit = _limit(list(differences))
+    for panel, title in enumerate(list(titled)[:_MOST_PANELS]):
+        image = _matrix_panel(layout.matrices[panel], shown[panel], regions, title, state_limit)
+        lines = brain_edges(
+            layout.brains[panel], differences[panel], regions, limit=difference_limit, views=layout.views
+        )
     assert lines is not None
-    across = _columns(len(shown))
-    plots.colour_bar(image, squares[:across], label)
-    plots.colour_bar(lines, brains[:across], "Difference from the mean")
+    first_row = slice(_columns(len(shown)))
+    plots.colour_bar(image, layout.matrices[first_row], label)
+    plots.colour_bar(lines, layout.brains[first_row], "Difference from the mean")
     caption += " On the brain: the edges in which it differs most from the mean over all states."
-    return Figure("states", canvas, caption + _left_out(len(states)), plots.edge_table(titled, regions))
+    return Figure(
+        "states", layout.canvas, caption + _left_out(len(states)), plots.edge_table(titled, regions)
+    )
 
 
-def _columns(number: int) -> int:
-    return number if number <= 5 else 3 if number in (6, 9) else 4
+def _columns(panels: int) -> int:
+    """The number of matrices in a row that leaves the fewest gaps."""
+    if panels <= 5:
+        return panels
+    return 3 if panels in (6, 9) else 4
 
 
-def _layout(number: int, placed: bool, stacked: bool = False) -> tuple[Canvas, list[Axes], list[Axes], str]:
-    """Panels for the matrices and for their brains, and the views that the brains have room for."""
-    if placed and number <= 2 and not stacked:
-        canvas, axes = plots.panels(2 * number, 2, (3.6, 2.35), width_ratios=[1, 2.3])
-        return canvas, axes[::2], axes[1::2], "lzr"
-    columns = _columns(number)
-    rows, side = -(-number // columns), min(5.5 / columns, 3.4)
-    heights = ([side, side * (1.25 if columns > 2 else 0.4)] if placed else [side]) * rows
-    margins = rows * ((0.45 if columns > 2 else 0.95) + 0.1 * placed)
-    canvas = Canvas(figsize=(5.4 if number == 1 else 7.2, sum(heights) + margins), layout="constrained")
+def _layout(panels: int, on_brain: bool, brains_below: bool = False) -> _Layout:
+    """One or two matrices have their brains beside them, unless `brains_below`. More have them below."""
+    if on_brain and panels <= 2 and not brains_below:
+        canvas, axes = plots.panels(2 * panels, 2, (3.6, 2.35), width_ratios=[1, 2.3])
+        return _Layout(canvas, axes[::2], axes[1::2], "lzr")
+    columns = _columns(panels)
+    rows = ceil(panels / columns)
+    is_narrow = columns > 2
+    # All sizes are in inches. A narrow panel has no labels below it, and one view of the brain.
+    side = min(5.5 / columns, 3.4)
+    row_heights = [side]
+    margin = 0.45 if is_narrow else 0.95
+    if on_brain:
+        row_heights.append(side * (1.25 if is_narrow else 0.4))
+        margin += 0.1
+    heights = row_heights * rows
+    width = _NARROW_WIDTH if panels == 1 else _PAGE_WIDTH
+    canvas = Canvas(figsize=(width, sum(heights) + rows * margin), layout="constrained")
     grid = canvas.add_gridspec(len(heights), columns, height_ratios=heights)
-    cells = [(place // columns * (1 + placed), place % columns) for place in range(number)]
-    squares = [canvas.add_subplot(grid[row, column]) for row, column in cells]
-    brains = [canvas.add_subplot(grid[row + 1, column]) for row, column in cells if placed]
-    return canvas, squares, brains, "z" if columns > 2 else "lzr"
+    cells = [(panel // columns * len(row_heights), panel % columns) for panel in range(panels)]
+    matrices = [canvas.add_subplot(grid[row, column]) for row, column in cells]
+    brains = [canvas.add_subplot(grid[row + 1, column]) for row, column in cells] if on_brain else []
+    return _Layout(canvas, matrices, brains, "z" if is_narrow else "lzr")
 
 
-def _square(axes: Axes, matrix: np.ndarray, regions: pd.DataFrame, title: str, limit: float) -> Any:
+def _region_grid(panels: int, regions: pd.DataFrame) -> tuple[int, tuple[float, float]]:
+    """For `region_figure`: the number of columns, and a panel's width and height in inches."""
+    columns = {1: 1, 3: 3, 5: 3, 6: 3, 9: 3}.get(panels, 2)
+    on_brain = has_positions(regions)
+    if on_brain and surface.views_of(regions):
+        if panels in (4, 7, 8):
+            columns = 4
+        return columns, (_NARROW_WIDTH, 3.0) if columns == 1 else (
+            _PAGE_WIDTH / columns,
+            0.25 + 4.3 / columns,
+        )
+    if columns == 1:
+        return columns, (_PAGE_WIDTH, 2.3)
+    return columns, (_PAGE_WIDTH / columns, 1.45 if on_brain else 1.9)
+
+
+def _region_bars(
+    axes: Axes, values: np.ndarray, regions: pd.DataFrame, passed: np.ndarray | None, inches: float
+) -> None:
+    order = plots.network_order(regions)
+    colours: Any = plots.COLOURS[0]
+    if passed is not None:
+        colours = np.where(np.asarray(passed)[order], plots.COLOURS[1], plots.GREY)
+    axes.vlines(range(len(values)), 0, values[order], colours, linewidth=min(8, 45 * inches / len(values)))
+    axes.set_xlim(-1, len(values))
+    plots.label_regions(axes, regions.iloc[order], "x")
+
+
+def _matrix_panel(
+    axes: Axes,
+    matrix: np.ndarray,
+    regions: pd.DataFrame,
+    title: str,
+    limit: float,
+    passed: np.ndarray | None = None,
+) -> Any:
+    """Draw one matrix. `passed` is not 0 at the edges that passed a test.
+
+    A symmetric matrix shows only those above its diagonal. They are ringed if few, or if it is directed.
+    """
+    symmetric = plots.is_symmetric(matrix)
+    order = plots.network_order(regions)
+    if passed is not None and symmetric:
+        position = np.argsort(order)
+        above_diagonal = position[:, None] < position
+        matrix = np.where(above_diagonal & (passed == 0), np.nan, matrix)
     image = plots.region_matrix(axes, matrix, regions, limit=limit)
     axes.set_title(title)
-    spec = axes.get_subplotspec()
-    assert spec is not None
-    if spec.get_gridspec().ncols > 2:
+    place = axes.get_subplotspec()
+    assert place is not None
+    if place.get_gridspec().ncols > 2:
         axes.set(xlabel="Region, as in the rows", xticks=[])
-    if not spec.is_first_col():
+    if not symmetric:
+        axes.set(xlabel="Target", ylabel="Source")
+    if not place.is_first_col():
         axes.set_ylabel("")
         axes.tick_params(labelleft=False)
+    if passed is None:
+        return image
+    if symmetric:
+        axes.axline((0, 0), slope=1, color="black", linewidth=0.4)
+    if not symmetric or np.count_nonzero(passed) < len(regions):
+        ringed = passed[np.ix_(order, order)]
+        rows, columns = np.nonzero(np.triu(ringed, 1) if symmetric else ringed)
+        axes.scatter(columns, rows, 5, "none", edgecolors="black", linewidths=0.4)
     return image
 
 
+def _table_columns(
+    values: Mapping[str, np.ndarray], label: str, marked: Mapping[str, np.ndarray] | None
+) -> dict[str, np.ndarray]:
+    """The headings and values of the table that is saved beside a figure."""
+    columns = {title or label: array for title, array in values.items()}
+    return columns | {f"passed {title}".strip(): flags for title, flags in (marked or {}).items()}
+
+
 def _limit(matrices: list[np.ndarray]) -> float:
+    """The largest absolute value off the diagonals."""
     values = np.array(matrices, dtype=float)[:, ~np.eye(len(matrices[0]), dtype=bool)]
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
-def _left_out(number: int) -> str:
-    return f" The first {_MOST_PANELS} of {number} are shown." * (number > _MOST_PANELS)
+def _left_out(panels: int) -> str:
+    return f" The first {_MOST_PANELS} of {panels} are shown." if panels > _MOST_PANELS else ""

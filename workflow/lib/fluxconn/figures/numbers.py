@@ -9,8 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
+# The attribute under which a panel holds the tables that `keep` was given.
 _KEPT = "_fluxconn_numbers"
+# The values of a larger picture are not listed.
 _MOST_CELLS = 60_000
 
 
@@ -22,7 +25,8 @@ def keep(axes: Axes, table: Callable[[], pd.DataFrame]) -> None:
 def numbers_of(figure: Figure) -> pd.DataFrame:
     """One long table for all panels."""
     tables = []
-    for number, axes in enumerate((own for own in figure.axes if own.get_label() != "<colorbar>"), 1):
+    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    for number, axes in enumerate(panels, 1):
         kept = [table() for table in vars(axes).get(_KEPT, [])]
         for table in kept or _marks(axes):
             title = " ".join(axes.get_title().split())
@@ -41,37 +45,46 @@ def _marks(axes: Axes) -> Iterator[pd.DataFrame]:
 
 
 def _series(axes: Axes) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The label and columns of each line, set of points, set of bars and picture."""
     for line in axes.lines:
         if line.get_transform() == axes.transData:
             yield line.get_label(), _points(line.get_xydata())
     for marks in axes.collections:
         if isinstance(marks, PathCollection):
-            points, values = _points(marks.get_offsets()), marks.get_array()
-            coloured = values is not None and values.shape == points["x"].shape
-            yield marks.get_label(), points | ({"value": values} if coloured else {})
-        elif isinstance(marks, LineCollection) and (segments := [s for s in marks.get_segments() if len(s)]):
-            parts = np.repeat(np.arange(len(segments)) + 1, [len(own) for own in segments])
-            yield marks.get_label(), _points(np.concatenate(segments)) | {"line": parts}
+            columns = _points(marks.get_offsets())
+            colour_values = marks.get_array()
+            if colour_values is not None and colour_values.shape == columns["x"].shape:
+                columns["value"] = colour_values
+            yield marks.get_label(), columns
+        elif isinstance(marks, LineCollection):
+            lines = [points for points in marks.get_segments() if len(points)]
+            if lines:
+                line_numbers = np.repeat(np.arange(len(lines)) + 1, [len(points) for points in lines])
+                yield marks.get_label(), _points(np.concatenate(lines)) | {"line": line_numbers}
     for bars in axes.containers:
         if isinstance(bars, BarContainer) and len(bars):
             across = "y" if bars.orientation == "horizontal" else "x"
             places = [bar.get_center()["xy".index(across)] for bar in bars]
-            label = next(
-                (own for own in (bars.get_label(), bars[0].get_label()) if own and own[0] != "_"), ""
-            )
-            yield label, {across: places, "value": bars.datavalues}
+            labels = [text for text in (bars.get_label(), bars[0].get_label()) if text and text[0] != "_"]
+            yield labels[0] if labels else "", {across: places, "value": bars.datavalues}
     for image in axes.images:
         cells: Any = np.ma.masked_invalid(np.ma.asarray(image.get_array()))
         if cells.size > _MOST_CELLS:
             yield image.get_label(), {"note": [f"A picture of {cells.size:,} values, too many to list."]}
         elif cells.ndim == 2:
-            rows, columns = np.nonzero(~np.ma.getmaskarray(cells))
-            left, right, bottom, top = image.get_extent()
-            first, last = (top, bottom) if image.origin == "upper" else (bottom, top)
-            x = left + (columns + 0.5) * (right - left) / cells.shape[1]
-            y = first + (rows + 0.5) * (last - first) / cells.shape[0]
-            yield image.get_label(), {"x": x, "y": y, "value": cells.data[rows, columns]}
+            yield image.get_label(), _cells(image, cells)
+
+
+def _cells(image: AxesImage, cells: np.ma.MaskedArray) -> dict[str, Any]:
+    """The centre and value of each cell that is drawn."""
+    rows, columns = np.nonzero(~np.ma.getmaskarray(cells))
+    left, right, bottom, top = image.get_extent()
+    first, last = (top, bottom) if image.origin == "upper" else (bottom, top)
+    x = left + (columns + 0.5) * (right - left) / cells.shape[1]
+    y = first + (rows + 0.5) * (last - first) / cells.shape[0]
+    return {"x": x, "y": y, "value": cells.data[rows, columns]}
 
 
 def _points(points: Any) -> dict[str, Any]:
-    return dict(zip("xy", np.ma.filled(np.ma.asarray(points, float), np.nan).reshape(-1, 2).T, strict=True))
+    x, y = np.ma.filled(np.ma.asarray(points, float), np.nan).reshape(-1, 2).T
+    return {"x": x, "y": y}

@@ -6,6 +6,7 @@ Import it only inside `draw`, or from a module that `draw` imports: matplotlib i
 import textwrap
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,12 @@ GREY = "#8c8c8c"
 SIGNED = "RdBu_r"
 UNSIGNED = "viridis"
 SMALL = 5.5
+"""The size of tick labels and notes, in points."""
 _MOST_DPI = 400
+# An axis with more regions than this is labelled by network, if it has no more networks than this.
 _MOST_NETWORKS = 24
+_MOST_REGION_TICKS = 40
+# In characters: a longer name is shortened, and a longer label is wrapped.
 _LONGEST_NAME = 26
 
 # Text is sized for print, since a figure is saved at the width of a journal's column.
@@ -70,7 +75,7 @@ def panels(
     It is saved in the same proportions at the nearest of a journal's widths: 3.5, 5.4 or 7.2 inches.
     """
     columns = min(columns, number)
-    rows = -(-number // columns)
+    rows = ceil(number / columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[number:]:
@@ -98,19 +103,26 @@ def colour_bar(image: ScalarMappable, axes: Sequence[Axes], label: str) -> None:
     figure = axes[0].get_figure()
     assert figure is not None
     low, high = image.get_clim()
-    arrays = [own.get_array() for panel in axes for own in (*panel.images, *panel.collections)]
-    drawn = [np.ma.compressed(own) for own in arrays if own is not None and own.ndim < 3]
+    arrays = [artist.get_array() for panel in axes for artist in (*panel.images, *panel.collections)]
+    # An array of three dimensions holds colours, not values.
+    drawn = [np.ma.compressed(array) for array in arrays if array is not None and array.ndim < 3]
     values = np.concatenate([[low, high], *drawn])
-    least, most, slack = np.nanmin(values), np.nanmax(values), 1e-6 * (high - low)
-    beyond = int(least < low - slack) + 2 * int(most > high + slack)
-    label = textwrap.fill(label, 26)
-    if beyond:
-        label += f"\n(values reach {least if beyond == 1 or -least > most else most:.3g})"
-    extend = ("neither", "min", "max", "both")[beyond]
+    least = np.nanmin(values)
+    most = np.nanmax(values)
+    rounding = 1e-6 * (high - low)
+    goes_below = least < low - rounding
+    goes_above = most > high + rounding
+    label = textwrap.fill(label, _LONGEST_NAME)
+    if goes_below or goes_above:
+        extreme = least if not goes_above or -least > most else most
+        label += f"\n(values reach {extreme:.3g})"
+    extend = "min" if goes_below else "neither"
+    if goes_above:
+        extend = "both" if goes_below else "max"
     figure.colorbar(image, ax=list(axes), label=label, shrink=0.75, pad=0.02, extend=extend)
 
 
-class _Roomy(Locator):
+class _TicksThatFit(Locator):
     """Of the given ticks, those whose labels have room at the size at which the axis is drawn."""
 
     def __init__(self, ticks: np.ndarray) -> None:
@@ -119,10 +131,11 @@ class _Roomy(Locator):
     def __call__(self) -> list[float]:
         axis: Any = self.axis
         pixels = axis.axes.bbox.width if axis.axis_name == "x" else axis.axes.bbox.height
-        room = 1.1 * SMALL * axis.figure.dpi / 72 * np.ptp(axis.get_view_interval()) / max(pixels, 1)
+        label_pixels = 1.1 * SMALL * axis.figure.dpi / 72
+        least_spacing = label_pixels * np.ptp(axis.get_view_interval()) / max(pixels, 1)
         kept: list[float] = []
         for tick in self._ticks:
-            if not kept or tick - kept[-1] >= room:
+            if not kept or tick - kept[-1] >= least_spacing:
                 kept.append(tick)
         return kept
 
@@ -130,9 +143,10 @@ class _Roomy(Locator):
 def name_ticks(axis: Axis, ticks: np.ndarray, names: Sequence[Any] | np.ndarray) -> None:
     """Small labels at increasing ticks, as many as fit."""
     labels = dict(zip(ticks.tolist(), map(shortened, names), strict=True))
-    axis.set_major_locator(_Roomy(ticks))
+    axis.set_major_locator(_TicksThatFit(ticks))
     axis.set_major_formatter(FuncFormatter(lambda tick, _: labels.get(tick, "")))
-    axis.set_tick_params(labelsize=SMALL, labelrotation=90 * (axis is axis.axes.xaxis), pad=1.5)
+    rotation = 90 if axis is axis.axes.xaxis else 0
+    axis.set_tick_params(labelsize=SMALL, labelrotation=rotation, pad=1.5)
 
 
 def shortened(name: Any, most: int = _LONGEST_NAME) -> str:
@@ -148,7 +162,8 @@ def network_order(regions: pd.DataFrame) -> np.ndarray:
 
 def label_regions(axes: Axes, regions: pd.DataFrame, which: str = "xy") -> None:
     """Label rows or columns that are in the order of `regions`: by network if many, else by name."""
-    if figure := axes.get_figure(root=True):
+    figure = axes.get_figure(root=True)
+    if figure:
         # With fewer pixels than regions, whole rows of a matrix would be left out.
         figure.set_dpi(max(figure.get_dpi(), min(0.8 * len(regions), _MOST_DPI)))
     networks = regions["network"].to_numpy()
@@ -156,9 +171,11 @@ def label_regions(axes: Axes, regions: pd.DataFrame, which: str = "xy") -> None:
     by_network = len(regions) > _MOST_NETWORKS and 1 < len(starts) <= _MOST_NETWORKS
     ticks: np.ndarray
     if by_network:
-        ticks, labels = (starts + np.r_[starts[1:], len(regions)] - 1) / 2, networks[starts]
+        stops = np.r_[starts[1:], len(regions)]
+        ticks = (starts + stops - 1) / 2
+        labels = networks[starts]
     else:
-        ticks = np.arange(0, len(regions), -(-len(regions) // 40))
+        ticks = np.arange(0, len(regions), ceil(len(regions) / _MOST_REGION_TICKS))
         labels = regions["name"].to_numpy()[ticks]
     for name, axis, line in (("x", axes.xaxis, axes.axvline), ("y", axes.yaxis, axes.axhline)):
         if name in which:
@@ -194,7 +211,8 @@ def is_symmetric(matrix: np.ndarray) -> bool:
 
 def edge_table(matrices: dict[str, np.ndarray], regions: pd.DataFrame) -> pd.DataFrame:
     """A row for each pair of regions, and a column for each matrix. In a directed one, a is the row."""
-    size, names = len(regions), regions["name"].to_numpy()
+    size = len(regions)
+    names = regions["name"].to_numpy()
     symmetric = all(map(is_symmetric, matrices.values()))
     first, second = np.triu_indices(size, 1) if symmetric else np.nonzero(~np.eye(size, dtype=bool))
     values = {" ".join(title.split()): matrix[first, second] for title, matrix in matrices.items()}

@@ -15,7 +15,9 @@ from fluxconn.figures.plots import SMALL
 
 # For each side: vertices x 3, triangles x 3, and each vertex's region by name.
 Cortex = dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]
-_HIGH, _WIDE = 250, 370
+# The pixels of one view of one hemisphere.
+_HEIGHT = 250
+_WIDTH = 370
 
 
 class Views(NamedTuple):
@@ -35,7 +37,13 @@ _VIEWS: ContextVar[Callable[[], Views | None]] = ContextVar("views", default=lam
 @contextmanager
 def using(cortex: Callable[[], Cortex | None]) -> Iterator[None]:
     """Within this, regional values go on that cortex. It is asked for only when a figure needs it."""
-    token = _VIEWS.set(cache(lambda: _views(own) if (own := cortex()) else None))
+
+    @cache
+    def views() -> Views | None:
+        meshes = cortex()
+        return _views(meshes) if meshes else None
+
+    token = _VIEWS.set(views)
     try:
         yield
     finally:
@@ -43,6 +51,7 @@ def using(cortex: Callable[[], Cortex | None]) -> Iterator[None]:
 
 
 def views_of(regions: pd.DataFrame) -> Views | None:
+    """The cortex in use, if it has all of these regions."""
     views = _VIEWS.get()()
     return views if views and regions["name"].isin(views.names).all() else None
 
@@ -65,30 +74,42 @@ def _view(points: np.ndarray, triangles: np.ndarray, labels: np.ndarray, eye: in
     """
     from scipy.spatial import KDTree
 
-    corners, normals = points[triangles], np.zeros_like(points)
-    np.add.at(normals, triangles, np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))[:, None])
+    corners = points[triangles]
+    triangle_normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = np.zeros_like(points)
+    np.add.at(normals, triangles, triangle_normals[:, None])
     facing = eye * normals[:, 0] / np.linalg.norm(normals, axis=1)
-    flat = (points[:, 1:] - (points.min(axis=0) + points.max(axis=0))[1:] / 2)[:, ::-1] * (-1, eye)
-    flat = flat * 0.96 * (np.array([_HIGH, _WIDE]) / np.ptp(flat, axis=0)).min() + (_HIGH / 2, _WIDE / 2)
-    seen, pixels = np.flatnonzero(facing > 0), np.moveaxis(np.indices((_HIGH, _WIDE)), 0, -1)
-    nearest = KDTree(flat[seen]).query(pixels, distance_upper_bound=3)[1]
-    return np.array([np.r_[labels[seen], -1][nearest], np.r_[facing[seen], 1][nearest]])
+
+    # Each vertex's row and column, with the hemisphere centred and nearly filling the picture.
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    projected = (points - centre)[:, [2, 1]] * (-1, eye)
+    zoom = 0.96 * (np.array([_HEIGHT, _WIDTH]) / np.ptp(projected, axis=0)).min()
+    projected = projected * zoom + (_HEIGHT / 2, _WIDTH / 2)
+
+    visible = np.flatnonzero(facing > 0)
+    pixels = np.moveaxis(np.indices((_HEIGHT, _WIDTH)), 0, -1)
+    # A pixel with no vertex near it gets the index after the last, which stands for the background.
+    _, nearest = KDTree(projected[visible]).query(pixels, distance_upper_bound=3)
+    return np.array([np.append(labels[visible], -1)[nearest], np.append(facing[visible], 1)[nearest]])
 
 
 def paint(
-    axes: Axes, views: Views, values: pd.Series, outlined: pd.Series, shades: dict[str, Any]
+    axes: Axes, views: Views, values: pd.Series, outlined: pd.Series, colour_scale: dict[str, Any]
 ) -> AxesImage:
     """`values` and `outlined` are indexed by region. The rest of the cortex is grey."""
     picture = np.r_[values.reindex(views.names), np.nan][views.region]
-    image = axes.imshow(picture, **shades)
+    image = axes.imshow(picture, **colour_scale)
     border = (views.region != np.roll(views.region, 1, 0)) | (views.region != np.roll(views.region, 1, 1))
     inside = np.r_[outlined.reindex(views.names, fill_value=False), False][views.region]
-    near = [np.roll(inside, step, axis) for step in (-1, 1) for axis in (0, 1)]
-    shadow = 0.45 * (1 - views.light) ** 2 + 0.18 * (border | (np.isnan(picture) & (views.region >= 0)))
+    neighbours_inside = np.array([np.roll(inside, step, axis) for step in (-1, 1) for axis in (0, 1)])
+    on_outline = np.any(neighbours_inside != inside, axis=0)
+    has_no_value = np.isnan(picture) & (views.region >= 0)
+    shadow = 0.45 * (1 - views.light) ** 2 + 0.18 * (border | has_no_value)
+    # A black layer on top, whose opacity gives the shading and the outlines.
     ink = np.zeros((*picture.shape, 4))
-    ink[..., 3] = np.where(np.any(np.array(near) != inside, axis=0), 1, shadow)
+    ink[..., 3] = np.where(on_outline, 1, shadow)
     axes.imshow(ink, interpolation="auto")
-    for side, x, align in (("L", 0, "left"), ("R", 2 * _WIDE, "right")):
+    for side, x, align in (("L", 0, "left"), ("R", 2 * _WIDTH, "right")):
         axes.text(x, 0, side, ha=align, va="top", color="0.35", fontsize=SMALL + 1)
     axes.set_axis_off()
     return image

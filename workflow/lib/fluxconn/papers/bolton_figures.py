@@ -20,8 +20,9 @@ _RIVALS = {
 
 def draw(table: pd.DataFrame, examples: Arrays) -> Iterator[Figure]:
     for number in "235":
-        if own := {name: matrix for name, matrix in examples.items() if name.startswith(number)}:
-            yield _matrices(number, own)
+        matrices = {name: matrix for name, matrix in examples.items() if name.startswith(number)}
+        if matrices:
+            yield _matrices(number, matrices)
     if "noise" in table:
         yield _grid(table.dropna(subset="noise").astype({"noise": int, "subjects": int}))
 
@@ -29,7 +30,9 @@ def draw(table: pd.DataFrame, examples: Arrays) -> Iterator[Figure]:
 def _matrices(number: str, matrices: Arrays) -> Figure:
     """Names are panel/method/kind. Each estimate follows its truth."""
     kinds = ["coactivation", "causal", "at_baseline", "when_active"]
-    names = sorted((name.split("/") for name in matrices), key=lambda own: (own[0], kinds.index(own[2])))
+    names = sorted(
+        (name.split("/") for name in matrices), key=lambda fields: (fields[0], kinds.index(fields[2]))
+    )
     figure, axes = plots.panels(len(names), 5 if number == "5" else 4, (2.2, 2.6))
     for panel, (part, method, kind) in zip(axes, names, strict=True):
         matrix = matrices[f"{part}/{method}/{kind}"]
@@ -47,8 +50,8 @@ def _grid(table: pd.DataFrame) -> Figure:
     cells = [(measure, method) for measure, rivals in _RIVALS.items() for method in ("slr", *rivals)]
     figure, axes = plots.panels(len(cells), 3, (3.0, 2.2))
     for panel, (measure, method) in zip(axes, cells, strict=True):
-        own = table[(table["measure"] == measure) & (table["method"] == method)]
-        values = own.pivot(index="noise", columns="subjects", values="measured")
+        scores = table[(table["measure"] == measure) & (table["method"] == method)]
+        values = scores.pivot(index="noise", columns="subjects", values="measured")
         image = panel.imshow(values, vmin=0, vmax=1, aspect="auto")
         for (row, column), value in np.ndenumerate(values):
             colour = "black" if value > 0.6 else "white"

@@ -10,11 +10,14 @@ from matplotlib.figure import Figure
 
 def curves(panel: Axes, table: pd.DataFrame, along: str) -> None:
     """Each method's measured values against a field of the setting, with standard errors."""
-    for method, own in table.astype({along: float}).sort_values(along).groupby("method"):
-        panel.errorbar(own[along], own["measured"], own["se"].fillna(0), marker="o", ms=3, label=str(method))
+    for method, rows in table.astype({along: float}).sort_values(along).groupby("method"):
+        panel.errorbar(
+            rows[along], rows["measured"], rows["se"].fillna(0), marker="o", ms=3, label=str(method)
+        )
 
 
 def legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    """One legend above the figure, with each label of its panels once."""
     handles: dict[str, Artist] = {}
     for panel in axes:
         handles |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)}

@@ -34,14 +34,17 @@ def write_reproduction(root: Path, spec: dict[str, Any]) -> None:
     from fluxconn.figures.saving import drawing
 
     examples: Arrays = {}
-    scores, parts = [], {}
+    scores = []
+    parts = {}
     for part, receipts in spec["parts"].items():
         parts[part] = {"replicates": len(receipts), "cpu_seconds": 0.0}
         for receipt in receipts:
             with np.load(scores_file(root / receipt)) as stored:
                 scores.append(pd.DataFrame(stored["labels"], columns=ROW).assign(value=stored["values"]))
                 parts[part]["cpu_seconds"] += float(stored["seconds"])
-                examples |= {name.removeprefix("example/"): stored[name] for name in stored if "/" in name}
+                for name in stored:
+                    if name.startswith("example/"):
+                        examples[name.removeprefix("example/")] = stored[name]
     paper = import_module(f"fluxconn.papers.{spec['paper']}_figures")
     table = averages(scores)
     if hasattr(paper, "derived"):
@@ -64,8 +67,10 @@ def averages(replicates: list[pd.DataFrame]) -> pd.DataFrame:
     Scores that share a row within one replicate may not be independent, so those are averaged first.
     """
     scores = pd.concat(replicates, keys=range(len(replicates)), names=["replicate"]).reset_index(level=0)
-    own = scores.groupby([*ROW, "replicate"], sort=False)["value"].mean()
-    return own.groupby(ROW, sort=False).agg(measured="mean", se="sem", replicates="count").reset_index()
+    by_replicate = scores.groupby([*ROW, "replicate"], sort=False)["value"].mean()
+    return (
+        by_replicate.groupby(ROW, sort=False).agg(measured="mean", se="sem", replicates="count").reset_index()
+    )
 
 
 def with_fields(table: pd.DataFrame) -> pd.DataFrame:

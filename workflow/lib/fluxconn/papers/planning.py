@@ -54,21 +54,25 @@ def begin(
         job for name, job in jobs.items() if not (output / layout.job_output("replicate", name)).exists()
     ]
     minutes = sum(job.seconds for job in pending) / 60
-    cost = (
-        f"{minutes / 60:,.0f} core-hours" if minutes > 120 else count(max(1, round(minutes)), "core-minute")
-    )
-    stored = f"{paper}: {len(jobs) - len(pending):,} of {count(len(jobs), 'replicate')} stored."
-    print(stored + f" The rest take roughly {cost}." * bool(pending), flush=True)
+    message = f"{paper}: {len(jobs) - len(pending):,} of {count(len(jobs), 'replicate')} stored."
+    if minutes > 120:
+        message += f" The rest take roughly {minutes / 60:,.0f} core-hours."
+    elif pending:
+        message += f" The rest take roughly {count(max(1, round(minutes)), 'core-minute')}."
+    print(message, flush=True)
     return plan, lock
 
 
 def _claim(output: Path, paper: str) -> int:
+    """Lock the folder for this paper, unless it holds other work. Returns the open lock."""
     if (output / _PAPER).exists():
-        if (other := (output / _PAPER).read_text(encoding="utf-8")) != paper:
+        other = (output / _PAPER).read_text(encoding="utf-8")
+        if other != paper:
             raise InputError(f"{output}: holds the reproduction of {other}. Choose another --output.")
     else:
         names = (_TABLE, SUMMARY, "figures", layout.PROVENANCE, layout.REPORT, layout.RUNS, layout.PLAN)
-        if taken := [name for name in names if (output / name).exists()]:
+        taken = [name for name in names if (output / name).exists()]
+        if taken:
             raise InputError(f"{output}: holds other work ({taken[0]}). Choose another --output.")
     lock = lock_output(output)
     write_text(output / _PAPER, paper)
@@ -77,18 +81,18 @@ def _claim(output: Path, paper: str) -> int:
 
 def _plan(paper: str, output: Path, quick: bool, parts: Sequence[Part], wanted: dict[str, int]) -> Plan:
     """A job for each replicate that is wanted or already stored. No key depends on how many there are."""
-    plan, stored = Plan(output), _stored(output)
+    plan = Plan(output)
+    stored = _stored(output)
     receipts: dict[str, list[str]] = {}
     for part in parts:
         modules = [part.work.__module__, "fluxconn.papers.replicate"]
+        modules += [f"fluxconn.methods.{method}" for method in part.methods]
         spec = {
             "module": part.work.__module__,
             "function": part.work.__name__,
             "arguments": part.arguments,
             "stream": [paper, part.stream or part.name],
-            "code": [
-                code_key(name) for name in [*modules, *(f"fluxconn.methods.{own}" for own in part.methods)]
-            ],
+            "code": [code_key(name) for name in modules],
         }
         key = key_of(spec)
         for number in sorted({*range(1, wanted.get(part.name, 0) + 1), *stored[part.name, key]}):
@@ -102,7 +106,7 @@ def _plan(paper: str, output: Path, quick: bool, parts: Sequence[Part], wanted: 
     code = [code_key(f"fluxconn.papers.{name}") for name in ("gather", f"{paper}_figures")]
     key = key_of(receipts, code, published_file(paper).read_bytes())
     path = plan.add_spec("gather", {"paper": paper, "quick": quick, "parts": receipts, "key": key})
-    inputs = [receipt for own in receipts.values() for receipt in own]
+    inputs = [receipt for part_receipts in receipts.values() for receipt in part_receipts]
     receipt = plan.add_job(
         "gather", paper, key, Job("Table and figures", path, inputs, 30, 500 + len(inputs))
     )
@@ -117,8 +121,11 @@ def _stored(output: Path) -> dict[tuple[str, str], set[int]]:
     for receipt in list(output.glob(layout.job_output("replicate", "*"))):
         if not scores_file(receipt).exists():
             receipt.unlink()
-        elif found := re.fullmatch(r"(.+)_(\d+)\.(\w+)", receipt.stem):
-            stored[found[1], found[3]].add(int(found[2]))
+            continue
+        match = re.fullmatch(r"(.+)_(\d+)\.(\w+)", receipt.stem)
+        if match:
+            part, number, key = match.groups()
+            stored[part, key].add(int(number))
     return stored
 
 
@@ -131,7 +138,8 @@ def conclude(plan: Plan, succeeded: bool) -> str:
     (job,) = plan.jobs["gather"].values()
     spec = plan.specs[job.spec]
     done = {
-        part: [path for path in own if (plan.output / path).exists()] for part, own in spec["parts"].items()
+        part: [path for path in receipts if (plan.output / path).exists()]
+        for part, receipts in spec["parts"].items()
     }
     if done == spec["parts"] or not any(done.values()):
         return unfinished

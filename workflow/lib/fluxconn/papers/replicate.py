@@ -17,7 +17,8 @@ def scores_file(receipt: Path) -> Path:
 
 
 def run_replicate(task: Task) -> None:
-    spec, (number,) = task.spec, task.part
+    spec = task.spec
+    [number] = task.part
     work = getattr(import_module(spec["module"]), spec["function"])
     rng = np.random.default_rng(int(key_of(spec["stream"], number), 16))
     started = time.process_time()

@@ -17,6 +17,7 @@ from fluxconn.solvers.clime import clime_path, symmetrise
 _LOW_NOISE = 0.01
 _LEVEL = 0.05
 _DRAWS = 500
+# The penalties along which the ROC curves are traced, and the false positive rates at which they are read.
 _LAMBDAS = (0.6, 0.45, 0.35, 0.28, 0.22, 0.18, 0.15, 0.12, 0.1, 0.085, 0.07, 0.06, 0.05)
 _FALSE_RATES = (0.01, 0.05, 0.1)
 _METHODS = ["stimulus_locked"]
@@ -25,12 +26,12 @@ _METHODS = ["stimulus_locked"]
 def parts(quick: bool) -> list[Part]:
     if quick:
         return [Part("all", _quick, {}, _METHODS, 2, 3)]
-    table = {"regions": 50, "degrees": [5, 6], "lengths": [400, 600, 800, 1000, 1500], "times": 50}
-    memory = {"regions": 50, "degree": 5, "frames": 1000, "lags": [0, 0.7, 0.85]}
+    table_sizes = {"regions": 50, "degrees": [5, 6], "lengths": [400, 600, 800, 1000, 1500], "times": 50}
+    autocorrelated = {"regions": 50, "degree": 5, "frames": 1000, "lags": [0, 0.7, 0.85]}
     return [
         Part("figure2", figure2, {"regions": 172, "degree": 10, "frames": 945}, _METHODS, 100, 20),
-        Part("table1", table1, table, _METHODS, 500, 30),
-        Part("autocorrelation", autocorrelation, memory, _METHODS, 500, 8),
+        Part("table1", table1, table_sizes, _METHODS, 500, 30),
+        Part("autocorrelation", autocorrelation, autocorrelated, _METHODS, 500, 8),
     ]
 
 
@@ -48,13 +49,13 @@ def figure2(rng: np.random.Generator, regions: int, degree: int, frames: int) ->
         covariance = frame_products(data, kind, film.z).covariance(z, default_bandwidth(frames))
         estimates = symmetrise(clime_path(covariance, _LAMBDAS).columns)
         rates = np.array([edge_rates(estimate, film.design.precision(z)) for estimate in estimates])
-        for penalty, (true, false) in zip(_LAMBDAS, rates, strict=True):
-            yield Score(setting(z=z, penalty=penalty), kind, "true_positive_rate", true)
-            yield Score(setting(z=z, penalty=penalty), kind, "false_positive_rate", false)
-        true, false = np.vstack([[0, 0], rates[np.lexsort(rates.T)]]).T
+        for penalty, (true_rate, false_rate) in zip(_LAMBDAS, rates, strict=True):
+            yield Score(setting(z=z, penalty=penalty), kind, "true_positive_rate", true_rate)
+            yield Score(setting(z=z, penalty=penalty), kind, "false_positive_rate", false_rate)
+        true_rate, false_rate = np.vstack([[0, 0], rates[np.lexsort(rates.T)]]).T
         for rate in _FALSE_RATES:
-            found = np.interp(rate, false, true, right=np.nan)
-            yield Score(setting(z=z), kind, f"true_positive_rate_at_{rate:g}", found)
+            true_at_rate = np.interp(rate, false_rate, true_rate, right=np.nan)
+            yield Score(setting(z=z), kind, f"true_positive_rate_at_{rate:g}", true_at_rate)
 
 
 def table1(
@@ -63,13 +64,14 @@ def table1(
     """The test as published, on unscaled data at random times, and a user's analysis at its defaults."""
     for degree, frames, null in product(degrees, lengths, (True, False)):
         film = simulate(rng, frames, regions, degree, null=null, noise=_LOW_NOISE)
-        own, measure = setting(k=degree, n=frames), "type_1_error" if null else "power"
+        setting_text = setting(k=degree, n=frames)
+        measure = "type_1_error" if null else "power"
         grid = np.linspace(film.z[0], film.z[-1], times)
         products = frame_products(film.data, "halves", film.z)
         test = fit_networks(products, grid, rng, lambda_scale=0.9, iid=True, draws=_DRAWS)
-        yield Score(own, "published", measure, float(test.hub_p(degree).min() <= _LEVEL))
+        yield Score(setting_text, "published", measure, float(test.hub_p(degree).min() <= _LEVEL))
         result = analyse("stimulus_locked", film.data, tr=1, seed=new_seed(rng), degree=degree, draws=_DRAWS)
-        yield Score(own, "defaults", measure, float(result.summary["reject"]))
+        yield Score(setting_text, "defaults", measure, float(result.summary["reject"]))
 
 
 def autocorrelation(
@@ -81,10 +83,10 @@ def autocorrelation(
         for multipliers in ("iid", "dependent"):
             options: dict[str, Any] = {"degree": degree, "draws": _DRAWS, "multipliers": multipliers}
             result = analyse("stimulus_locked", film.data, tr=1, seed=new_seed(rng), **options)
-            own, measure = setting(lag_one=lag_one), "type_1_error" if null else "power"
-            yield Score(own, multipliers, measure, float(result.summary["reject"]))
+            setting_text = setting(lag_one=lag_one)
+            measure = "type_1_error" if null else "power"
+            yield Score(setting_text, multipliers, measure, float(result.summary["reject"]))
             if null:
                 first, second = result.tables["edges"].data[["region_a", "region_b"]].to_numpy(int).T - 1
-                yield Score(
-                    own, multipliers, "any_false_edge", float(not film.design.graphs[-1, first, second].all())
-                )
+                all_true = film.design.graphs[-1, first, second].all()
+                yield Score(setting_text, multipliers, "any_false_edge", float(not all_true))

@@ -55,14 +55,15 @@ def figure4(rng: np.random.Generator, people: int, nodes: int, signals: Sequence
                 **options,
             )
             for metric, task, covariate, method, p in _p_values(rng, result, covariates):
-                metric += f"_{100 * options['jaccard_top']:g}" * (metric == "jaccard")
+                if metric == "jaccard":
+                    metric += f"_{100 * options['jaccard_top']:g}"
                 rejects = float(p <= _LEVEL)
-                own = setting(metric=metric, task=task, signal=signal)
-                yield Score(own, method, f"rejects_{covariate}", rejects)
+                setting_text = setting(metric=metric, task=task, signal=signal)
+                yield Score(setting_text, method, f"rejects_{covariate}", rejects)
                 if covariate in tomlinson.NULL_COVARIATES:
                     yield Score(setting(metric=metric), method, "size", rejects)
                 elif signal:
-                    yield Score(own, method, "power", rejects)
+                    yield Score(setting_text, method, "power", rejects)
 
 
 def _p_values(
@@ -75,9 +76,9 @@ def _p_values(
         if row.model in ("3m_bantor", "mdmr"):
             yield row.metric, row.task, row.covariate, f"{row.model} p_perm", row.p_perm
     scans = result.tables["scans"].data
-    for task, own in scans.groupby("task"):
-        terms = list(design_columns(covariates.iloc[own["subject"].astype(int)]).values())
-        orders = Exchangeability(len(own)).draw(rng, _PERMUTATIONS)
+    for task, task_scans in scans.groupby("task"):
+        terms = list(design_columns(covariates.iloc[task_scans["subject"].astype(int)]).values())
+        orders = Exchangeability(len(task_scans)).draw(rng, _PERMUTATIONS)
         for metric in result.summary["metrics"]:
             matrix = result.arrays[array_name("distances", metric, task)].astype(float)
             p = mdmr.row_permutation_p(mdmr.gower(distances.unlogged(metric, matrix)), terms, orders)

@@ -15,27 +15,40 @@ _POWER = 0.8
 
 
 def derived(table: pd.DataFrame) -> pd.DataFrame:
-    rows = []
+    """For each metric, task and method, the least signal at which the power reaches 80%."""
+    records = []
     power = table[table["measure"] == "power"]
-    for (metric, task, method), own in power.groupby(["metric", "task", "method"], sort=False):
-        reached = own["signal"][own["measured"] >= _POWER].astype(float)
+    for (metric, task, method), rows in power.groupby(["metric", "task", "method"], sort=False):
+        reached = rows["signal"][rows["measured"] >= _POWER].astype(float)
         first = min(reached, default=np.inf)
-        rows.append(
-            (setting(metric=metric, task=task), method, "signal_for_80_power", first, own["replicates"].min())
+        records.append(
+            (
+                setting(metric=metric, task=task),
+                method,
+                "signal_for_80_power",
+                first,
+                rows["replicates"].min(),
+            )
         )
-    return pd.DataFrame(rows, columns=["setting", "method", "measure", "measured", "replicates"])
+    return pd.DataFrame(records, columns=["setting", "method", "measure", "measured", "replicates"])
 
 
 def draw(table: pd.DataFrame, examples: Arrays) -> Iterator[Figure]:
-    methods, metrics = list(table["method"].unique()), list(table["metric"].unique())
+    yield _power(table)
+    yield _size(table)
+
+
+def _power(table: pd.DataFrame) -> Figure:
+    methods = list(table["method"].unique())
+    metrics = list(table["metric"].unique())
     curves = table[table["measure"].str.startswith("rejects_")].astype({"signal": int})
     power = curves[curves["measure"].isin(["rejects_iq", "rejects_treatment"])]
     figure, axes = plots.panels(3 * len(metrics), len(metrics), (2.2, 2.1), sharex=True, sharey=True)
-    for (metric, task, method), own in power.groupby(["metric", "task", "method"], sort=False):
+    for (metric, task, method), rows in power.groupby(["metric", "task", "method"], sort=False):
         panel = axes[(int(task) - 1) * len(metrics) + metrics.index(metric)]
         style = "--" if "p_perm" in method else "-"
         panel.plot(
-            own.groupby("signal")["measured"].mean(),
+            rows.groupby("signal")["measured"].mean(),
             style,
             color=plots.COLOURS[methods.index(method)],
             label=method,
@@ -46,16 +59,21 @@ def draw(table: pd.DataFrame, examples: Arrays) -> Iterator[Figure]:
     figure.supxlabel("Signal (%)", fontsize=9)
     figure.supylabel("Share of p ≤ 0.05", fontsize=9)
     legend(figure, axes)
-    yield Figure("figure4_power", figure, "Power for IQ and treatment, averaged. Grey lines mark 5% and 80%.")
+    return Figure(
+        "figure4_power", figure, "Power for IQ and treatment, averaged. Grey lines mark 5% and 80%."
+    )
 
+
+def _size(table: pd.DataFrame) -> Figure:
+    metrics = table["metric"].unique()
     figure, axes = plots.panels(len(metrics), len(metrics), (2.2, 2.8), sharex=True, sharey=True)
     sizes = table[table["measure"] == "size"]
-    for panel, (metric, own) in zip(axes, sizes.groupby("metric", sort=False), strict=True):
-        panel.barh(own["method"], own["measured"], xerr=own["se"].fillna(0), color=plots.COLOURS)
+    for panel, (metric, rows) in zip(axes, sizes.groupby("metric", sort=False), strict=True):
+        panel.barh(rows["method"], rows["measured"], xerr=rows["se"].fillna(0), color=plots.COLOURS)
         panel.axvline(0.05, color="black", linewidth=0.8)
-        panel.set(title=metric, ylim=(len(own) - 0.4, -0.6))
+        panel.set(title=metric, ylim=(len(rows) - 0.4, -0.6))
     figure.supxlabel("Share of p ≤ 0.05", fontsize=9)
     caption = (
         "False positives for age and sex over all tasks and signals, with standard errors. The line marks 5%."
     )
-    yield Figure("figure4_size", figure, caption)
+    return Figure("figure4_size", figure, caption)

@@ -104,20 +104,24 @@ def simulate(
 
     A network is active next with probability 0.5 + strength x the sum of its active sources' signs.
     """
-    baseline, active = design.graph("baseline"), design.graph("active")
+    baseline = design.graph("baseline")
+    active = design.graph("active")
     states = np.empty((subjects, frames, len(design.sizes)), dtype=bool)
-    now = rng.random(states[:, 0].shape) < 0.5
+    is_active = rng.random(states[:, 0].shape) < 0.5
     for frame in range(frames):
-        states[:, frame] = now
-        now = rng.random(now.shape) < 0.5 + design.strength * np.where(now, now @ active, now @ baseline)
+        states[:, frame] = is_active
+        modulation = np.where(is_active, is_active @ active, is_active @ baseline)
+        is_active = rng.random(is_active.shape) < 0.5 + design.strength * modulation
     values = rng.standard_normal((subjects, frames, len(design.labels)), dtype=np.float32)
     values *= np.float32(np.sqrt(noise_variance))
     values += states @ design.membership.T
     return values
 
 
-def graph_scores(found: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
+def graph_scores(estimate: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     """Sensitivity and specificity over the edges between networks. A wrong sign is a miss."""
-    between = ~np.eye(len(truth), dtype=bool)
-    right = np.sign(found) == np.sign(truth)
-    return float(right[between & (truth != 0)].mean()), float(right[between & (truth == 0)].mean())
+    off_diagonal = ~np.eye(len(truth), dtype=bool)
+    is_right = np.sign(estimate) == np.sign(truth)
+    return float(is_right[off_diagonal & (truth != 0)].mean()), float(
+        is_right[off_diagonal & (truth == 0)].mean()
+    )

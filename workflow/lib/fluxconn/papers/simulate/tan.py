@@ -7,6 +7,7 @@ import numpy as np
 from fluxconn.core.correlation import edges_of
 from fluxconn.papers.simulate.autoregression import autocorrelated
 
+# The paper's design: the times at which the graph is given, and the weight of an edge.
 KNOTS = (0.0, 0.2, 0.5)
 EDGE = 0.3
 
@@ -46,15 +47,16 @@ def draw_design(rng: np.random.Generator, regions: int, degree: int, null: bool 
     graphs = []
     for _ in range(2):
         for _ in range((regions - 2) // 4):
-            room = graph.sum(axis=1) < min(degree, 4)
-            free = np.argwhere(np.triu(~graph & np.outer(room, room), 1))
-            j, k = free[rng.integers(len(free))]
+            can_gain_edge = graph.sum(axis=1) < min(degree, 4)
+            candidates = np.argwhere(np.triu(~graph & np.outer(can_gain_edge, can_gain_edge), 1))
+            j, k = candidates[rng.integers(len(candidates))]
             graph[j, k] = graph[k, j] = True
         graphs.append(graph.copy())
     hubs = rng.choice(regions, 2, replace=False)
     for hub in hubs:
-        free = np.setdiff1d(np.flatnonzero(~graph[hub] & (graph.sum(axis=1) < degree)), hubs)
-        partners = rng.permutation(free)[: degree - graph[hub].sum() if null else degree + 1]
+        candidates = np.setdiff1d(np.flatnonzero(~graph[hub] & (graph.sum(axis=1) < degree)), hubs)
+        new_edges = degree - graph[hub].sum() if null else degree + 1
+        partners = rng.permutation(candidates)[:new_edges]
         graph[hub, partners] = graph[partners, hub] = True
     return Design(np.array([*graphs, graph]), np.sort(hubs))
 
@@ -97,5 +99,6 @@ def simulate(
 
 def edge_rates(estimate: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     """The true and false positive rates of an estimate's non-zero entries, off the diagonal."""
-    found, real = edges_of(estimate) != 0, edges_of(truth) != 0
-    return float(found[real].mean()), float(found[~real].mean())
+    estimated = edges_of(estimate) != 0
+    true = edges_of(truth) != 0
+    return float(estimated[true].mean()), float(estimated[~true].mean())

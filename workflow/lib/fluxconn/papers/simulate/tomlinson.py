@@ -11,11 +11,17 @@ from scipy import special
 
 from fluxconn.core.correlation import to_correlation
 
-TASKS, REPEATS = 3, 4
+TASKS = 3
+REPEATS = 4
 NULL_COVARIATES = ("age", "sex")
 
-_BLOCK, _BLOCK_STARTS, _NODES = 15, (20, 110, 200), 268
-_SAME_TASK, _SAME_REPEAT = 0.7, 0.3
+# Three blocks of this many nodes can carry the signal.
+_BLOCK = 15
+_BLOCK_STARTS = (20, 110, 200)
+_NODES = 268
+# How much two of a person's scans correlate if they share a task, or a repeat.
+_SAME_TASK = 0.7
+_SAME_REPEAT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +29,7 @@ class Background:
     """People x tasks x repeats x nodes x nodes: scatter matrices in which the three blocks are white noise.
 
     They do not depend on the signal or on the covariates, and are most of the cost.
+    entries: people x edges, a random correlation matrix from which a block with no signal takes its value.
     """
 
     scatter: np.ndarray
@@ -45,7 +52,8 @@ def draw_background(
     """With fewer than 268 nodes, the blocks shrink in proportion."""
     starts = [start * nodes // _NODES for start in _BLOCK_STARTS]
     blocks = [slice(start, start + max(2, round(_BLOCK * nodes / _NODES))) for start in starts]
-    rest = np.ix_(*[np.delete(np.arange(nodes), np.r_[tuple(blocks)])] * 2)
+    other_nodes = np.delete(np.arange(nodes), np.r_[tuple(blocks)])
+    rest = np.ix_(other_nodes, other_nodes)
     lower = np.tril_indices(nodes, -1)
     scatter = np.empty((people, TASKS, REPEATS, nodes, nodes))
     for scan in scatter.reshape(-1, nodes, nodes):
@@ -65,7 +73,8 @@ def draw_covariates(rng: np.random.Generator, people: int) -> pd.DataFrame:
     if min(coins.sum(axis=1).min(), (1 - coins).sum(axis=1).min()) < 2:
         return draw_covariates(rng, people)
     age, iq = rng.normal(100, 15, (2, people)).round()
-    sex, treatment = np.where(coins[0], "male", "female"), np.where(coins[1], "treatment", "placebo")
+    sex = np.where(coins[0], "male", "female")
+    treatment = np.where(coins[1], "treatment", "placebo")
     return pd.DataFrame({"age": age, "sex": sex, "iq": iq, "treatment": treatment})
 
 
@@ -81,7 +90,7 @@ def block_correlations(
     covariance = _SAME_TASK * same_task + _SAME_REPEAT * same_repeat
     scores = rng.multivariate_normal(np.zeros(TASKS * REPEATS), covariance, (len(shift), 3), method="eigh")
     quantiles = special.ndtr(scores).transpose(0, 2, 1).reshape(len(shift), TASKS, REPEATS, 3)
-    chance = np.abs([rng.choice(own, quantiles.shape[1:]) for own in entries])
+    chance = np.abs([rng.choice(person_entries, quantiles.shape[1:]) for person_entries in entries])
     linked = (1 - signal) * chance + signal * special.betaincinv(7 + shift, 7 - shift, quantiles)
     has_signal = np.arange(3) >= 2 - np.arange(TASKS)[:, None, None]
     return np.where(has_signal, linked, special.betaincinv(5, 5, quantiles))
@@ -92,10 +101,11 @@ def simulate(
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Sample correlations, people x tasks x repeats x nodes x nodes, and new covariates. signal: 0 to 1."""
     covariates = draw_covariates(rng, len(background.scatter))
-    inside = block_correlations(rng, covariates, background.entries, signal)
+    within_block = block_correlations(rng, covariates, background.entries, signal)
     matrices = background.scatter.copy()
     for position, block in enumerate(background.blocks):
-        size, r = block.stop - block.start, inside[..., position, None, None].clip(max=1 - 1e-6)
+        size = block.stop - block.start
+        r = within_block[..., position, None, None].clip(max=1 - 1e-6)
         # The symmetric square root of an equicorrelation matrix.
         root = np.sqrt(1 - r) * np.eye(size) + (np.sqrt(1 + (size - 1) * r) - np.sqrt(1 - r)) / size
         matrices[..., block, :] = root @ matrices[..., block, :]
