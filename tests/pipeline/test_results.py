@@ -72,7 +72,7 @@ def test_a_plugins_result_is_right(study, tmp_path):
 
 def test_nothing_changed_does_nothing(study, tmp_path):
     write_run(tmp_path, 1)
-    (tmp_path / "people.tsv").write_text((tmp_path / "people.tsv").read_text().replace("\tF\t", "\tX\t"))
+    (tmp_path / "people.tsv").write_text((tmp_path / "people.tsv").read_text().replace("\t2\n", "\t9\n"))
     assert study() == []
 
 
@@ -157,7 +157,7 @@ def test_runs_series_networks_and_who_was_left_out(tmp_path):
 
     study = fluxconn.load(tmp_path / "results")
     columns = "subject session task run source tr frames frames_kept status reason"
-    assert list(study.runs) == columns.split()
+    assert list(study.runs) == [*columns.split(), "mean_fd", "max_fd", "seconds_kept", "regions_missing"]
     assert study.runs.query("status != 'ok'")[["subject", "task"]].to_numpy().tolist() == [["08", "film"]]
     series = study.timeseries(subject="01", task="rest")
     np.testing.assert_allclose(series, pd.read_csv(tmp_path / "data/sub-01_rest.tsv", sep="\t"))

@@ -12,6 +12,7 @@ from fluxconn.core.wording import count, duration, listing
 from fluxconn.inputs.people.review import overview
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
 from fluxconn.pipeline.planning.estimate import estimate
+from fluxconn.pipeline.planning.sample import foreseen_flow
 from fluxconn.pipeline.planning.study import Survey, survey
 
 
@@ -21,9 +22,11 @@ def main(arguments: argparse.Namespace) -> int:
         print(f"{name or 'Found'}: {cohort.size_in_words()}.")
         for line in (*_summary(cohort), *map(_line, cohort.runs if arguments.runs else ())):
             print(f"  {line}")
+        for line in foreseen_flow(cohort):
+            print(line)
         covariates = cohort.covariates
         if cohort.participants and not covariates:
-            covariates = overview(cohort.participants, [planned.run.id for planned in cohort.included])
+            covariates = overview(cohort.participants, [planned.run.id for planned in cohort.expected])
         if covariates:
             print("Covariates:" if cohort.covariates else "Columns that an analysis could use:")
         for column, text in covariates.items():

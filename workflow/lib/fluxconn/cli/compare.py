@@ -112,7 +112,7 @@ def _run(config: Path, output: Path, analyses: Analyses, flags: Flags) -> int:
 
 
 def _stems(config: Path, output: Path, cohort: str) -> dict[RunId, Path]:
-    runs = survey(config, changes={"output": str(output), "analyses": {}}).cohorts[cohort].included
+    runs = survey(config, changes={"output": str(output), "analyses": {}}).cohorts[cohort].expected
     return {planned.run.id: output / planned.stem for planned in runs}
 
 

@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from fluxconn.core.errors import InputError
+from fluxconn.core.rules import parse_rule
 from fluxconn.core.settings import Settings
 
 
@@ -15,6 +17,33 @@ class SampleSettings(Settings):
             "or its codes with their labels, as `{2: control, 1: autism}`. The first is the reference."
         ),
     )
+
+    include: dict[str, str] = Field(
+        {},
+        description=(
+            "Rules that a run must meet, such as `{motion: mean_fd <= 0.2}`, applied in order. Each one's "
+            "name is the reason that is shown."
+        ),
+    )
+
+    @field_validator("include", mode="before")
+    @classmethod
+    def _named_rules(cls, rules: Any) -> Any:
+        if isinstance(rules, str | list):
+            raise ValueError("give each rule a name, as in include: {motion: mean_fd <= 0.2}")
+        return rules
+
+    @field_validator("include")
+    @classmethod
+    def _rules_can_be_read(cls, rules: dict[str, str]) -> dict[str, str]:
+        for name, text in rules.items():
+            if not name.strip():
+                raise ValueError("give each rule a name")
+            try:
+                parse_rule(text)
+            except InputError as error:
+                raise ValueError(f'the rule "{name}" {error}') from None
+        return rules
 
     @field_validator("levels", mode="before")
     @classmethod

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.data import Run, RunId, Series
+from fluxconn.core.sample import SampleAccount
 
 
 class Reader(Protocol):
@@ -52,6 +53,7 @@ class Cohort:
         labels: Mapping[str, Sequence[str]] | None = None,
         sites: Sequence[str] | None = None,
         levels: Mapping[str, Sequence[str]] | None = None,
+        sample: SampleAccount | None = None,
     ) -> None:
         self.runs = tuple(runs)
         self.regions = regions[usable].reset_index(drop=True)
@@ -59,6 +61,7 @@ class Cohort:
         self.has_series = has_series
         self.sites = sites
         self.levels: Mapping[str, Sequence[str]] = dict(levels or {})
+        self._sample = sample or SampleAccount()
         self._usable = usable
         self._run_families = run_families
         self._reader = reader

@@ -25,7 +25,7 @@ from fluxconn.inputs.tables.cohort import inspect_tables
 from fluxconn.inputs.tables.runs import list_runs, split_runs
 from fluxconn.inputs.tables.timing import with_trs
 
-_BY_CHOICE = "named in input.exclude"
+BY_CHOICE = "named in input.exclude"
 
 
 def find_runs(config: CohortConfig, memo: Memo, problems: Problems, whole: bool = False) -> Manifest:
@@ -74,7 +74,7 @@ def _of_files(settings: Input, memo: Memo, problems: Problems, whole: bool) -> M
         sources = [found[run] for run in wanted]
     if sources and settings.format_record.has_series:
         sources = with_trs(sources, settings, problems)
-    left_out = [Source(run, found[run].path, settings.tr or np.nan, excluded=_BY_CHOICE) for run in excluded]
+    left_out = [Source(run, found[run].path, settings.tr or np.nan, excluded=BY_CHOICE) for run in excluded]
     return replace(manifest, sources=sources + left_out)
 
 
@@ -111,7 +111,7 @@ def _of_folder(config: CohortConfig, memo: Memo, problems: Problems) -> Manifest
     )
     readable = [source for source in sources if not source.excluded]
     sources += [
-        Source(run, next(iter(candidates[run].values()), settings.root), excluded=_BY_CHOICE)
+        Source(run, next(iter(candidates[run].values()), settings.root), excluded=BY_CHOICE)
         for run in excluded
     ]
     if isinstance(folder, XcpdFolder) and readable:

@@ -19,6 +19,7 @@ class Source:
     excluded: why it will not be read; empty if it will.
     faulty: it is excluded for a fault in its files, and not by the user's choice.
     gapless: planning has read the file, and found a row for every frame.
+    unusable: the positions of its missing or flat regions, if planning has read its values.
     warnings: sentences for the user, which do not name the run.
     """
 
@@ -32,6 +33,7 @@ class Source:
     faulty: bool = False
     gapless: bool = False
     warnings: tuple[str, ...] = ()
+    unusable: list[int] | None = None
 
     def with_fault(self, error: Exception) -> Self:
         return replace(self, excluded=" ".join(str(error).splitlines()), faulty=True)

@@ -7,6 +7,7 @@ FORMAT = 2
 
 REPORT = "report.html"
 RUNS = "runs.tsv"
+SAMPLE_FLOW = "sample_flow.tsv"
 PROVENANCE = "provenance.json"
 ANALYSES = "analyses"
 SUPERSEDED = "superseded"
@@ -20,7 +21,7 @@ MEMO = f"{WORK}/inputs.json"
 LOCK = f"{WORK}/lock"
 TOP_LEDGER = f"{WORK}/files"
 ENGINE_LOG = f"{LOGS}/snakemake.log"
-REPORTED = (REPORT, RUNS, PROVENANCE)
+REPORTED = (REPORT, RUNS, SAMPLE_FLOW, PROVENANCE)
 
 KEYED_FILE = re.compile(r".+\.[0-9a-f]{16}\.(npz|json|done|log)")
 """Only files named like this, and named by an earlier plan, are ever tidied away."""

@@ -57,6 +57,12 @@ def labels(participants: Participants, name: str, runs: Sequence[RunId]) -> list
     return _categories(_present(participants, name, runs), len(runs))
 
 
+def every_label(participants: Participants, name: str) -> list[str]:
+    """The distinct values of a column in the whole table, whether or not their rows have a run."""
+    codes = participants.own_codes(name)
+    return [cell for cell in dict.fromkeys(participants.every_cell(name)) if not _means_missing(cell, codes)]
+
+
 def _present(participants: Participants, name: str, runs: Sequence[RunId]) -> dict[int, tuple[int, str]]:
     """The line and cell of each run that has a value."""
     cells, codes = participants.cells(name, runs), participants.missing_codes(name, runs)

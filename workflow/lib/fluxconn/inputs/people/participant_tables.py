@@ -64,6 +64,9 @@ class Joined(Participants):
                     notes.append(f'The {part.kind}.tsv files give other values. To use those, write "{own}".')
         return notes
 
+    def every_cell(self, name: str) -> list[str]:
+        return [cell for part in self._parts if part.has(name) for cell in part.every_cell(name)]
+
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         self.position(name)
         columns = [part.cells(name, runs) for part in self._parts if part.has(name)]

@@ -19,7 +19,7 @@ class SpareRows(str):
 
 @dataclass
 class Participants:
-    """A table's cells, as text, for the runs that it has a row for."""
+    """A table's cells, as text, for the runs that it has a row for. `first_row` follows the header."""
 
     table: Rows
     header: list[str]
@@ -27,6 +27,7 @@ class Participants:
     settings: ParticipantsFile
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    first_row: int = 0
 
     def position(self, name: str) -> int:
         """Where a column is, ignoring letter case and spacing if nothing matches exactly."""
@@ -51,6 +52,12 @@ class Participants:
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
         """What the user should know of where this column comes from."""
         return []
+
+    def every_cell(self, name: str) -> list[str]:
+        """A column's cells in the whole table, whether or not their rows have a run."""
+        position = self.position(name)
+        rows = self.table.rows[self.first_row :]
+        return [cells[position] for _, cells in rows if position < len(cells)]
 
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         """Each run's line and cell in a column; line 0 and an empty cell for a run with no row."""

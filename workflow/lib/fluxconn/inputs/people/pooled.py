@@ -46,6 +46,12 @@ class Pooled(Participants):
             for note in self._tables[label].notes(name, own)
         ]
 
+    def every_cell(self, name: str) -> list[str]:
+        cells = [
+            cell for table in self._tables.values() if table.has(name) for cell in table.every_cell(name)
+        ]
+        return cells or [cell for _, cell in self.cells(name, list(self._origins))]
+
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         if self.header[self.position(name)] == INPUT and not any(t.has(INPUT) for t in self._tables.values()):
             return [(0, self._origins[run][0]) for run in runs]

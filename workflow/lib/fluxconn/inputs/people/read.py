@@ -57,7 +57,12 @@ def read_participants(settings: ParticipantsFile, runs: Sequence[RunId]) -> Part
         by_subject[matches[label]].append((line, cells + [""] * (len(header) - len(cells))))
 
     participants = Participants(
-        table, header, _rows_by_run(header, by_subject, runs), settings, files=[settings.file]
+        table,
+        header,
+        _rows_by_run(header, by_subject, runs),
+        settings,
+        files=[settings.file],
+        first_row=start + 1,
     )
     name = settings.file.name
     participants.warnings += encoding_warnings(

@@ -107,7 +107,11 @@ def inspect_tables(
         }
         details |= {} if order == list(range(run.labels.width)) else {"order": order}
         tr, frames = run.facts.get("tr") or np.nan, run.facts["frames"]
-        found.append(replace(run.source, tr=tr, frames=frames, details=run.source.details | details))
+        source = replace(run.source, tr=tr, frames=frames, details=run.source.details | details)
+        if "unusable" in run.facts:
+            lacking = {ABSENT, *run.facts["unusable"]}
+            source = replace(source, unusable=[row for row, column in enumerate(order) if column in lacking])
+        found.append(source)
     return Manifest(found, with_sides_from_names(regions))
 
 

@@ -41,8 +41,13 @@ def _of_matrix(where: str, grid: Grid) -> dict[str, Any]:
         )
     if grid.values is None:
         return {"frames": 0}
-    edges = np.nan_to_num(np.triu(read.to_matrix(where, grid, False), 1))
-    return {"frames": 0, "scale": faults.scale_of(grid.values), "mark": faults.mark_of(edges)}
+    matrix = read.to_matrix(where, grid, False)
+    return {
+        "frames": 0,
+        "scale": faults.scale_of(grid.values),
+        "mark": faults.mark_of(np.nan_to_num(np.triu(matrix, 1))),
+        "unusable": np.flatnonzero(np.isnan(matrix.diagonal())).tolist(),
+    }
 
 
 def _of_series(where: str, grid: Grid, layout: Layout) -> dict[str, Any]:
@@ -57,6 +62,7 @@ def _of_series(where: str, grid: Grid, layout: Layout) -> dict[str, Any]:
     return found | {
         "warnings": [*series.warnings, *[_REPEATS] * faults.repeats_frames(scores)],
         "gapless": len(scores) == found["frames"],
+        "unusable": sorted(set(range(series.values.shape[1])) - set(positions.tolist())),
         "copies": faults.copied_regions(scores, positions),
         "mark": faults.mark_of(scores),
         "equal_runs": faults.equal_runs(scores) if len(scores) == found["frames"] else 0,

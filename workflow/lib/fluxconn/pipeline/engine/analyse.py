@@ -24,11 +24,14 @@ from fluxconn.core.data import (
 )
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.levels import Levels
+from fluxconn.core.sample import sample_flow
 from fluxconn.core.wording import by_run, listing
 from fluxconn.pipeline.engine import stages
-from fluxconn.pipeline.engine.columns import gather
-from fluxconn.pipeline.engine.needs import check_method, shared_regions
+from fluxconn.pipeline.engine.criteria import RunValues, bind_rules, check_levels, decide
+from fluxconn.pipeline.engine.missing_regions import shared_regions
+from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.registry import find_method, settings_type
+from fluxconn.pipeline.engine.sample import add_sample, screen
 from fluxconn.pipeline.engine.vary.combinations import configured
 from fluxconn.plugin import Method, Needs, Result
 
@@ -57,7 +60,7 @@ def analyse(
         one that differs between a person's runs, index it by subject, session, ... as the keys are.
     regions: names, or a table with `name` and any of hemisphere, network, x, y, z.
     events: onset, duration and trial_type, for every run.
-    settings: the method's, and `levels`, as in a config.
+    settings: the method's, and `levels` and `include`, as in a config.
     """
     instance, warnings = start(method, data, tr, participants, regions, events, matrices, seed, settings)
     return complete(instance, warnings)
@@ -68,7 +71,9 @@ def complete(method: Method, warnings: Sequence[str] = ()) -> Result:
     outputs: Any = method._outputs
     for stage in method.stages():
         outputs[stage.name] = [arrays for _, arrays in stages.run_units(method, stage, range(stage.units))]
-    return stages.finish(method, warnings)
+    result = stages.finish(method, warnings)
+    add_sample(result, method.cohort)
+    return result
 
 
 def start(
@@ -91,7 +96,6 @@ def start(
                 f"{name}: is both an argument of analyse() and a setting of {cls.name}. Rename the setting."
             )
     sample, method_settings = _split_settings(cls, settings or {})
-    levels = Levels(sample.levels)
     cls, checked = configured(cls, method_settings)
     needs = cls.needs(checked)
     reader = _Memory(_by_run(data, matrices), np.nan if tr is None else float(tr), events)
@@ -99,7 +103,9 @@ def start(
         if len(participants) != len(data):
             raise InputError(f"participants has {len(participants)} rows for {len(data)} arrays.")
         participants = participants.set_axis([run.subject for run in reader.arrays])
-    cohort, warnings = _cohort(reader, needs, participants, regions, matrices, levels)
+    people = pd.DataFrame() if participants is None else participants
+    table = _regions(regions, next(iter(reader.arrays.values())).shape[1])
+    cohort, warnings = _cohort(reader, needs, people, table, matrices, sample)
     outputs: dict[str, list[Arrays]] = {}
     instance = cls(checked, cohort, stages.random_stream(seed, cls.name), outputs)
     check_method(instance)
@@ -107,8 +113,7 @@ def start(
         for run in cohort.runs:
             reader.prepared[run.id] = stages.prepare(needs.preparation, reader.series(run.id, False))
         warnings += by_run((run, ready.warnings) for run, ready in reader.prepared.items())
-        prepared = [usable_regions(ready.values) for ready in reader.prepared.values()]
-        instance.cohort, lost = _cohort(reader, needs, participants, regions, matrices, levels, prepared)
+        instance.cohort, lost = _cohort(reader, needs, people, table, matrices, sample)
         warnings += lost
         check_method(instance)
     return instance, warnings
@@ -179,35 +184,54 @@ def _symmetric(matrix: np.ndarray) -> bool:
 def _cohort(
     reader: _Memory,
     needs: Needs,
-    participants: pd.DataFrame | None,
-    regions: Sequence[str] | pd.DataFrame | None,
+    participants: pd.DataFrame,
+    regions: pd.DataFrame,
     matrices: bool,
-    levels: Levels,
-    usable: list[np.ndarray] | None = None,
+    sample: SampleSettings,
 ) -> tuple[Cohort, list[str]]:
-    runs = [
-        Run(run, reader.tr, 0, 0)
-        if matrices
-        else Run(run, reader.tr, len(values), len(reader.series(run, True).frames))
-        for run, values in reader.arrays.items()
+    """The cohort as it stands, before or after the preparation, and the warnings on it."""
+    ids = list(reader.arrays)
+    described = [_describe(reader, run, matrices, prepared=False) for run in ids]
+    runs = [run for run, _ in described]
+    frames_kept = np.array([np.nan if matrices else run.kept for run in runs], dtype=float)
+    quality = {
+        "mean_fd": np.full(len(runs), np.nan),
+        "max_fd": np.full(len(runs), np.nan),
+        "frames_kept": frames_kept,
+        "seconds_kept": frames_kept * reader.tr,
+        "regions_missing": np.array([(~usable).sum() for _, usable in described], dtype=float),
+    }
+    values = RunValues(
+        ids,
+        participants,
+        partial(_column, participants),
+        lambda name: participants.get(name, ()),
+        Levels(sample.levels),
+    )
+    check_levels(sample.levels, values)
+    rules = decide(bind_rules(sample.include, values), quality, len(runs))
+    screening, gathered, _ = screen(needs, runs, values, [], rules, quality)
+    flow = sample_flow(screening.criteria, [run.subject for run in ids])
+
+    chosen = [
+        _describe(reader, ids[row], matrices, prepared=True) if reader.prepared else described[row]
+        for row in screening.candidates
     ]
-    known = pd.DataFrame() if participants is None else participants
-    columns, rows, warnings = gather(needs, runs, known, partial(_column, known, runs), levels)
-    runs = [runs[row] for row in rows]
-    table = _regions(regions, next(iter(reader.arrays.values())).shape[1])
-    if usable is None:
-        usable = [
-            np.isfinite(reader.matrix(run.id)).sum(axis=0) > 1
-            if matrices
-            else usable_regions(reader.series(run.id, False).values)
-            for run in runs
-        ]
-    flags = np.array(usable, dtype=bool).reshape(len(runs), len(table))
-    shared, lost = shared_regions(runs, flags, list(table["name"]))
-    return columns.with_measured(runs).cohort(runs, table, shared, not matrices, reader), warnings + lost
+    runs = [run for run, _ in chosen]
+    shared, lost = shared_regions(runs, np.array([usable for _, usable in chosen]), list(regions["name"]))
+    cohort = gathered.columns.with_measured(runs).cohort(runs, regions, shared, not matrices, reader, flow)
+    return cohort, gathered.warnings + lost
 
 
-def _column(participants: pd.DataFrame, runs: Sequence[Run], name: str, labels: bool) -> list[Any]:
+def _describe(reader: _Memory, run: RunId, matrices: bool, prepared: bool) -> tuple[Run, np.ndarray]:
+    """The run, and which of its regions are usable."""
+    if matrices:
+        return Run(run, reader.tr, 0, 0), np.isfinite(reader.matrix(run)).sum(axis=0) > 1
+    series = reader.series(run, prepared)
+    return Run(run, reader.tr, len(reader.arrays[run]), len(series.frames)), usable_regions(series.values)
+
+
+def _column(participants: pd.DataFrame, runs: Sequence[RunId], name: str, labels: bool) -> list[Any]:
     if name not in participants:
         raise InputError(f"participants has no column {name}. Its columns: {listing(participants)}.")
     column = participants[name].rename(index=str)
@@ -218,7 +242,7 @@ def _column(participants: pd.DataFrame, runs: Sequence[Run], name: str, labels: 
             "subject and session, as the keys of the data are."
         )
     levels = column.index.nlevels
-    return list(column.reindex([run.id[:levels] if levels > 1 else run.id.subject for run in runs]))
+    return list(column.reindex([run[:levels] if levels > 1 else run.subject for run in runs]))
 
 
 def _regions(regions: Sequence[str] | pd.DataFrame | None, width: int) -> pd.DataFrame:

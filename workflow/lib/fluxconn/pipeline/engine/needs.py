@@ -19,21 +19,6 @@ def check_method(method: Method) -> None:
         raise InputError(*problems)
 
 
-def shared_regions(
-    runs: Sequence[Run], usable: np.ndarray, names: Sequence[str]
-) -> tuple[np.ndarray, list[str]]:
-    """From runs x regions flags, the regions usable in every run, and a sentence on the others."""
-    shared = np.asarray(usable.all(axis=0))
-    if shared.all():
-        return shared, []
-    lost = [names[region] for region in np.flatnonzero(~shared).tolist()]
-    where = [runs[row].id for row in np.flatnonzero(~usable.all(axis=1)).tolist()]
-    return shared, [
-        f"Left out {count(len(lost), 'region')} ({listing(lost, 30)}) for everyone: "
-        f"missing or constant in {listing(where)}."
-    ]
-
-
 def _unmet(needs: Needs, cohort: Cohort, name: str) -> Iterator[str]:
     if len(cohort.subjects) < max(needs.subjects, 1):
         yield f"{name} needs at least {count(needs.subjects, 'subject')}, and has {len(cohort.subjects)}."

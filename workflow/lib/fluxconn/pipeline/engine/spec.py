@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.data import Run, RunId, Series, regions_from_json
-from fluxconn.core.wording import by_run, count, listing
+from fluxconn.core.wording import by_run, count
 from fluxconn.pipeline.engine import stages
 from fluxconn.pipeline.engine.columns import Columns
-from fluxconn.pipeline.engine.needs import check_method, shared_regions
+from fluxconn.pipeline.engine.missing_regions import shared_regions, usable_flags
+from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.registry import find_method
+from fluxconn.pipeline.engine.sample import Screening, quality_of
 from fluxconn.pipeline.engine.vary.combinations import configured
 from fluxconn.plugin import Method, Settings
 from fluxconn.results import series as stored
@@ -22,7 +24,10 @@ from fluxconn.results.shards import StoredUnits
 
 @dataclass(frozen=True)
 class AnalysisSpec:
-    """Only JSON values. `stems` and `prepared` have an entry for each run. `columns` is a `Columns`."""
+    """Only JSON values. `stems` and `prepared` have an entry for each run. `columns` is a `Columns`.
+
+    screening: a `Screening`, whose candidates are `runs`, and under "stems" where its own runs are stored.
+    """
 
     name: str
     key: str
@@ -41,6 +46,7 @@ class AnalysisSpec:
     warnings: list[str]
     shards: dict[str, list[str]]
     title: str
+    screening: dict[str, Any]
 
     def method_and_settings(self) -> tuple[type[Method], Settings]:
         method = find_method(self.method, map(Path, self.plugins))
@@ -66,20 +72,24 @@ class _Disk:
 
 
 def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequence[StoredUnits]]:
-    """The checked method on the runs that survived cleaning, the warnings so far, and its stages' outputs."""
+    """The checked method on the runs that are in the sample, the warnings so far, and its stages' outputs."""
     ids = [RunId(*run) for run in spec.runs]
     disk = _Disk(
         {run: root / stem for run, stem in zip(ids, spec.stems, strict=True)},
         {run: root / stem for run, stem in zip(ids, spec.prepared or spec.stems, strict=True)},
     )
-    records = [stored.read_record(disk.prepared[run]) for run in ids]
-    rows = [row for row, record in enumerate(records) if not record.excluded]
+    screening = Screening.from_json(spec.screening)
+    cleaned = [stored.read_record(root / stem) for stem in spec.screening["stems"]]
+    survived = np.array([not record.excluded for record in cleaned], dtype=bool)
+    chosen, flow = screening.apply(quality_of(cleaned), survived)
+    cleaned = [cleaned[row] for row in screening.candidates]
+    records = [stored.read_record(disk.prepared[run]) for run in ids] if spec.prepared else cleaned
+    rows = [row for row, record in enumerate(records) if ids[row] in chosen and not record.excluded]
     warnings = list(spec.warnings)
-    if lost := [run for run, record in zip(ids, records, strict=True) if record.excluded]:
-        warnings.append(f"Cleaning excluded {count(len(lost), 'run')} (see runs.tsv): {listing(lost)}.")
+    if lost := sum(bool(record.excluded) for record in records):
+        warnings.append(f"Cleaning excluded {count(lost, 'run')} (see runs.tsv).")
     if spec.prepared:
         warnings += by_run((ids[row], records[row].warnings) for row in rows)
-    cleaned = [stored.read_record(disk.plain[run]) for run in ids] if spec.prepared else records
     motion = [record.quality.get("mean_fd", np.nan) for record in cleaned]
     runs = [
         Run(ids[row], records[row].tr or np.nan, records[row].frames, records[row].kept, motion[row])
@@ -87,12 +97,10 @@ def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequ
     ]
 
     regions = regions_from_json(spec.regions)
-    usable = np.ones((len(rows), len(regions)), dtype=bool)
-    for flags, row in zip(usable, rows, strict=True):
-        flags[records[row].unusable] = False
+    usable = usable_flags([records[row].unusable for row in rows], len(regions))
     shared, dropped = shared_regions(runs, usable, list(regions["name"]))
     columns = Columns(**spec.columns).take(rows).with_measured(runs)
-    cohort = columns.cohort(runs, regions, shared, spec.has_series, disk)
+    cohort = columns.cohort(runs, regions, shared, spec.has_series, disk, flow)
 
     outputs = {name: StoredUnits([root / path for path in paths]) for name, paths in spec.shards.items()}
     cls, settings = spec.method_and_settings()

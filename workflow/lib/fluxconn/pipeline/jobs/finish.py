@@ -7,6 +7,7 @@ import matplotlib as mpl
 from fluxconn.core.helpers import shared
 from fluxconn.figures import plots, surface
 from fluxconn.figures.saving import drawing
+from fluxconn.pipeline.engine.sample import add_sample
 from fluxconn.pipeline.engine.spec import AnalysisSpec, open_method
 from fluxconn.pipeline.engine.stages import finish, plain_array
 from fluxconn.pipeline.jobs.runner import Task
@@ -20,6 +21,7 @@ def finish_analysis(task: Task) -> None:
     spec = AnalysisSpec(**task.spec)
     method, warnings, outputs = open_method(spec, task.root)
     result = finish(method, [*warnings, *(warning for stage in outputs for warning in stage.warnings())])
+    add_sample(result, method.cohort)
     result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
     cohort = method.cohort
     cited = [method.citations] if isinstance(method.citations, str) else method.citations
@@ -33,6 +35,7 @@ def finish_analysis(task: Task) -> None:
         "cohort": spec.cohort,
         "regions": cohort.regions.to_dict("list"),
         "covariates": cohort.covariates.to_dict("list"),
+        "levels": cohort.levels,
     }
     mpl.use("agg")
     cortex = surface.using(lambda: _cortex(spec.regions["name"]))

@@ -2,90 +2,115 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from fluxconn.core.data import RunId
-from fluxconn.core.errors import InputError, NeedsParticipants, Problems
+from fluxconn.core.errors import InputError, about
 from fluxconn.core.levels import Levels
+from fluxconn.core.sample import passing
 from fluxconn.core.wording import count, listing
 from fluxconn.inputs.memo import Memo
-from fluxconn.inputs.people import covariates
-from fluxconn.inputs.people.participants import Participants
 from fluxconn.inputs.selection import select
-from fluxconn.pipeline.engine.columns import Columns, gather
+from fluxconn.pipeline.engine.columns import Columns
+from fluxconn.pipeline.engine.criteria import bind_rules, check_levels
 from fluxconn.pipeline.engine.needs import check_method
+from fluxconn.pipeline.engine.sample import Screening, screen
 from fluxconn.pipeline.engine.spec import AnalysisSpec
 from fluxconn.pipeline.engine.stages import take_warnings
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
 from fluxconn.pipeline.planning.config import AnalysisConfig, StudyConfig
+from fluxconn.pipeline.planning.forecast import forecast_quality
 from fluxconn.pipeline.planning.keys import job_key, key_of
 from fluxconn.pipeline.planning.plan import Job, Plan, batches, job_count
+from fluxconn.pipeline.planning.sample import run_values
 from fluxconn.plugin import Cohort, Method, Preparation, Run, Settings
 from fluxconn.results import layout
 from fluxconn.results.paths import relative
 from fluxconn.results.series import is_stored
 
+_SHOWN_IDS = 5
+
 
 @dataclass(frozen=True)
 class CheckedAnalysis:
+    """runs, columns: of the screening's candidates. screened_stems: where each screened run is stored.
+
+    expected: the positions in `runs` of those that the rules on quality are foreseen to keep. `method` has
+        only these. is_foreseen: every such rule could be foreseen.
+    """
+
     name: str
     config: AnalysisConfig
     method: Method
     runs: list[PlannedRun]
     columns: Columns
     warnings: list[str]
+    screening: Screening
+    screened_stems: list[str]
+    expected: list[int]
+    is_foreseen: bool
     # These stay out of the jobs' keys. The last job finds them again, from the cleaned runs.
     threats: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class _People:
-    """The participants' columns for some runs."""
-
-    table: Participants | None
-    runs: list[RunId]
-
-    def __contains__(self, name: object) -> bool:
-        try:
-            return self.table is not None and self.table.position(str(name)) >= 0
-        except InputError:
-            return False
-
-    def column(self, name: str, labels: bool) -> list[covariates.Value]:
-        if self.table is None:
-            raise InputError(NeedsParticipants("need a table of participants: set input.participants."))
-        return (covariates.labels if labels else covariates.covariate)(self.table, name, self.runs)
-
-
-def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort) -> CheckedAnalysis:
+def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort, memo: Memo) -> CheckedAnalysis:
     """Choose the runs, look up their covariates, and hold them against the method's needs."""
-    needs, problems = config.method.needs(config.settings), Problems()
-    runs = cohort.included
-    with problems.collect():
-        chosen = set(select([planned.run.id for planned in runs], config.keys.select))
-        runs = [planned for planned in runs if planned.run.id in chosen]
-    ids = [planned.run.id for planned in runs]
-    people = _People(cohort.participants, ids)
-    levels = Levels(cohort.sample.levels, config.keys.levels)
-    with problems.collect():
-        columns, rows, warnings = gather(
-            needs, [planned.run for planned in runs], people, people.column, levels
-        )
-    problems.raise_errors()
-    runs = [runs[row] for row in rows]
-    absent = {planned.run.id.subject for planned in cohort.runs} - {run.subject for run in ids}
-    if absent and config.keys.select.subject is None:
-        warnings.append(
-            f"{count(len(absent), 'subject')} had no such run to analyse: {listing(sorted(absent), 30)}."
-        )
-    every = np.ones(len(cohort.regions), dtype=bool)
-    view = columns.cohort([planned.run for planned in runs], cohort.regions, every, cohort.has_series, None)
+    needs = config.method.needs(config.settings)
+    rows = _selected_rows(config, cohort)
+    selected = [cohort.runs[row] for row in rows]
+    values = run_values(cohort, selected, Levels(cohort.sample.levels, config.keys.levels))
+    check_levels(config.keys.levels, values)
+    rules = bind_rules(config.keys.include, values)
+    waiting = [criterion.take(rows) for criterion in cohort.criteria if criterion.passes is None]
+    measures = {measure for criterion in (*waiting, *rules) for measure in criterion.measures}
+    quality = forecast_quality(selected, measures, memo)
+    screening, gathered, passes = screen(
+        needs, [planned.run for planned in selected], values, waiting, rules, quality
+    )
+    runs = [selected[row] for row in screening.candidates]
+    expected = np.flatnonzero(passes).tolist()
+    every_region = np.ones(len(cohort.regions), dtype=bool)
+    view = gathered.columns.take(expected).cohort(
+        [runs[row].run for row in expected], cohort.regions, every_region, cohort.has_series, None
+    )
     method = config.method(config.settings, view, "", {})
     check_method(method)
-    warnings += take_warnings(method)
-    return CheckedAnalysis(name, config, method, runs, columns, warnings)
+    warnings = [*gathered.warnings, *_who_has_no_run(config, cohort, selected), *take_warnings(method)]
+    stems = [planned.stem for planned in selected]
+    is_foreseen = measures <= set(quality)
+    return CheckedAnalysis(
+        name, config, method, runs, gathered.columns, warnings, screening, stems, expected, is_foreseen
+    )
+
+
+def _selected_rows(config: AnalysisConfig, cohort: PlannedCohort) -> list[int]:
+    """The positions of the cohort's runs that `select` takes, less those that its decided rules exclude."""
+    selected = set(select([planned.run.id for planned in cohort.included], config.keys.select))
+    kept = np.flatnonzero(passing(cohort.criteria, len(cohort.runs))).tolist()
+    rows = [row for row in kept if cohort.runs[row].run.id in selected]
+    if not rows:
+        raise InputError(about("select", "the cohort's `include` excludes every run that it selects."))
+    return rows
+
+
+def _who_has_no_run(config: AnalysisConfig, cohort: PlannedCohort, selected: list[PlannedRun]) -> list[str]:
+    """A sentence on the subjects who lack the selected runs, unless they were excluded on purpose."""
+    if config.keys.select.subject is not None:
+        return []
+    every_run = [planned.run.id for planned in cohort.runs]
+    matching = set(select(every_run, config.keys.select))
+    kept = passing(cohort.criteria, len(every_run))
+    on_purpose = {
+        run.subject for run, passes in zip(every_run, kept, strict=True) if run in matching and not passes
+    }
+    in_sample = {run.subject for run in compress(every_run, kept)}
+    absent = sorted(in_sample - on_purpose - {planned.run.id.subject for planned in selected})
+    if not absent:
+        return []
+    named = f": {listing(absent)}" if len(absent) <= _SHOWN_IDS else " (see runs.tsv)"
+    return [f"{count(len(absent), 'subject')} had no such run to analyse{named}."]
 
 
 def add_analysis_jobs(
@@ -105,6 +130,8 @@ def add_analysis_jobs(
     code = job_key("fluxconn.pipeline.jobs.shard", classes, methods)
     ids = [list(planned.run.id) for planned in analysis.runs]
     base = key_of(code, name, study.top.seed, ids, prepared or stems, regions, list(files.values()))
+    base = key_of(base, analysis.screening.undecided())
+    screening = asdict(analysis.screening) | {"stems": analysis.screened_stems}
 
     folder = study.path.resolve().parent
 
@@ -122,6 +149,7 @@ def add_analysis_jobs(
         shards[stage.name] = stage, key, [f"{name}_{stage.name}_{part + 1}of{parts}" for part in range(parts)]
     title = (config.method.__doc__ or "").strip().split("\n")[0]
     code = job_key("fluxconn.pipeline.jobs.finish", classes, methods)
+    key = key_of(key, screening, analysis.columns.background, analysis.columns.levels)
     key = key_without(set(), key_of(key, code, title, relative(analysis.warnings, folder), config.cohort))
 
     spec = AnalysisSpec(
@@ -141,6 +169,7 @@ def add_analysis_jobs(
         columns=asdict(analysis.columns),
         warnings=analysis.warnings,
         title=title,
+        screening=screening,
         shards={
             stage.name: [
                 layout.job_output("shard", layout.job_name(job, key_of(stage_key, job))) for job in jobs
@@ -151,7 +180,8 @@ def add_analysis_jobs(
     path = plan.add_spec(name, asdict(spec))
     if preparation:
         _add_prepare_jobs(plan, analysis, cohort, preparation, prepared, path, again)
-    waiting = sorted({cohort.pending[stem] for stem in stems + prepared if stem in cohort.pending})
+    needed = analysis.screened_stems + prepared
+    waiting = sorted({cohort.pending[stem] for stem in needed if stem in cohort.pending})
     for position, (stage, stage_key, jobs) in enumerate(shards.values()):
         for part, job in enumerate(jobs):
             label = f"{name}: {stage.name}" + (f", part {part + 1} of {len(jobs)}" if len(jobs) > 1 else "")

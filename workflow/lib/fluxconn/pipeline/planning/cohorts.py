@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from fluxconn.config.formats import FORMATS
 from fluxconn.config.sample import SampleSettings
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
+from fluxconn.core.sample import Criterion, passing
 from fluxconn.core.wording import by_run, count, listing
 from fluxconn.files.code_pages import code_page
 from fluxconn.inputs.manifest import find_runs
@@ -61,6 +63,8 @@ class PlannedCohort:
     """`pending` gives, for each stem that is not stored yet, the output of the job that will store it.
 
     covariates: a summary of each column that an analysis uses. parts: the inputs, where several are pooled.
+    criteria: `input.exclude` and the rules of `include`, for each of `runs`. Those on quality are undecided.
+    foreseen_criteria: the same, and whether the run can be read, decided as far as can be foreseen.
     """
 
     runs: list[PlannedRun]
@@ -74,6 +78,9 @@ class PlannedCohort:
     covariates: dict[str, str] = field(default_factory=dict)
     parts: dict[str, "PlannedCohort"] = field(default_factory=dict)
     sample: SampleSettings = field(default_factory=SampleSettings)
+    criteria: list[Criterion] = field(default_factory=list)
+    foreseen_criteria: list[Criterion] = field(default_factory=list)
+    has_tabled_motion: bool = False
 
     @property
     def has_series(self) -> bool:
@@ -81,7 +88,14 @@ class PlannedCohort:
 
     @property
     def included(self) -> list[PlannedRun]:
+        """The runs that will be read."""
         return [planned for planned in self.runs if not planned.excluded]
+
+    @property
+    def expected(self) -> list[PlannedRun]:
+        """Those that the cohort's rules are foreseen to keep."""
+        kept = passing(self.foreseen_criteria, len(self.runs))
+        return [planned for planned in compress(self.runs, kept) if not planned.excluded]
 
     def size_in_words(self) -> str:
         runs = self.included
@@ -104,6 +118,8 @@ class PlannedCohort:
             "runs": runs,
             "regions": self.regions.to_dict("list"),
             "has_series": self.has_series,
+            "criteria": [asdict(criterion) for criterion in self.criteria],
+            "has_tabled_motion": self.has_tabled_motion,
             "warnings": self.warnings,
             "covariates": [{"name": name, "text": text} for name, text in self.covariates.items()],
             "cleanings": [clean.model_dump() for clean in cleanings.values()],

@@ -4,23 +4,29 @@ from contextlib import suppress
 
 from fluxconn.core.errors import InputError
 from fluxconn.core.groups import columns_of
+from fluxconn.core.levels import Levels
+from fluxconn.core.method import Needs
 from fluxconn.inputs.people import covariates, review
 from fluxconn.pipeline.planning.cohorts import PlannedCohort
-from fluxconn.plugin import Needs
 
 
-def review_columns(needs: Needs, cohort: PlannedCohort) -> list[str]:
+def review_columns(needs: Needs, cohort: PlannedCohort, levels: Levels) -> list[str]:
     """Enters each column's summary in the cohort, and returns a sentence for each likely mistake."""
-    people, runs = cohort.participants, [planned.run.id for planned in cohort.included]
+    people = cohort.participants
     if people is None:
         return []
-    terms = columns_of([*needs.covariates, *needs.adjust], people.header)
-    readers = dict.fromkeys(filter(None, [needs.blocks]), covariates.labels)
+    runs = [planned.run.id for planned in cohort.expected]
+    in_model = columns_of([*needs.covariates, *needs.adjust], people.header)
+    blocks = [needs.blocks] if needs.blocks else []
     doubts = []
-    for name, read in (readers | dict.fromkeys(terms, covariates.covariate)).items():
+    for name in dict.fromkeys([*blocks, *in_model]):
         # A column that cannot be read is the analysis's error, unless it comes from the runs themselves.
         with suppress(InputError):
+            read = covariates.covariate if name in in_model and name not in levels else covariates.labels
             values = read(people, name, runs)
+            if name in levels:
+                values = list(levels.labelled(name, values))
+            else:
+                doubts += review.doubts(people, name, values, runs)
             cohort.covariates[name] = review.summary(values, runs)
-            doubts += review.doubts(people, name, values, runs)
     return doubts

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fluxconn.core.errors import InputError, NeedsParticipants, Problems, SettingProblem
+from fluxconn.core.levels import Levels
 from fluxconn.core.project import PACKAGE
 from fluxconn.core.screen import signs_of_life
 from fluxconn.files.atomic import plain, read_json
@@ -17,6 +18,7 @@ from fluxconn.pipeline.planning.keys import code_key, key_of
 from fluxconn.pipeline.planning.known_keys import library_key
 from fluxconn.pipeline.planning.plan import Job, Plan
 from fluxconn.pipeline.planning.pooling import plan_pool
+from fluxconn.pipeline.planning.sample import screen_cohort
 from fluxconn.pipeline.planning.series_jobs import add_image_jobs, add_series_jobs
 from fluxconn.pipeline.planning.threats import foresee
 from fluxconn.results import layout, paths
@@ -40,7 +42,7 @@ def survey(path: Path, whole: bool = False, changes: Mapping[str, object] | None
     problems = Problems()
     config = read_config(path, problems, changes)
     memo = Memo(config.top.output / layout.MEMO, library_key)
-    cohorts, analyses = {}, {}
+    cohorts, analyses, unscreened = {}, {}, set()
     for name, cohort in config.cohorts.items():
         own = Problems()
         with own.collect(), signs_of_life(lambda: "finding and checking the files", 5):
@@ -48,14 +50,22 @@ def survey(path: Path, whole: bool = False, changes: Mapping[str, object] | None
             cohorts[name] = (
                 plan_pool(pool, memo, own, whole) if pool else plan_cohort(cohort, memo, own, whole)
             )
+        unread_table = name in cohorts and cohort.input.participants and not cohorts[name].participants
+        if name in cohorts and not unread_table:
+            try:
+                screen_cohort(cohorts[name], memo, own)
+            except InputError as error:
+                problems.errors += [cohort_prefix(name) + problem for problem in error.problems]
+                unscreened.add(name)
         problems.errors += [_in_cohort(name, problem) for problem in own.errors]
     for name, analysis in config.analyses.items():
         found = cohorts.get(analysis.cohort)
-        if not found or not found.runs:
+        if not found or not found.runs or analysis.cohort in unscreened:
             continue
         try:
-            doubts = review_columns(analysis.method.needs(analysis.settings), found)
-            analyses[name] = check_analysis(name, analysis, found)
+            levels = Levels(found.sample.levels, analysis.keys.levels)
+            doubts = review_columns(analysis.method.needs(analysis.settings), found, levels)
+            analyses[name] = check_analysis(name, analysis, found, memo)
             analyses[name].warnings.extend(doubts)
             analyses[name].threats.extend(foresee(analyses[name], found, config.top.output, memo, whole))
         except InputError as error:
@@ -79,7 +89,7 @@ def _in_cohort(name: str, problem: str) -> str:
 def _in_analysis(name: str, analysis: AnalysisConfig, problem: str) -> str:
     """`Method.check` gives plain sentences, and by its contract one may open with a setting's name."""
     opening = problem.split(":")[0].split(".")[0]
-    settings = {"select", *type(analysis.settings).model_fields}
+    settings = {"select", "include", "levels", *type(analysis.settings).model_fields}
     named = isinstance(problem, SettingProblem) or opening in settings
     # A prediction's columns are looked up as a design's are, under other names.
     own = {"covariates": "target", "blocks": "site"}.get(opening, "")
