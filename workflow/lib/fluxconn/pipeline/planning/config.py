@@ -20,6 +20,7 @@ from fluxconn.core.settings import ConfigPath, InputPath, Settings
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.pipeline.engine.registry import find_method, plugin_methods, settings_type
 from fluxconn.pipeline.engine.vary.combinations import configured, varies
+from fluxconn.pipeline.planning.order import AnalysisReader
 from fluxconn.plugin import Method
 
 ONLY_COHORT = ""
@@ -131,11 +132,12 @@ def read_config(path: Path, problems: Problems, changes: Mapping[str, object] | 
         with problems.collect("plugins: "):
             plugin_methods([*plugins, plugin])
             plugins.append(plugin)
-    analyses = {}
-    for name, section in (top.analyses or {}).items():
-        with problems.collect(f"analyses.{name}."):
-            if analysis := _analysis(f"analyses.{name}", section, list(written), plugins, folder, problems):
-                analyses[name] = analysis
+    sections = top.analyses or {}
+
+    def read_analysis(name: str) -> AnalysisConfig | None:
+        return _analysis(f"analyses.{name}", sections[name], list(written), plugins, folder, problems)
+
+    analyses = AnalysisReader(sections, read_analysis, top.output, problems).all()
     return StudyConfig(path, top, cohorts, analyses, pools)
 
 
