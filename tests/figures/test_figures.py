@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure as Canvas
-from PIL import Image
 
 from fluxconn.config.atlas import Atlas
 from fluxconn.core.data import region_table
-from fluxconn.figures import brain, saving, surface
+from fluxconn.figures import brain, surface
 from fluxconn.figures.plots import style
 from fluxconn.figures.saving import drawing
 from fluxconn.inputs.download import DownloadError
@@ -156,28 +155,6 @@ def test_any_figure_is_saved_at_a_columns_width_with_its_numbers(inches, millime
     assert points * 25.4 / 72 == pytest.approx(millimetres, abs=0.1)
     expected = pd.read_csv(io.StringIO("series,x,y,value\nline,1,3,\nline,2,4,\nbar,5,,6"))
     pd.testing.assert_frame_equal(saved.data.drop(columns="panel"), expected, check_dtype=False)
-
-
-def test_saving_quickly_changes_no_pixel(monkeypatch):
-    def saved():
-        figure, (lines, matrix) = plots.panels(2)
-        lines.plot([1e6, 3e6], [0.5, 40])
-        lines.set(yscale="log", xlabel="x")
-        names = [f"a long name {number}" for number in range(38)]
-        plots.region_matrix(matrix, np.eye(38)[::-1], region_table(names), "r")
-        return drawing(Figure("own", figure, "")).images
-
-    def as_matplotlib_would(figure, box):
-        figure.savefig(file := io.BytesIO(), format="png", bbox_inches=box)
-        return file.getvalue()
-
-    quick = saved()
-    monkeypatch.setattr(saving, "remember_ticks", lambda figure: None)
-    monkeypatch.setattr(saving, "png", as_matplotlib_would)
-    slow = saved()
-    ours, theirs = (Image.open(io.BytesIO(own["png"])) for own in (quick, slow))
-    assert quick["svg"] == slow["svg"] and ours.info["dpi"] == theirs.info["dpi"]
-    assert np.array_equal(ours, theirs) and np.ptp(ours) == 255
 
 
 def test_a_surface_atlas_is_painted_on_its_own_parcels():

@@ -6,21 +6,12 @@ import socket
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 
 JOBS = """
-import multiprocessing, os, pathlib, signal, sys, numba, numpy
-
-@numba.njit(cache=True)
-def kernel(x):
-    return x + 1
-
-def compiles(task):
-    kernel(1)
-    task.output.write_text(str(len(kernel.stats.cache_misses)))
+import multiprocessing, os, pathlib, signal, sys, numpy
 
 def who(task):
     task.output.write_text(f"{os.getpid()} {numpy.random.random()}")
@@ -56,7 +47,7 @@ def serving(root, later):
         with socket.socket(socket.AF_UNIX) as worker:
             worker.connect(str(root / "s"))
             orders |= {"label": name, "spec": "spec", "part": []}
-            worker.sendall(json.dumps([orders, 1]).encode() + b"\n")
+            worker.sendall(json.dumps(orders).encode() + b"\n")
             answer = worker.makefile().read()
         return answer, (root / name).read_text().split() if answer else None
 
@@ -76,7 +67,7 @@ def test_a_worker_goes_on_until_a_job_fails_and_no_two_share_a_random_stream(ask
     answers = [ask(work, str(number)) for number, work in enumerate(["who", "fails", "who"])]
     assert [json.loads(answer)[:1] for answer, _ in answers] == [
         [],
-        ["KeyError: 'no such thing' (jobs.py, line 18)"],
+        ["KeyError: 'no such thing' (jobs.py, line 10)"],
         [],
     ]
     processes, draws = zip(*(written for _, written in answers), strict=True)
@@ -87,12 +78,6 @@ def test_a_worker_goes_on_until_a_job_fails_and_no_two_share_a_random_stream(ask
 def test_a_worker_that_is_killed_fails_its_own_job_alone(ask):
     assert ask("dies", "killed") == ("", None)
     assert ask("who", "next")[0] == "[]"
-
-
-def test_jobs_that_race_to_a_kernel_compile_it_once(ask):
-    with ThreadPoolExecutor(3) as pool:
-        answers = list(pool.map(ask, ["compiles"] * 3, "abc"))
-    assert sorted(written for _, written in answers) == [["0"], ["0"], ["1"]]
 
 
 def test_a_worker_from_before_the_later_imports_is_replaced(tmp_path_factory):

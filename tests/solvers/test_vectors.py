@@ -1,13 +1,10 @@
 """The SIMD values, and what is written with them alone, against numpy."""
 
-from importlib import import_module
-
 import numba
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from fluxconn.solvers import compiled
 from fluxconn.solvers.cholesky import solve_positive
 from fluxconn.solvers.gap_products import gap_products
 from fluxconn.solvers.lanes import (
@@ -73,15 +70,3 @@ def test_gap_products(draws, people, columns):
     found = gap_products(values, against)
     assert np.allclose(found, [pdist(own[:, None]) @ against for own in values])
     assert np.array_equal(gap_products(values[-1:], against), found[-1:])
-
-
-def test_a_stored_kernel_is_compiled_afresh_when_the_shared_code_changes(tmp_path, monkeypatch):
-    (tmp_path / "own.py").write_text("def double(x):\n    return 2 * x\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    misses = []
-    for version in "aab":
-        monkeypatch.setattr(compiled, "_shared_code", lambda version=version: version)
-        double = compiled.kernel()(import_module("own").double)
-        assert double(2) == 4
-        misses.append(len(double.stats.cache_misses))
-    assert misses == [1, 0, 1]

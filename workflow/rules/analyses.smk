@@ -60,7 +60,7 @@ rule finish:
     priority: finish.priority
     conda:
         "../../envs/fluxconn.yaml"
-    threads: finish.threads
+    threads: 1
     resources:
         mem_mb=finish.mem_mb,
         runtime=finish.runtime,

@@ -87,7 +87,6 @@ def main(argv: list[str] | None = None) -> int:
     # Pydantic would look for them in every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     startup.keep_freed_memory()
-    startup.put_off_scipy()
     status.append(_carry_out(sys.argv[1:]))
     return status[0]
 

@@ -4,10 +4,10 @@ import argparse
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from fluxconn.core import helpers
 from fluxconn.core.data import ENTITIES
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
+from fluxconn.core.startup import available_cores
 from fluxconn.core.wording import count, duration, listing
 from fluxconn.inputs.people.review import overview
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
@@ -49,7 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _cost(found: Survey) -> str:
     cost = estimate(found)
-    cores = helpers.cores()
+    cores = available_cores()
     return (
         f"Roughly {duration(cost.clock_seconds(cores))} on {count(cores, 'core')}, {_size(cost.memory)} of "
         f"memory for each, and {_size(cost.disk)} of disk. A method's first use adds up to half a minute."

@@ -1,10 +1,11 @@
 """What the commands print. Private."""
 
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _MOST_LINES = 30
 _LONGEST_SILENCE = 600
@@ -17,6 +18,12 @@ def show_lines(kind: str, lines: Sequence[str], most: int = _MOST_LINES) -> None
         print(f"{kind}: {line}", file=stream, flush=True)
     if len(lines) > most:
         print(f"... and {len(lines) - most} more. `fluxconn check` lists them all.", file=stream, flush=True)
+
+
+def show_from_job(line: str) -> None:
+    """Put a line on the screen, even though all that a job prints goes to its log."""
+    with suppress(OSError):
+        os.write(1, f"{line}\n".encode(errors="backslashreplace"))
 
 
 @contextmanager

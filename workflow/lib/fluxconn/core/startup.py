@@ -5,8 +5,6 @@ import gc
 import os
 import sys
 from contextlib import suppress
-from importlib import import_module
-from types import ModuleType
 
 ONE_THREAD = dict.fromkeys(
     [*(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")), "VECLIB_MAXIMUM_THREADS"],
@@ -58,16 +56,9 @@ def keep_freed_memory() -> None:
             set_option(_M_TRIM_THRESHOLD, 64 * 2**20)
 
 
-class _Later(ModuleType):
-    def __getattr__(self, name: str) -> object:
-        return getattr(import_module(self.__name__), name)
-
-
-def put_off_scipy() -> None:
-    """Let `from scipy import special` wait for its first use. Planning imports methods and runs none."""
-    scipy = import_module("scipy")
-    for name in ("fft", "linalg", "optimize", "signal", "sparse", "special", "stats"):
-        vars(scipy).setdefault(name, _Later(f"scipy.{name}"))
+def available_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def end_with_parent() -> None:

@@ -20,6 +20,7 @@ _LARGE_BYTES = 16_000_000
 _MOST_WAITING = 32
 
 _recordings: list[list[Path]] = []
+_guards: list[Callable[[], None]] = []
 _waiting: list[Queue[Callable[[bool], None] | None]] = []
 
 
@@ -35,6 +36,16 @@ def recording() -> Iterator[list[Path]]:
 
 
 @contextmanager
+def guarded(guard: Callable[[], None]) -> Iterator[None]:
+    """In the block, `guard` is called before each file is put in place, and may raise to prevent that."""
+    _guards.append(guard)
+    try:
+        yield
+    finally:
+        _guards.pop()
+
+
+@contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
@@ -43,6 +54,8 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
         file = stack.enter_context(partial.open("wb"))
         yield file
         file.flush()
+        for guard in _guards:
+            guard()
         tidy = stack.pop_all()
 
     def settle(wanted: bool) -> None:

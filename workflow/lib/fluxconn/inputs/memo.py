@@ -2,20 +2,15 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fluxconn.core.errors import InputError
-from fluxconn.core.helpers import cores, shared
 from fluxconn.files.atomic import write_json
 
 _HASHED_BYTES = 16_000_000
 _SAMPLES, _SAMPLE_BYTES = 8, 16_384
-# Few, since planning may be on a login node that others use too.
-_MOST_HELPERS = 3
-_QUESTIONS_FOR_A_HELPER = 50
 
 
 class Memo:
@@ -40,14 +35,8 @@ class Memo:
             self._now[key] = self._before[key] if key in self._before else answer()
         return self._now[key]
 
-    def look_ahead(self, questions: Iterable[tuple[str, Path, Callable[[], Any]]]) -> None:
-        """Answer many of `get`'s questions on several cores. An error is left for `get` to meet."""
-        keyed = ((_key(question, file), answer) for question, file, answer in questions)
-        new = [(key, answer) for key, answer in keyed if key and key not in self._before]
-        if helpers := min(cores() - 1, _MOST_HELPERS, len(new) // _QUESTIONS_FOR_A_HELPER):
-            with shared(_attempt, new, helpers) as answers:
-                for answer in answers:
-                    self._now |= answer
+    def look_ahead(self, questions: object) -> None:
+        """`get` answers each question when it is asked."""
 
     def fingerprint(self, file: Path) -> str:
         """The hash of a small file's content. For a large one, its size and a hash of samples from it.
@@ -79,13 +68,6 @@ def _key(question: str, file: Path) -> str | None:
         return None
     asked = f"{question}|{status.st_size}|{status.st_mtime_ns}|{status.st_ctime_ns}|{file}"
     return hashlib.sha256(asked.encode(errors="surrogatepass")).hexdigest()[:32]
-
-
-def _attempt(question: tuple[str, Callable[[], Any]]) -> dict[str, Any]:
-    key, answer = question
-    with suppress(InputError):
-        return {key: answer()}
-    return {}
 
 
 def _sampled(file: Path, size: int) -> str:

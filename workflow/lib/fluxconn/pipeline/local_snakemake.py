@@ -1,4 +1,4 @@
-"""`python -m snakemake` for jobs on this machine. Its Slurm plugin imports pandas, which only Slurm needs.
+"""`python -m snakemake`, started early so that it makes its imports while the study is planned.
 
 Its one argument is a socket's descriptor. The output folder's lock comes over that, to be held until the end,
 and then Snakemake's arguments and environment as JSON.
@@ -8,36 +8,31 @@ import json
 import os
 import socket
 import sys
+import threading
 from importlib import import_module
-from types import ModuleType
+
+from fluxconn.core.startup import collect_less
 
 
-class _Unloaded(ModuleType):
-    """Stands in for a module until its first use."""
-
-    def __getattr__(self, name: str) -> object:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        if sys.modules.get(self.__name__) is self:
-            del sys.modules[self.__name__]
-        return getattr(import_module(self.__name__), name)
+def main() -> None:
+    collect_less(computing=False)
+    snakemake = import_module("snakemake.cli")
+    with socket.socket(fileno=int(sys.argv[1])) as connection, connection.makefile("rb") as stream:
+        _, descriptors, _, _ = socket.recv_fds(connection, 1, 1)
+        if not descriptors:
+            sys.exit(1)
+        arguments, environment = json.load(stream)
+    sys.argv[1:] = arguments
+    os.environ.clear()
+    os.environ.update(environment)
+    try:
+        snakemake.main()
+    finally:
+        # Snakemake has returned. Python would wait a second for any timer that is still pending.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 if __name__ == "__main__":
-    from fluxconn.core.startup import collect_less
-
-    collect_less(computing=False)
-    stand_in = sys.modules["pandas"] = _Unloaded("pandas")
-    # An optional solver of the scheduler that we do not use. It would import numpy.
-    sys.modules["highspy"] = None  # type: ignore[assignment]
-    cli = import_module("snakemake.cli")
-    if sys.modules["pandas"] is stand_in:
-        # Snakemake itself imports it only if it is installed, to record any table that is a job's parameter.
-        sys.modules["pandas"] = None  # type: ignore[assignment]
-    with socket.socket(fileno=int(sys.argv[1])) as line, line.makefile("rb") as stream:
-        if not socket.recv_fds(line, 1, 1)[1]:
-            sys.exit(1)
-        sys.argv[1:], environment = json.load(stream)
-    os.environ.clear()
-    os.environ.update(environment)
-    cli.main()
+    main()

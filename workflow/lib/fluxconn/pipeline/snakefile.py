@@ -23,8 +23,7 @@ from fluxconn.pipeline.planning.plan import Job, Plan
 from fluxconn.results import layout
 
 # Through the environment, so that Snakemake records no path of this machine, and none needs quoting.
-COMMAND = '"$FLUXCONN_PYTHON" -P "$FLUXCONN_JOB" {params.orders:q} {threads}'
-_MOST_THREADS = 4
+COMMAND = '"$FLUXCONN_PYTHON" -P "$FLUXCONN_JOB" {params.orders:q}'
 
 
 class Launch:
@@ -48,7 +47,7 @@ class Launch:
                 # Snakemake ignores the `onsuccess` and `onerror` of a module.
                 atexit.register(self.end)
             elif events.FORWARD in os.environ:
-                events.listen(logs, _forward)
+                events.listen(logs, events.send)
                 events.send(events.Event("log", said=tuple(workflow.logger_manager.get_logfile())))
 
     @cached_property
@@ -59,15 +58,11 @@ class Launch:
         return os.path.normpath(Path(self.root, under_output))
 
     def _note(self, event: events.Event) -> None:
-        _cancel_timers(keep=1)
         self.plan.note(event)
         self._unconcluded |= event.kind in ("finished", "failed")
 
     def end(self) -> None:
-        if self._planned:
-            # Snakemake would wait a second for these, with nothing left to schedule.
-            _cancel_timers(keep=0)
-        elif self._unconcluded:
+        if self._unconcluded:
             from fluxconn.pipeline.launch import conclude
 
             self._unconcluded = False
@@ -77,21 +72,6 @@ class Launch:
                 atexit.register(print, last)
             else:
                 print(last)
-
-
-def _forward(event: events.Event) -> None:
-    _cancel_timers(keep=1)
-    events.send(event)
-
-
-def _cancel_timers(keep: int) -> None:
-    """Snakemake starts a timer that wakes its scheduler whenever a job ends, and each timer starts the next.
-
-    One is enough. Left alone, those of 200 jobs take a tenth of a core.
-    """
-    timers = [own for own in threading.enumerate() if isinstance(own, threading.Timer)]
-    for timer in [own for own in timers if not own.finished.is_set()][: -keep or None]:
-        timer.cancel()
 
 
 def _plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
@@ -171,20 +151,6 @@ class RuleJobs:
         return json.dumps(
             where | {"work": self._work, "label": job.label, "spec": job.spec, "part": job.part}
         )
-
-    def threads(self, wildcards: Any) -> int:
-        """For the last step of an analysis, under `fluxconn run` on one machine: cores that would be idle."""
-        if "FLUXCONN_WORKERS" not in os.environ:
-            return 1
-        spare = self._launch.workflow.cores // max(len(self._waiting), 1)
-        return min(max(spare, 2 if wildcards.job in self._waiting[-1:] else 1), _MOST_THREADS)
-
-    @cached_property
-    def _waiting(self) -> list[str]:
-        """This rule's jobs that are still to do, the one at the end of the longest chain last."""
-        plan, chains = self._launch.plan, self._launch.chains
-        own = {name: job for rule, name, job in plan.outstanding() if rule == self._rule}
-        return sorted(own, key=lambda name: sorted(chains.get(path, 0) for path in own[name].inputs)[::-1])
 
     def priority(self, wildcards: Any) -> float:
         """The longest chain goes first, and the others fill the cores that it leaves idle."""

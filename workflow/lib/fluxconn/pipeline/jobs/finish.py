@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import matplotlib as mpl
 
-from fluxconn.core.helpers import shared
 from fluxconn.figures import plots, surface
 from fluxconn.figures.saving import drawing
 from fluxconn.pipeline.engine.sample import add_sample
 from fluxconn.pipeline.engine.spec import AnalysisSpec, open_method
 from fluxconn.pipeline.engine.stages import finish, plain_array
 from fluxconn.pipeline.jobs.runner import Task
-from fluxconn.plugin import Figure, Method, Result
+from fluxconn.plugin import Method, Result
 from fluxconn.results import layout
 from fluxconn.results.paths import relative
 from fluxconn.results.results import FigureFiles, replacing
@@ -39,15 +38,8 @@ def finish_analysis(task: Task) -> None:
     }
     mpl.use("agg")
     cortex = surface.using(lambda: _cortex(spec.regions["name"]))
-    # Each helper runs the whole of `draw`, which a plugin may not expect.
-    helpers = task.cores - 1 if type(method).__module__.startswith("fluxconn.") else 0
-    with (
-        plots.style(),
-        cortex,
-        shared(lambda figure: FigureFiles.of(drawing(figure)), _figures(method, result), helpers) as drawings,
-        replacing(task.root / layout.ANALYSES / spec.name) as writer,
-    ):
-        writer.write(result, drawings, cohort.runs, head, about)
+    with plots.style(), cortex, replacing(task.root / layout.ANALYSES / spec.name) as writer:
+        writer.write(result, _figures(method, result), cohort.runs, head, about)
 
 
 def _cortex(names: list[str]) -> surface.Cortex | None:
@@ -56,6 +48,7 @@ def _cortex(names: list[str]) -> surface.Cortex | None:
     return cortex_of(names)
 
 
-def _figures(method: Method, result: Result) -> Iterator[Figure]:
+def _figures(method: Method, result: Result) -> Iterator[FigureFiles]:
     """Lazy even if `draw` is not, so that nothing is drawn before the tables are stored."""
-    yield from method.draw(result)
+    for figure in method.draw(result):
+        yield FigureFiles.of(drawing(figure))

@@ -28,14 +28,13 @@ _PROGRESS_SECONDS = 20
 
 @dataclass(frozen=True)
 class Task:
-    """One job's orders: the output folder, the spec, its share of that, the file to write, and its cores."""
+    """One job's orders: the output folder, the spec, its share of that, and the file to write."""
 
     root: Path
     label: str
     spec: Any
     part: list[int]
     output: Path
-    cores: int = 1
 
     def progress(self, items: Sequence[T]) -> Iterator[T]:
         """The items, with a line on the screen now and then."""
@@ -52,7 +51,7 @@ def read_spec(root: Path, spec: str) -> Any:
     return paths.unpacked(atomic.read_json(root / spec), root)
 
 
-def run_job(orders: dict[str, Any], cores: int = 1) -> list[str]:
+def run_job(orders: dict[str, Any]) -> list[str]:
     """Do a job of `RuleJobs.orders`, with all that it prints in its log. Returns why it failed, if it did."""
     root, rule, name = Path(orders["root"]).resolve(), orders["rule"], orders["name"]
     output, record = root / layout.job_output(rule, name), root / layout.job_failure(rule, name)
@@ -70,7 +69,7 @@ def run_job(orders: dict[str, Any], cores: int = 1) -> list[str]:
                 _wait_for_inputs(root, rule, name)
                 module, function = orders["work"].split(":")
                 spec = read_spec(root, orders["spec"])
-                task = Task(root, orders["label"], spec, orders["part"], output, cores)
+                task = Task(root, orders["label"], spec, orders["part"], output)
                 _perform(getattr(import_module(module), function), task)
             except (Exception, SystemExit) as error:
                 causes = describe(error)
@@ -98,7 +97,7 @@ def _perform(work: Callable[[Task], None], task: Task) -> None:
 
 
 def _cpu_seconds() -> float:
-    """With those of helpers that have ended."""
+    """With those of child processes that have ended."""
     others = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + others.ru_utime + others.ru_stime
 

@@ -17,11 +17,9 @@ import sys
 import time
 from contextlib import suppress
 from importlib import import_module
-from pathlib import Path
 
 from fluxconn.core.startup import DEFERRED, collect_less, end_with_parent, keep_freed_memory
 from fluxconn.pipeline.engine.registry import PLUGIN_PREFIX
-from fluxconn.pipeline.jobs import kernels
 from fluxconn.pipeline.jobs.runner import peak_megabytes, run_job
 
 # After a longer or a larger job a fresh worker costs little, and gives its memory back.
@@ -98,7 +96,7 @@ def _work(server: socket.socket) -> None:
         with socket.socket(fileno=sent[0]) as job, job.makefile("rb") as stream:
             job.set_inheritable(False)
             started = time.process_time()
-            causes = run_job(*json.loads(stream.readline()))
+            causes = run_job(json.loads(stream.readline()))
             if peak_megabytes() > _UNCOLLECTED_MEGABYTES:
                 gc.collect()
             small = time.process_time() - started < _REUSED_SECONDS and peak_megabytes() < _REUSED_MEGABYTES
@@ -118,13 +116,13 @@ def _import(modules: list[str]) -> None:
             import_module(module)
 
 
-def _warm_up(modules: list[str], folder: Path) -> None:
+def _warm_up(modules: list[str]) -> None:
     _import(modules)
     for module in sorted(DEFERRED):
         import_module(module)
     if "numba" in sys.modules:
-        with suppress(AttributeError, ImportError):  # These are numba's own affairs, and may change.
-            kernels.warm_up(folder)
+        # Numba sets itself up at its first compilation, which takes longer than importing it.
+        import_module("numba").njit(lambda: 0)()
     gc.freeze()
 
 
@@ -139,6 +137,6 @@ if __name__ == "__main__":
         if line := sys.stdin.readline():
             orders = json.loads(line)
             os.chdir(orders["folder"])
-            _warm_up(orders["modules"], Path(given.getsockname()).parent)
+            _warm_up(orders["modules"])
             serve(given, [name for name in orders["later"] if name not in sys.modules])
     os._exit(0)
