@@ -39,7 +39,7 @@ def _join(parent: np.ndarray, size: np.ndarray, one: int, other: int) -> int:
     return one
 
 
-@kernel(allocates=True)
+@kernel()
 def largest_components(
     statistics: np.ndarray, threshold: float, first: np.ndarray, second: np.ndarray, regions: int
 ) -> np.ndarray:
@@ -56,7 +56,7 @@ def largest_components(
     return largest
 
 
-@kernel(allocates=True)
+@kernel()
 def extent_sums(
     statistics: np.ndarray,
     step: float,
@@ -123,7 +123,7 @@ def extent_sums(
     return levels, sums
 
 
-@part(allocates=True)
+@part()
 def _list_outside_edges(
     levels: np.ndarray,
     first_of_level: np.ndarray,

@@ -30,12 +30,12 @@ def gap_products(values: np.ndarray, pair_columns: np.ndarray) -> np.ndarray:
     sums = aligned((len(batches), width, _DRAWS_IN_BATCH))
     step = 1 + _CACHED_VALUES // (people * _DRAWS_IN_BATCH)
     for first in range(0, len(batches), step):
-        _add_products(batches[first : first + step], padded_columns, sums[first : first + step])
+        _add(batches[first : first + step], padded_columns, sums[first : first + step])
     return sums.swapaxes(1, 2).reshape(-1, width)[:draws, :columns]
 
 
 @kernel(FUSED)
-def _add_products(batches: np.ndarray, pair_columns: np.ndarray, sums: np.ndarray) -> None:
+def _add(batches: np.ndarray, pair_columns: np.ndarray, sums: np.ndarray) -> None:
     """batches: batches x people x draws. sums: batches x columns x draws.
 
     `low` and `high` are the two halves of a batch's draws. Their eight sums are spelled out, so that each

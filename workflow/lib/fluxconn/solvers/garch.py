@@ -78,7 +78,7 @@ def _search(
     return _weights(points)
 
 
-@kernel(True, allocates=True)
+@kernel(True)
 def _variance_costs(
     squares: np.ndarray, ages: np.ndarray, a: np.ndarray, b: np.ndarray, variances: np.ndarray
 ) -> np.ndarray:
@@ -104,7 +104,7 @@ def _variance_costs(
     return cost + np.log(product)
 
 
-@kernel(True, allocates=True)
+@kernel(True)
 def _pair_cost(
     x: np.ndarray, y: np.ndarray, means: np.ndarray, ages: np.ndarray, a: float, b: float
 ) -> float:

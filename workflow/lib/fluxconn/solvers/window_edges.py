@@ -9,7 +9,7 @@ from fluxconn.solvers.compiled import kernel
 _FLAT = 1e-11
 
 
-@kernel(True, allocates=True)
+@kernel(True)
 def product_edges(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
     """Windows x edges: the sums of the outer products of rows from each start on, weighted by `taper`.
 
