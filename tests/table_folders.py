@@ -3,8 +3,12 @@
 import numpy as np
 import yaml
 
+from fluxconn.config.clean import Clean
 from fluxconn.inputs.tables.cohort import load_matrix, load_series
 from fluxconn.pipeline.planning.study import survey
+from fluxconn.results.series import read_series
+from fluxconn.signal.cleaning.nuisance import Nuisance
+from fluxconn.signal.cleaning.run import Raw, store_clean
 from studies import autocorrelated
 
 DOWN = {"layout": "time_by_region"}
@@ -55,6 +59,16 @@ class Checked:
         assert self.errors == ""
         return load_series(self.runs[run])
 
+    def cleaned(self, run, stem):
+        """The run's series after the config's cleaning, which is stored at `stem`."""
+        clean = next(planned.clean for planned in self.cohort.runs if str(planned.run.id) == run)
+        assert store_clean(stem, [Raw(self.runs[run], self.series(run))], clean) == ""
+        return read_series(stem)
+
+    def events(self, run):
+        assert self.errors == ""
+        return Nuisance(self.runs[run], Clean(regress_task=["all"])).events
+
     def matrix(self, run):
         assert self.errors == ""
         return load_matrix(self.runs[run])
@@ -62,3 +76,10 @@ class Checked:
 
 def check(folder, pattern, analyses=None, **settings):
     return Checked(configure(folder, pattern, analyses, **settings))
+
+
+def matlab_cells(items):
+    row = np.empty((1, len(items)), dtype=object)
+    for place, item in enumerate(items):
+        row[0, place] = item
+    return row

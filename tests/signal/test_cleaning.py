@@ -66,7 +66,8 @@ def test_every_setting_changes_the_output(tmp_path):
         *({"regress_task": "a"}, {"regress_task": {"GO": "all"}}, {"min_seconds": 201}),
         *({"keep_condition": "a"}, {"keep_condition": "a", "condition_delay": 4}),
     ]
-    assert {key for change in changes for key in change} == set(Clean.model_fields)
+    # That one needs files of its own, and has its own tests.
+    assert {key for change in changes for key in change} == set(Clean.model_fields) - {"remove_components"}
     seen = set()
     for number, change in enumerate(changes):
         found = outcome_of(tmp_path, "bids", atlas, change or "none")

@@ -25,6 +25,13 @@ class Clean(Settings):
     fd_threshold: PositiveFloat | None = Field(
         None, description="Censor frames whose framewise displacement is above this, in mm."
     )
+    remove_components: Literal["nonaggressive", "aggressive"] | None = Field(
+        None,
+        description=(
+            "Remove the noise components of `input.components`: only what they do not share with the "
+            "others, as tedana and ICA-AROMA do, or all that they explain."
+        ),
+    )
     detrend: bool = Field(False, description="Remove each run's mean and linear trend.")
     band: tuple[NonNegativeFloat | None, PositiveFloat | None] | None = Field(
         None, description="The band to keep, `[low, high]` in Hz. `null` leaves one side open."

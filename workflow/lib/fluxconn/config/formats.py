@@ -57,7 +57,10 @@ _OF_TABLES = (
     *("pattern", "layout", "header", "index_column", "variable", "axes"),
     *("regions", "keep_regions", "drop_regions"),
 )
-_OF_A_TIME_AXIS = ("tr_column", "censor", "events", "confounds")
+_OF_A_TIME_AXIS = (
+    *("tr_column", "censor", "confounds", "components"),
+    *("events", "events_format", "events_unit", "event_duration"),
+)
 _OF_MOTION_FILES = ("motion", "motion_format")
 
 FORMATS: dict[str, Format] = {

@@ -4,7 +4,16 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveInt, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from fluxconn.config.formats import FORMATS, Format, FormatName, formats_that_take
 from fluxconn.core.settings import InputPath, Settings
@@ -141,8 +150,25 @@ class Input(TableOptions):
     events: str | None = Field(
         None,
         description=(
-            "Events tables (onset, duration, trial_type): a pattern under `root`, or one file for all runs."
+            "Events: a table (onset, duration, trial_type), SPM's .mat file, or with {condition} the files "
+            "of FSL or AFNI. A pattern under `root`, or one file for all runs."
         ),
+    )
+    events_format: Literal["fsl", "afni"] | None = Field(
+        None, description="Whether a row of a condition's file is one event or a run's onsets. Inferred."
+    )
+    events_unit: Literal["seconds", "scans", "milliseconds"] | None = Field(
+        None, description="What the events' onsets and durations count. Left out: seconds."
+    )
+    event_duration: NonNegativeFloat | dict[str, NonNegativeFloat] | None = Field(
+        None,
+        description="Seconds that every event lasts, or those of each condition, in place of the files' own.",
+    )
+    components: str | None = Field(
+        None, description="Mixing matrices from tedana or MELODIC, for `clean.remove_components`: a pattern."
+    )
+    noise_components: str | None = Field(
+        None, description="The files that say which components are noise, where they are not beside those."
     )
     confounds: str | None = Field(
         None, description="Confounds tables, with a header and a row for each frame: a pattern under `root`."
@@ -179,6 +205,10 @@ class Input(TableOptions):
             "censored frames' numbers."
         ),
     )
+    censor_threshold: PositiveFloat | None = Field(
+        None,
+        description="Which mask to take, in mm, where a file has one for each displacement, as ABCD's do.",
+    )
     participants: ParticipantsFile | list[ParticipantsFile] | None = Field(
         None,
         description=(
@@ -214,6 +244,10 @@ class Input(TableOptions):
     def _in_pairs(self) -> Self:
         if self.tr_values and not self.tr_column:
             raise ValueError("tr_values need a tr_column, such as site")
+        if self.censor_threshold and not self.censor:
+            raise ValueError("censor_threshold chooses among the masks in the files that `censor` names")
+        if self.noise_components and not self.components:
+            raise ValueError("noise_components need `components`, the mixing matrices")
         if bool(self.censor) != bool(self.censor_format):
             raise ValueError(
                 "censor and censor_format go together. The format is one_keeps (as AFNI's masks), "
@@ -228,7 +262,9 @@ class Input(TableOptions):
             return [{"file": item} if isinstance(item, str) else item for item in value]
         return {"file": value} if isinstance(value, str) else value
 
-    @field_validator("motion", "brain_mask", "events", "confounds", "censor")
+    @field_validator(
+        "motion", "brain_mask", "events", "confounds", "censor", "components", "noise_components"
+    )
     @classmethod
     def _file_beside_the_config(cls, value: str | None, info: ValidationInfo) -> str | None:
         beside = (info.context or {}).get("folder", Path.cwd()) / os.path.expanduser(value or "")  # noqa: PTH111

@@ -58,7 +58,7 @@ def _stamp(path: Path) -> tuple[int, int, int]:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _is_hdf(path: Path) -> bool:
+def is_hdf(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(520)
     return b"\x89HDF" in (head[:4], head[512:516]) or path.suffix.lower().startswith(".h")
@@ -73,7 +73,7 @@ def _entries(path: Path, stamp: object) -> dict[str, Entry]:
             return {"": Entry(array.shape, _kind(array.dtype))}
         if path.suffix.lower() == ".npz":
             return _npz_entries(path)
-        if _is_hdf(path):
+        if is_hdf(path):
             return _hdf_entries(path)
         return _matlab_entries(path)
 
@@ -86,7 +86,7 @@ def _load(path: Path, stamp: object, name: str) -> np.ndarray:
         if path.suffix.lower() == ".npz":
             with np.load(path, allow_pickle=False) as archive:
                 return archive[name]
-        if _is_hdf(path):
+        if is_hdf(path):
             import h5py
 
             with h5py.File(path, "r") as hdf:
@@ -138,7 +138,7 @@ def _is_matlab(path: Path) -> bool:
     return path.suffix.lower() == ".mat"
 
 
-def _matlab_class(item: Any) -> str:
+def matlab_class(item: Any) -> str:
     return np.bytes_(item.attrs.get("MATLAB_class", "")).decode()
 
 
@@ -148,8 +148,8 @@ def _hdf_entries(path: Path) -> dict[str, Entry]:
     found = {}
 
     def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape and not (name[0] == "#" or _lies_elsewhere(item)):
-            kind = _KINDS.get(own, own) if (own := _matlab_class(item)) else _kind(item.dtype)
+        if isinstance(item, h5py.Dataset) and item.shape and not (name[0] == "#" or lies_elsewhere(item)):
+            kind = _KINDS.get(own, own) if (own := matlab_class(item)) else _kind(item.dtype)
             tr = np.ravel(item.attrs.get("RepetitionTime", []))
             known = float(tr[0]) if tr.size == 1 and tr.dtype.kind in "fiu" else None
             if _is_matlab(path):
@@ -162,13 +162,13 @@ def _hdf_entries(path: Path) -> dict[str, Entry]:
     return found
 
 
-def _lies_elsewhere(item: Any) -> bool:
+def lies_elsewhere(item: Any) -> bool:
     return bool(item.external or item.is_virtual)
 
 
 def _hdf_value(item: Any, matlab: bool, within_cell: bool = False) -> np.ndarray | str:
-    kind = _matlab_class(item)
-    if not hasattr(item, "dtype") or item.attrs.get("MATLAB_empty") or _lies_elsewhere(item):
+    kind = matlab_class(item)
+    if not hasattr(item, "dtype") or item.attrs.get("MATLAB_empty") or lies_elsewhere(item):
         return np.empty((0, 0))
     limits.refuse_above(item.file.filename, item.size, limits.TABLE_CELLS, "cells")
     values = item[()].T if matlab else item[()]

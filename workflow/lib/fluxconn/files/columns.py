@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,6 +83,10 @@ def content_rows(path: Path) -> list[Row]:
 def with_header(path: Path, names: list[str], rows: list[Row]) -> Columns:
     while names and not names[-1]:
         names = names[:-1]
+    # The ABCD-BIDS pipeline turns each space of a padded file into a tab.
+    is_padded = any(len(cells) > len(names) + 1 for _, cells in rows)
+    if is_padded and all(sum(map(bool, cells)) == len(names) for _, cells in rows):
+        rows = [(line, list(filter(None, cells))) for line, cells in rows]
     counted = all(
         len(cells) == len(names) + 1 and cells[0] == str(row) for row, (_, cells) in enumerate(rows, 1)
     )
@@ -96,14 +100,21 @@ def with_header(path: Path, names: list[str], rows: list[Row]) -> Columns:
     return Columns(path, names, [(line, cells[: len(names)]) for line, cells in rows])
 
 
-def read_columns(path: Path, rename: Callable[[str], str] = str.lower, example: str = "") -> Columns:
-    """The header is the last row of words above the first row with a number in it."""
+def read_columns(
+    path: Path, rename: Callable[[str], str] = str.lower, example: str = "", keys: Sequence[str] = ()
+) -> Columns:
+    """The header is the first row with all of `keys`, or else the last above the first row with a number.
+
+    rename: is applied to each name. example: the columns that an error suggests.
+    """
     rows = content_rows(path)
     first = next((row for row, (_, cells) in enumerate(rows) if any(map(_is_value, cells))), len(rows))
+    if keys:
+        keyed = (row for row, (_, cells) in enumerate(rows[:first], 1) if {*keys} <= {*map(rename, cells)})
+        first = next(keyed, first)
     if first == 0:
-        raise InputError(
-            f"{path}: needs a header row that names its columns{example and ', such as '}{example}."
-        )
+        such_as = f", such as {example}" if example else ""
+        raise InputError(f"{path}: needs a header row that names its columns{such_as}.")
     return with_header(path, [rename(cell) for cell in rows[first - 1][1]], rows[first:])
 
 

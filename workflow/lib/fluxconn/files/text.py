@@ -24,7 +24,7 @@ _MARKS = (
 )
 _POINTERS = (b"/annex/objects/", b"../.git/annex/", b".git/annex/", b"version https://git-lfs")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_NOT_TEXT = (".xlsx", ".xlsm", ".parquet", ".pq")
+_NOT_TEXT = (".xlsx", ".xlsm", ".parquet", ".pq", ".mat", ".sav", ".zsav", ".dta", ".sas7bdat", ".xpt")
 WHITESPACE = " "
 
 
@@ -71,6 +71,11 @@ def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
     return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+
+
+def is_blank(path: Path) -> bool:
+    """Whether a file exists and holds nothing, as tools leave a list that has no entries."""
+    return path.is_file() and not (path.stat().st_size and read_text(path).strip())
 
 
 def _legacy_text(path: Path, raw: bytes) -> str:

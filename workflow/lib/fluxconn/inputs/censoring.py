@@ -12,9 +12,11 @@ from fluxconn.config.input import Input
 from fluxconn.core import limits
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import count
+from fluxconn.files import arrays
 from fluxconn.files.columns import content_rows
 from fluxconn.files.numbers import is_number, to_number
-from fluxconn.files.text import read_text
+from fluxconn.files.text import is_blank, read_text
+from fluxconn.inputs.censor_arrays import read_mask_array
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.source import Source
 
@@ -25,27 +27,27 @@ _FLAGS = {"true": 1.0, "false": 0.0}
 
 def with_censoring(sources: Sequence[Source], settings: Input, memo: Memo) -> list[Source]:
     """Each run with its censored frames in `details`, and with "deleted" if its file has no rows for them."""
-    found = []
+    result = []
     for source in sources:
         if source.excluded:
-            found.append(source)
+            result.append(source)
         elif "censor" not in source.files:
-            warning = "input.censor names no file for it, so no frame is censored by a mask."
-            found.append(replace(source, warnings=(*source.warnings, warning)))
+            result.append(
+                source.with_warnings("input.censor names no file for it, so no frame is censored by a mask.")
+            )
         else:
             try:
-                found.append(_censored(source, settings, memo))
+                result.append(_censored(source, settings, memo))
             except InputError as error:
-                found.append(source.with_fault(error))
-    return found
+                result.append(source.with_fault(error))
+    return result
 
 
 def _censored(source: Source, settings: Input, memo: Memo) -> Source:
-    path, kind = source.files["censor"], str(settings.censor_format)
-    read = _listed if kind.startswith("numbers") else _masked
-    censored, length = memo.get(f"censor|{kind}", path, partial(read, path, kind))
+    path, kind, threshold = source.files["censor"], str(settings.censor_format), settings.censor_threshold
+    censored, length = memo.get(f"censor|{kind}|{threshold}", path, partial(_read, path, kind, threshold))
+    # Runs that lie end to end in one file may share a mask that is as long.
     start, whole = source.details.get("span", (0, source.frames))
-    details = {}
     if length == whole or (length is None and "{run}" not in str(settings.censor)):
         length = length or whole
     else:
@@ -59,26 +61,32 @@ def _censored(source: Source, settings: Input, memo: Memo) -> Source:
         and length - len(censored) == source.frames
         and "span" not in source.details
     ):
-        source, details = replace(source, frames=length), {"deleted": True}
+        source = replace(source, frames=length).with_details(deleted=True)
     else:
         raise InputError(
             f"{path}: has {count(length, 'frame')}, of which it keeps {length - len(censored)}, but the run "
             f"has {source.frames}."
         )
-    doubt = "input.censor leaves under a third of the frames. Is input.censor_format the right way round?"
-    warnings = (*source.warnings, *[doubt] * (3 * len(censored) > 2 * source.frames))
-    return replace(source, details=source.details | details | {"censored": censored}, warnings=warnings)
+    if 3 * len(censored) > 2 * source.frames:
+        source = source.with_warnings(
+            "input.censor leaves under a third of the frames. Is input.censor_format the right way round?"
+        )
+    return source.with_details(censored=censored)
 
 
-def _is_blank(path: Path) -> bool:
-    """Tools that list frames write an empty file where there are none."""
-    return path.is_file() and not (path.stat().st_size and read_text(path).strip())
+def _read(path: Path, kind: str, threshold: float | None) -> tuple[list[int], int | None]:
+    """The censored frames from 0, and the length of the mask if the file holds one."""
+    if path.suffix.lower() in arrays.SUFFIXES:
+        return read_mask_array(path, kind, threshold)
+    if threshold:
+        raise InputError(f"{path}: holds one mask, so input.censor_threshold has none to choose among.")
+    return _listed(path, kind) if kind.startswith("numbers") else _masked(path, kind)
 
 
 def _listed(path: Path, kind: str) -> tuple[list[int], None]:
     first = int(kind[-1])
     frames: list[int] = []
-    lines = [] if _is_blank(path) else read_text(path).split("\n")
+    lines = [] if is_blank(path) else read_text(path).split("\n")
     for number, line in enumerate(lines, 1):
         for cell in re.findall(r'[^\s,;"\[\]]+', line.partition("#")[0]):
             frame = to_number(cell)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import count, listing, suggestion
-from fluxconn.files.columns import content_rows, read_columns, with_header
+from fluxconn.files.columns import Columns, content_rows, read_columns, with_header
 from fluxconn.files.numbers import is_number
 from fluxconn.inputs import motion
 from fluxconn.inputs.folders.sidecars import read_json
@@ -35,6 +35,10 @@ _NUMBERED = {
     "motionoutlier": "motion_outlier",
     "aromaaggrcomp": "aroma_motion_",
 }
+# As in the ABCD-BIDS pipeline's trans_x_mm, rot_x_degrees_dt and RotXDt.
+_MOTION_WITH_UNIT = re.compile(
+    r"(?P<name>(trans|rot)?[xyz])\(?(mm|deg(rees)?|rad(ians)?)?\)?(?P<difference>dt)?"
+)
 _HEADER_EXAMPLE = "trans_x (mm) or rot_x (radians). For a motion file with none, set input.motion_format"
 # A difference from the frame before has no value in the first.
 _DIFFERENCE = re.compile(rf"derivative|dvars|rmsd|{FD}")
@@ -45,11 +49,13 @@ def current_name(name: str) -> str:
     bare = re.sub(r"[\s_-]", "", name.lower())
     if (numbered := re.fullmatch(r"([a-z]+)(\d+)", bare)) and numbered[1] in _NUMBERED:
         return _NUMBERED[numbered[1]] + numbered[2]
+    if axis := _MOTION_WITH_UNIT.fullmatch(bare):
+        return _OLD_NAMES[axis["name"]] + ("_derivative1" if axis["difference"] else "")
     return _OLD_NAMES.get(bare, re.sub(r"\s+", "_", name.lower()))
 
 
 class Confounds:
-    """One run's nuisance signals by name. Only those that are asked for are checked.
+    """One run's nuisance signals by name, with motion in mm and radians. Only those asked for are checked.
 
     files: by role: "confounds", its "confounds_sidecar", "motion", and HCP's "white_matter" and "csf".
     measured: tissue means taken from the image, for names that no file has.
@@ -65,22 +71,31 @@ class Confounds:
         run: object = "the run",
         details: Mapping[str, Any] | None = None,
     ) -> None:
-        self._files, self._frames, self._measured = files, frames, measured or {}
-        self._run, self._details = run, details or {}
-        table, moves = files.get("confounds"), files.get("motion")
+        self._files = files
+        self._frames = frames
+        self._measured = measured or {}
+        self._run = run
+        self._details = details or {}
+        table_path, motion_path = files.get("confounds"), files.get("motion")
         convention = self._details.get("motion_format")
-        if table and not moves and _is_motion(table, convention):
-            table, moves = None, table
-        self._table = read_columns(table, current_name, _HEADER_EXAMPLE) if table else None
-        self._motion = motion.read_motion(moves, convention, current_name) if moves else {}
+        if table_path and not motion_path and _is_motion(table_path, convention):
+            table_path, motion_path = None, table_path
+        self._path = table_path or motion_path
+
+        self._table: Columns | None = None
+        self._table_in_degrees = False
+        if table_path:
+            table = read_columns(table_path, str, _HEADER_EXAMPLE)
+            self._table_in_degrees = motion.is_in_degrees(table.names, None if motion_path else convention)
+            rows = table.rows[self._rows_of_run(table_path, len(table.rows))]
+            self._table = Columns(table_path, [current_name(name) for name in table.names], rows)
         self._in_table = list(filter(None, self._table.names)) if self._table else []
-        self._path = table or moves
-        if self._table:
-            rows = self._table.rows[self._own_rows(self._table.path, len(self._table.rows))]
-            self._table = replace(self._table, rows=rows)
-        if moves:
-            own = self._own_rows(moves, len(self._motion[MOTION[0]]))
-            self._motion = {name: values[own] for name, values in self._motion.items()}
+
+        self._motion: dict[str, np.ndarray] = {}
+        if motion_path:
+            columns = motion.read_motion(motion_path, convention, current_name)
+            frames_of_run = self._rows_of_run(motion_path, len(columns[MOTION[0]]))
+            self._motion = {name: values[frames_of_run] for name, values in columns.items()}
         tissues = [name for name in ("white_matter", "csf") if name in files]
         self.names = list(dict.fromkeys([*self._motion, *self._in_table, *tissues, *self._measured]))
 
@@ -93,12 +108,13 @@ class Confounds:
             filtered = re.sub(rf"^({'|'.join((FD, *MOTION))})(?!_filtered)", r"\1_filtered", name)
             name = filtered if filtered in self._in_table else name
         if self._table and name in self._in_table:
-            return np.nan_to_num(
-                self._table.numbers(name, lambda row: row == 0 and bool(_DIFFERENCE.search(name)))
-            )
+            is_difference = bool(_DIFFERENCE.search(name))
+            values = np.nan_to_num(self._table.numbers(name, may_lack=lambda row: row == 0 and is_difference))
+            is_angle = name.startswith("rot_") and "power2" not in name
+            return np.deg2rad(values) if is_angle and self._table_in_degrees else values
         if name in ("white_matter", "csf") and name in self._files:
             single = with_header(self._files[name], [name], content_rows(self._files[name]))
-            return single.numbers(name)[self._own_rows(single.path, len(single.rows))]
+            return single.numbers(name)[self._rows_of_run(single.path, len(single.rows))]
         if name in self._measured:
             return self._measured[name]
         if name.endswith("_power2"):
@@ -116,10 +132,16 @@ class Confounds:
         return bool({FD, f"{FD}_filtered"} & {*self.names}) or set(MOTION) <= set(self.names)
 
     def motion_doubts(self) -> list[str]:
-        """Only displacement that is computed here depends on the motion's order and units."""
-        if {FD, f"{FD}_filtered"} & {*self.names} or not self.has_motion:
-            return []
-        return motion.doubts(np.column_stack([self.column(axis) for axis in MOTION]))
+        """Sentences on units that the values contradict. Raises where the motion is impossible."""
+        parameters = None
+        if set(MOTION) <= set(self.names):
+            with suppress(InputError):  # A stated displacement does not need them.
+                parameters = np.column_stack([self.column(axis) for axis in MOTION])
+        if parameters is None or {FD, f"{FD}_filtered"} & {*self.names}:
+            return motion.displacement_doubts(self.column(FD), parameters)
+        assert self._path is not None
+        motion.refuse_impossible_turns(self._path, parameters, "by its header")
+        return motion.doubts(parameters) or motion.displacement_doubts(self.column(FD), None)
 
     def numbered(self, prefix: str) -> list[str]:
         """The columns that are `prefix` and a number, in numerical order."""
@@ -165,7 +187,7 @@ class Confounds:
             f"{suggestion(name, self.names)} There are: {listing(self.names, 20)}."
         )
 
-    def _own_rows(self, path: Path, rows: int) -> slice:
+    def _rows_of_run(self, path: Path, rows: int) -> slice:
         """Runs that lie end to end in one file may share a file of confounds that is as long."""
         first, whole = self._details.get("span", (0, self._frames))
         if rows == whole:
@@ -180,4 +202,9 @@ class Confounds:
 def _is_motion(path: Path, convention: str | None) -> bool:
     """Whether what was given as confounds is a tool's motion file, which has no header."""
     tool = convention or motion.convention_of(path)
-    return tool == "hcp" or (tool is not None and all(map(is_number, filter(None, content_rows(path)[0][1]))))
+    if tool is None:
+        return False
+    first_row = content_rows(path)[0][1]
+    if tool == "hcp" and not set(MOTION) <= set(map(current_name, first_row)):
+        return True
+    return all(map(is_number, filter(None, first_row)))

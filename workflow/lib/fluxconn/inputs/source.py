@@ -38,6 +38,12 @@ class Source:
     def with_fault(self, error: Exception) -> Self:
         return replace(self, excluded=" ".join(str(error).splitlines()), faulty=True)
 
+    def with_warnings(self, *sentences: str) -> Self:
+        return replace(self, warnings=(*self.warnings, *sentences))
+
+    def with_details(self, **details: Any) -> Self:
+        return replace(self, details=self.details | details)
+
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
         """From what `dataclasses.asdict` gave, after a trip through JSON."""

@@ -21,6 +21,10 @@ _CONFOUNDS = {
     "white_matter": "the white-matter mean",
     "csf": "the CSF mean",
 }
+_COMPONENTS = {
+    "nonaggressive": "Noise components were removed non-aggressively, in a regression on all components.",
+    "aggressive": "Noise components were regressed out in full (aggressive removal).",
+}
 _POWER = (
     "Power JD, et al. (2012). Spurious but systematic correlations in functional connectivity MRI "
     "networks arise from subject motion. NeuroImage 59:2142-2154."
@@ -89,6 +93,7 @@ def _cleaning(clean: dict[str, Any]) -> list[str]:
             clean["fd_threshold"],
             f"Frames with a framewise displacement above {clean['fd_threshold']} mm were censored.",
         ),
+        (clean.get("remove_components"), _COMPONENTS.get(clean.get("remove_components") or "", "")),
         (clean["detrend"], "The mean and linear trend were removed."),
         (
             clean["band"],

@@ -11,6 +11,7 @@ from fluxconn.config.formats import FORMATS
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.files.atomic import without_waiting
 from fluxconn.files.code_pages import code_page
+from fluxconn.inputs.absent import AbsentRunError
 from fluxconn.inputs.folders.xcpd_series import with_gaps
 from fluxconn.inputs.readers import READERS
 from fluxconn.inputs.source import Source
@@ -18,7 +19,7 @@ from fluxconn.inputs.tables.cohort import load_matrix
 from fluxconn.inputs.tables.faults import blanked_frames
 from fluxconn.pipeline.jobs.runner import Task
 from fluxconn.results.series import read_array, read_record, read_series, write_matrix
-from fluxconn.signal.cleaning.run import Raw, store_clean
+from fluxconn.signal.cleaning.run import Raw, store_absent, store_clean
 
 
 def store_series(task: Task) -> None:
@@ -32,21 +33,30 @@ def store_series(task: Task) -> None:
 
 def _store_each(task: Task, problems: Problems) -> None:
     for run in task.progress(task.spec["runs"]):
-        sources, stem = [Source.from_json(source) for source in run["sources"]], task.root / run["stem"]
+        sources = [Source.from_json(source) for source in run["sources"]]
         with problems.collect(), code_page(sources[0].details.get("encoding")):
-            if not FORMATS[task.spec["format"]].has_series:
-                write_matrix(stem, load_matrix(sources[0]))
-                continue
-            if run["parcels"]:
-                raw = [
-                    _parcellated(source, task.root / own)
-                    for source, own in zip(sources, run["parcels"], strict=True)
-                ]
-            else:
-                raw = [_ready_made(source, task.spec) for source in sources]
-            if reason := store_clean(stem, raw, Clean.model_validate(run["clean"])):
+            try:
+                reason = _store(task, run, sources)
+            except AbsentRunError as absent:
+                reason = absent.reason
+                store_absent(task.root / run["stem"], sources[0], len(task.spec["regions"]), reason)
+            if reason:
                 with suppress(OSError):
                     os.write(1, f"warning: {run['name']} is excluded: {reason}.\n".encode())
+
+
+def _store(task: Task, run: dict[str, Any], sources: list[Source]) -> str:
+    """Returns why the run is excluded, if it is."""
+    stem = task.root / run["stem"]
+    if not FORMATS[task.spec["format"]].has_series:
+        write_matrix(stem, load_matrix(sources[0]))
+        return ""
+    if run["parcels"]:
+        pairs = zip(sources, run["parcels"], strict=True)
+        raw = [_parcellated(source, task.root / parcels) for source, parcels in pairs]
+    else:
+        raw = [_ready_made(source, task.spec) for source in sources]
+    return store_clean(stem, raw, Clean.model_validate(run["clean"]))
 
 
 def _ready_made(source: Source, spec: dict[str, Any]) -> Raw:

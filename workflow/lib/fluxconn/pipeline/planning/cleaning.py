@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -11,33 +10,41 @@ from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.source import Source
-from fluxconn.pipeline.planning.keys import code_key, key_of
+from fluxconn.pipeline.planning.keys import key_of
 from fluxconn.signal.cleaning.nuisance import Nuisance
+from fluxconn.signal.cleaning.run import foreseen_exclusion
+
+_EXCLUDED = "Cleaning will exclude it: "
 
 
 def check_settings(clean: Clean, sources: Sequence[Source], has_coverage: bool) -> None:
     problems = Problems()
     tasks = list(dict.fromkeys(source.id.task for source in sources))
     for step in ("regress_task", "keep_condition"):
-        for task in setting if isinstance(setting := getattr(clean, step), dict) else ():
+        setting = getattr(clean, step)
+        for task in setting if isinstance(setting, dict) else ():
             if task.lower() not in map(str.lower, tasks):
-                found = listing(filter(None, tasks)) or "runs with no task"
+                known = listing(filter(None, tasks)) or "runs with no task"
                 problems.errors.append(
-                    f'clean.{step}: no run has the task "{task}".{suggestion(task, tasks)} Found: {found}.'
+                    f'clean.{step}: no run has the task "{task}".{suggestion(task, tasks)} Found: {known}.'
                 )
     timed = [
         step for step in ("band", "min_seconds", "regress_task", "keep_condition") if getattr(clean, step)
     ]
+    nyquist = 0.5 / max(source.tr for source in sources)
+    low = clean.band and clean.band[0]
     if timed and any(math.isnan(source.tr) for source in sources):
         problems.errors.append(
             f"clean.{timed[0]}: needs the TR, which the files do not give. Set input.tr, in seconds."
         )
-    elif (low := clean.band and clean.band[0]) and low >= (nyquist := 0.5 / max(own.tr for own in sources)):
+    elif low and low >= nyquist:
         problems.errors.append(
             f"clean.band: starts at {low:g} Hz, but these runs hold nothing above {nyquist:.3g} Hz."
         )
     if clean.min_coverage and not has_coverage:
         problems.errors.append("clean.min_coverage: tables do not record how well each region was covered.")
+    if not clean.remove_components and any("components" in source.files for source in sources):
+        problems.errors.append("input.components: does nothing without clean.remove_components.")
     problems.raise_errors()
 
 
@@ -46,26 +53,33 @@ def check_files(
 ) -> tuple[str, ...]:
     """Raise what cleaning would raise of a run's confounds and events, and give its warnings. Remembered."""
 
-    def ask(nuisance: Nuisance) -> tuple[str, list[str]]:
+    def ask() -> tuple[str, list[str]]:
+        nuisance = Nuisance(source, clean, measured)
         try:
             nuisance.check()
         except InputError as error:
             return str(error), []
-        return "", nuisance.warnings
+        # Joined runs are judged together, and the lack of a TR is the config's error.
+        lacks_tr = clean.band and math.isnan(source.tr)
+        reason = "" if clean.join_runs or lacks_tr else foreseen_exclusion(nuisance)
+        return "", [*nuisance.warnings, f"{_EXCLUDED}{reason}."] if reason else nuisance.warnings
 
-    question = key_of(
-        code_key("fluxconn.signal.cleaning.nuisance"),
-        clean.model_dump(),
-        files_key,
-        source.tr,
-        source.details,
-    )
-    fault, warnings = memo.get(
-        f"clean|{question}", source.path, partial(ask, Nuisance(source, clean, measured))
-    )
+    question = key_of(clean.model_dump(), files_key, source.id, source.tr, source.details)
+    fault, warnings = memo.get(f"clean|{question}", source.path, ask)
     if fault:
         raise InputError(fault)
     return tuple(warnings)
+
+
+def refuse_if_none_is_left(sources: Sequence[Source]) -> None:
+    """`sources` have the warnings of `check_files`."""
+    reasons = [
+        next((line for line in source.warnings if line.startswith(_EXCLUDED)), "") for source in sources
+    ]
+    if reasons and all(reasons):
+        doubts = [line for line in sources[0].warnings if line != reasons[0]]
+        first = f"{sources[0].id}: {reasons[0].removeprefix(_EXCLUDED)}"
+        raise InputError(" ".join([f"clean: would exclude every run. {first}", *doubts]))
 
 
 def joined(sources: Sequence[Source], join: bool) -> list[list[Source]]:

@@ -17,13 +17,14 @@ from fluxconn.config.sample import SampleSettings
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.sample import Criterion, passing
-from fluxconn.core.wording import by_run, count, listing
+from fluxconn.core.wording import count, listing
 from fluxconn.files.code_pages import code_page
 from fluxconn.inputs.manifest import find_runs
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.people.participant_tables import read_people
 from fluxconn.inputs.people.participants import Participants
 from fluxconn.inputs.people.site_trs import unused_tr_column
+from fluxconn.inputs.repeats import faults_once, warnings_once
 from fluxconn.inputs.source import Source
 from fluxconn.inputs.tables.matching import as_in_pool
 from fluxconn.pipeline.planning import cleaning, images, table_atlas
@@ -170,9 +171,12 @@ def _plan_cohort(
         # Where every run has a fault, it lies in the config.
         tried = [source for source in sources if source.faulty or not source.excluded]
         if all(source.faulty for source in tried[:_CHECKED_RUNS]):
-            raise InputError(*(source.excluded for source in sources if source.faulty))
+            raise InputError(*faults_once((source, source.excluded) for source in sources if source.faulty))
         (problems.errors if whole else problems.warnings).extend(faults)
-    problems.warnings += by_run((source.id, source.warnings) for source in sources if not source.excluded)
+    included = [source for source in sources if not source.excluded]
+    if whole:
+        cleaning.refuse_if_none_is_left(included)
+    problems.warnings += warnings_once(included)
 
     groups = cleaning.joined(sources, config.cleaning(False).join_runs)
     names = list(regions["name"])
@@ -223,7 +227,7 @@ def _checked(
     clean = config.cleaning(source.details.get("denoised", False))
     try:
         source = images.fit_to_atlas(atlas.settings, source) if atlas else source
-        if read and clean != Clean():
+        if read and (clean != Clean() or source.files):
             measured = images.expected_means(source) if atlas else {}
             doubts = cleaning.check_files(source, clean, measured, key_of(_fingerprints(source, memo)), memo)
             source = replace(source, warnings=source.warnings + doubts)
@@ -257,8 +261,6 @@ def _fingerprints(source: Source, memo: Memo) -> dict[str, str]:
 
 
 def faults_of(sources: Sequence[Source]) -> list[str]:
-    return [
-        f"{source.excluded} To go on without this run, list {source.id} in input.exclude."
-        for source in sources
-        if source.faulty
-    ]
+    return faults_once(
+        ((source, source.excluded) for source in sources if source.faulty), offer_exclusion=True
+    )

@@ -19,7 +19,10 @@ Band = tuple[float | None, float | None]
 
 # Across a longer gap a cubic spline swings far outside the data, and the filter spreads that.
 LONGEST_SPLINED_GAP = 3
+# A spread below this share of a signal's size is the error of double-precision sums, and no signal.
 _ROUNDING = 1e-9
+# The fifth-order filter, run forwards and backwards, pads each end with so many frames.
+_BAND_PASS_PADDING, _ONE_SIDED_PADDING = 33, 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class Recording:
     usable: the frames that are neither dropped nor censored. The regression is fitted on these.
     regressors: frames x regressors. Joined runs share the coefficient of columns with the same name.
     wanted: the frames to keep after the regression; None for all.
+    removed_components: how many were taken out of the values beforehand, each at a degree of freedom.
     """
 
     values: np.ndarray
@@ -37,6 +41,7 @@ class Recording:
     usable: np.ndarray
     regressors: pd.DataFrame = field(default_factory=pd.DataFrame)
     wanted: np.ndarray | None = None
+    removed_components: int = 0
 
 
 class Freedom(NamedTuple):
@@ -63,51 +68,84 @@ class Freedom(NamedTuple):
 def denoise(
     runs: Sequence[Recording], detrend: bool = False, band: Band | None = None
 ) -> tuple[Series, Freedom]:
-    """Clean one run, or join several: each is filtered alone, and then all share one regression."""
-    tr, joined = runs[0].tr, len(runs) > 1
+    """Clean one run, or join several: each is filtered alone, and then all share one regression.
+
+    band: the low and high edge in Hz, either of which may be None.
+    """
+    tr = runs[0].tr
     band, warnings = _below_nyquist(band, tr)
-    names = list(dict.fromkeys(name for run in runs for name in run.regressors))
-    if not (detrend or band or names or joined):
-        (run,) = runs
-        (freedom := Freedom(int(run.usable.sum()), 0, 0, 0)).check()
-        frames = np.flatnonzero(run.usable if run.wanted is None else run.usable & run.wanted)
-        return Series(run.values[frames].astype(float, copy=False), frames, tr, (), warnings), freedom
-    regions = runs[0].values.shape[1]
-    tables = [
-        np.hstack([run.values, run.regressors.reindex(range(len(run.values)), columns=names, fill_value=0.0)])
-        for run in runs
-    ]
-    usable = [table[run.usable] for table, run in zip(tables, runs, strict=True)]
-    raw, lengths = np.vstack(usable).astype(float), np.array([len(part) for part in usable])
-    varies = np.array([(part != part[:1]).any(axis=0) for part in usable])
-    freedom = Freedom(
-        frames=len(raw),
-        filter=round(len(raw) * (1 - _share_passed(band, tr))),
-        trend=max(int((lengths > 0).sum()), 1) * (2 if detrend else int(joined or bool(names))),
-        regressors=int(varies[:, regions:].any(axis=0).sum()),
-    )
+    freedom = degrees_of_freedom(runs, detrend, band)
     freedom.check()
-
-    parts = [
-        _one_run(table, run.usable, tr, detrend, band)
-        for table, run in zip(tables, runs, strict=True)
-        if run.usable.any()
-    ]
-    cleaned = np.vstack([part - part.mean(axis=0) if joined else part for part in parts])
-    values = cleaned[:, :regions]
-    if names:
-        values = _residuals(values, cleaned[:, regions:], np.abs(raw[:, regions:]).max(axis=0))
-    # What is left of a flat region, or of one that the regressors explain wholly, is rounding error.
-    flat = ~varies[lengths > 1, :regions].all(axis=0)
-    flat |= values.std(axis=0) <= _ROUNDING * raw[:, :regions].std(axis=0)
-    values[:, flat | ~np.isfinite(raw[:, :regions]).all(axis=0)] = np.nan
-
+    if detrend or band or len(runs) > 1 or len(runs[0].regressors.columns):
+        values = _cleaned(runs, detrend, band)
+    else:
+        values = runs[0].values[runs[0].usable].astype(float, copy=False)
     starts = np.cumsum([0, *(len(run.values) for run in runs[:-1])])
     frames = np.concatenate(
         [start + np.flatnonzero(run.usable) for start, run in zip(starts, runs, strict=True)]
     )
     keep = np.concatenate([(run.usable if run.wanted is None else run.wanted)[run.usable] for run in runs])
     return Series(values[keep], frames[keep], tr, tuple(starts[1:].tolist()), warnings), freedom
+
+
+def degrees_of_freedom(runs: Sequence[Recording], detrend: bool, band: Band | None) -> Freedom:
+    """How `denoise` spends the usable frames. It does not look at the runs' values."""
+    tr = runs[0].tr
+    frames = sum(int(run.usable.sum()) for run in runs)
+    varying: set[str] = set()
+    for run in runs:
+        if len(run.regressors.columns):
+            regressors = run.regressors.to_numpy()[run.usable]
+            varying.update(run.regressors.columns[(regressors != regressors[:1]).any(axis=0)])
+    fits_a_mean = len(runs) > 1 or any(len(run.regressors.columns) for run in runs)
+    terms_per_run = 2 if detrend else int(fits_a_mean)
+    return Freedom(
+        frames=frames,
+        filter=round(frames * (1 - _share_passed(_below_nyquist(band, tr)[0], tr))),
+        trend=max(sum(bool(run.usable.any()) for run in runs), 1) * terms_per_run,
+        regressors=len(varying) + sum(run.removed_components for run in runs),
+    )
+
+
+def _cleaned(runs: Sequence[Recording], detrend: bool, band: Band | None) -> np.ndarray:
+    """Usable frames x regions."""
+    names = list(dict.fromkeys(name for run in runs for name in run.regressors))
+    regions = runs[0].values.shape[1]
+    raw_runs, filtered_runs = [], []
+    for run in runs:
+        if run.usable.any():
+            regressors = run.regressors.reindex(range(len(run.values)), columns=names, fill_value=0.0)
+            table = np.hstack([run.values, regressors])
+            raw_runs.append(table[run.usable].astype(float))
+            filtered = _one_run(table, run.usable, run.tr, detrend, band)
+            filtered_runs.append(filtered - filtered.mean(axis=0) if len(runs) > 1 else filtered)
+    raw, filtered = np.vstack(raw_runs), np.vstack(filtered_runs)
+    values = filtered[:, :regions]
+    if names:
+        values = _residuals(values, filtered[:, regions:], np.abs(raw[:, regions:]).max(axis=0))
+
+    # What is left of a flat region, or of one that the regressors explain wholly, is rounding error.
+    missing = values.std(axis=0) <= _ROUNDING * raw[:, :regions].std(axis=0)
+    missing |= ~np.isfinite(raw[:, :regions]).all(axis=0)
+    for table in raw_runs:
+        if len(table) > 1:
+            missing |= (table[:, :regions] == table[0, :regions]).all(axis=0)
+    values[:, missing] = np.nan
+    return values
+
+
+def without_noise_components(values: np.ndarray, mixing: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The non-aggressive removal of Pruim et al. 2015 (NeuroImage 112:267): fit all, and subtract the noise.
+
+    values: frames x signals. mixing: frames x components. noise: whether each component is noise.
+    """
+    centred = mixing - mixing.mean(axis=0)
+    finite = np.isfinite(values).all(axis=0)
+    signals = values[:, finite]
+    coefficients = np.linalg.lstsq(centred, signals - signals.mean(axis=0), rcond=None)[0]
+    cleaned = np.array(values, dtype=float)
+    cleaned[:, finite] -= centred[:, noise] @ coefficients[noise]
+    return cleaned
 
 
 def interpolate(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
@@ -118,8 +156,9 @@ def interpolate(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
     if len(every) == len(frames):
         return values
     filled = CubicSpline(frames, values)(every)
-    gap = np.r_[np.diff(frames) - 1, 0][np.searchsorted(frames, every, side="right") - 1]
-    long = gap > LONGEST_SPLINED_GAP
+    gap_after = np.append(np.diff(frames) - 1, 0)
+    previous_row = np.searchsorted(frames, every, side="right") - 1
+    long = gap_after[previous_row] > LONGEST_SPLINED_GAP
     filled[long] = make_interp_spline(frames, values, k=1)(every[long])
     filled[frames - frames[0]] = values
     return filled
@@ -140,8 +179,8 @@ def _one_run(
     from nilearn.signal import butterworth
 
     filled = interpolate(values, frames)
-    # The fifth-order filter, run forwards and backwards, pads each end with this many frames.
-    if len(filled) <= (padding := 33 if all(band) else 18):
+    padding = _BAND_PASS_PADDING if all(band) else _ONE_SIDED_PADDING
+    if len(filled) <= padding:
         raise InputError(
             f"{count(len(filled), 'frame')} are too few to filter: more than {padding} are needed."
         )
@@ -151,7 +190,8 @@ def _one_run(
 
 
 def _detrended(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    time, centred = frames - frames.mean(), values - values.mean(axis=0)
+    time = frames - frames.mean()
+    centred = values - values.mean(axis=0)
     return centred - np.outer(time, time @ centred / max(time @ time, _ROUNDING))
 
 

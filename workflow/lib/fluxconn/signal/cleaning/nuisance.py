@@ -1,5 +1,6 @@
 """What the `clean` settings take from one run's confounds and events files."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,11 +11,15 @@ import pandas as pd
 from fluxconn.config.clean import Clean, conditions_for
 from fluxconn.core.errors import InputError
 from fluxconn.files.text import encoding_warnings
+from fluxconn.inputs.components import Components, read_components
 from fluxconn.inputs.confounds import FD, Confounds
 from fluxconn.inputs.events import read_events
+from fluxconn.inputs.events.layout import MODULATOR, Timing
 from fluxconn.inputs.source import Source
 from fluxconn.signal.cleaning.presets import regressor_names
 from fluxconn.signal.cleaning.task import condition_frames, task_regressors
+
+_TEDANA_COMPONENT = re.compile(r"ica_\d+")
 
 
 @dataclass
@@ -31,7 +36,8 @@ class Nuisance:
 
     def check(self) -> None:
         """Raise what cleaning would raise of these files."""
-        _ = self.displacement, self.dropped, self.censored, self.confounds, self.wanted
+        _ = self.displacement, self.dropped, self.censored, self.confounds, self.components, self.wanted
+        _ = self.events
         if conditions := conditions_for(self.clean.regress_task, self.source.id.task):
             self._frames_of(conditions, "regress_task")
 
@@ -47,7 +53,7 @@ class Nuisance:
             if self.clean.fd_threshold or self._table.has_motion:
                 values = self._table.column(FD)
                 self.warnings += self._table.motion_doubts()
-                return np.r_[values[0] or np.nan, values[1:]]
+                return np.append(values[0] or np.nan, values[1:])
         except InputError as error:
             if self.clean.fd_threshold:
                 raise
@@ -56,10 +62,12 @@ class Nuisance:
 
     @cached_property
     def events(self) -> pd.DataFrame | None:
+        source = self.source
+        timing = Timing(source.frames, source.tr, run_label=source.id.run, **source.details.get("events", {}))
         try:
-            events = read_events(self.source.files, self.source.details.get("start_time", 0), self.warnings)
-            if events is not None and "events" in self.source.files:
-                self.warnings += encoding_warnings(self.source.files["events"], events["trial_type"])
+            events = read_events(source.files, source.details.get("start_time", 0), self.warnings, timing)
+            if events is not None and "events" in source.files:
+                self.warnings += encoding_warnings(source.files["events"], events["trial_type"])
             return events
         except InputError as error:
             steps = (self.clean.regress_task, self.clean.keep_condition)
@@ -87,17 +95,37 @@ class Nuisance:
     def confounds(self) -> pd.DataFrame:
         if not self.clean.confounds:
             return pd.DataFrame()
-        names = regressor_names(
-            self.clean.confounds, self._table, bool(self.clean.band and self.clean.band[0])
-        )
+        high_passed = bool(self.clean.band and self.clean.band[0])
+        names = regressor_names(self.clean.confounds, self._table, high_passed)
+        if any(_TEDANA_COMPONENT.fullmatch(name) for name in names):
+            self.warnings.append(
+                "ICA components among clean.confounds also take out the signal that they share with the "
+                "others. To keep that, set input.components and clean.remove_components: nonaggressive."
+            )
         return pd.DataFrame({name: self._table.column(name) for name in names})
+
+    @cached_property
+    def components(self) -> Components | None:
+        if not self.clean.remove_components:
+            return None
+        return read_components(self.source.files, self.source.frames, self.source.path)
 
     @cached_property
     def task(self) -> pd.DataFrame:
         if not (conditions := conditions_for(self.clean.regress_task, self.source.id.task)):
             return pd.DataFrame()
         self._frames_of(conditions, "regress_task")
-        return task_regressors(self.events, conditions, self.source.frames, self.source.tr)
+        assert self.events is not None
+        regressors = [self._responses(self.events, conditions)]
+        # As in SPM and AFNI, a modulator gives its condition a further regressor.
+        for modulator in self.events.filter(like=MODULATOR):
+            weighted = self.events.assign(weight=self.events[modulator].fillna(0))
+            responses = self._responses(weighted, conditions)
+            regressors.append(responses.loc[:, responses.any()].add_suffix(f" by {modulator}"))
+        return pd.concat(regressors, axis=1)
+
+    def _responses(self, events: pd.DataFrame, conditions: list[str]) -> pd.DataFrame:
+        return task_regressors(events, conditions, self.source.frames, self.source.tr)
 
     @cached_property
     def wanted(self) -> np.ndarray | None:

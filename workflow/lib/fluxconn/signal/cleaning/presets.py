@@ -9,6 +9,7 @@ from fluxconn.core.wording import listing
 from fluxconn.inputs.confounds import Confounds, current_name
 from fluxconn.inputs.motion import MOTION
 
+# From each tissue, as in Muschelli et al. 2014 (NeuroImage 96:22).
 COMPONENTS = 5
 _SIGNALS = ("white_matter", "csf", "global_signal")
 _EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
@@ -23,7 +24,7 @@ PRESETS = {
     "tissues": ["gray_matter", "white_matter", "csf"],
 }
 # Columns that mean something else in each run, so that joined runs cannot share their coefficients.
-OWN_TO_A_RUN = re.compile(r"comp_cor|edge_comp|cosine|outlier|aroma")
+OF_ONE_RUN = re.compile(r"comp_cor|edge_comp|cosine|outlier|aroma|noise_component|^ica_")
 
 
 def regressor_names(wanted: Sequence[str], confounds: Confounds, high_passed: bool) -> list[str]:
@@ -34,10 +35,10 @@ def regressor_names(wanted: Sequence[str], confounds: Confounds, high_passed: bo
             names += _components(confounds) + ([] if high_passed else confounds.numbered("cosine"))
         elif "*" in item:
             # A run with no outliers has no outlier columns.
-            found = [name for name in confounds.names if fnmatchcase(name, item)]
-            if not found and "outlier" not in item:
+            matching = [name for name in confounds.names if fnmatchcase(name, item)]
+            if not matching and "outlier" not in item:
                 raise confounds.lacks(item)
-            names += found
+            names += matching
         elif re.fullmatch(r"\d+p", item) and item not in (*PRESETS, *confounds.names):
             raise InputError(
                 f'clean.confounds: no preset "{item}". The presets: {listing(PRESETS)}, acompcor.'
@@ -49,8 +50,8 @@ def regressor_names(wanted: Sequence[str], confounds: Confounds, high_passed: bo
 
 def _components(confounds: Confounds) -> list[str]:
     """The leading components of white matter and of CSF; where the file has none, those of their union."""
-    found = confounds.anatomical_components()
-    separate, combined = [found["wm"], found["csf"]], found["combined"]
+    by_mask = confounds.anatomical_components()
+    separate, combined = [by_mask["wm"], by_mask["csf"]], by_mask["combined"]
     groups = [combined] if combined and not all(separate) else separate
     if not any(groups):
         raise confounds.lacks("a_comp_cor_00")

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.config.clean import Clean
-from fluxconn.core.data import Arrays, Series
+from fluxconn.core.data import Arrays, Series, usable_regions
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import count
+from fluxconn.inputs.components import Components
 from fluxconn.inputs.source import Source
 from fluxconn.results.series import CARPET_LEVELS_PER_SD, write_series
-from fluxconn.signal.cleaning.denoise import Recording, denoise
+from fluxconn.signal.cleaning.denoise import Recording, degrees_of_freedom, denoise, without_noise_components
 from fluxconn.signal.cleaning.nuisance import Nuisance
-from fluxconn.signal.cleaning.presets import OWN_TO_A_RUN
+from fluxconn.signal.cleaning.presets import OF_ONE_RUN
 
+# The fewest from which a correlation can be computed.
 _FEWEST_FRAMES = 2
 
 
@@ -45,7 +47,8 @@ def store_clean(stem: Path, runs: Sequence[Raw], clean: Clean) -> str:
         quality["freedom"] = freedom._asdict() | {"left": left}
     except InputError as error:
         nothing = np.full((usable.sum(), runs[0].series.values.shape[1]), np.nan)
-        series, excluded = Series(nothing, np.flatnonzero(usable), runs[0].source.tr), str(error).rstrip(".")
+        series = Series(nothing, np.flatnonzero(usable), runs[0].source.tr)
+        excluded = str(error).rstrip(".")
     if clean != Clean():
         extra["before"] = np.vstack([_carpet(recording.values) for recording in recordings])
     events = _joined_events(nuisances)
@@ -61,24 +64,74 @@ def _recording(run: Raw, nuisance: Nuisance) -> Recording:
     values[run.series.frames] = run.series.values
     if run.coverage is not None:
         values[:, run.coverage < nuisance.clean.min_coverage] = np.nan
-    usable = np.isin(np.arange(len(values)), run.series.frames) & ~nuisance.dropped & ~nuisance.censored
-    confounds = nuisance.confounds.rename(
-        columns=lambda name: f"{name} of {run.source.id}" if OWN_TO_A_RUN.search(name) else name
+    present = np.isin(np.arange(len(values)), run.series.frames)
+    usable = present & ~nuisance.dropped & ~nuisance.censored
+    regressors = [nuisance.confounds, nuisance.task]
+    components = nuisance.components
+    if components and nuisance.clean.remove_components == "aggressive":
+        numbers = np.flatnonzero(components.noise) + 1
+        names = [f"noise_component_{number}" for number in numbers]
+        regressors.append(pd.DataFrame(components.mixing[:, components.noise], columns=names))
+    table = pd.concat(regressors, axis=1).rename(
+        columns=lambda name: f"{name} of {run.source.id}" if _is_of_one_run(name) else name
     )
-    regressors = pd.concat([confounds, nuisance.task], axis=1)
-    return Recording(values, run.source.tr, usable, regressors, nuisance.wanted)
+    recording = Recording(values, run.source.tr, usable, table, nuisance.wanted)
+    if components and nuisance.clean.remove_components == "nonaggressive":
+        return _without_noise(recording, components, present)
+    return recording
+
+
+def _is_of_one_run(regressor: str) -> bool:
+    return not regressor.startswith("task ") and bool(OF_ONE_RUN.search(regressor))
+
+
+def _without_noise(recording: Recording, components: Components, present: np.ndarray) -> Recording:
+    """The regressors lose the noise too, or the later regression would put it back."""
+    mixing = components.mixing[present]
+    values = recording.values.copy()
+    values[present] = without_noise_components(values[present], mixing, components.noise)
+    regressors = recording.regressors.astype(float)
+    if len(regressors.columns):
+        regressors.loc[present] = without_noise_components(
+            regressors.to_numpy()[present], mixing, components.noise
+        )
+    return replace(
+        recording, values=values, regressors=regressors, removed_components=int(components.noise.sum())
+    )
+
+
+def store_absent(stem: Path, source: Source, regions: int, reason: str) -> None:
+    """For a run whose file says that there is none."""
+    nothing = Series(np.empty((0, regions)), np.empty(0, dtype=int), source.tr)
+    write_series(stem, nothing, source.frames, excluded=reason)
+
+
+def foreseen_exclusion(nuisance: Nuisance) -> str:
+    """Why cleaning will exclude a run, as far as its confounds and events show; else empty."""
+    clean, source = nuisance.clean, nuisance.source
+    usable = ~nuisance.dropped & ~nuisance.censored
+    kept = int((usable if nuisance.wanted is None else usable & nuisance.wanted).sum())
+    recording = Recording(np.empty((source.frames, 0)), source.tr, usable, nuisance.confounds)
+    try:
+        degrees_of_freedom([recording], clean.detrend, clean.band).check()
+    except InputError as error:
+        return str(error).rstrip(".")
+    return _too_few_frames(kept, source.tr, clean)
+
+
+def _too_few_frames(kept: int, tr: float, clean: Clean) -> str:
+    if kept < _FEWEST_FRAMES:
+        return f"only {count(kept, 'frame')} kept"
+    if clean.min_seconds and kept * tr < clean.min_seconds - 1e-6:
+        frames = count(kept, "frame")
+        return f"{kept * tr:.4g} s kept ({frames}), under clean.min_seconds ({clean.min_seconds:g})"
+    return ""
 
 
 def _too_little(series: Series, clean: Clean) -> str:
-    kept = len(series.frames)
-    if kept < _FEWEST_FRAMES:
-        return f"only {count(kept, 'frame')} kept"
-    if clean.min_seconds and kept * series.tr < clean.min_seconds - 1e-6:
-        return (
-            f"{kept * series.tr:.4g} s kept ({count(kept, 'frame')}), under clean.min_seconds "
-            f"({clean.min_seconds:g})"
-        )
-    if np.isnan(series.values).all():
+    if reason := _too_few_frames(len(series.frames), series.tr, clean):
+        return reason
+    if not usable_regions(series.values).any():
         return "no region is left: each is flat, missing or under clean.min_coverage"
     return ""
 
@@ -91,7 +144,9 @@ def _measures(
     quality: dict[str, Any] = {
         "dropped": int(dropped.sum()),
         "censored": int((~usable & ~dropped).sum()),
-        "regressors": list(dict.fromkeys(name for own in nuisances for name in [*own.confounds, *own.task])),
+        "regressors": list(
+            dict.fromkeys(name for nuisance in nuisances for name in [*nuisance.confounds, *nuisance.task])
+        ),
     }
     extra: Arrays = {}
     motion = [nuisance.displacement for nuisance in nuisances if nuisance.displacement is not None]
@@ -117,4 +172,4 @@ def _joined_events(nuisances: Sequence[Nuisance]) -> pd.DataFrame | None:
         if nuisance.events is not None:
             tables.append(nuisance.events.assign(onset=nuisance.events["onset"] + start))
         start += nuisance.source.frames * nuisance.source.tr
-    return pd.concat(tables, ignore_index=True) if tables else None
+    return pd.concat(tables, ignore_index=True).fillna({"weight": 1.0}) if tables else None
