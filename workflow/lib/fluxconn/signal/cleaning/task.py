@@ -22,7 +22,7 @@ def task_regressors(events: pd.DataFrame, conditions: Sequence[str], frames: int
         groups |= {str(name): own for name, own in _matching(events, "*", frames * tr).groupby("trial_type")}
     columns = {}
     for name, own in groups.items():
-        timing = np.array([own["onset"], own["duration"], np.ones(len(own))])
+        timing = np.array([own["onset"], own["duration"], own.get("weight", np.ones(len(own)))])
         with warnings.catch_warnings():
             # nilearn warns of events more than 24 s before the run, whose response is over by then.
             warnings.simplefilter("ignore", UserWarning)
