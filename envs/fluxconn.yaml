@@ -7,6 +7,7 @@ dependencies:
   - pip
   - pip:
       - charset-normalizer==3.5.3
+      - formulaic==1.2.2
       - h5py==3.16.0
       - isal==1.9.1
       - jinja2==3.1.6

@@ -47,8 +47,10 @@ def test_two_samples_give_scipys_t_and_the_true_edges():
     assert list(table["component"] > 0) == list(peer.pvalue < 0.001)
     first = result.tables["components"].data.iloc[0]
     assert first[["sign", "edges", "regions", "p_fwe"]].tolist() == ["positive", 6, 4, 1 / 200]
-    assert result.findings[0].startswith("group is related to connectivity in 6 of 28 edges")
-    assert "in the one network" in result.findings[0]
+    assert result.findings[0].startswith(
+        "Connectivity was higher in group b than in group a at 6 of 28 edges"
+    )
+    assert (result.finding.verdict, result.finding.p, result.finding.people) == ("found", 1 / 200, 30)
 
 
 def test_pairs_give_scipys_t():
@@ -167,7 +169,7 @@ def test_a_constant_feature_loses_nothing_else():
     table = result.tables["effects"].data
     np.testing.assert_allclose(table["t"][:-1], effects()["t"][:-1])
     assert table.iloc[-1][["t", "p", "p_fwe", "p_tfnbs"]].isna().all()
-    assert "Not tested, being constant or missing: G -- H." in result.warnings
+    assert any(warning.endswith("the same for all: G -- H.") for warning in result.warnings)
 
 
 @pytest.mark.parametrize("measure", ["edges", "variability"])
@@ -185,7 +187,7 @@ def test_a_missing_value_and_a_class_of_one_lose_nothing_else():
     people = PEOPLE.assign(age=PEOPLE["age"].mask(PEOPLE.index == 3), hand=["left", *["right"] * 29])
     result = run(RUNS, people, covariates=["group", "hand"], adjust=["age"])
     assert "Left out 1 subject with no value for age: 4." in result.warnings
-    assert any('Only one subject (1) has hand = "left"' in warning for warning in result.warnings)
+    assert any('"hand" has only one subject with left (1)' in warning for warning in result.warnings)
     assert result.summary["significant"] == {"group": 6, "hand": 0}
 
 

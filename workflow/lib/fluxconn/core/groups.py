@@ -1,13 +1,12 @@
 """The settings that mean the same in every method that tests."""
 
-from collections.abc import Container, Iterable
-from itertools import combinations
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from fluxconn.core.method import Needs
 from fluxconn.core.settings import Settings
+from fluxconn.core.terms import columns_of as columns_of
 
 _MOST_FACTORS = 4
 
@@ -28,7 +27,9 @@ class GroupSettings(Settings):
     covariates: list[str] = Field(
         [],
         description="What to test, each given the others: columns of the participants table, or `task`, "
-        "`session`, `run`, `mean_fd` or `frames_kept`. `a:b` is an interaction, and `a*b` adds `a` and `b`.",
+        "`session`, `run`, `mean_fd` or `frames_kept`. `a:b` is an interaction, and `a*b` adds `a` and `b`. "
+        "`a^2` is a power and `spline(a)` a curve. `between(a)` is each person's mean, and `within(a)` the "
+        "change from it.",
     )
     adjust: list[str] = Field([], description="Like `covariates`, but allowed for and not tested.")
     blocks: str | None = Field(
@@ -51,7 +52,7 @@ class GroupSettings(Settings):
         for term in terms:
             if terms.count(term) > 1:
                 raise ValueError(f'names "{term}" twice')
-            if term.count("*") >= _MOST_FACTORS:
+            if term.replace("**", "^").count("*") >= _MOST_FACTORS:
                 raise ValueError(f'"{term}" crosses more than {_MOST_FACTORS} columns')
         return terms
 
@@ -65,28 +66,33 @@ class GroupSettings(Settings):
 
     def needs(self, **others: Any) -> Needs:
         """What `Method.needs` should return: the columns that these settings name, and any other needs."""
-        own = {name: getattr(self, name) for name in self.TESTING[:-1]}
-        own["varying_covariates"] = True
-        return Needs(**(own | others))
+        named = {
+            name: getattr(self, name) for name in ("covariates", "adjust", "blocks", "families", "twins")
+        }
+        named |= {"blocks": self.blocks or self._harmonised_by(), "varying_covariates": True}
+        return Needs(**(named | others))
+
+    def _harmonised_by(self) -> str | None:
+        """The column of sites by which the runner harmonises what was measured."""
+        return None
 
 
-def terms_of(written: Iterable[str], known: Container[str]) -> list[str]:
-    """The terms, with `a*b` as `a`, `b` and `a:b`. The name of a known column is never split."""
-    terms: dict[frozenset[str], str] = {}
-    for term in written:
-        parts = [term] if term in known else [part.strip() for part in term.split("*")]
-        for size in range(1, len(parts) + 1):
-            for own in combinations(parts, size):
-                names = factors(":".join(own), known)
-                terms.setdefault(frozenset(names), ":".join(names))
-    return list(terms.values())
+class SiteSettings(GroupSettings):
+    """The same, with `site`, for a method whose test goes through the runner. Private."""
 
+    TESTING: ClassVar[tuple[str, ...]] = (*GroupSettings.TESTING, "site")
 
-def factors(term: str, known: Container[str]) -> list[str]:
-    """The columns that a term multiplies."""
-    return [term] if term in known else [part.strip() for part in term.split(":")]
+    site: str | None = Field(
+        None,
+        description="The column of sites. As `blocks`, and the measures are also harmonised by ComBat. Gives "
+        "each site's effect, and I².",
+    )
 
+    @model_validator(mode="after")
+    def _one_kind_of_block(self) -> Self:
+        if self.site and self.blocks not in (None, self.site):
+            raise ValueError("`site` is also the `blocks`, so give only one of them")
+        return self
 
-def columns_of(written: Iterable[str], known: Container[str]) -> list[str]:
-    """Every column that these terms use, once."""
-    return list(dict.fromkeys(name for term in terms_of(written, known) for name in factors(term, known)))
+    def _harmonised_by(self) -> str | None:
+        return self.site

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.data import Arrays, Run
+from fluxconn.core.finding import Finding
 from fluxconn.core.networks import Networks
+from fluxconn.core.tested import Tested
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -75,6 +77,8 @@ class Result:
     warnings: filled in from `Method.warn`, the preparation and the choice of runs.
     nulls: for each covariate tested, its overall statistic (large is extreme) in the data and then in each
         permutation. Not stored: `vary` combines them into one test over all combinations.
+    tests, finding: the typed forms of what was tested and of the answer. Left out, they are read from the
+        tables and the first of `findings`. The summary then gets the finding's `verdict`.
     """
 
     findings: list[str] = field(default_factory=list)
@@ -87,3 +91,5 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     nulls: Arrays = field(default_factory=dict)
     connectomes: Connectomes | None = None
+    tests: list[Tested] = field(default_factory=list)
+    finding: Finding | None = None

@@ -11,6 +11,17 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def in_prose(items: Iterable[object]) -> str:
+    """As in "age, sex and site"."""
+    *first, last = [str(item) for item in items] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def capitalised(text: str) -> str:
+    """With its first letter a capital, and the rest as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def suggestion(name: object, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, with a leading space; empty if none is near."""
     by_lower = {word.lower(): word for word in known}

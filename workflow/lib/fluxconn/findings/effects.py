@@ -1,122 +1,58 @@
-"""What a permutation test found, as a table and in sentences."""
+"""Puts what the runner found into a result: its tables, its finding, and its part of the methods text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.finding import LEVEL, Caution, Finding
 from fluxconn.core.result import Result, Table
-from fluxconn.core.wording import count, listing, p_text
-from fluxconn.stats.design import Design
-from fluxconn.stats.engine import Effects
-from fluxconn.stats.rearrangements import Sampling
+from fluxconn.core.wording import count, listing
+from fluxconn.findings.effect_words import answer, further_sentences
+from fluxconn.findings.effect_words import p_phrase as p_phrase
+from fluxconn.findings.model_description import design_sentence as design_sentence
+from fluxconn.findings.model_description import model_description, references_in
+from fluxconn.stats.contrasts import MOST_LEVELS, factors_of_many_levels
+from fluxconn.stats.effects import Effects
+from fluxconn.stats.measured import Features
+from fluxconn.stats.runner import ModelTest
 
-CITATIONS = (
-    "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels. "
-    "Journal of Business and Economic Statistics 1:292-298.",
-    "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for the general "
-    "linear model. NeuroImage 92:381-397.",
-    "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley, New York.",
-)
-
-
-def p_phrase(p: float, permutations: int) -> str:
-    """As in "p = 0.012", or "p = 0.0005, the least that 1,999 permutations can give"."""
-    floor = p * (permutations + 1) < 1.5
-    return f"p = {p_text(p)}" + (f", the least that {permutations:,} permutations can give" if floor else "")
+_MOST_ROWS_SHOWN = 50
+_STRONGEST = 10
+_SHOWN = ("estimate", "ci_low", "ci_high", "se", "d", "r", "t", "F", "q", "p_fwe", "p_tfnbs", "i2")
 
 
-def effects_table(effects: Effects, features: pd.DataFrame, p: str = "p") -> pd.DataFrame:
-    """A row for each term and feature.
+def report_test(result: Result, test: ModelTest, table: str = "effects", lead: bool = True) -> None:
+    """Add the test, its tables, its sentences, its description and its cautions.
 
-    features: a row for each feature, with the columns that name it. p: the name of the uncorrected p.
+    table: the name of its table of effects. The further tables of another name than `effects` start with it.
+    lead: whether it answers the analysis's question, and so makes `result.finding`.
     """
-    design, width = effects.design, len(features)
-    terms = pd.DataFrame({"covariate": design.terms, "contrast": list(map(design.contrast, design.terms))})
-    numbers = {
-        "estimate": effects.estimate,
-        "se": effects.se,
-        "ci_low": effects.low,
-        "ci_high": effects.high,
-        "t": effects.t,
-        "F": effects.F,
-        p: effects.p,
-        "q": effects.q,
-        "p_fwe": effects.p_fwe,
-        "subjects": np.nan_to_num(effects.people).astype(int),
-    }
-    table = terms.merge(features, how="cross").assign(**{key: own.ravel() for key, own in numbers.items()})
-    return table.assign(compared=np.repeat([_level(design, term) for term in design.terms], width))
+    finding, terms = finding_of(test), test.leading_order()
+    if lead:
+        result.finding = finding
+    else:
+        result.warnings += [caution.text for caution in finding.cautions]
+    result.findings += [finding.sentence, *(answer(test, term) for term in terms[1:])]
+    result.findings += [sentence for term in terms for sentence in further_sentences(test, term)]
+    add_test(result, test, table)
 
 
-def effect_sentences(effects: Effects, names: Sequence[str], subject: str) -> list[str]:
-    """A sentence for each term, on its strongest effect.
-
-    names: each feature in words, as in "the dwell time (s) in state 2". subject: all of them: "the states".
-    """
-    sentences = []
-    for row, term in enumerate(effects.design.terms):
-        if np.isnan(effects.p_fwe[row]).all():
-            sentences.append(f"{term} was not tested against {subject}.")
-            continue
-        best = row, np.lexsort((-effects.F[row], effects.p_fwe[row]))[0]
-        size = f"F = {effects.F[best]:.3g}"
-        if np.isfinite(effects.estimate[best]):
-            size = (
-                f"{effects.estimate[best]:+.3g} ({effects.design.contrast(term)}; 95% interval "
-                f"{effects.low[best]:.3g} to {effects.high[best]:.3g}, uncorrected)"
-            )
-        found, name = int((effects.p_fwe[row] <= 0.05).sum()), names[best[1]]
-        opening = f"There is no evidence of a link between {term} and {subject}. The nearest is {name}"
-        if found:
-            others = f" (and to {count(found - 1, 'other measure')})" if found > 1 else ""
-            opening = f"{term} is related to {name}{others}"
-        sentences.append(
-            f"{opening}: {size}; {count(int(effects.people[best]), 'subject')}, compared "
-            f"{_level(effects.design, term)}; corrected "
-            f"{p_phrase(effects.p_fwe[best], effects.permutations)}."
-        )
-    return sentences
+def add_test(result: Result, test: ModelTest, table: str = "effects") -> None:
+    """The same with no finding and no sentences, for a method that words its own."""
+    result.tests.append(test)
+    prefix = "" if table == "effects" else f"{table}_"
+    for name, made in _tables(test).items():
+        result.tables[table if name == "effects" else prefix + name] = made
+    description = model_description(test)
+    result.description += description
+    result.citations += [cited for cited in references_in(description) if cited not in result.citations]
 
 
-def design_sentence(design: Design) -> str:
-    """For a methods section: what was allowed for, and how the permutations were restricted."""
-    within = [term for term in design.terms if design.within(term)]
-    limits = {"within blocks": design.blocks, "with families kept whole": design.families}
-    limits["with twins told from other siblings"] = design.twins
-    used = [words for words, labels in limits.items() if labels is not None]
-    sentences = [f"The model also held {listing(design.adjust, 50)}."] if design.adjust else []
-    sentences += [f"{listing(within, 50)} varied within people, and was tested there."] if within else []
-    sentences += [f"Permutation was {listing(used)}."] if used else []
-    return "".join(f" {sentence}" for sentence in sentences)
-
-
-def procedure(effects: Effects) -> str:
-    """For a methods section: how the null was drawn, and how p was corrected."""
-    if not effects.permutations:
-        return ""
-    design = effects.design
-    permuted, flipped = effects.sampling
-    sentence = f" P-values came from {_draws(permuted, 'permutations')} of the residuals of the model without"
-    sentence += " the tested term (Freedman and Lane 1983)."
-    if any(design._term(term).flips for term in design.terms):
-        sentence += (
-            f" To allow for unequal variances they were also computed from {_draws(flipped, 'sign flips')} "
-            "of those residuals (Winkler et al. 2014), and the larger of the two was kept."
-        )
-    steps = "step-down" if effects.step_down else "single-step"
-    return (
-        f"{sentence} The family-wise error rate over all {count(int(np.isfinite(effects.F).sum()), 'test')} "
-        f"was controlled by the {steps} maximum statistic (Westfall and Young 1993)."
-    )
-
-
-def _draws(sampling: Sampling, kind: str) -> str:
-    return (
-        f"all {sampling.draws + 1:,} distinct {kind}"
-        if sampling.exact
-        else f"{sampling.draws:,} random {kind}"
-    )
+def finding_of(test: ModelTest) -> Finding:
+    """On the term that leads: an interaction if one was asked for, and else the clearest."""
+    term = test.leading_order()[0]
+    return test.finding(answer(test, term), term, list(_cautions(test)))
 
 
 def report_effects(
@@ -129,34 +65,87 @@ def report_effects(
 ) -> pd.DataFrame:
     """Add the table `effects`, its findings, its part of the description, and its warnings. Returns it.
 
-    The arguments are those of `effects_table` and `effect_sentences`. With no `names`, there are no findings.
+    features: a row for each feature, with the columns that name it.
+    names: each feature in words, as in "the dwell time (s) in state 2". With None there are no findings.
+    subject: all of them, as in "the states". p: what the table calls the uncorrected p.
     """
-    table, design = effects_table(effects, features, p), effects.design
-    result.tables["effects"] = Table(
-        table,
-        f"Each covariate, given the others. `{p}` is by permutation, and cannot be under "
-        f"1/{effects.permutations + 1:,}; `q` is the false discovery rate within a covariate, and `p_fwe` is "
-        "corrected over all rows. The interval allows for unequal spreads.",
+    test = ModelTest.from_effects(
+        effects, Features(table=features, subject=subject, labels=names, p_column=p)
     )
-    result.findings += effect_sentences(effects, names, subject) if names is not None else []
-    result.description += (
-        f" A linear model related {subject} to {listing(design.terms, 50)}.{procedure(effects)}"
-        + design_sentence(design)
+    if names is not None:
+        result.findings += [answer(test, term) for term in effects.design.terms]
+    result.warnings += [caution.text for caution in _cautions(test)]
+    add_test(result, test)
+    result.tables.pop("strongest", None)
+    result.tables["effects"].show = True
+    result.nulls |= test.maxima
+    return test.table
+
+
+def _tables(test: ModelTest) -> dict[str, Table]:
+    tables, p, noun = {}, test.features.p_column, test.features.noun
+    whole_shown = len(test.table) <= _MOST_ROWS_SHOWN
+    if not whole_shown or test.features.labels is None:
+        ranked = test.ranked().dropna(subset="F").groupby("covariate", sort=False).head(_STRONGEST)
+        rows = test.table.iloc[ranked.index].assign(feature=ranked["feature"])
+        numbers = [name for name in rows if name in (p, *_SHOWN) and rows[name].notna().any()]
+        caption = f"The {_STRONGEST} clearest effects of each covariate."
+        tables["strongest"] = Table(rows[["covariate", "feature", *numbers]], caption)
+    caption = (
+        f"Each covariate, given the others. `{p}` is by permutation, and cannot be under {test.least_p:.2g}; "
+        "`q` is the false discovery rate within a covariate, and `p_fwe` is corrected over all rows. `d` is "
+        "Cohen's d and `r` a partial correlation. The 95% intervals allow for unequal spreads, and are not "
+        "corrected."
     )
-    result.nulls |= effects.overall()
-    result.citations += [cited for cited in CITATIONS if cited not in result.citations]
+    if "p_fwe_alone" in test.table:
+        caption += " `p_fwe_alone` leaves out the controls."
+    tables["effects"] = Table(test.table, caption, show="strongest" not in tables)
+    if test.overall is not None:
+        caption = f"For each covariate, one test of all {noun}s together. It does not say which differ."
+        tables["overall"] = Table(test.overall, caption)
+    if test.contrasts is not None:
+        caption = f"Each pair of levels, the clearest first. `p_fwe` is corrected over all pairs and {noun}s."
+        clearest = test.contrasts.sort_values(["p_fwe", "F"], ascending=[True, False], kind="stable")
+        tables["contrasts"] = Table(clearest.reset_index(drop=True), caption)
+    if test.sites is not None:
+        caption = (
+            "Each site's own estimate, before harmonisation, of the effects that were found; for a covariate "
+            "with none, of its clearest. It is empty where a site has too few participants, or only one "
+            "group."
+        )
+        tables["sites"] = Table(test.sites, caption)
+    if test.components is not None and test.measured and test.measured.edge_sets:
+        caption = (
+            f"Connected sets of edges of one sign with p < {test.measured.edge_sets.threshold:g}. `p_fwe` is "
+            "that of the set's size, corrected over both signs and all covariates. The `effects` table gives "
+            "each edge's set."
+        )
+        tables["components"] = Table(test.components, caption)
+    return tables
+
+
+def _cautions(test: ModelTest) -> Iterator[Caution]:
+    effects, design, features = test.effects, test.design, test.features
     if robust := [term for term, flag in zip(design.terms, effects.robust, strict=True) if flag]:
-        result.warnings.append(
+        yield Caution(
             f"For {listing(robust)}, the ordinary standard errors are too small: spreads are unequal, or "
             "runs or relatives are alike. `se` is the sandwich estimate, so `t` is not `estimate` over `se`."
         )
-    if untested := int(np.isnan(effects.F).all(axis=0).sum()):
-        result.warnings.append(
-            f"{untested:,} of {count(len(features), 'measure')} could not be tested: too few people have a "
-            "value, or it is the same for all."
+    if (untested := np.isnan(effects.F).all(axis=0)).any():
+        yield Caution(
+            f"{untested.sum():,} of {count(len(untested), features.noun)} could not be tested, since too few "
+            f"participants have a value or it is the same for all: {listing(features.names[untested], 6)}."
         )
-    return table
-
-
-def _level(design: Design, term: str) -> str:
-    return "within people" if design.within(term) else "between people"
+    for name, levels in factors_of_many_levels(design).items():
+        if len(levels) > MOST_LEVELS:
+            yield Caution(
+                f'"{name}" has {len(levels)} levels, and pairs are compared for at most {MOST_LEVELS}. '
+                "To compare some, choose them with `include`."
+            )
+    if effects.permutations and np.nanmin(effects.q, initial=1) > LEVEL >= np.nanmin(
+        effects.p_fwe, initial=1
+    ):
+        yield Caution(
+            f"No `q` reaches {LEVEL:g}, since no `{features.p_column}` can be under {test.least_p:.2g}. "
+            "Read `p_fwe`, which is the stricter claim."
+        )

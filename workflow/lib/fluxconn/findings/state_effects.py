@@ -9,10 +9,13 @@ import pandas as pd
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.method import Method
 from fluxconn.core.result import Figure, Result, Table
-from fluxconn.findings.effects import effect_sentences, report_effects
+from fluxconn.findings.effect_words import answer
+from fluxconn.findings.effects import report_effects
 from fluxconn.measures.states import StateCounts, StatePath, crossing_exposure, fair_measures, measure_names
 from fluxconn.stats.controls import Control, ControlledTest
 from fluxconn.stats.design import Design
+from fluxconn.stats.measured import Features
+from fluxconn.stats.runner import ModelTest
 
 BEYOND_COPIES = "with each run's mean removed, beyond stationary copies of the run that had the same gaps"
 
@@ -64,7 +67,9 @@ def report_state_effects(
         (one <= 0.05).any() and not (both <= 0.05).any()
         for one, both in zip(alone.p_fwe, effects.p_fwe, strict=True)
     ]
-    sentences = (effect_sentences(own, words, "the states") for own in (effects, alone))
+    described = Features(table=pd.DataFrame({"measure": names}), subject="the states", labels=words)
+    tests = (ModelTest.from_effects(each, described) for each in (effects, alone))
+    sentences = ([answer(test, term) for term in design.terms] for test in tests)
     for flag, controlled, plain in zip(explained, *sentences, strict=True):
         result.findings.append(f"{plain} {_EXPLAINED}" if flag else controlled)
     result.description += (

@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from fluxconn.stats.design import Design as Design
     from fluxconn.stats.distance import DistanceTest as DistanceTest
     from fluxconn.stats.distance import p_from_draws as p_from_draws
-    from fluxconn.stats.engine import Effects as Effects
+    from fluxconn.stats.effects import Effects as Effects
+    from fluxconn.stats.effects import p_against as p_against
     from fluxconn.stats.engine import PermutationTest as PermutationTest
-    from fluxconn.stats.engine import association as association
-    from fluxconn.stats.engine import p_against as p_against
+    from fluxconn.stats.least_squares import association as association
     from fluxconn.stats.network_statistic import NetworkStatistic as NetworkStatistic
     from fluxconn.stats.permutation import Exchangeability as Exchangeability
     from fluxconn.stats.permutation import design_columns as design_columns

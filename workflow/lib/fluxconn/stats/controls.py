@@ -7,7 +7,9 @@ import numpy as np
 
 from fluxconn.stats import recording
 from fluxconn.stats.design import Design
-from fluxconn.stats.engine import Effects, PermutationTest, Streams, association
+from fluxconn.stats.effects import Effects
+from fluxconn.stats.engine import PermutationTest, Streams
+from fluxconn.stats.least_squares import association
 from fluxconn.stats.permutation import fdr
 
 
@@ -54,12 +56,12 @@ class ControlledTest:
         for control in self.controls:
             if (terms := control.called_for(self.design)).any():
                 other = PermutationTest(control.features(), self.design, self.permutations, rng).run()
-                effects = _in_both(effects, other, terms[:, None])
+                effects = in_both(effects, other, terms[:, None])
                 used.append(control)
         return alone, effects, used
 
 
-def _in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:
+def in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:
     """An intersection-union test: it holds its level if either of the two does."""
     agree = ~(first.estimate * second.estimate < 0) & ~np.isnan(second.p)
     p, p_fwe = (

@@ -1,7 +1,7 @@
 """A study's design: what is tested, what is allowed for, and who may stand in for whom."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Self
 
@@ -9,52 +9,60 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.cohort import Cohort
-from fluxconn.core.groups import GroupSettings, factors, terms_of
+from fluxconn.core.groups import GroupSettings
+from fluxconn.core.method import Needs
+from fluxconn.core.terms import Factor, factors, power, terms_of
 from fluxconn.core.wording import count, listing
-from fluxconn.stats.permutation import Exchangeability, design_columns
+from fluxconn.stats.bases import basis, basis_problem
+from fluxconn.stats.permutation import Exchangeability
 from fluxconn.stats.term import FEWEST_TO_FLIP, Term, group_means
+
+Labels = Sequence[str] | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Everything has a row for each run. In a method, make one with `Design.of(cohort, settings)`.
+    """Everything but `levels` has a row for each run. In a method, use `Design.of(cohort, settings)`.
 
     table: numbers and text, with no missing value.
     people: whose run each is.
-    covariates: the terms to test, each given all others: columns, `a:b` for an interaction, or
-        `a*b` for both columns and their interaction.
+    covariates: the terms to test, each given all others: columns, `a:b` for an interaction, or `a*b` for
+        both columns and their interaction. A column may be `a^2`, `spline(a)`, `between(a)` or `within(a)`.
     adjust: terms that are in the model, and not tested.
     blocks: labels. Each block has its own mean, and nothing is permuted from one to another.
     families, twins: labels. Relatives with the same `twins` label swap only with each other.
+    levels: a column's labels in order, the reference first. Other columns' labels are sorted.
     """
 
     table: pd.DataFrame
-    people: Sequence[str] | np.ndarray
+    people: Labels
     covariates: Sequence[str]
     adjust: Sequence[str] = ()
-    blocks: Sequence[str] | np.ndarray | None = None
-    families: Sequence[str] | np.ndarray | None = None
-    twins: Sequence[str] | np.ndarray | None = None
+    blocks: Labels | None = None
+    families: Labels | None = None
+    twins: Labels | None = None
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, cohort: Cohort, settings: GroupSettings) -> Self:
+    def of(cls, cohort: Cohort, settings: GroupSettings | Needs) -> Self:
         """The design that a method's settings describe, with a row for each of `cohort.runs`."""
         people = [run.id.subject for run in cohort.runs]
-        return cls(cohort._columns, people, settings.covariates, settings.adjust, **cohort._labels)
+        terms = settings.covariates, settings.adjust
+        return cls(cohort._columns, people, *terms, **cohort._labels, levels=cohort.levels)
 
     def take(self, rows: np.ndarray) -> Self:
         """The design of some of the runs, chosen by position or by flags."""
 
-        def some(labels: Sequence[str] | np.ndarray | None) -> np.ndarray | None:
+        def chosen(labels: Labels | None) -> np.ndarray | None:
             return None if labels is None else np.asarray(labels)[rows]
 
         return replace(
             self,
             table=self.table.iloc[rows].reset_index(drop=True),
             people=np.asarray(self.people)[rows],
-            blocks=some(self.blocks),
-            families=some(self.families),
-            twins=some(self.twins),
+            blocks=chosen(self.blocks),
+            families=chosen(self.families),
+            twins=chosen(self.twins),
         )
 
     @cached_property
@@ -64,7 +72,7 @@ class Design:
 
     @cached_property
     def adjusted(self) -> list[str]:
-        """The model's other terms: those of `adjust`, and the parts of an interaction that are not tested."""
+        """The model's other terms: those of `adjust`, and the untested parts of interactions and powers."""
         return [term for term in self._columns if term not in self.terms]
 
     @cached_property
@@ -74,24 +82,29 @@ class Design:
 
     def within(self, term: str) -> bool:
         """Whether the term is tested within people. It is if it varies there, in more than a stray few."""
+        if any(factor.form == "within" for factor in self._factors(term)):
+            return True
         varying = self._varying(self._columns[term]).sum()
         return bool(varying >= min(FEWEST_TO_FLIP, (self.person.max() + 1) / 2))
 
     def contrast(self, term: str) -> str:
         """What the term's estimate compares, as in "patient minus control" or "per unit"."""
-        parts = []
-        for name in factors(term, self.table):
-            levels = sorted(set(self.table[name]))
-            if pd.api.types.is_numeric_dtype(self.table[name]):
-                parts.append("per unit")
-            else:
-                parts.append(" minus ".join(levels[::-1]) if len(levels) == 2 else f"{len(levels)} levels")
+        parts = [self._contrast_of(factor) for factor in self._factors(term)]
         return parts[0] if len(parts) == 1 else " x ".join(f"({part})" for part in parts)
+
+    def _contrast_of(self, factor: Factor) -> str:
+        if factor.form == "spline":
+            return "curve"
+        if factor.form == "power":
+            return "per unit squared" if factor.degree == 2 else f"per unit to the power {factor.degree}"
+        if self._is_number(factor.column):
+            return "per unit"
+        levels = self._levels_of(factor.column)
+        return f"{levels[1]} minus {levels[0]}" if len(levels) == 2 else f"{len(levels)} levels"
 
     def columns(self, terms: Sequence[str]) -> np.ndarray:
         """Runs x the model's columns for some of `covariates` and `adjust`, with no intercept."""
-        blocks = [self._columns[term] for term in terms_of(terms, self.table)]
-        return np.hstack([np.empty((len(self.table), 0)), *blocks])
+        return self._stacked(terms_of(terms, self.table))
 
     def exchangeability(self, strata: np.ndarray | None = None, blocks: bool = True) -> Exchangeability:
         """The allowed orders of whole people. `strata`, one for each person, restricts them further."""
@@ -107,28 +120,69 @@ class Design:
 
     @cached_property
     def _problems(self) -> list[str]:
-        return [problem for term in self.terms if (problem := self._problem(term))]
+        unmade = [
+            f"{setting}: {problem}"
+            for setting, written in (("covariates", self.covariates), ("adjust", self.adjust))
+            for term in terms_of(written, self.table)
+            for factor in self._factors(term)
+            if (problem := basis_problem(factor, self.table[factor.column]))
+        ]
+        if unmade:
+            return list(dict.fromkeys(unmade))
+        return [f"covariates: {problem}" for term in self.terms if (problem := self._problem(term))]
 
     def _problem(self, name: str) -> str:
-        term = self._term(name)
         if not np.ptp(self._columns[name], axis=0).any():
-            return f'covariates: "{name}" is the same for everyone.'
+            if self.within(name):
+                return f'"{name}" cannot be tested: nobody has runs that differ in it.'
+            return f'"{name}" is the same for everyone.'
+        term = self._term(name)
         if term.whole.df < 2:
             have = count(len(self._first), "subject") + (f" ({len(self.table)} runs)" if term.within else "")
-            return f'covariates: {have} are too few to test "{name}" in a model with so many coefficients.'
+            return f'{have} are too few to test "{name}" in a model with so many coefficients.'
         if term.whole.own.shape[1]:
             return ""
+        if empty := self._empty_cells(name):
+            return f'"{name}" cannot be tested, since nobody has {listing(empty, 4)}.'
         others = self._nuisance(name)
-        alone = [key for key in others if not self._term_given(name, [key], False).whole.own.shape[1]]
-        if not alone and not self._term_given(name, [], True).whole.own.shape[1]:
+        culprits = [other for other in others if not self._adds_columns(name, [other], False)]
+        if not culprits and not self._adds_columns(name, [], True):
             return (
-                f'covariates: "{name}" does not vary within the blocks, so it cannot be told from them. '
+                f'"{name}" does not vary within the blocks, so it cannot be told from them. '
                 "Leave out `blocks`, and say that the two are confounded."
             )
         return (
-            f'covariates: "{name}" is determined by {listing(alone or others)}, so their effects cannot be '
+            f'"{name}" is determined by {listing(culprits or others)}, so their effects cannot be '
             "told apart. Leave one out of `covariates` and `adjust`, and say that they are confounded."
         )
+
+    def _adds_columns(self, name: str, others: Sequence[str], blocks: bool) -> bool:
+        return bool(self._term_given(name, others, blocks).whole.own.shape[1])
+
+    def _empty_cells(self, term: str) -> list[str]:
+        """The combinations of an interaction's labels that no run has, in words."""
+        names = [factor.column for factor in self._factors(term) if not self._is_number(factor.column)]
+        if len(names) < 2:
+            return []
+        present = set(self.table[names].itertuples(index=False, name=None))
+        cells = pd.MultiIndex.from_product([self._levels_of(name) for name in names])
+        return [
+            " with ".join(f"{name} {level}" for name, level in zip(names, cell, strict=True))
+            for cell in cells
+            if cell not in present
+        ]
+
+    def _factors(self, term: str) -> list[Factor]:
+        return factors(term, self.table)
+
+    def _is_number(self, column: str) -> bool:
+        return pd.api.types.is_numeric_dtype(self.table[column])
+
+    def _levels_of(self, column: str) -> list:
+        """The values that a column has, the reference first."""
+        present = set(self.table[column])
+        stated = [level for level in self.levels.get(column, ()) if level in present]
+        return [*stated, *sorted(present.difference(stated))]
 
     def _is_block(self, name: str) -> bool:
         """The column that defines the blocks can be tested only across them."""
@@ -144,37 +198,56 @@ class Design:
         return {}
 
     def _nuisance(self, name: str) -> list[str]:
-        """An interaction that varies within people is left out of the comparisons between them."""
-        return [
-            other
-            for other, columns in self._columns.items()
-            if other != name
-            and (self.within(name) or other in self.table or not self._varying(columns).any())
-        ]
+        """The other terms. Between people, less any interaction that varies within them."""
+        others = [other for other in self._columns if other != name]
+        if self.within(name):
+            return others
+        return [other for other in others if self._has_mean_for_each_person(other)]
+
+    def _has_mean_for_each_person(self, term: str) -> bool:
+        multiplied = self._factors(term)
+        if len(multiplied) == 1:
+            return multiplied[0].form != "within"
+        return not self._varying(self._columns[term]).any()
+
+    def _stacked(self, terms: Sequence[str]) -> np.ndarray:
+        return np.hstack([np.empty((len(self.table), 0)), *(self._columns[term] for term in terms)])
 
     def _term_given(self, name: str, others: Sequence[str], blocks: bool) -> Term:
-        own = self._columns[name]
-        rest = np.hstack([own[:, :0], *(self._columns[other] for other in others)])
+        return self._term_of(self._columns[name], self._stacked(others), self.within(name), blocks)
+
+    def _term_of(self, tested: np.ndarray, others: np.ndarray, within: bool, blocks: bool) -> Term:
+        """tested, others: runs x columns."""
         blocks = blocks and self.blocks is not None
-        if self.within(name):
-            block = _codes(np.asarray(self.blocks)) if blocks else np.zeros(len(own), dtype=int)
+        if within:
+            block = _codes(np.asarray(self.blocks)) if blocks else np.zeros(len(tested), dtype=int)
             cells = _codes(self.person * (block.max() + 1) + block)
-            return Term(own, rest, cells, self._family[self.person], self.person, None)
+            return Term(tested, others, cells, self._family[self.person], self.person, None)
         cells = self._person_blocks if blocks else np.zeros(len(self._first), dtype=int)
-        own, rest = group_means(own, self.person), group_means(rest, self.person)
-        return Term(own, rest, cells, self._family, self.person, self.exchangeability(blocks=blocks))
+        tested, others = group_means(tested, self.person), group_means(others, self.person)
+        return Term(tested, others, cells, self._family, self.person, self.exchangeability(blocks=blocks))
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
-        """Each term's columns. An interaction's are centred, so its parts hold at each other's mean."""
-        plain, columns = design_columns(self.table), dict[str, np.ndarray]()
+        """Each term's columns. An interaction brings its parts into the model, and a power the lower ones."""
+        columns: dict[str, np.ndarray] = {}
         for term in terms_of([*self.covariates, *self.adjust], self.table):
-            names = factors(term, self.table)
-            columns |= {name: plain[name] for name in names}
-            if len(names) > 1:
-                centred = [plain[name] - plain[name].mean(axis=0) for name in names]
-                columns[term] = reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), centred)
+            multiplied = self._factors(term)
+            for factor in multiplied:
+                lower = range(1, factor.degree) if factor.form == "power" else ()
+                for part in (*(power(factor.column, degree) for degree in lower), factor):
+                    if str(part) not in columns:
+                        columns[str(part)] = self._basis(part)
+            if len(multiplied) > 1:
+                product = _product([columns[str(factor)] for factor in multiplied])
+                if self._empty_cells(term):
+                    product = _beyond(product, np.hstack([columns[str(factor)] for factor in multiplied]))
+                columns[term] = product
         return columns
+
+    def _basis(self, factor: Factor) -> np.ndarray:
+        levels = [] if self._is_number(factor.column) else self._levels_of(factor.column)
+        return basis(factor, self.table[factor.column], levels, self.person)
 
     def _varying(self, columns: np.ndarray) -> np.ndarray:
         """For each person, whether their runs differ in these columns."""
@@ -183,6 +256,7 @@ class Design:
 
     @cached_property
     def _first(self) -> np.ndarray:
+        """Each person's first run."""
         return np.unique(self.person, return_index=True)[1]
 
     @cached_property
@@ -213,10 +287,27 @@ class Design:
         return people["kind"].astype(str).where(general, "pair").where(shared, "").to_numpy()
 
 
-def _codes(labels: Sequence[str] | np.ndarray | pd.Series) -> np.ndarray:
+def _product(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """An interaction's columns. The parts are centred, so each one's effect holds at the others' means."""
+    centred = [part - part.mean(axis=0) for part in parts]
+    return reduce(lambda left, right: (left[:, :, None] * right[:, None]).reshape(len(left), -1), centred)
+
+
+def _beyond(product: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """What an interaction adds to its parts. With an empty cell it would otherwise absorb their effects."""
+    parts = np.column_stack([np.ones(len(parts)), parts])
+    distinct, row = np.unique(np.hstack([product, parts]), axis=0, return_inverse=True)
+    slopes = np.linalg.lstsq(parts, product, rcond=None)[0]
+    # Computed once for each distinct row, so that equal runs stay exactly equal.
+    left = distinct[:, : product.shape[1]] - distinct[:, product.shape[1] :] @ slopes
+    left[np.abs(left) < 1e-9] = 0
+    return left[row.ravel()]
+
+
+def _codes(labels: Labels | pd.Series) -> np.ndarray:
     return pd.factorize(np.asarray(labels))[0]
 
 
-def _same(values: pd.Series, labels: Sequence[str] | np.ndarray) -> bool:
+def _same(values: pd.Series, labels: Labels) -> bool:
     """Whether the two split the runs in the same way."""
     return bool(np.array_equal(_codes(values), _codes(labels)))

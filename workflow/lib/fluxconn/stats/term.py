@@ -16,7 +16,7 @@ import scipy
 from fluxconn.core.startup import DEFERRED
 from fluxconn.stats.permutation import Exchangeability, swap
 
-DEFERRED.update(["scipy.sparse"])
+DEFERRED.update(["scipy.sparse", "scipy.special"])
 
 FEWEST_TO_FLIP = 6
 """With fewer people or families, no flip test can reach 0.05."""
@@ -171,6 +171,15 @@ class Term:
     def rows(self, values: np.ndarray) -> np.ndarray:
         """From runs x features to this term's rows x features."""
         return values if self.within else group_means(values, self.person)
+
+    def people_in(self, fit: Fit) -> int:
+        """How many people enter the comparison. Within people, those whose runs differ in the term."""
+        if not self.within:
+            return int(fit.present.sum())
+        columns = self.columns[fit.present]
+        first_of_cell = np.unique(fit.cells, return_index=True)[1][fit.cells]
+        differs = (columns != columns[first_of_cell]).any(axis=1)
+        return len(np.unique(self.person[fit.present][differs]))
 
     @cached_property
     def informative(self) -> int:

@@ -1,15 +1,23 @@
-"""The stages of group_test: each run's features, then blocks of permutations."""
+"""The stages of group_test: each run's features, then the runner's permutations."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from fluxconn.core.errors import InputError
+from fluxconn.core.estimator import Estimator
+from fluxconn.core.finding import LEVEL, Finding
+from fluxconn.core.method import Needs, Stage
+from fluxconn.core.result import Figure, Result
+from fluxconn.core.wording import count
+from fluxconn.findings.effects import report_test
 from fluxconn.methods._features.method import FeatureMethod
+from fluxconn.methods._features.results import start_result
 from fluxconn.methods.group_test.settings import GroupTestSettings
-from fluxconn.plugin import Arrays, Estimator, Figure, InputError, Needs, Result, Stage
-from fluxconn.plugin.stats import Design, Effects, NetworkStatistic, PermutationTest
+from fluxconn.stats.edge_sets import EdgeSets
+from fluxconn.stats.measured import Features, Measured
+from fluxconn.stats.runner import STAGE, ModelTest, Runner
 
 
 class GroupTest(FeatureMethod[GroupTestSettings]):
@@ -31,58 +39,41 @@ class GroupTest(FeatureMethod[GroupTestSettings]):
 
     def check(self) -> Iterable[str]:
         yield from self.measurer.problems()
-        yield from Design.of(self.cohort, self.settings).problems()
+        yield from Runner.of(self).problems()
 
     def stages(self) -> Sequence[Stage]:
-        settings, features = self.settings, self.measurer.feature_count
-        stages = list(self.feature_stages([*settings.TESTING, "threshold", "threshold_free", "export"]))
-        if settings.covariates and settings.permutations:
-            runs, terms = len(self.cohort.runs), len(Design.of(self.cohort, settings).terms)
-            seconds = terms * (0.02 + features * (1e-8 * runs + 8e-6))
-            megabytes = 150 + 4e-6 * features * (runs * (1 + min(terms, 2)) + 1000)
-            blocks = PermutationTest.blocks(settings.permutations)
-            stages.append(Stage("permutations", self._permute, blocks, seconds, megabytes, ["export"]))
-        return stages
+        ignores = [*self.settings.TESTING, "threshold", "threshold_free", "export"]
+        testing = Runner.of(self).stages(lambda: self._measured, self.measurer.feature_count, ["export"])
+        return [*self.feature_stages(ignores), *testing]
 
     @cached_property
-    def test(self) -> PermutationTest:
-        design = Design.of(self.cohort, self.settings)
-        return PermutationTest(self.features, design, self.settings.permutations, self.rng)
-
-    def critical(self, term: str) -> float:
-        """The size of t, or the root of F, at which an edge joins a component."""
-        return float(np.sqrt(special.fdtri(*self.test.df(term), 1 - self.settings.threshold)))
-
-    def heights(self, term: str, statistics: np.ndarray) -> np.ndarray:
-        """t as it is, and F on the scale of t."""
-        return statistics if self.test.df(term)[0] == 1 else np.sqrt(statistics)
-
-    def network_statistic(self, term: str) -> NetworkStatistic:
-        return NetworkStatistic(len(self.cohort.regions), self.critical(term))
-
-    def _extremes(self, term: str, statistics: np.ndarray) -> np.ndarray:
-        """Draws x (the largest component, the highest threshold-free score)."""
-        network, heights = self.network_statistic(term), self.heights(term, statistics)
-        highest = [network.highest(heights)] if self.settings.threshold_free else []
-        return np.column_stack([network.largest(heights), *highest])
-
-    def _permute(self, unit: int) -> Arrays:
-        return self.test.block(unit, self._extremes if self.measurer.kind == "edge" else None)
-
-    @cached_property
-    def effects(self) -> Effects:
-        return self.test.merge(self.outputs("permutations") if self.settings.permutations else ())
+    def _measured(self) -> Measured:
+        about, settings = self.measurer.about, self.settings
+        sets = EdgeSets(len(self.cohort.regions), settings.threshold, settings.threshold_free)
+        return Measured(
+            self.features, Features.of(about), edge_sets=sets if about.kind == "edge" else None, overall=True
+        )
 
     def finish(self) -> Result:
-        from fluxconn.methods.group_test import results
-
         if lacking := self.lacking(self.features):
             if np.isnan(self.features).all():
                 raise InputError(f"measure: {lacking}")
             self.warn(lacking)
-        return results.result_of(self)
+        result = start_result(self, self.settings.export)
+        if not self.settings.covariates:
+            measured = count(len(self.measurer.names), self.measurer.about.noun)
+            sentence = f"Measured {measured} in {count(len(self.cohort.runs), 'run')}."
+            result.finding = Finding("descriptive", f"{sentence} Name `covariates` to test them.")
+            return result
+        test = Runner.of(self).test(self._measured, self.outputs(STAGE) if self.settings.permutations else [])
+        report_test(result, test)
+        passed = (test.effects.p_fwe <= LEVEL).sum(axis=1).tolist()
+        result.summary["significant"] = dict(zip(test.design.terms, passed, strict=True))
+        return result
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.methods.group_test import figures
 
-        return figures.every(self, result)
+        if result.tests and isinstance(test := result.tests[0], ModelTest):
+            return figures.of_test(test, self.measurer.about)
+        return [figures.of_means(self.features, self.measurer.about)]

@@ -1,11 +1,13 @@
 """The settings of group_test."""
 
+from pydantic import Field
+
+from fluxconn.core.groups import SiteSettings
 from fluxconn.methods._features.settings import EXPORT, FeatureSettings
-from fluxconn.plugin import Field, GroupSettings
 from fluxconn.plugin.estimators import EstimatorChoice
 
 
-class GroupTestSettings(GroupSettings, FeatureSettings):
+class GroupTestSettings(SiteSettings, FeatureSettings):
     estimator: EstimatorChoice = Field(
         "pearson", validate_default=True, description="What makes a run's network: a name, or a mapping."
     )

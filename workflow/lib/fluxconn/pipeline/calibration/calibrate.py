@@ -15,7 +15,8 @@ from fluxconn.pipeline.calibration.rerun import Rerun, covariate_p
 from fluxconn.plugin import Method
 from fluxconn.stats.controls import Control, ControlledTest
 from fluxconn.stats.design import Design
-from fluxconn.stats.engine import PermutationTest, association
+from fluxconn.stats.engine import PermutationTest
+from fluxconn.stats.least_squares import association
 from fluxconn.stats.recording import recorded
 
 LEVEL, POWER = 0.05, 0.8
@@ -157,10 +158,10 @@ def _only_test(made: Sequence[object], design: Design, states: bool) -> Controll
         return controlled[0] if states and controlled else None
     tests = [own for own in made if isinstance(own, PermutationTest) and own._design.terms == design.terms]
     if not tests or not all(
-        np.array_equal(own._features, tests[0]._features, equal_nan=True) for own in tests
+        np.array_equal(own._fits.features, tests[0]._fits.features, equal_nan=True) for own in tests
     ):
         return None
-    return ControlledTest(tests[0]._features, [], tests[0]._design, sum(tests[0]._sizes))
+    return ControlledTest(tests[0]._fits.features, [], tests[0]._design, tests[0]._permutations)
 
 
 def _engine_trial(test: ControlledTest, rng: np.random.Generator) -> Trial | None:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fluxconn.core.data import Arrays, Series, usable_regions
-from fluxconn.findings.threats import threats
+from fluxconn.core.finding import Caution
+from fluxconn.findings.conclusion import conclude
+from fluxconn.findings.threats import design_cautions
 from fluxconn.plugin import Method, Preparation, Result, Stage
 
 
@@ -60,8 +62,8 @@ def finish(method: Method, warnings: Iterable[str]) -> Result:
     if not isinstance(result, Result):
         raise TypeError(f"finish() returned {type(result).__name__}, not a Result.")
     cohort, settings = method.cohort, method.settings
-    doubts = threats(cohort, method.needs(settings), type(settings).model_fields, cohort.runs)
-    result.warnings = list(dict.fromkeys([*warnings, *doubts, *take_warnings(method), *result.warnings]))
+    threats = design_cautions(cohort, method.needs(settings), type(settings).model_fields, cohort.runs)
+    conclude(result, [*map(Caution, warnings), *threats, *map(Caution, take_warnings(method))])
     return result
 
 

@@ -1,0 +1,97 @@
+"""One test, for each term, of whether the features differ at all. Private.
+
+The statistic is the variance that the term explains, summed over the features' principal components. A
+component counts by its eigenvalue e as e / (e + the mean eigenvalue): a ridge kernel. Unweighted, the few
+large components in which connectomes differ, such as their overall strength, would drown the rest.
+The weights are made without the tested term, so the permutations stay valid.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from fluxconn.stats.design import Design
+from fluxconn.stats.effects import p_against_sampled
+from fluxconn.stats.least_squares import LeastSquares
+from fluxconn.stats.rearrangements import Rearrangements, Streams
+from fluxconn.stats.term import Term
+
+_MOST_COMPONENTS = 2000
+"""With more rows and features than this, the features are first summed into so many, with random signs.
+That keeps the cost in step with the cohort."""
+_TIE = 1e-5
+
+
+class OverallTest:
+    """features: runs x features. It makes the same draws as a PermutationTest with the same `rng`."""
+
+    def __init__(self, features: np.ndarray, design: Design, permutations: int, rng: Streams) -> None:
+        self._fits, self._rng = LeastSquares(features, design), rng
+        self._terms = [design._term(name) for name in design.terms]
+        self._draws = Rearrangements(self._terms, permutations, rng)
+
+    def block(self, number: int) -> np.ndarray:
+        """Nulls x draws x terms."""
+        null = np.empty((2, self._draws.sizes[number], len(self._terms)))
+        for row, (term, components) in enumerate(zip(self._terms, self._components, strict=True)):
+            fit = term.whole
+            null[:, :, row] = _explained(term.permuted(fit, self._draws.orders(term, number)), components)
+            if term.flips:
+                flipped = term.flipped(fit, self._draws.signs(term, number))
+                variances = fit.spread((components**2).sum(axis=1, dtype=float))
+                null[1, :, row] = _explained(fit.as_variable(flipped, variances), components)
+        return null
+
+    def p(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+        """For each term, from every block in order. NaN where no feature varies."""
+        null, p = np.concatenate(blocks, axis=1), np.full(len(self._terms), np.nan)
+        for row, (term, components) in enumerate(zip(self._terms, self._components, strict=True)):
+            if components.any():
+                observed = _explained(term.whole.own.T[None], components) * (1 - _TIE)
+                p[row] = p_against_sampled(observed, null[..., row], self._draws.sampling).item()
+        return p
+
+    @cached_property
+    def _components(self) -> list[np.ndarray]:
+        """For each term, its rows x weighted components."""
+        return [self._weighted_components(row, term) for row, term in enumerate(self._terms)]
+
+    def _weighted_components(self, row: int, term: Term) -> np.ndarray:
+        residuals = self._standardised(row, term)
+        rows, width = residuals.shape
+        products = residuals @ residuals.T if rows <= width else residuals.T @ residuals
+        eigenvalues, vectors = np.linalg.eigh(products.astype(float))
+        held = eigenvalues > 1e-6 * eigenvalues[-1]
+        if not held.any():
+            return np.zeros((rows, 1), np.float32)
+        eigenvalues, vectors = eigenvalues[held], vectors[:, held]
+        scores = vectors * np.sqrt(eigenvalues) if rows <= width else residuals @ vectors.astype(np.float32)
+        return (scores / np.sqrt(eigenvalues + eigenvalues.mean())).astype(np.float32)
+
+    def _standardised(self, row: int, term: Term) -> np.ndarray:
+        """Rows x features: what the other terms leave, at length 1, and 0 where there is no value."""
+        rows, features = len(term.cells), self._fits.shape[1]
+        summed = min(rows, features) > _MOST_COMPONENTS
+        standardised = np.zeros((rows, _MOST_COMPONENTS if summed else features), np.float32)
+        rng = self._rng("overall", 0)
+        sums, signs = rng.permutation(features) % _MOST_COMPONENTS, rng.choice([-1.0, 1.0], features)
+        for group in self._fits.groups[row]:
+            for chunk, _, residuals in self._fits.residuals(term, group.fit, group.features):
+                unit = np.zeros((rows, len(chunk)))
+                unit[group.fit.present] = residuals / np.linalg.norm(residuals, axis=0)
+                if summed:
+                    places = np.arange(len(chunk)), sums[chunk]
+                    standardised += unit @ scipy.sparse.csr_array(
+                        (signs[chunk], places), (len(chunk), _MOST_COMPONENTS)
+                    )
+                else:
+                    standardised[:, chunk] = unit
+        return standardised
+
+
+def _explained(columns: np.ndarray, components: np.ndarray) -> np.ndarray:
+    """For each draw of draws x orthonormal columns x rows."""
+    projections = columns.reshape(-1, len(components)).astype(np.float32) @ components
+    return (projections**2).sum(axis=1, dtype=float).reshape(len(columns), -1).sum(axis=1)
