@@ -163,7 +163,7 @@ def test_null_data_with_censoring_and_unequal_runs():
         (["measure"], "expected a mapping"),
         (
             {"measure": ["edges", "edge"], "threshold": [0.01, 0.1]},
-            "vary: with measure: edge: measure: got 'edge'",
+            'vary: with measure: edge: measure: no measure "edge"',
         ),
         ({"measure": ["edges", "networks"]}, "vary: with measure: networks: measure: `networks` needs"),
         ({"estimator": ["pearson", {"name": "pearson"}]}, "are the same analysis"),

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 from fluxconn.core.finding import LEVEL, Caution, Finding, Weight
 from fluxconn.core.result import Result
+from fluxconn.core.tested import Tested
 from fluxconn.findings.untyped import read_test
 
 
 def conclude(result: Result, cautions: Iterable[Caution]) -> None:
     """Afterwards `findings` opens with the headline, and `warnings` are the cautions, weightiest first."""
-    if not result.tests and result.finding is None and (untyped := read_test(result)):
-        result.tests = [untyped]
+    result.tests = tests_in(result)
     for test in reversed(result.tests):
         result.nulls = dict(test.maxima) | result.nulls
     finding = result.finding or _from_first_sentence(result)
@@ -26,6 +26,14 @@ def conclude(result: Result, cautions: Iterable[Caution]) -> None:
     # A plugin may already use these keys for something of its own.
     result.summary.setdefault("verdict", finding.verdict)
     result.summary.setdefault("finding", finding.as_json())
+
+
+def tests_in(result: Result) -> list[Tested]:
+    """The tests that a result declares. Those of a plugin that gives no typed finding are read from it."""
+    if result.tests or result.finding:
+        return result.tests
+    untyped = read_test(result)
+    return [untyped] if untyped else []
 
 
 def _from_first_sentence(result: Result) -> Finding:

@@ -14,7 +14,7 @@ from fluxconn.findings.model_description import design_sentence as design_senten
 from fluxconn.findings.model_description import model_description, references_in
 from fluxconn.stats.contrasts import MOST_LEVELS, factors_of_many_levels
 from fluxconn.stats.effects import Effects
-from fluxconn.stats.measured import Features
+from fluxconn.stats.measured import Features, Measured
 from fluxconn.stats.runner import ModelTest
 
 _MOST_ROWS_SHOWN = 50
@@ -69,9 +69,9 @@ def report_effects(
     names: each feature in words, as in "the dwell time (s) in state 2". With None there are no findings.
     subject: all of them, as in "the states". p: what the table calls the uncorrected p.
     """
-    test = ModelTest.from_effects(
-        effects, Features(table=features, subject=subject, labels=names, p_column=p)
-    )
+    described = Features(table=features, subject=subject, labels=names, p_column=p)
+    measured = None if effects.values is None else Measured(effects.values, described)
+    test = ModelTest.from_effects(effects, described, measured=measured)
     if names is not None:
         result.findings += [answer(test, term) for term in effects.design.terms]
     result.warnings += [caution.text for caution in _cautions(test)]

@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Result, Table
-from fluxconn.core.wording import count, listing, p_text
+from fluxconn.core.tested import Tested
+from fluxconn.core.wording import count, in_prose, listing, p_text
 from fluxconn.stats.joint import joint_p
 
-_P_COLUMNS = ("p_fwe", "p_perm", "p")
-_NAMING = ("feature", "measure", "metric", "task", "region_a", "region_b")
-_SIZES = ("estimate", "se", "t", "F")
+_SIZES = ("estimate", "se", "t", "F", "ci_low", "ci_high", "d", "subjects")
+_MOST_LISTED = 4
 _CITATION = (
     "Simonsohn U, Simmons JP, Nelson LD (2020). Specification curve analysis. Nature Human Behaviour "
     "4:1208-1214."
@@ -25,111 +26,89 @@ _CITATION = (
 class Outcome:
     """What is kept of one combination's result.
 
-    rows: one for each covariate, on its strongest effect; with no covariate, one of the summary's numbers.
-    passed: covariate, effect and estimate of all that reached 0.05.
+    rows: one for each covariate, on its clearest effect; with no covariate, one of the summary's numbers.
+    passed: covariate, feature and estimate of all that reached 0.05.
+    maxima, least_p: as in `Tested`.
     """
 
     labels: Mapping[str, str | float]
     rows: list[dict[str, Any]]
     passed: pd.DataFrame
-    nulls: Mapping[str, np.ndarray]
+    maxima: Mapping[str, np.ndarray]
+    least_p: float
 
     @classmethod
     def of(cls, labels: Mapping[str, str | float], result: Result) -> Self:
-        tests, rows = _tests(result), []
-        for covariate, own in tests.groupby("covariate", sort=False):
-            sizes = own.filter(["F", "t"]).abs().max(axis=1)
-            best = own.iloc[np.lexsort((-sizes.fillna(0), own["p"].fillna(2)))[0]]
-            rows.append(
-                {"covariate": covariate, **best.drop("covariate"), "significant": (own["p"] <= 0.05).sum()}
-            )
+        test = main_test(result)
+        rows = [_clearest(test, covariate) for covariate in test.covariates]
         if not any(row["covariate"] for row in rows):
             numbers = {key: value for key, value in result.summary.items() if isinstance(value, Real)}
-            own_row = rows[0] if rows else {"covariate": "", "p": np.nan}
-            rows = [own_row | {key: value for key, value in numbers.items() if key not in own_row}]
-        return cls(labels, rows, tests[tests["p"] <= 0.05], result.nulls)
+            row = rows[0] if rows else {"covariate": "", "p": np.nan}
+            rows = [row | {key: value for key, value in numbers.items() if key not in row}]
+        passed = test.rows.loc[test.rows["p"] <= LEVEL, ["covariate", "feature", "estimate"]]
+        return cls(labels, rows, passed, test.maxima or result.nulls, test.least_p)
 
 
-def _tests(result: Result) -> pd.DataFrame:
-    """Columns covariate, effect, any of `_SIZES`, and the most corrected p, from the table of tests."""
-    tables = {name: table.data for name, table in result.tables.items()}
-    tables = {name: own for name, own in tables.items() if len(own) and {*_P_COLUMNS} & {*own}}
-    # A p with no covariate counts only if it is corrected over its table.
-    ranked = [name for name in ("effects", *tables) if name in tables and "covariate" in tables[name]]
-    ranked += [name for name, own in tables.items() if "p_fwe" in own]
-    if not ranked:
-        return pd.DataFrame({"covariate": [], "effect": [], "p": []})
-    table = tables[ranked[0]]
-    if "model" in table:  # Each model is a family of its own.
-        table = table[table["model"] == table["model"].iloc[0]]
-    p = next((table[name] for name in _P_COLUMNS if name in table and table[name].notna().any()), np.nan)
-    names = ["feature"] if "feature" in table else [name for name in _NAMING if name in table]
-    effect = pd.Series("", table.index)
-    for name in names:
-        own = table[name].fillna("").astype(str)
-        effect += own.where((effect == "") | (own == ""), (" -- " if name == "region_b" else ", ") + own)
-    columns = {"covariate": table.get("covariate", ""), "effect": effect}
-    return pd.DataFrame(columns).assign(**table.filter(_SIZES), p=p)
+def main_test(result: Result) -> Tested:
+    """The test of covariates that the finding rests on; or else the first of covariates, or of any kind."""
+    of_covariates = [test for test in result.tests if any(test.covariates)]
+    finding = result.finding
+    behind_finding = [test for test in of_covariates if finding and test.p(finding.covariate) == finding.p]
+    return [*behind_finding, *of_covariates, *result.tests, Tested.of("", pd.DataFrame({"p_fwe": []}))][0]
+
+
+def _clearest(test: Tested, covariate: str) -> dict[str, Any]:
+    ranked = test.ranked(covariate)
+    best = ranked.iloc[0]
+    # A test of covariates always has these columns, so that the table's do not depend on the data.
+    sizes = {name: best[name] for name in _SIZES if covariate or pd.notna(best[name])}
+    passed = (ranked["p"] <= LEVEL).sum()
+    return {"covariate": covariate, "effect": best["feature"], **sizes, "p": best["p"], "significant": passed}
 
 
 def report_multiverse(first: Result, outcomes: Sequence[Outcome]) -> Result:
     """The first combination's result, headed by the tables and findings about all of them."""
-    rows = [(number, own, row) for number, own in enumerate(outcomes, 1) for row in own.rows]
-    table = pd.DataFrame([{"combination": number, **own.labels} for number, own, _ in rows])
-    numbers = pd.DataFrame([row for *_, row in rows])
-    table = table.join(numbers.rename(columns={name: f"{name}_found" for name in table}))
-    tested = numbers["p"].notna().to_numpy()
-    nulls = [
-        own.nulls.get(row["covariate"]) for (_, own, row), flag in zip(rows, tested, strict=True) if flag
-    ]
-    drawn = [own for own in nulls if own is not None and np.shape(own)[-1] > 1]
-    shared = len(drawn) == len(nulls) > 0
-    corrected = joint_p(drawn) if shared else np.minimum(numbers["p"][tested] * len(outcomes), 1)
-    table["p_fwe"] = np.nan
-    table.loc[tested, "p_fwe"] = np.maximum(corrected, numbers["p"][tested])
+    table, numbers, how = _every_combination(outcomes)
+    joint = _joint(table)
+    settings = list(outcomes[0].labels)
+    first_choice = listing(f"{name}: {label}" for name, label in outcomes[0].labels.items())
+    tables = _tables(table, joint, outcomes, how)
+    for name, first_table in first.tables.items():
+        tables.setdefault(name, replace(first_table, caption=f"{first_table.caption} With {first_choice}."))
 
-    joint = pd.DataFrame(
-        [
-            (covariate, len(own), (own["p"] <= 0.05).sum(), (own["p_fwe"] <= 0.05).sum(), own["p_fwe"].min())
-            for covariate, own in table[tested].groupby("covariate", sort=False)
-        ],
-        columns=["covariate", "combinations", "held", "held_corrected", "p"],
-    ).sort_values("p", kind="stable")
-    how = "from the same permutations" if shared else "by Bonferroni's bound"
-    tables = {
-        "multiverse": Table(
-            table,
-            "Each combination's strongest effect. `p` is what that analysis gives alone, and `significant` "
-            f"counts its effects at 0.05. `p_fwe` is also corrected over the combinations, {how}.",
-        )
-    }
-    if len(joint):
-        caption = "In how many combinations each covariate reached 0.05, and the one test over them all."
-        tables["joint"] = Table(joint, caption)
-    if len(held := _held(outcomes)):
-        caption = "In how many combinations each effect reached 0.05. A state's number differs between them."
-        tables["held"] = Table(held, caption)
-    names, opening = list(outcomes[0].labels), listing(f"{k}: {v}" for k, v in outcomes[0].labels.items())
-    tables |= {
-        name: replace(own, caption=f"{own.caption} With {opening}.")
-        for name, own in first.tables.items()
-        if name not in tables
-    }
-    choices = "; ".join(f"{name} ({listing(table[name].unique(), 50)})" for name in names)
+    choices = "; ".join(f"{name} ({listing(table[name].unique(), 50)})" for name in settings)
     description = (
         f"{first.description} The analysis was repeated under all {len(outcomes)} combinations of {choices}."
-        + f" One test covered them all, {how}." * bool(len(joint))
     )
-    findings = list(_findings(table, joint, names, how)) or [_untested(numbers, names)]
+    if len(joint):
+        description += f" One test covered them all (Simonsohn et al. 2020), {how}."
+
+    sentences = list(_sentences(table, joint, settings, how)) or [_untested(numbers, settings)]
+    tests, finding = [], Finding("descriptive", sentences[0])
+    if len(joint):
+        test = Tested.of(
+            "all combinations", numbers.assign(p_fwe=table["p_fwe"]), features=numbers["effect"], null="other"
+        )
+        tests = [replace(test, least_p=max(outcome.least_p for outcome in outcomes))]
+        finding = tests[0].finding(sentences[0], joint["covariate"].iloc[0])
+    if first.findings:
+        sentences.append(f"What follows is from the first combination ({first_choice}). {first.findings[0]}")
+    concluded = (
+        {"verdict": first.finding.verdict, "finding": first.finding.as_json()} if first.finding else {}
+    )
+    summary = {
+        key: value for key, value in first.summary.items() if key not in concluded or value != concluded[key]
+    }
+    summary |= {
+        "combinations": len(outcomes),
+        "p_joint": dict(zip(joint["covariate"], joint["p"], strict=True)),
+    }
     return replace(
         first,
-        findings=[
-            *findings,
-            *(f"In the first combination ({opening}): {own}" for own in first.findings[:1]),
-            *(f"There too: {own}" for own in first.findings[1:]),
-        ],
-        summary=first.summary
-        | {"combinations": len(outcomes), "p_joint": dict(zip(joint["covariate"], joint["p"], strict=True))},
+        findings=[*sentences, *first.findings[1:]],
+        finding=finding,
+        tests=tests,
+        summary=summary,
         tables=tables,
         description=description.strip(),
         citations=[*first.citations, _CITATION],
@@ -137,33 +116,92 @@ def report_multiverse(first: Result, outcomes: Sequence[Outcome]) -> Result:
     )
 
 
+def _every_combination(outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """The table `multiverse`, its columns that are no settings, and how its `p_fwe` was corrected."""
+    choices, rows, maxima = [], [], []
+    for number, outcome in enumerate(outcomes, 1):
+        for row in outcome.rows:
+            choices.append({"combination": number, **outcome.labels})
+            rows.append(row)
+            if pd.notna(row["p"]):
+                maxima.append(outcome.maxima.get(row["covariate"]))
+    table, numbers = pd.DataFrame(choices), pd.DataFrame(rows)
+    table = table.join(numbers.rename(columns={name: f"{name}_found" for name in table}))
+    p = numbers["p"].dropna()
+    drawn = [draws for draws in maxima if draws is not None and np.shape(draws)[-1] > 1]
+    share_draws = len(drawn) == len(maxima) > 0
+    corrected = joint_p(drawn) if share_draws else np.minimum(p * len(outcomes), 1)
+    table["p_fwe"] = np.maximum(p, corrected)
+    return table, numbers, "from the same permutations" if share_draws else "by Bonferroni's bound"
+
+
+def _joint(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each covariate, the clearest first."""
+    rows = [
+        (
+            covariate,
+            len(tested),
+            (tested["p"] <= LEVEL).sum(),
+            (tested["p_fwe"] <= LEVEL).sum(),
+            tested["p_fwe"].min(),
+        )
+        for covariate, tested in table.dropna(subset="p").groupby("covariate", sort=False)
+    ]
+    columns = ["covariate", "combinations", "held", "held_corrected", "p"]
+    return pd.DataFrame(rows, columns=columns).sort_values("p", kind="stable")
+
+
+def _tables(
+    table: pd.DataFrame, joint: pd.DataFrame, outcomes: Sequence[Outcome], how: str
+) -> dict[str, Table]:
+    caption = (
+        "Each combination's clearest effect. `p` is what that analysis gives alone, and `significant` counts "
+        f"its effects at {LEVEL:g}. `p_fwe` is also corrected over the combinations, {how}."
+    )
+    tables = {"multiverse": Table(table, caption)}
+    if len(joint):
+        caption = (
+            f"In how many combinations each covariate reached {LEVEL:g}, and the one test over them all."
+        )
+        tables["joint"] = Table(joint, caption)
+    if len(held := _held(outcomes)):
+        tables["held"] = Table(held, f"In how many combinations each effect reached {LEVEL:g}.")
+    return tables
+
+
 def _held(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    passed = pd.concat([own.passed for own in outcomes]).reindex(columns=["covariate", "effect", "estimate"])
+    passed = pd.concat([outcome.passed for outcome in outcomes]).rename(columns={"feature": "effect"})
     flags = passed.assign(held=1, positive=passed["estimate"] > 0, negative=passed["estimate"] < 0)
     counts = flags.groupby(["covariate", "effect"], as_index=False)[["held", "positive", "negative"]].sum()
     return counts.sort_values("held", ascending=False, kind="stable")
 
 
-def _findings(table: pd.DataFrame, joint: pd.DataFrame, names: Sequence[str], how: str) -> Iterator[str]:
+def _sentences(table: pd.DataFrame, joint: pd.DataFrame, settings: Sequence[str], how: str) -> Iterator[str]:
     for row in joint.itertuples():
-        own = table[(table["covariate"] == row.covariate) & table["p"].notna()]
         subject = f"An effect of {row.covariate}" if row.covariate else "An effect"
-        verdict = (
-            ", and survives correction" if row.p <= 0.05 else ", but not after correction" * bool(row.held)
-        )
+        verdict = ""
+        if row.p <= LEVEL:
+            verdict = ", and survives correction"
+        elif row.held:
+            verdict = ", but not after correction"
         sentence = (
-            f"{subject} held in {row.held} of {count(row.combinations, 'combination')} of {listing(names)}"
+            f"{subject} held in {row.held} of {count(row.combinations, 'combination')} of "
+            f"{in_prose(settings)}"
             f"{verdict} (one test over them all, {how}: p = {p_text(row.p)})."
         )
-        if 0 < row.held < row.combinations:
-            shares = {name: (own["p"] <= 0.05).groupby(own[name], sort=False).any() for name in names}
-            never = [f"{name}: {level}" for name, held in shares.items() for level in held.index[~held]]
-            sentence += f" It never held with {', nor with '.join(never[:4])}." * bool(never)
+        tested = table[(table["covariate"] == row.covariate) & table["p"].notna()]
+        ever_held = {
+            name: (tested["p"] <= LEVEL).groupby(tested[name], sort=False).any() for name in settings
+        }
+        never = [f"{name}: {level}" for name, held in ever_held.items() for level in held.index[~held]]
+        if row.held and never:
+            sentence += f" It never held with {', nor with '.join(never[:_MOST_LISTED])}."
         yield sentence
 
 
-def _untested(numbers: pd.DataFrame, names: Sequence[str]) -> str:
-    varying = numbers.select_dtypes("number").loc[:, lambda own: own.nunique() > 1]
-    ranges = [f"{name} from {own.min():.3g} to {own.max():.3g}" for name, own in varying.items()]
-    found = f"gave {listing(ranges, 4)}" if ranges else "gave the same summary"
-    return f"The combinations of {listing(names)} {found}. Nothing was tested across them."
+def _untested(numbers: pd.DataFrame, settings: Sequence[str]) -> str:
+    numbers = numbers.select_dtypes("number")
+    varying = numbers.loc[:, numbers.nunique() > 1]
+    ranges = [f"{name} from {values.min():.3g} to {values.max():.3g}" for name, values in varying.items()]
+    outcome = f"gave {listing(ranges, _MOST_LISTED)}" if ranges else "gave the same summary"
+    return f"The combinations of {in_prose(settings)} {outcome}. Nothing was tested across them."

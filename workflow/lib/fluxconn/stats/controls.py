@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fluxconn.stats import recording
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects
 from fluxconn.stats.engine import PermutationTest, Streams
@@ -50,7 +49,6 @@ class ControlledTest:
 
     def run(self, rng: Streams) -> tuple[Effects, Effects, list[Control]]:
         """The effects alone, the same under the controls, and the controls that were used."""
-        recording.note(self)
         effects = alone = PermutationTest(self.features, self.design, self.permutations, rng).run()
         used = []
         for control in self.controls:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from fluxconn.core.errors import InputError
-from fluxconn.stats import recording
 from fluxconn.stats.design import Design
 from fluxconn.stats.engine import Streams, block_sizes
 from fluxconn.stats.permutation import min_p_stepdown, p_values
@@ -27,7 +26,6 @@ class DistanceTest:
             raise InputError(*problems)
         self._grams, self._design, self._sizes, self._rng = grams, design, block_sizes(permutations), rng
         self._terms = [design._term(name) for name in design.terms]
-        recording.note(self)
 
     @staticmethod
     def draws(permutations: int, block: int) -> int:

@@ -24,6 +24,7 @@ class Effects:
     hooked: for each term, nulls x draws x whatever the hook returned. Pass it to `p_against`.
     sampling: how the permutations and the sign flips were drawn. step_down: whether `p_fwe` stepped down.
     residual_sd, residual_df: of the model with the term.
+    values: the runs x features that were tested, where they were all at hand.
     """
 
     design: Design
@@ -46,6 +47,7 @@ class Effects:
     step_down: bool = False
     residual_sd: np.ndarray = field(default_factory=lambda: np.array(np.nan))
     residual_df: np.ndarray = field(default_factory=lambda: np.array(np.nan))
+    values: np.ndarray | None = None
 
     @property
     def least_p(self) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from fluxconn.core.data import Arrays
 from fluxconn.core.errors import InputError
-from fluxconn.stats import recording
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects, p_against_sampled
 from fluxconn.stats.least_squares import FeatureGroup, LeastSquares
@@ -56,8 +55,6 @@ class PermutationTest:
         self._step_down = len(design.terms) * features.shape[1] <= _STEP_DOWN_TESTS
         self._unit_residuals: dict[FeatureGroup, np.ndarray] = {}
         self._bars: dict[tuple[int, int], np.ndarray] = {}
-        if permutations:
-            recording.note(self)
 
     @staticmethod
     def blocks(permutations: int) -> int:
@@ -162,6 +159,7 @@ class PermutationTest:
             hooked={name: null[f"hooked{row}"] for row, name in enumerate(terms) if f"hooked{row}" in null},
             sampling=sampling,
             step_down=self._step_down,
+            values=self._fits.features,
         )
 
     @cached_property

@@ -10,11 +10,12 @@ import pandas as pd
 from fluxconn.core.cohort import Cohort, Reader
 from fluxconn.core.correlation import standardise
 from fluxconn.core.data import RunId, Series, rows_of
-from fluxconn.core.groups import columns_of
+from fluxconn.core.terms import columns_of
 from fluxconn.stats.conditional import ConditionalPermutation
 from fluxconn.stats.design import Design
 
 _BLOCK_SECONDS = 60
+"""A timed signal is on for this long, and then off: about the length of a usual window."""
 
 
 class Relabelling:
@@ -86,9 +87,9 @@ def with_gaps_of(cohort: Cohort, frames: list[np.ndarray], sources: np.ndarray) 
         replace(
             run,
             frames=min(run.frames, cohort.runs[source].frames),
-            kept=int(np.isin(own, masks[run.id]).sum()),
+            kept=int(np.isin(present, masks[run.id]).sum()),
         )
-        for run, own, source in zip(cohort.runs, frames, sources, strict=True)
+        for run, present, source in zip(cohort.runs, frames, sources, strict=True)
     )
     return altered
 
@@ -112,16 +113,17 @@ def with_shared_signal(
     first = cohort._source.series(cohort.runs[0].id, True).values[::-1, lender] if timed else None
 
     def of_series(run: RunId, series: Series) -> Series:
-        signal, weight = series.values[::-1, [lender]], np.full((len(series.frames), 1), share[run])
+        signal = series.values[::-1, [lender]]
+        weight = np.full((len(series.frames), 1), share[run])
         if first is not None:
             shifts = len(first) * np.arange(len(chosen) + 1) // (len(chosen) + 1)
             shifted = first[(series.frames[:, None] + shifts) % len(first)]
             signal = shifted[:, :1] + shifted[:, 1:]
             weight[(series.frames * np.nan_to_num(series.tr, nan=2) // _BLOCK_SECONDS) % 2 == 1] = 0
         values = series.values.astype(float)
-        own = values[:, chosen]
-        mixed = np.sqrt(1 - weight) * standardise(own) + np.sqrt(weight) * standardise(signal)
-        values[:, chosen] = own.mean(axis=0) + mixed * own.std(axis=0)
+        original = values[:, chosen]
+        mixed = np.sqrt(1 - weight) * standardise(original) + np.sqrt(weight) * standardise(signal)
+        values[:, chosen] = original.mean(axis=0) + mixed * original.std(axis=0)
         return replace(series, values=values)
 
     def of_matrix(run: RunId, matrix: np.ndarray) -> np.ndarray:

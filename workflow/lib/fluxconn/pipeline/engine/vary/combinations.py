@@ -13,7 +13,8 @@ from fluxconn.config.messages import validate
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.pipeline.engine.registry import settings_type
-from fluxconn.pipeline.engine.vary.method import LABELS, Combination, Labels, Multiverse, merged_problems
+from fluxconn.pipeline.engine.vary.messages import Labels, merged_problems
+from fluxconn.pipeline.engine.vary.method import LABELS, Combination, Multiverse
 from fluxconn.plugin import Method, Settings
 
 MOST_COMBINATIONS = 200
@@ -48,15 +49,15 @@ def configured(
             problems.append((labels, []))
         except InputError as error:
             problems.append((labels, list(error.problems)))
-    if found := merged_problems(problems):
-        raise InputError(*found)
+    if sentences := merged_problems(problems):
+        raise InputError(*sentences)
     _check_distinct(method, combinations)
 
     about = {"name": method.name, "citations": method.citations, "__doc__": method.__doc__}
-    own = {"inner": method, "combinations": tuple(combinations), "__module__": Multiverse.__module__}
+    attributes = {"inner": method, "combinations": tuple(combinations), "__module__": Multiverse.__module__}
     varied: Any = create_model("Varied", __base__=kind, vary=(dict[str, list[Any]], ...))
     first: Any = varied.model_construct(**dict(combinations[0].settings), vary=vary)
-    composite: Any = type("Multiverse", (Multiverse,), about | own)
+    composite: Any = type("Multiverse", (Multiverse,), about | attributes)
     return composite, first
 
 
@@ -90,17 +91,18 @@ def _with(settings: Any, keys: list[str], value: Any) -> Any:
     """A copy with the value at this path. On the way, a bare name, as of an estimator, is `{name: it}`."""
     if not keys:
         return value
-    own = dict(settings) if isinstance(settings, Mapping) else {} if settings is None else {"name": settings}
-    return own | {keys[0]: _with(own.get(keys[0]), keys[1:], value)}
+    if not isinstance(settings, Mapping):
+        settings = {} if settings is None else {"name": settings}
+    return dict(settings) | {keys[0]: _with(settings.get(keys[0]), keys[1:], value)}
 
 
 def _label(value: Any) -> str | float:
     if isinstance(value, str) or type(value) in (int, float):
         return value
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_label(own)}" for key, own in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {_label(part)}" for key, part in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(str(_label(own)) for own in value) + "]"
+        return "[" + ", ".join(str(_label(item)) for item in value) + "]"
     if isinstance(value, Settings):
         return _label({"name": getattr(value, "name", type(value).__name__), **value.model_dump()})
     if value is None or isinstance(value, bool):
@@ -114,7 +116,7 @@ def _check_distinct(method: type[Method], combinations: list[Combination]) -> No
             if dict(one.settings) == dict(other.settings):
                 raise InputError(f"vary: ({other}) and ({one}) are the same analysis. List each value once.")
     for name in LABELS:
-        columns = {getattr(method.needs(own.settings), name) for own in combinations} - {None}
+        columns = {getattr(method.needs(each.settings), name) for each in combinations} - {None}
         if len(columns) > 1:
             raise InputError(
                 f"vary: names several columns of {name} ({listing(sorted(columns))}). It can be one column "

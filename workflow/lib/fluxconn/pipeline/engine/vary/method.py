@@ -13,32 +13,15 @@ import numpy as np
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import Arrays, RunId, Series, usable_regions
 from fluxconn.core.errors import InputError
-from fluxconn.core.groups import columns_of
+from fluxconn.core.terms import columns_of
+from fluxconn.findings.multiverse import Outcome, report_multiverse
 from fluxconn.pipeline.engine import stages
 from fluxconn.pipeline.engine.needs import check_method
+from fluxconn.pipeline.engine.vary.messages import Labels, in_words, merged_cautions, merged_problems
 from fluxconn.plugin import Figure, Method, Needs, Preparation, Result, Settings, Stage
 
 LABELS = ("blocks", "families", "twins")
 _PREPARING = "preparations"
-
-Labels = Mapping[str, str | float]
-
-
-def in_words(labels: Labels) -> str:
-    return ", ".join(f"{name}: {label}" for name, label in labels.items())
-
-
-def merged_problems(each: Sequence[tuple[Labels, Sequence[str]]]) -> list[str]:
-    """Each sentence once. One that only some combinations give is said of the values that those share."""
-    sentences = []
-    for sentence in dict.fromkeys(sentence for _, own in each for sentence in own):
-        giving = [labels for labels, own in each if sentence in own]
-        shared = {
-            name: label for name, label in giving[0].items() if all(own[name] == label for own in giving)
-        }
-        some = f"vary: with {in_words(shared)}" if shared else f"vary: in {len(giving)} combinations"
-        sentences.append(sentence if len(giving) == len(each) else f"{some}: {sentence}")
-    return sentences
 
 
 @dataclass(frozen=True)
@@ -72,7 +55,7 @@ class _Part(Sequence[Arrays]):
     def __getitem__(self, position: Any) -> Any:
         unit = self.units[position]
         if isinstance(unit, range):
-            return [self.outputs[self.stage][own] for own in unit]
+            return [self.outputs[self.stage][number] for number in unit]
         return self.outputs[self.stage][unit]
 
 
@@ -87,8 +70,9 @@ class _Prepared:
         series = self._plain.series(run, False)
         if not prepared:
             return series
-        own = self._outputs[self._rows[run]]
-        return replace(series, values=own["values"], frames=own["frames"], joins=tuple(own["joins"].tolist()))
+        arrays = self._outputs[self._rows[run]]
+        joins = tuple(arrays["joins"].tolist())
+        return replace(series, values=arrays["values"], frames=arrays["frames"], joins=joins)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._plain, name)
@@ -106,22 +90,24 @@ class Multiverse(Method[Settings]):
         super().__init__(settings, cohort, stream, outputs)
         self._whole = cohort
         # These only plan. Held here, their code and the files that they name count in the jobs' keys.
-        self._planners = [self._member(own, {}) for own in self.combinations]
+        self._planners = [self._member(combination, {}) for combination in self.combinations]
         self._working: tuple[_Step, Method, list[int], Iterator[tuple[int, Arrays]]] | None = None
 
     @classmethod
     def _preparations(cls) -> list[Preparation | None]:
-        every = [cls.inner.needs(own.settings).preparation for own in cls.combinations]
-        return [own for place, own in enumerate(every) if own not in every[:place]]
+        """Each different one, once."""
+        every = [cls.inner.needs(combination.settings).preparation for combination in cls.combinations]
+        return [preparation for place, preparation in enumerate(every) if preparation not in every[:place]]
 
     @classmethod
     def needs(cls, settings: Settings) -> Needs:
         """All the columns that any combination names. Each one's other needs are checked in `check`."""
-        every, preparations = [cls.inner.needs(own.settings) for own in cls.combinations], cls._preparations()
-        covariates = list(dict.fromkeys(term for own in every for term in own.covariates))
-        adjust = dict.fromkeys(term for own in every for term in own.adjust if term not in covariates)
+        every = [cls.inner.needs(combination.settings) for combination in cls.combinations]
+        preparations = cls._preparations()
+        covariates = list(dict.fromkeys(term for needs in every for term in needs.covariates))
+        adjust = dict.fromkeys(term for needs in every for term in needs.adjust if term not in covariates)
         labels: Any = {
-            name: next(filter(None, (getattr(own, name) for own in every)), None) for name in LABELS
+            name: next(filter(None, (getattr(needs, name) for needs in every)), None) for name in LABELS
         }
         return Needs(
             series=False,
@@ -145,7 +131,7 @@ class Multiverse(Method[Settings]):
     def check(self) -> Iterable[str]:
         if self.cohort is not self._whole:  # A preparation has changed the runs.
             self._whole = self.cohort
-            self._planners = [self._member(own, {}) for own in self.combinations]
+            self._planners = [self._member(combination, {}) for combination in self.combinations]
         each: list[tuple[Labels, Sequence[str]]] = []
         for combination, planner in zip(self.combinations, self._planners, strict=True):
             try:
@@ -154,20 +140,22 @@ class Multiverse(Method[Settings]):
             except InputError as error:
                 each.append((combination.labels, error.problems))
         warned = zip(self.combinations, map(stages.take_warnings, self._planners), strict=True)
-        for warning in merged_problems([(own.labels, warnings) for own, warnings in warned]):
+        for warning in merged_problems([(combination.labels, warnings) for combination, warnings in warned]):
             self.warn(warning)
         return merged_problems(each)
 
     @cached_property
-    def _own_preparations(self) -> list[Preparation]:
+    def _varied_preparations(self) -> list[Preparation]:
         """Those that the pipeline cannot apply, because the combinations differ in them."""
         every = self._preparations()
-        return [own for own in every if own] if len(every) > 1 else []
+        return [preparation for preparation in every if preparation] if len(every) > 1 else []
 
     @cached_property
     def _layout(self) -> tuple[dict[str, list[_Step]], list[dict[str, _Part]]]:
         """The steps of each merged stage, and where each combination finds its own stages' outputs."""
-        plans, merged = [planner.stages() for planner in self._planners], {}
+        plans = [planner.stages() for planner in self._planners]
+        merged = {}
+        # Two combinations share a stage if they agree in all that it and the earlier stages read.
         keys: list[object] = [planner.needs(planner.settings).preparation for planner in self._planners]
         parts: list[dict[str, _Part]] = [{} for _ in plans]
         for depth in range(max(map(len, plans))):
@@ -180,7 +168,8 @@ class Multiverse(Method[Settings]):
                 keys[owner] = (keys[owner], stage.name, read)
                 first = next((step for step in steps if keys[step.owner] == keys[owner]), None)
                 if first:
-                    parts[owner][stage.name], keys[owner] = parts[first.owner][stage.name], keys[first.owner]
+                    parts[owner][stage.name] = parts[first.owner][stage.name]
+                    keys[owner] = keys[first.owner]
                 else:
                     start = sum(step.stage.units for step in steps)
                     parts[owner][stage.name] = _Part(self._outputs, name, range(start, start + stage.units))
@@ -190,10 +179,12 @@ class Multiverse(Method[Settings]):
 
     def stages(self) -> Sequence[Stage]:
         merged = []
-        if own := self._own_preparations:
+        if preparations := self._varied_preparations:
             millions = np.mean([run.frames for run in self._whole.runs]) * len(self._whole.regions) / 1e6
-            seconds = 0.01 + millions * max(one.seconds_per_million_values for one in own)
-            merged.append(Stage(_PREPARING, self._prepare, len(own) * len(self._whole.runs), seconds))
+            seconds = 0.01 + millions * max(each.seconds_per_million_values for each in preparations)
+            merged.append(
+                Stage(_PREPARING, self._prepare, len(preparations) * len(self._whole.runs), seconds)
+            )
         for depth, (name, steps) in enumerate(self._layout[0].items()):
             units = sum(step.stage.units for step in steps)
             seconds = sum(step.stage.units * step.stage.seconds for step in steps) / max(units, 1)
@@ -210,7 +201,7 @@ class Multiverse(Method[Settings]):
     def _prepare(self, unit: int) -> Arrays:
         which, row = divmod(unit, len(self._whole.runs))
         run = self._whole.runs[row]
-        series = stages.prepare(self._own_preparations[which], self._whole._source.series(run.id, False))
+        series = stages.prepare(self._varied_preparations[which], self._whole._source.series(run.id, False))
         if not usable_regions(series.values)[self._whole._usable].all():
             raise InputError(
                 f"vary: preparing {run.id} left a region constant, so the combinations would not have the "
@@ -224,13 +215,14 @@ class Multiverse(Method[Settings]):
         """A fresh method for one combination, with the outputs of its stages."""
         member = self._member(self.combinations[owner], self._layout[1][owner])
         preparation = member.needs(member.settings).preparation
-        if preparation in self._own_preparations:
+        if preparation in self._varied_preparations:
             cohort = copy(member.cohort)
-            first = self._own_preparations.index(preparation) * len(self._whole.runs)
+            first = self._varied_preparations.index(preparation) * len(self._whole.runs)
             outputs = _Part(self._outputs, _PREPARING, range(first, first + len(cohort.runs)))
             cohort._reader = _Prepared(self._whole, outputs)
             cohort.runs = tuple(
-                replace(run, kept=len(own["frames"])) for run, own in zip(cohort.runs, outputs, strict=True)
+                replace(run, kept=len(arrays["frames"]))
+                for run, arrays in zip(cohort.runs, outputs, strict=True)
             )
             member.cohort = cohort
             check_method(member)
@@ -259,24 +251,22 @@ class Multiverse(Method[Settings]):
         return arrays
 
     def finish(self) -> Result:
-        from fluxconn.findings.multiverse import Outcome, report_multiverse
-
-        self._working, outcomes, warnings = None, [], []
+        self._working, outcomes, cautions = None, [], []
         for owner, combination in enumerate(self.combinations):
             member = self.open(owner)
             result = stages.finish(member, [])
             outcomes.append(Outcome.of(combination.labels, result))
-            warnings.append((combination.labels, result.warnings))
+            cautions.append((combination.labels, result.finding.cautions if result.finding else ()))
             if owner == 0:
                 self._first = member, result
         result = report_multiverse(self._first[1], outcomes)
-        result.warnings = [*merged_problems(warnings), *result.warnings]
+        result.finding = result.finding and result.finding.with_cautions(merged_cautions(cautions))
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.figures.multiverse import specification_curve
 
         yield specification_curve(result.tables["multiverse"].data, list(self.combinations[0].labels))
-        member, own = self._first
-        for figure in member.draw(own):
+        member, first_result = self._first
+        for figure in member.draw(first_result):
             yield replace(figure, caption=f"{figure.caption} With {self.combinations[0]}.")
