@@ -36,7 +36,9 @@ def _clearest(test: ModelTest, term: str, number: int = _FEATURES_FOR_EACH) -> l
 def _title(test: ModelTest, feature: int) -> str:
     if test.features.labels is not None:
         return textwrap.fill(capitalised(test.features.labels[feature].removeprefix("the ")), _TITLE_WIDTH)
-    return "\n".join(textwrap.fill(part, _TITLE_WIDTH) for part in test.features.names[feature].split(" -- "))
+    name = test.features.names[feature]
+    parts = [name] if len(name) <= _TITLE_WIDTH else name.replace(" -- ", " --\n").split("\n")
+    return "\n".join(textwrap.fill(part, _TITLE_WIDTH + 4) for part in parts)
 
 
 def _axis(test: ModelTest, feature: int) -> str:

@@ -1,5 +1,6 @@
 """What goes with a tested covariate and can pass for its effect: motion, lost frames, the TR and the site."""
 
+import re
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,6 +18,7 @@ _LEVEL = 0.01
 """Stricter than a finding's, since every covariate is held against five confounds."""
 _LEAST_R = 0.1
 """A weaker link accounts for under 1% of the variance, however sure a large cohort makes it."""
+_NAME_OF_SITES = re.compile(r"site|scanner|cent(er|re)", re.IGNORECASE)
 
 
 class _Confound(NamedTuple):
@@ -100,13 +102,26 @@ def _link(design: Design, row: int, confound: _Confound) -> str | None:
 
 def _sites(design: Design, sites: Sequence[str], settings: Container[str]) -> Iterator[Caution]:
     for term, p in association(design, pd.get_dummies(list(sites)).to_numpy(dtype=float)).items():
-        fixed_by_site = term in design.table and design.table[term].groupby(list(sites)).nunique().max() == 1
-        if p > _LEVEL or (fixed_by_site and design.table[term].nunique() == len(set(sites))):
-            continue
         opening = f'"{term}" goes with the site, which can pass for an effect of it.'
-        if fixed_by_site:
+        if not _fixed_by(sites, design, term):
+            if p <= _LEVEL:
+                remedy = (
+                    "name the site column as `site`"
+                    if "site" in settings
+                    else _add("the site column", "blocks", settings)
+                )
+                yield Caution(f"{opening} To allow for that, {remedy}.", Weight.SERIOUS, term)
+        elif not (
+            _NAME_OF_SITES.search(term) or design._is_block(term) or list(design.table[term]) == list(sites)
+        ):
             ending = "Each site has one value of it, so not even `blocks` can part them."
-            yield Caution(f"{opening} {ending}", Weight.VOIDS, term)
-        else:
-            remedy = _add("the site column", "blocks", settings)
-            yield Caution(f"{opening} To allow for that, {remedy}.", Weight.SERIOUS, term)
+            # Sites that are permuted whole, as families are, give a valid test.
+            weight = Weight.VOIDS if design.families is None else Weight.SERIOUS
+            yield Caution(f"{opening} {ending}", weight, term)
+
+
+def _fixed_by(sites: Sequence[str], design: Design, term: str) -> bool:
+    """Whether each site has one value of the term. A site for each person says nothing of that kind."""
+    if term not in design.table or 2 * len(set(sites)) > design.person.max() + 1:
+        return False
+    return bool(design.table[term].groupby(list(sites)).nunique().max() == 1)
