@@ -100,7 +100,7 @@ def test_one_site_and_one_level_of_motion_get_no_share():
     assert list(result.summary["states_explained_by"]) == ["person"]
 
 
-@pytest.mark.parametrize("tr, units", [(2, ("(s)", "a minute")), (None, ("(frames)", "in 60 frames"))])
+@pytest.mark.parametrize("tr, units", [(2, {"s", "per minute"}), (None, {"frames", "per 60 frames"})])
 def test_effects_are_in_frames_where_the_tr_is_unknown(tr, units):
     rng = np.random.default_rng(3)
     visits = np.array([4, 20] * 8)
@@ -111,8 +111,10 @@ def test_effects_are_in_frames_where_the_tr_is_unknown(tr, units):
     result = fluxconn.analyse(
         "dynamics", data, tr=tr, participants=people, covariates=["pace"], permutations=199, **settings
     )
-    (finding,) = (own for own in result.findings if own.startswith("pace is related"))
-    runs = [Run(RunId("1"), tr or np.nan, 160, 160)]
-    (figure,) = draw_state_effects(result, SimpleNamespace(run_covariates=people, runs=runs))
-    for text in (finding, figure.figure.axes[0].get_ylabel()):
-        assert any(unit in text for unit in units)
+    effects = result.tables["effects"].data
+    assert set(effects["unit"]) == {"share of time", *units}
+    # A visit lasts `pace` frames.
+    slopes = effects.query("measure in ['dwell_1', 'dwell_2']")["estimate"]
+    np.testing.assert_allclose(slopes, tr or 1, rtol=0.1)
+    (figure,) = draw_state_effects(result, SimpleNamespace())
+    assert any(f"({unit})" in figure.figure.axes[0].get_ylabel() for unit in units)

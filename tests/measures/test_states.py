@@ -12,9 +12,9 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import homogeneity_score
 
 from fluxconn.core.data import Series
-from fluxconn.measures.clustering import find_states
 from fluxconn.measures.conditions import condition_rows, condition_test
 from fluxconn.measures.states import StateCounts, StatePath, fair_measures, share_explained
+from fluxconn.state_models._checks import find_states
 
 
 def path_of(labels, frames=None, tr=2.0):

@@ -165,9 +165,9 @@ def test_a_mean_network_nearer_one_state_is_reported_as_no_evidence_about_dynami
     effects = result.tables["effects"].data
     assert effects["p_fwe"].min() > 0.05
     assert {"occupancy_1", "dwell_1"} <= set(effects.query("p_fwe_alone <= 0.05")["measure"])
-    assert any(
-        "group is related to" in own and "no evidence about dynamics" in own for own in result.findings
-    )
+    assert result.summary["verdict"] == "no_evidence"
+    assert result.findings[0].startswith("There is no evidence about dynamics")
+    assert "static connectivity" in result.findings[0]
 
 
 @pytest.mark.parametrize("method", ["sliding_window", "dynamics"])

@@ -12,6 +12,7 @@ from fluxconn.core.project import PACKAGE
 _PLUGIN_FOLDERS = {
     "Estimators, for `estimator`": "estimators",
     "Measures, for `measure`": "measures/builtin",
+    "Models of states, for `model`": "state_models",
 }
 
 

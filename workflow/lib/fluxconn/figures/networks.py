@@ -1,5 +1,6 @@
 """Whole figures of networks, regional values and states, on a brain where there is one. Private."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from fluxconn.figures import plots, surface
 from fluxconn.figures.brain import brain_edges, brain_values, has_positions
 
 _MOST_PANELS = 12
+_NAME_WIDTH = 26
 # A journal's full width, and that of a column and a half, in inches.
 _PAGE_WIDTH = 7.2
 _NARROW_WIDTH = 5.4
@@ -97,13 +99,31 @@ def region_figure(
     return Figure(name, canvas, caption + _left_out(len(values)), table)
 
 
-def state_figure(states: np.ndarray, shares: Sequence[float], regions: pd.DataFrame, label: str) -> Figure:
+def state_figure(
+    states: np.ndarray, shares: Sequence[float], regions: pd.DataFrame, label: str, names: Sequence[str] = ()
+) -> Figure:
     """The figure "states", of states x regions x regions or states x regions.
 
     shares: each state's share of the time.
     label: what the values are, with their unit.
+    names: for each state, a few words to go under its title.
     """
     titled = {f"State {number + 1} ({shares[number]:.0%})": state for number, state in enumerate(states)}
+    figure = _state_panels(titled, states, shares, regions, label)
+    name_of = dict(zip(titled, names, strict=False))
+    for axes in figure.figure.axes:
+        if name := name_of.get(axes.get_title()):
+            axes.set_title(f"{axes.get_title()}\n{textwrap.fill(name, _NAME_WIDTH)}", fontsize=7)
+    return figure
+
+
+def _state_panels(
+    titled: dict[str, np.ndarray],
+    states: np.ndarray,
+    shares: Sequence[float],
+    regions: pd.DataFrame,
+    label: str,
+) -> Figure:
     caption = "Each state, with its share of the time."
     if states.ndim == 2:
         return region_figure("states", caption, titled, regions, label)

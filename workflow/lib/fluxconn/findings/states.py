@@ -1,4 +1,4 @@
-"""What every method with states reports: paths, measures, conditions, and what else explains them."""
+"""What every method with states reports: what they are, whether they come and go, and whether they repeat."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,205 +8,272 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.cohort import Cohort
-from fluxconn.core.data import ENTITIES
+from fluxconn.core.finding import LEVEL, Caution, Finding, Weight
 from fluxconn.core.method import Method
 from fluxconn.core.result import Figure, Result, Table
 from fluxconn.core.wording import count, listing, p_text
-from fluxconn.measures import conditions
-from fluxconn.measures.states import StateCounts, StatePath, measure_names, share_explained
+from fluxconn.findings.state_tables import add_condition_tables, add_path_tables
+from fluxconn.measures.state_names import name_states
+from fluxconn.measures.state_sources import MOSTLY, StateSources
+from fluxconn.measures.states import StateCounts, StatePath
+from fluxconn.stats.rearrangements import Streams
 
-_MOST_CONDITIONS = 40
-_MOTION_LEVELS = 5
+# Below this cosine, two versions of a state share less than a quarter of their variance.
 _UNSTABLE = 0.5
-_Groups = dict[tuple[str, ...], list[StatePath]]
+# Two seeds that reach one solution still differ in a few rows at the borders between states.
+_SAME_STATES = 0.9
+CENTRES_CAPTION = (
+    "How alike each state is when found in two halves of the people: the cosine of its two departures from "
+    "the mean network. 1 is the same state, and 0 an unrelated one."
+)
+_SOURCE_SUBJECTS = {
+    "person": "participant identity",
+    "run": "the run",
+    "task": "the task",
+    "site": "the site",
+    "motion": "head motion",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FoundStates:
+    """What a method found, whatever its model.
+
+    paths: one for each of the cohort's runs.
+    patterns: states x regions, or states x regions x regions. NaN for a state that was never visited.
+    given_names: for each state, a name to use instead of the one that its pattern suggests, or "".
+    within_run_p: of a test that the states come and go within runs, which no difference between whole runs
+        can pass. None if none was made. within_run_test: what it was, as in "against stationary surrogates".
+    stability: for each state, from `split_half_stability`. evidence: a column `states`, and scores.
+    seed_agreement: the share of rows that got the same state from another seed.
+    mean_removed: each person's mean was removed. advice: a sentence on how to stop states telling people.
+    """
+
+    cohort: Cohort
+    paths: Sequence[StatePath]
+    patterns: np.ndarray
+    given_names: Sequence[str] | None = None
+    within_run_p: float | None = None
+    within_run_test: str = "against stationary surrogates"
+    stability: np.ndarray | None = None
+    stability_caption: str = CENTRES_CAPTION
+    evidence: pd.DataFrame | None = None
+    seed_agreement: float | None = None
+    mean_removed: bool = False
+    advice: str = ""
+
+    @property
+    def states(self) -> int:
+        return len(self.patterns)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each state's share of all the time."""
+        return StateCounts.of(self.paths, self.states).occupancy
+
+    @cached_property
+    def names(self) -> list[str]:
+        suggested = name_states(self.patterns, self.shares, self.cohort.regions)
+        given = self.given_names or [""] * self.states
+        return [name or fallback for name, fallback in zip(given, suggested, strict=True)]
+
+    @property
+    def labels(self) -> list[str]:
+        """As in "state 2 (Default+)"."""
+        return [f"state {number} ({name})" for number, name in enumerate(self.names, start=1)]
+
+    @cached_property
+    def sources(self) -> StateSources:
+        return StateSources.of(self.cohort, self.paths)
+
+
+def report_found_states(result: Result, found: FoundStates, rng: Streams) -> Finding:
+    """Add the tables, the summary and the lesser findings. The finding on the states is only returned.
+
+    Its verdict is `found` if they come and go within runs, and `not_interpretable` if they sort whole runs.
+    """
+    result.arrays["states"] = found.patterns
+    add_path_tables(result, found.cohort, found.paths, found.states)
+    shares = result.summary["mean_occupancy"]
+    names = pd.DataFrame({"state": np.arange(found.states) + 1, "name": found.names, "occupancy": shares})
+    result.tables["state_names"] = Table(
+        names, "Each state, named by the networks that stand out in it, with its mean share of the time."
+    )
+    _add_sources(result, found.sources)
+    result.summary["state_names"] = found.names
+    if found.within_run_p is not None:
+        result.summary["within_run_p"] = found.within_run_p
+    if found.seed_agreement is not None:
+        result.summary["seed_agreement"] = found.seed_agreement
+    cautions = _stability_tables(result, found.stability, found.evidence, found.stability_caption)
+    if found.states > 1:
+        result.findings.append(_occupancy_sentence(found, shares))
+    unrelated = add_condition_tables(result, found.cohort, found.paths, found.states, rng)
+    cautions += [Caution(text) for text in unrelated]
+    if found.states == 1:
+        return Finding("descriptive", "There is one state.").with_cautions(cautions)
+    if found.sources.shares:
+        result.findings.append(_sources_sentence(found.sources))
+    # The finding itself says if they sort whole runs. The caution is then needed only for its advice.
+    if found.advice or not found.sources.sorted_by:
+        cautions += [Caution(text, Weight.SERIOUS) for text in _mostly_told(found.sources, found.advice)]
+    return _states_finding(found).with_cautions([*cautions, *_other_cautions(found)])
+
+
+def whole_runs_sentence(found: FoundStates) -> str:
+    """For states whose `sources` are `sorted_by` something."""
+    sources = found.sources
+    source = sources.sorted_by or "run"
+    sorted_things = {"person": "people", "run": "whole runs", "task": "whole runs by task", "site": "sites"}
+    sentence = (
+        f"The {found.states} states sort {sorted_things[source]}, and are no evidence of change within runs: "
+        f"{sources.runs - sources.switching:,} of {count(sources.runs, 'run')} never switch, and "
+        f"{_SOURCE_SUBJECTS[source]} explains {sources.shares.get(source, sources.run_share):.0%} of the "
+        "variation in states."
+    )
+    if source == "run" and found.mean_removed:
+        return (
+            f"{sentence} Removing a person's mean makes their runs mirror each other, which can create such "
+            "states."
+        )
+    return sentence
+
+
+def _states_finding(found: FoundStates) -> Finding:
+    sources, p, people = found.sources, found.within_run_p, len(found.cohort.subjects)
+    evidence = "" if p is None else f"{count(people, 'participant')}; p = {p_text(p)} {found.within_run_test}"
+    if sources.sorted_by:
+        sentence = whole_runs_sentence(found)
+        if p is not None and p <= LEVEL:
+            sentence += (
+                f" Runs do change within themselves ({evidence}), but these states show little of that."
+            )
+        elif p is not None:
+            sentence += f" A test of change within runs found none ({evidence})."
+        return Finding("not_interpretable", sentence, p=p, people=people)
+    switching = f"{sources.switching:,} of {count(sources.runs, 'run')} switch between them"
+    if p is None:
+        sentence = (
+            f"The runs were divided among {found.states} states, and {switching}. A model finds states in "
+            "any data, and it was not tested whether these come and go more than by chance."
+        )
+        return Finding("descriptive", sentence, people=people)
+    if p <= LEVEL:
+        sentence = f"{found.states} states come and go within runs ({evidence}), and {switching}."
+        return Finding("found", sentence, p=p, people=people)
+    sentence = (
+        f"There is no evidence that the {found.states} states come and go within runs more than by chance "
+        f"({evidence}). {switching}, but a model finds states in any data."
+    )
+    return Finding("no_evidence", sentence, p=p, people=people)
+
+
+def _occupancy_sentence(found: FoundStates, shares: Sequence[float]) -> str:
+    parts = [f"{share:.0%} in {label}" for share, label in zip(shares, found.labels, strict=True)]
+    sentence = f"The time was spent {listing(parts, 8)}."
+    if found.stability is None or np.isnan(found.stability).all():
+        return sentence
+    return (
+        f"{sentence} {(found.stability >= _UNSTABLE).sum()} of the states appear in both halves of the "
+        f"people (stability {found.stability.min():.2f} to {found.stability.max():.2f})."
+    )
+
+
+def _other_cautions(found: FoundStates) -> Iterator[Caution]:
+    unused = np.flatnonzero(found.shares == 0)
+    if len(unused):
+        yield Caution(f"No run was ever in state {listing(unused + 1, 50)}.")
+    if found.seed_agreement is not None and found.seed_agreement < _SAME_STATES:
+        yield Caution(
+            f"Another seed gave other states: only {found.seed_agreement:.0%} of the frames or windows kept "
+            "theirs. Trust only what holds with other values of `seed`. Fewer `states` may repeat better.",
+            Weight.SERIOUS,
+        )
+
+
+def _add_sources(result: Result, sources: StateSources) -> None:
+    result.summary["states_explained_by"] = sources.shares
+    result.summary["runs_that_switch"] = sources.switching / sources.runs
+
+
+def _sources_sentence(sources: StateSources) -> str:
+    (first, first_share), *others = sources.shares.items()
+    opening = f"{_SOURCE_SUBJECTS[first].capitalize()} explains {first_share:.0%} of the variation in states"
+    return "; ".join([opening, *(f"{_SOURCE_SUBJECTS[name]}, {share:.0%}" for name, share in others)]) + "."
+
+
+def _mostly_told(sources: StateSources, advice: str) -> Iterator[str]:
+    told = {
+        "person": ("who the person is", advice),
+        "site": ("the site", advice),
+        "motion": ("head motion", "Stricter censoring may help."),
+    }
+    if sources.shares.get("person", 0) <= MOSTLY:
+        told["run"] = ("which run it is", "")
+    for name, (words, remedy) in told.items():
+        if (share := sources.shares.get(name, 0)) > MOSTLY:
+            warning = f"The states mostly tell {words} ({share:.0%}), and not how networks change."
+            yield f"{warning} {remedy}".strip()
+
+
+def _stability_tables(
+    result: Result, stability: np.ndarray | None, evidence: pd.DataFrame | None, caption: str
+) -> list[Caution]:
+    if evidence is not None:
+        result.tables["state_evidence"] = Table(
+            evidence, "The evidence for each number of states.", show=False
+        )
+    if stability is None or np.isnan(stability).all():
+        return []
+    table = pd.DataFrame({"state": np.arange(len(stability)) + 1, "stability": stability})
+    result.tables["state_stability"] = Table(table, caption)
+    unstable = np.flatnonzero(stability < _UNSTABLE)
+    if not len(unstable):
+        return []
+    text = (
+        f"Two halves of the people do not agree on state {listing(unstable + 1, 50)} (stability under "
+        f"{_UNSTABLE}). Do not interpret such a state's pattern; fewer `states` may repeat better."
+    )
+    return [Caution(text)]
 
 
 def report_states(method: Method, result: Result, paths: Sequence[StatePath], states: int) -> None:
     """Add the tables, summary, findings and warnings. `paths` has one for each of the cohort's runs."""
-    report = _Report(method, result, paths, states)
-    report.paths_and_measures()
-    report.conditions()
-    report.other_causes()
+    cohort = method.cohort
+    add_path_tables(result, cohort, paths, states)
+    warnings = add_condition_tables(result, cohort, paths, states, lambda *labels: method.rng(*labels))
+    sources = StateSources.of(cohort, paths)
+    _add_sources(result, sources)
+    if sources.shares and states > 1:
+        result.findings.append(_sources_sentence(sources))
+        removes_means = getattr(method.settings, "remove_person_mean", True)
+        warnings += _mostly_told(sources, "" if removes_means else "Set `remove_person_mean: true`.")
+    for warning in warnings:
+        method.warn(warning)
 
 
 def report_stability(result: Result, stability: np.ndarray, evidence: pd.DataFrame) -> None:
     """stability: for each state, from `split_half_stability`. evidence: a column `states`, and scores."""
-    result.tables["state_evidence"] = Table(evidence, "The evidence for each number of states.", show=False)
-    if np.isnan(stability).all():
-        return
-    result.tables["state_stability"] = Table(
-        pd.DataFrame({"state": np.arange(len(stability)) + 1, "stability": stability}),
-        "How alike each state is when found in two halves of the people: the cosine of its two departures "
-        "from the mean network. 1 is the same state, and 0 an unrelated one.",
-    )
-    if len(unstable := np.flatnonzero(stability < _UNSTABLE)):
-        result.warnings.append(
-            f"Two halves of the people do not agree on state {listing(unstable + 1, 50)} (stability under "
-            f"{_UNSTABLE}). Do not interpret such a state's pattern; fewer `states` may repeat better."
-        )
+    cautions = _stability_tables(result, stability, evidence, CENTRES_CAPTION)
+    result.warnings += [caution.text for caution in cautions]
 
 
 def draw_states(result: Result, cohort: Cohort) -> Iterator[Figure]:
-    """The figures of what `report_states` and `report_stability` added, but for the states themselves."""
-    from fluxconn.figures import paths, states
+    """The figures of paths, measures and stability, from the tables in `result`."""
+    from fluxconn.figures import paths, state_groups, states
 
-    yield paths.path_figure(result.tables["state_paths"].data, cohort)
-    if "condition_tests" in result.tables:
-        yield states.condition_figure(result.tables["condition_tests"].data)
+    tables = {name: table.data for name, table in result.tables.items()}
     timed = not np.isnan(cohort.runs[0].tr)
-    yield states.measure_figure(result.tables["state_measures"].data, result.arrays["transitions"], timed)
-    evidence, stability = result.tables.get("state_evidence"), result.tables.get("state_stability")
-    if evidence and evidence.data.drop(columns="states").notna().any(axis=None):
-        chosen = len(result.arrays["transitions"])
-        yield states.evidence_figure(evidence.data, chosen, stability.data if stability else None)
-
-
-@dataclass
-class _Report:
-    method: Method
-    result: Result
-    paths: Sequence[StatePath]
-    states: int
-
-    @cached_property
-    def rows(self) -> pd.DataFrame:
-        """A row for each row of each path, indexed by the run's place."""
-        runs = pd.DataFrame([run.id for run in self.method.cohort.runs], columns=list(ENTITIES))
-        return runs.loc[runs.index.repeat([len(path.frames) for path in self.paths])].assign(
-            frame=np.concatenate([path.frames for path in self.paths]),
-            state=np.concatenate([path.labels for path in self.paths]) + 1,
+    yield paths.path_figure(tables["state_paths"], cohort)
+    if "condition_tests" in tables:
+        yield states.condition_figure(tables["condition_tests"])
+    yield states.measure_figure(tables["state_measures"], result.arrays["transitions"], timed)
+    if len(result.arrays["transitions"]) > 1:
+        yield from state_groups.group_figures(
+            tables["run_measures"], tables.get("condition_measures"), cohort
         )
-
-    def paths_and_measures(self) -> None:
-        tables, unit = self.result.tables, "frames" if np.isnan(self.method.cohort.runs[0].tr) else "seconds"
-        rate = "a minute" if unit == "seconds" else "in 60 frames"
-        what = f"share of time in each state, mean visit in {unit}, and changes of state {rate}"
-        measures, transitions = self._tables(self._grouped(1), ["subject"])
-        tables["state_measures"] = Table(measures, f"Each subject's {what}.")
-        tables["transitions"] = Table(
-            transitions, "How often each state followed each other one.", show=False
-        )
-        if len({run.id[1:3] for run in self.method.cohort.runs}) > 1:
-            by_task = self._tables(self._grouped(3), list(ENTITIES[:3]))
-            tables["task_measures"] = Table(by_task[0], f"By subject, session and task: the {what}.", False)
-            tables["task_transitions"] = Table(by_task[1], "Transitions by subject, session and task.", False)
-        tables["state_paths"] = Table(
-            self.rows.reset_index(drop=True), "The state in each frame, or at each window's middle.", False
-        )
-        self.result.arrays["transitions"] = StateCounts.of(self.paths, self.states).transitions.astype(float)
-        self.result.summary["mean_occupancy"] = measures.filter(like="occupancy").mean().tolist()
-
-    def conditions(self) -> None:
-        cohort = self.method.cohort
-        having = [
-            (run, path, events)
-            for run, path in zip(cohort.runs, self.paths, strict=True)
-            if len(path.frames) and run.tr > 0 and (events := cohort.events(run)) is not None and len(events)
-        ]
-        names = sorted({name for *_, events in having for name in conditions.condition_names(events)})
-        if len(names) > _MOST_CONDITIONS:
-            self.method.warn(
-                f"States were not related to the events: they have {len(names):,} trial types, and the limit "
-                f"is {_MOST_CONDITIONS}."
-            )
-            return
-        covered = [
-            conditions.condition_rows(path.frames, run.tr, events, names) for run, path, events in having
-        ]
-        groups: _Groups = {}
-        for (run, path, _), own in zip(having, covered, strict=True):
-            for name, rows in zip(names, own, strict=True):
-                if rows.any():
-                    groups.setdefault((run.id.subject, name), []).append(path.within(rows))
-        if not groups:
-            return
-        measures, transitions = self._tables(groups, ["subject", "trial_type"])
-        caption = f"in each condition, which counts from {conditions.DELAY:g} s after its onset."
-        self.result.tables["condition_measures"] = Table(
-            measures, f"Each subject's measures {caption}", False
-        )
-        self.result.tables["condition_transitions"] = Table(transitions, f"Transitions {caption}", False)
-        if self.states > 1:
-            paths = [path for _, path, _ in having]
-            self._condition_test(names, paths, covered, set(measures["trial_type"]))
-
-    def _condition_test(
-        self, names: list[str], paths: list[StatePath], covered: list[np.ndarray], seen: set[str]
-    ) -> None:
-        tests = conditions.condition_test(paths, covered, self.states, self.method.rng("conditions"))
-        index = pd.MultiIndex.from_product([names, range(1, self.states + 1)], names=["trial_type", "state"])
-        table = pd.DataFrame({name: own.ravel() for name, own in tests.items()}, index).reset_index()
-        table = table[table["trial_type"].isin(seen)]
-        self.result.tables["condition_tests"] = Table(
-            table,
-            "The share of each condition's time in each state, and that expected when each run's path is "
-            "turned in time. p_fwe is corrected over the rows.",
-        )
-        best = table.sort_values(["p_fwe", "z"], ascending=[True, False]).iloc[0]
-        self.result.summary["conditions_p"] = float(best["p_fwe"])
-        opening = "The states follow the conditions"
-        if best["p_fwe"] > 0.05:
-            opening = "There is no evidence that the states follow the conditions"
-        self.result.findings.append(
-            f"{opening}: state {best['state']} takes {best['occupancy']:.0%} of {best['trial_type']}, "
-            f"against {best['expected']:.0%} by chance ({count(len(paths), 'run')}; corrected p = "
-            f"{p_text(best['p_fwe'])}, {conditions.DRAWS:,} shifts in time)."
-        )
-        self.result.description += (
-            f" Each state's share of each condition (delayed by {conditions.DELAY:g} s) was compared with "
-            f"{conditions.DRAWS:,} circular shifts of each run's path, with a maximum-z correction."
-        )
-
-    def other_causes(self) -> None:
-        """How much of the states is who the person is, the site, or head motion."""
-        cohort, labels, places = self.method.cohort, self.rows["state"].to_numpy(), self.rows.index
-        shares = {}
-        if len(cohort.subjects) > 1:
-            shares["person"] = share_explained(labels, pd.factorize(self.rows["subject"])[0])
-        if cohort.sites is not None and len(set(cohort.sites)) > 1:
-            shares["site"] = share_explained(labels, pd.factorize(np.asarray(cohort.sites))[0][places])
-        if (known := np.isfinite(motion := self._motion())).any() and np.ptp(motion[known]) > 0:
-            bounds = np.quantile(motion[known], np.arange(1, _MOTION_LEVELS) / _MOTION_LEVELS)
-            shares["motion"] = share_explained(labels[known], np.searchsorted(bounds, motion[known]))
-        self.result.summary["states_explained_by"] = shares
-        if not shares or self.states == 1:
-            return
-        words = {"person": "who the person is", "site": "the site", "motion": "head motion"}
-        stated = "; ".join(f"{words[name]}, {share:.0%}" for name, share in shares.items())
-        self.result.findings.append(f"Of the information in the states, these account for: {stated}.")
-        kept_means = not getattr(self.method.settings, "remove_person_mean", True)
-        for name in (name for name, share in shares.items() if share > 0.5):
-            advice = " Set `remove_person_mean: true`." * kept_means
-            self.method.warn(
-                f"The states mostly tell {words[name]} ({shares[name]:.0%}), and not how networks change."
-                + (" Stricter censoring may help." if name == "motion" else advice)
-            )
-
-    def _motion(self) -> np.ndarray:
-        """For each row, the mean displacement in the 10 s around it; failing that, in its run."""
-        found = []
-        for run, path in zip(self.method.cohort.runs, self.paths, strict=True):
-            moved = self.method.cohort.displacement(run)
-            if moved is None:
-                found.append(np.full(len(path.frames), run.mean_fd))
-            else:
-                frames = max(round(10 / (run.tr if run.tr > 0 else 2)), 1)
-                around = pd.Series(moved).rolling(frames, min_periods=1, center=True)
-                found.append(around.mean().to_numpy()[path.frames])
-        return np.concatenate(found)
-
-    def _grouped(self, entities: int) -> _Groups:
-        groups: _Groups = {}
-        for run, path in zip(self.method.cohort.runs, self.paths, strict=True):
-            if len(path.frames):
-                groups.setdefault(run.id[:entities], []).append(path)
-        return groups
-
-    def _tables(self, groups: _Groups, columns: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The measures, and the transitions, of each group of paths."""
-        keys = pd.DataFrame(list(groups), columns=columns)
-        counts = [StateCounts.of(paths, self.states) for paths in groups.values()]
-        measures = pd.DataFrame([own.measures() for own in counts], columns=measure_names(self.states))
-        pairs = pd.DataFrame(np.argwhere(np.ones((self.states,) * 2)) + 1, columns=["from_state", "to_state"])
-        transitions = np.ravel([own.transitions for own in counts])
-        return keys.join(measures), keys.merge(pairs, how="cross").assign(count=transitions)
+    evidence = tables.get("state_evidence")
+    if evidence is not None and evidence.drop(columns="states").notna().any(axis=None):
+        stability = tables.get("state_stability")
+        chosen = len(result.arrays["transitions"] if stability is None else stability)
+        yield states.evidence_figure(evidence, chosen, stability)

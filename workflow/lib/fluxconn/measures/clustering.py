@@ -1,45 +1,74 @@
-"""Recurring states by k-means, and whether other people have them too."""
+"""K-means, and how far two sets of states agree."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from fluxconn.core.data import Arrays
 from fluxconn.core.errors import InputError
 
-_STARTS = 20
-_SPLITS = 3
-_FEW_VALUES, _SMALL_STEPS = 15_000, 30
-_EVIDENCE_ROWS, _EVIDENCE_DIMENSIONS = 2400, 100
+FEWEST_STARTS, MOST_STARTS = 20, 200
+# Starts are added until so many have reached the best partition, give or take a twentieth of the rows.
+# A better one that is half as easy to reach has then been missed with a chance under 1%.
+_TIMES_REACHED, _SAME_PARTITION = 10, 0.95
+# Large samples get fewer starts, which bounds the time at some seconds. They also have fewer local optima.
+_VALUES_IN_ALL_STARTS = 100_000_000
+# Wide rows are searched in their leading components, where the centres lie, and then refined in full.
+_SEARCHED_COMPONENTS = 100
+_QUICK_STARTS = 2
+_FEATURES_DECOMPOSED_IN_FULL = 1000
+# Up to this many values, scipy's k-means ends sooner than scikit-learn can be imported.
+_FEW_VALUES, _STEPS_WITH_FEW = 15_000, 30
 
 
-def find_states(rows: np.ndarray, people: np.ndarray, states: int, rng: np.random.Generator) -> Arrays:
-    """Cluster rows x features, each row of which belongs to one of `people`.
-
-    labels: each row's state, the commonest first.
-    stability: for each state, how alike it is when found in two halves of the people.
-    numbers, explained, agreement: for several numbers of states, the share of one half's variance that the
-        other half's states explain, and the mean of `stability`. All are NaN with a single person.
-    """
+def best_k_means(rows: np.ndarray, states: int, rng: np.random.Generator) -> np.ndarray:
+    """States x features: the centres of the best clustering of rows x features, the commonest first."""
     if len(rows) < states:
         raise InputError(
             f"states: {states} is more than the {len(rows)} distinct windows. Lower it, or `window`."
         )
-    points = rows - rows.mean(axis=0)
-    if points.shape[1] > 2 * len(points):
-        # The same distances, in as many dimensions as there are rows.
-        values, vectors = np.linalg.eigh(points @ points.T)
-        points = vectors * np.sqrt(values.clip(min=0))
-    with warnings.catch_warnings(action="ignore"):
-        labels = _k_means(points, states, _STARTS, rng)
-        sizes = np.bincount(labels, minlength=states)
-        if not sizes.all():
-            raise InputError(f"states: the windows hold fewer than {states} different networks.")
-        labels = np.argsort(np.argsort(-sizes, kind="stable"))[labels]
-        some = slice(None, None, -(-len(points) // _EVIDENCE_ROWS))
-        return {"labels": labels} | _evidence(points[some], people[some], labels[some], states, rng)
+    points = _leading_components(rows, rng)
+    most_starts = np.clip(_VALUES_IN_ALL_STARTS // points.size, FEWEST_STARTS, MOST_STARTS)
+    partitions: list[np.ndarray] = []
+    while len(partitions) < most_starts:
+        partitions += [_k_means(points, states, 1, rng) for _ in range(FEWEST_STARTS)]
+        labels = max(partitions, key=lambda partition: _between_squares(points, partition, states))
+        reached = sum(label_agreement(partition, labels) >= _SAME_PARTITION for partition in partitions)
+        if reached >= _TIMES_REACHED:
+            break
+    if points.shape != rows.shape:
+        labels = _refined(rows, labels, states)
+    sizes = np.bincount(labels, minlength=states)
+    if not sizes.all():
+        raise InputError(f"states: the windows hold fewer than {states} different networks.")
+    return state_means(rows, labels, states)[np.argsort(-sizes, kind="stable")]
+
+
+def quick_k_means(rows: np.ndarray, numbers: Sequence[int], rng: np.random.Generator) -> list[np.ndarray]:
+    """For each number of states, their centres after a few starts. An empty state's is the mean row."""
+    points, mean = _leading_components(rows, rng), rows.mean(axis=0)
+    centred = rows - mean
+    return [
+        mean + state_means(centred, _k_means(points, states, _QUICK_STARTS, rng), states)
+        for states in numbers
+    ]
+
+
+def state_means(rows: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
+    """States x features: the mean of the rows with each label. Zeros where there are none."""
+    members = (labels == np.arange(states)[:, None]).astype(rows.dtype)
+    return members @ rows / np.maximum(members.sum(axis=1, keepdims=True), 1)
+
+
+def label_agreement(first: np.ndarray, second: np.ndarray) -> float:
+    """The share of rows that two labellings put in the same state, once their states are matched."""
+    from scipy.optimize import linear_sum_assignment
+
+    states = max(first.max(), second.max()) + 1
+    shared = np.bincount(first * states + second, minlength=states**2).reshape(states, states)
+    return float(shared[linear_sum_assignment(shared, maximize=True)].sum() / len(first))
 
 
 def split_half_stability(whole: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -49,65 +78,92 @@ def split_half_stability(whole: np.ndarray, first: np.ndarray, second: np.ndarra
     """
     from scipy.optimize import linear_sum_assignment
 
-    whole, *halves = (unit_rows(own) for own in (whole, first, second))
-    one, other = (half[linear_sum_assignment(whole @ half.T, maximize=True)[1]] for half in halves)
-    return np.einsum("sf,sf->s", one, other)
+    whole = unit_rows(whole)
+    matches = []
+    for half in (unit_rows(first), unit_rows(second)):
+        _, order = linear_sum_assignment(whole @ half.T, maximize=True)
+        matches.append(half[order])
+    return np.einsum("sf,sf->s", *matches)
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
-    """Each row at length 1, unless it is 0."""
+    """Rows x features, with each row at length 1 unless it is 0."""
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return rows / np.where(lengths > 0, lengths, 1)
 
 
-def _evidence(
-    points: np.ndarray, people: np.ndarray, labels: np.ndarray, states: int, rng: np.random.Generator
-) -> Arrays:
-    numbers = np.arange(max(2, states - 4), max(states + 3, 7))
-    explained, agreement = np.full((2, _SPLITS, len(numbers)), np.nan)
-    stability, total = np.full((_SPLITS, states), np.nan), np.einsum("rf,rf->r", points, points)
-    for split in range(_SPLITS):
-        first = np.isin(people, rng.permutation(np.unique(people))[::2])
-        if min(first.sum(), (~first).sum()) < states:
-            continue
-        # Each half is clustered in its own leading components, so that neither learns from the other.
-        halves = [(points[own], _leading(points[own], rng)) for own in (first, ~first)]
-        for place, number in enumerate(numbers[numbers <= min(first.sum(), (~first).sum())]):
-            found = [_means(own, _k_means(few, number, 2, rng), number) for own, few in halves]
-            gains = [
-                2 * own @ means.T - (means**2).sum(axis=1)
-                for (own, _), means in zip(halves, found[::-1], strict=True)
-            ]
-            explained[split, place] = sum(gain.max(axis=1).sum() for gain in gains) / total.sum()
-            agreement[split, place] = split_half_stability(found[0], *found).mean()
-            if number == states:
-                stability[split] = split_half_stability(_means(points, labels, states), *found)
-    means = {"stability": stability, "explained": explained, "agreement": agreement}
-    return {"numbers": numbers} | {name: np.nanmean(own, axis=0) for name, own in means.items()}
+def small_k_means(
+    rows: np.ndarray, count: int, starts: int, rng: np.random.Generator, steps: int = 10
+) -> tuple[np.ndarray, float]:
+    """Each row's cluster, and the sum of squares within clusters. For few rows x features."""
+    from scipy.cluster.vq import kmeans2
+
+    def within_squares(labels: np.ndarray) -> float:
+        members = labels == np.unique(labels)[:, None]
+        return float(np.vdot(rows, rows) - np.sum((members @ rows) ** 2 / members.sum(axis=1)[:, None]))
+
+    with warnings.catch_warnings(action="ignore"):  # A start that loses a cluster is not the best.
+        partitions = [kmeans2(rows, count, steps, minit="++", rng=rng)[1] for _ in range(starts)]
+    best = min(partitions, key=within_squares)
+    return best, within_squares(best)
 
 
-def _leading(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    if min(points.shape) <= 2 * _EVIDENCE_DIMENSIONS:
-        return points
+def principal_axes(centred: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+    """Axes x features: up to `most` leading principal axes of rows x features, along which the rows vary."""
+    if centred.shape[1] <= _FEATURES_DECOMPOSED_IN_FULL:
+        squares, vectors = np.linalg.eigh(centred.T.astype(float) @ centred)
+        squares, axes = squares[::-1][:most], vectors.T[::-1][:most]
+    else:
+        from sklearn.utils.extmath import randomized_svd
+
+        _, sizes, axes = randomized_svd(centred, most, random_state=int(rng.integers(2**31)))
+        squares = sizes**2
+    # Below this, an axis holds only the rounding errors of single precision.
+    return axes[squares > 1e-10 * squares[0]].astype(float)
+
+
+def _leading_components(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The rows about their mean; in fewer dimensions, if they are both many and wide."""
+    centred = rows - rows.mean(axis=0)
+    if centred.shape[1] <= 2 * _SEARCHED_COMPONENTS:
+        return centred
+    if len(centred) <= 2 * _SEARCHED_COMPONENTS:
+        # The same distances, in as many dimensions as there are rows.
+        variances, vectors = np.linalg.eigh(centred @ centred.T)
+        return vectors * np.sqrt(variances.clip(min=0))
     from sklearn.utils.extmath import randomized_svd
 
-    left, sizes, _ = randomized_svd(points, _EVIDENCE_DIMENSIONS, n_iter=2, random_state=rng.integers(2**31))
-    return left * sizes
+    seed = int(rng.integers(2**31))
+    scores, sizes, _ = randomized_svd(centred, _SEARCHED_COMPONENTS, n_iter=2, random_state=seed)
+    return scores * sizes
 
 
-def _means(points: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
-    members = (labels == np.arange(states)[:, None]).astype(points.dtype)
-    return members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
+def _between_squares(centred: np.ndarray, labels: np.ndarray, states: int) -> float:
+    means = state_means(centred, labels, states).astype(float)
+    return float(np.bincount(labels, minlength=states) @ (means**2).sum(axis=1))
+
+
+def _refined(rows: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
+    """Lloyd's steps from these labels."""
+    centred = rows - rows.mean(axis=0)
+    for _ in range(_STEPS_WITH_FEW):
+        centres = state_means(centred, labels, states)
+        nearest = (centred @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+        if np.array_equal(nearest, labels):
+            break
+        labels = nearest
+    return labels
 
 
 def _k_means(points: np.ndarray, states: int, starts: int, rng: np.random.Generator) -> np.ndarray:
     if points.size <= _FEW_VALUES:
-        return small_k_means(points, states, starts, rng, _SMALL_STEPS)[0]
+        return small_k_means(points, states, starts, rng, _STEPS_WITH_FEW)[0]
     from sklearn.cluster import KMeans
 
+    clustering = KMeans(states, n_init=starts, random_state=int(rng.integers(2**31)))
     # Sums taken by several threads come out differently from run to run.
-    with _threads().limit(limits=1, user_api="openmp"):
-        return KMeans(states, n_init=starts, random_state=int(rng.integers(2**31))).fit(points).labels_
+    with _threads().limit(limits=1, user_api="openmp"), warnings.catch_warnings(action="ignore"):
+        return clustering.fit(points).labels_
 
 
 @cache
@@ -116,18 +172,3 @@ def _threads() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-def small_k_means(
-    rows: np.ndarray, count: int, starts: int, rng: np.random.Generator, steps: int = 10
-) -> tuple[np.ndarray, float]:
-    """The labels and their sum of squares. By scipy, as importing scikit-learn takes longer than this."""
-    from scipy.cluster.vq import kmeans2
-
-    def squares(labels: np.ndarray) -> float:
-        members = labels == np.unique(labels)[:, None]
-        return float(np.vdot(rows, rows) - np.sum((members @ rows) ** 2 / members.sum(axis=1)[:, None]))
-
-    with warnings.catch_warnings(action="ignore"):  # A start that loses a cluster is not the best.
-        best = min((kmeans2(rows, count, steps, minit="++", rng=rng)[1] for _ in range(starts)), key=squares)
-    return best, squares(best)

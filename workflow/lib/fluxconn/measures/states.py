@@ -1,4 +1,4 @@
-"""How a run moves among states: occupancy, dwell time and transitions."""
+"""How a run moves among states: its path, and the time and transitions that it shows."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +9,15 @@ from scipy import special
 
 from fluxconn.core.data import Series
 
+# The pieces in which `crossing_exposure` takes occupancy: as long as the shorter runs, within reason.
+_SHORTER_RUNS, _FEWEST_ROWS_IN_PIECE = 0.1, 10
+
+
+def stretch_numbers(series: Series, frames: np.ndarray) -> np.ndarray:
+    """For each of these frames, a number that is the same within an unbroken stretch of the series."""
+    first_frames = series.frames[[segment.start for segment in series.segments()]]
+    return np.searchsorted(first_frames, frames, side="right")
+
 
 @dataclass(frozen=True, eq=False)
 class StatePath:
@@ -16,26 +25,38 @@ class StatePath:
 
     labels: from 0. stretches: rows follow one another only where this stays the same.
     step: the seconds from one row to the next; 1 where the TR is unknown, so that times are in frames.
+    joins: where runs were joined, the frame at which each later one starts.
     """
 
     frames: np.ndarray
     labels: np.ndarray
     stretches: np.ndarray
     step: float
+    joins: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, series: Series, frames: np.ndarray, labels: np.ndarray) -> Self:
         """The path with these labels at these frames of the series."""
-        firsts = series.frames[[segment.start for segment in series.segments()]]
-        stretches = np.searchsorted(firsts, frames, side="right")
+        stretches = stretch_numbers(series, frames)
         steps = np.diff(frames)[np.diff(stretches) == 0]
-        step = float(steps.min()) if len(steps) else 1.0
-        return cls(frames, labels, stretches, step * (1 if np.isnan(series.tr) else series.tr))
+        frames_in_step = float(steps.min()) if len(steps) else 1.0
+        tr = 1 if np.isnan(series.tr) else series.tr
+        return cls(frames, labels, stretches, frames_in_step * tr, tuple(series.joins))
 
     def within(self, rows: np.ndarray) -> Self:
         """Only the flagged rows. No visit continues over those left out."""
         stretches = np.cumsum(~rows) + self.stretches
         return replace(self, frames=self.frames[rows], labels=self.labels[rows], stretches=stretches[rows])
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each row whose successor was seen: its state, and its successor's."""
+        has_successor = np.flatnonzero(np.diff(self.stretches) == 0)
+        return self.labels[has_successor], self.labels[has_successor + 1]
+
+    def scans(self) -> list[np.ndarray]:
+        """The labels in each of the runs that were joined to make this one, if it has any rows."""
+        pieces = np.split(self.labels, np.searchsorted(self.frames, self.joins))
+        return [labels for labels in pieces if len(labels)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +79,10 @@ class StateCounts:
         seconds, watched, last, last_seconds = np.zeros((4, states))
         transitions = np.zeros((states, states), dtype=int)
         for path in paths:
-            follows = np.flatnonzero(np.diff(path.stretches) == 0)
+            sources, targets = path.steps()
             seconds += path.step * np.bincount(path.labels, minlength=states)
-            watched += path.step * np.bincount(path.labels[follows], minlength=states)
-            np.add.at(transitions, (path.labels[follows], path.labels[follows + 1]), 1)
+            watched += path.step * np.bincount(sources, minlength=states)
+            transitions += transition_counts(sources, targets, states)
             last[path.labels[-1:]] += 1
             last_seconds[path.labels[-1:]] += path.step
         return cls(seconds, watched, transitions, last, last_seconds)
@@ -73,7 +94,7 @@ class StateCounts:
     @property
     def occupancy(self) -> np.ndarray:
         """The share of time in each state."""
-        return _ratio(self.seconds, self.seconds.sum())
+        return ratio(self.seconds, self.seconds.sum())
 
     @property
     def dwell(self) -> np.ndarray:
@@ -87,34 +108,61 @@ class StateCounts:
     @property
     def switch_rate(self) -> float:
         """Changes of state a minute."""
-        return float(_ratio(60 * self.exits.sum(), self.watched.sum()))
+        return float(ratio(60 * self.exits.sum(), self.watched.sum()))
+
+    @property
+    def transition_probabilities(self) -> np.ndarray:
+        """States x states: the chance that a row in one is followed by the other. NaN with no visit."""
+        return ratio(self.transitions, self.transitions.sum(axis=1, keepdims=True))
+
+    @property
+    def entropy(self) -> float:
+        """The entropy of the next row's state given this row's, in bits."""
+        return sequence_entropy(self.transitions)
 
     def measures(self) -> np.ndarray:
         """In the order of `measure_names`."""
         return np.r_[self.occupancy, self.dwell, self.switch_rate]
 
 
+def transition_counts(sources: np.ndarray, targets: np.ndarray, states: int) -> np.ndarray:
+    """States x states."""
+    return np.bincount(sources.astype(int) * states + targets, minlength=states**2).reshape(states, states)
+
+
+def sequence_entropy(transitions: np.ndarray) -> float:
+    """The entropy rate, in bits a step, of a Markov chain with these counts. NaN if there are none."""
+    total = transitions.sum()
+    if not total:
+        return np.nan
+    joint = special.entr(transitions / total).sum()
+    of_sources = special.entr(transitions.sum(axis=1) / total).sum()
+    return max(float(joint - of_sources), 0.0) / np.log(2)
+
+
 def measure_names(states: int) -> list[str]:
-    each = [f"{kind}_{state + 1}" for kind in ("occupancy", "dwell") for state in range(states)]
-    return [*each, "switch_rate"]
+    by_state = [f"{kind}_{state + 1}" for kind in ("occupancy", "dwell") for state in range(states)]
+    return [*by_state, "switch_rate"]
 
 
 def fair_measures(runs: Iterable[StateCounts], exposure: np.ndarray | None = None) -> np.ndarray:
-    """Runs x measures for a test, whose means do not depend on how much of a run was seen.
+    """Runs x scores for `measure_names`, whose means do not depend on how much of a run was seen.
 
     A run's own dwell time is a ratio, whose bias grows as frames are lost. So, as in a log-rank test, each
-    run counts by its exits less those that the cohort's rate leads one to expect in the time watched. That
-    is then put in the measure's own units, to first order.
+    run counts by its exits less those that the cohort's rate leads one to expect in the time watched. A
+    score rises with its measure, but is no time: it can be negative.
 
     exposure: runs x states, to expect exits from instead of the time watched.
     """
     counts = list(runs)
-    exits = np.array([own.exits for own in counts], float)
-    watched = np.array([own.watched for own in counts]) if exposure is None else exposure
-    usual, excess = _excess(exits, watched)
-    overall, faster = _excess(exits.sum(axis=1, keepdims=True), watched.sum(axis=1, keepdims=True))
-    dwell = _ratio(1 - _ratio(excess, usual), usual)
-    return np.hstack([[own.occupancy for own in counts], dwell, 60 * (overall + faster)])
+    exits = np.array([run.exits for run in counts], float)
+    watched = np.array([run.watched for run in counts]) if exposure is None else exposure
+    exit_rate, excess_rate = rate_and_excess(exits, watched)
+    dwell = ratio(1 - ratio(excess_rate, exit_rate), exit_rate)
+    switch_rate, excess_switching = rate_and_excess(
+        exits.sum(axis=1, keepdims=True), watched.sum(axis=1, keepdims=True)
+    )
+    return np.hstack([[run.occupancy for run in counts], dwell, 60 * (switch_rate + excess_switching)])
 
 
 def crossing_exposure(paths: Sequence[StatePath], states: int) -> np.ndarray:
@@ -124,33 +172,44 @@ def crossing_exposure(paths: Sequence[StatePath], states: int) -> np.ndarray:
     network nearer one state lengthens the visits with no change in the dynamics. Occupancy is more extreme
     in a short run, so it is taken in pieces as long as the shorter runs.
     """
-    size = max(np.quantile([len(path.labels) for path in paths], 0.1), 10)
+    lengths = [len(path.labels) for path in paths]
+    piece_rows = max(np.quantile(lengths, _SHORTER_RUNS), _FEWEST_ROWS_IN_PIECE)
     exposure = np.zeros((len(paths), states))
-    for own, path in zip(exposure, paths, strict=True):
-        pieces = max(round(len(path.labels) / size), 1)
+    for run, (path, length) in enumerate(zip(paths, lengths, strict=True)):
+        pieces = max(round(length / piece_rows), 1)
+        piece_of_row = np.arange(length) * pieces // max(length, 1)
         for piece in range(pieces):
-            rows = np.arange(len(path.labels)) * pieces // max(len(path.labels), 1) == piece
-            if total := (watched := StateCounts.of([path.within(rows)], states).watched).sum():
-                own += total * np.exp(-(special.ndtri(watched / total) ** 2) / 2)
+            watched = StateCounts.of([path.within(piece_of_row == piece)], states).watched
+            if watched.any():
+                thresholds = special.ndtri(watched / watched.sum())
+                exposure[run] += watched.sum() * np.exp(-(thresholds**2) / 2)
     return exposure
 
 
-def _excess(exits: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's pooled rate, and each row's exits above that, for a second of the mean time watched."""
-    rate = _ratio(exits.sum(axis=0), watched.sum(axis=0))
-    mean = _ratio(watched.sum(axis=0), (watched > 0).sum(axis=0))
-    return rate, np.where(watched > 0, (exits - rate * watched) / mean, np.nan)
+def rate_and_excess(events: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From runs x columns: each column's pooled events a second, and each run's events above that rate.
+
+    The excess is divided by the mean time watched, and not by the run's own. It is NaN with no time.
+    """
+    rate = ratio(events.sum(axis=0), watched.sum(axis=0))
+    mean_watched = ratio(watched.sum(axis=0), (watched > 0).sum(axis=0))
+    return rate, np.where(watched > 0, (events - rate * watched) / mean_watched, np.nan)
 
 
-def _ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
-    return above / np.where(np.asarray(below) > 0, below, np.nan)
+def ratio(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np.ndarray:
+    """NaN where the denominator is 0."""
+    return numerator / np.where(np.asarray(denominator) > 0, denominator, np.nan)
 
 
 def share_explained(labels: np.ndarray, by: np.ndarray) -> float:
     """The share of the labels' entropy that `by` accounts for (Theil's uncertainty coefficient)."""
-    codes = [np.unique(own, return_inverse=True)[1] for own in (labels, by)]
-    own, other, joint = map(_entropy, (*codes, codes[0] + codes[1] * (codes[0].max() + 1)))
-    return max(own + other - joint, 0) / own if own > 1e-12 else 0.0
+    label_codes = np.unique(labels, return_inverse=True)[1]
+    by_codes = np.unique(by, return_inverse=True)[1]
+    entropy = _entropy(label_codes)
+    if entropy <= 1e-12:
+        return 0.0
+    joint_entropy = _entropy(label_codes + by_codes * (label_codes.max() + 1))
+    return max(entropy + _entropy(by_codes) - joint_entropy, 0) / entropy
 
 
 def _entropy(codes: np.ndarray) -> float:

@@ -3,15 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from fluxconn.measures.clustering import small_k_means
+from fluxconn.measures.clustering import small_k_means, state_means
 
 MOST_BY_ELBOW = 8
 _STARTS = 20
+# A larger cohort's subgroups are found in this many of its people, which gives each of eight some dozens.
+# Everyone then joins the nearest, so that the cost grows in step with the cohort.
+_MOST_CLUSTERED = 300
+# Added to each gain, as a share of the whole spread, so that a ratio of two trifles is no elbow.
+_TRIFLING_GAIN = 1e-3
 
 
 def overlap(occupancy: np.ndarray) -> np.ndarray:
     """Subjects x subjects: the share of their time that two spend in the same states, in any order."""
-    return np.array([np.minimum(own, occupancy).sum(axis=1) for own in occupancy])
+    return _overlap_with(occupancy, occupancy)
 
 
 def find_subgroups(similarity: np.ndarray, number: int | None, rng: np.random.Generator) -> np.ndarray:
@@ -20,22 +25,14 @@ def find_subgroups(similarity: np.ndarray, number: int | None, rng: np.random.Ge
     Without a `number`, take the elbow: the count at which one more subgroup helps least, compared with the
     last one. Subjects with identical rows are never parted, so there may be fewer than `number`.
     """
-    if len(similarity) < 3:
-        return np.arange(len(similarity)) % (number or 1)
-    rows = similarity.astype(float)
-    # Each subject's similarity to itself would set it apart from all others.
-    np.fill_diagonal(rows, -np.inf)
-    np.fill_diagonal(rows, rows.max(axis=1))
-    distinct = len(np.unique(rows.round(9), axis=0))
-    if number is not None:
-        return _k_means(rows, min(number, distinct), rng)[0]
-    most = min(MOST_BY_ELBOW, max(len(rows) // 2, 2), distinct)
-    fits = [_k_means(rows, min(count, distinct), rng) for count in range(1, most + 2)]
-    if most == 1:
-        return fits[0][0]
-    spread = np.array([inertia for _, inertia in fits])
-    gains = np.maximum(-np.diff(spread), 0) + 1e-3 * spread[0]
-    return fits[1 + int(np.argmax(gains[:-1] / gains[1:]))][0]
+    clustered = _clustered_people(len(similarity), rng)
+    return _subgroups(similarity[:, clustered].astype(float), clustered, number, rng)
+
+
+def subgroups_by_occupancy(occupancy: np.ndarray, number: int | None, rng: np.random.Generator) -> np.ndarray:
+    """`find_subgroups` of the `overlap` of subjects x states, without forming all pairs of subjects."""
+    clustered = _clustered_people(len(occupancy), rng)
+    return _subgroups(_overlap_with(occupancy, occupancy[clustered]), clustered, number, rng)
 
 
 def match_labels(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -44,27 +41,69 @@ def match_labels(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
     shared = np.zeros((labels.max() + 1, max(labels.max(), reference.max()) + 1))
     np.add.at(shared, (labels, reference), 1)
-    return linear_sum_assignment(shared, maximize=True)[1][labels]
+    _, new_names = linear_sum_assignment(shared, maximize=True)
+    return new_names[labels]
 
 
 def make_up(labels: np.ndarray, covariates: pd.DataFrame) -> pd.DataFrame:
     """For each subgroup, each numeric covariate's mean and range, and the share at each level of the rest."""
     rows = []
     for label in np.unique(labels):
-        base = {"subgroup": label + 1, "subjects": np.count_nonzero(labels == label)}
         for name, values in covariates.items():
-            own = values[labels == label]
+            members = values[labels == label]
+            keys = {"subgroup": label + 1, "subjects": len(members), "covariate": name}
             if pd.api.types.is_numeric_dtype(values):
-                rows.append(
-                    {**base, "covariate": name, "mean": own.mean(), "min": own.min(), "max": own.max()}
-                )
+                rows.append(keys | {"mean": members.mean(), "min": members.min(), "max": members.max()})
             else:
-                rows += [
-                    {**base, "covariate": name, "level": level, "share": (own == level).mean()}
-                    for level in sorted(values.unique())
-                ]
+                levels = sorted(values.unique())
+                rows += [keys | {"level": level, "share": (members == level).mean()} for level in levels]
     columns = ["subgroup", "subjects", "covariate", "level", "share", "mean", "min", "max"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _overlap_with(occupancy: np.ndarray, others: np.ndarray) -> np.ndarray:
+    shared = np.zeros((len(occupancy), len(others)))
+    for shares, other_shares in zip(occupancy.T, others.T, strict=True):
+        shared += np.minimum(shares[:, None], other_shares)
+    return shared
+
+
+def _clustered_people(people: int, rng: np.random.Generator) -> np.ndarray:
+    if people <= _MOST_CLUSTERED:
+        return np.arange(people)
+    return np.sort(rng.choice(people, _MOST_CLUSTERED, replace=False))
+
+
+def _subgroups(
+    profiles: np.ndarray, clustered: np.ndarray, number: int | None, rng: np.random.Generator
+) -> np.ndarray:
+    """profiles: subjects x clustered subjects, of similarity. It is changed."""
+    if len(profiles) < 3:
+        return np.arange(len(profiles)) % (number or 1)
+    # Each subject's similarity to itself would set it apart from all others.
+    selves = clustered, np.arange(len(clustered))
+    profiles[selves] = -np.inf
+    profiles[selves] = profiles[clustered].max(axis=1)
+    labels = _cluster(profiles[clustered], number, rng)
+    if len(clustered) == len(profiles):
+        return labels
+    centres = state_means(profiles[clustered], labels, labels.max() + 1)
+    nearest = (profiles @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+    return pd.factorize(nearest)[0]
+
+
+def _cluster(rows: np.ndarray, number: int | None, rng: np.random.Generator) -> np.ndarray:
+    distinct = len(np.unique(rows.round(9), axis=0))
+    if number is not None:
+        return _k_means(rows, min(number, distinct), rng)[0]
+    most = min(MOST_BY_ELBOW, max(len(rows) // 2, 2), distinct)
+    fits = [_k_means(rows, min(count, distinct), rng) for count in range(1, most + 2)]
+    if most == 1:
+        return fits[0][0]
+    spreads = np.array([spread for _, spread in fits])
+    gains = np.maximum(-np.diff(spreads), 0) + _TRIFLING_GAIN * spreads[0]
+    elbow = 1 + int(np.argmax(gains[:-1] / gains[1:]))
+    return fits[elbow][0]
 
 
 def _k_means(rows: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:

@@ -12,6 +12,7 @@ from fluxconn.core.method import Method, Needs, Preparation, Stage
 from fluxconn.core.networks import EdgeNetworks, StateNetworks
 from fluxconn.core.result import Connectomes, Figure, Result, Table
 from fluxconn.core.settings import InputPath, Settings
+from fluxconn.core.state_model import StateModel
 
 __all__ = [
     "Arrays",
@@ -34,6 +35,7 @@ __all__ = [
     "Series",
     "Settings",
     "Stage",
+    "StateModel",
     "StateNetworks",
     "Table",
 ]

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from fluxconn.measures.change_points import SHORTEST as SHORTEST
     from fluxconn.measures.change_points import confirm as confirm
     from fluxconn.measures.change_points import network_change_points as network_change_points
-    from fluxconn.measures.clustering import find_states as find_states
     from fluxconn.measures.clustering import split_half_stability as split_half_stability
     from fluxconn.measures.clustering import unit_rows as unit_rows
     from fluxconn.measures.edge_changes import edge_change_points as edge_change_points
@@ -36,5 +35,6 @@ if TYPE_CHECKING:
     from fluxconn.measures.variability import shortest_stretch as shortest_stretch
     from fluxconn.measures.variability import sums_of_squares as sums_of_squares
     from fluxconn.measures.variability import variability_tests as variability_tests
+    from fluxconn.state_models._checks import find_states as find_states
 
 __all__, __getattr__ = _offer(__name__)

@@ -1,45 +1,54 @@
 """The figures of dynamics."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from fluxconn.methods.dynamics.results import Outcome
-from fluxconn.plugin import Figure, Result, Run, plots
-from fluxconn.plugin.arrays import matrices_from_edges
-from fluxconn.plugin.findings import draw_state_effects, draw_states
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.correlation import matrices_from_edges
+from fluxconn.core.estimator import Estimator
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.result import Figure, Result
+from fluxconn.figures.networks import network_figure, state_figure
+from fluxconn.findings.state_effects import draw_state_effects
+from fluxconn.findings.states import draw_states
 
-_PATTERNS = {"leida": "Leading eigenvector (unit length)", "activity": "Activity (z)"}
+PATTERN_LABELS = {"leida": "Leading eigenvector (unit length)", "activity": "Activity (z)"}
 
 
-def draw(outcome: Outcome, result: Result) -> Iterator[Figure]:
-    method, estimator = outcome.method, outcome.method.estimator
-    cohort, label = method.cohort, f"{estimator.name.capitalize()} (no unit)"
-    if estimator.correlation and not method.fitted:
-        label = "Phase coherence (cosine)" if estimator.name == "phase" else "Correlation (r)"
-    of_states = _PATTERNS.get(estimator.name, label)
-    if method.has_states:
-        yield plots.state_figure(
-            result.arrays["states"], result.summary["mean_occupancy"], cohort.regions, of_states
-        )
-        if method.tests_covariates:
-            yield from draw_state_effects(result, cohort)
+def edge_label(estimator: Estimator, transformed: bool) -> str:
+    """What the estimator's edges are. transformed: by a step that was fitted to the cohort."""
+    if transformed or not estimator.correlation:
+        return f"{estimator.name.capitalize()} (no unit)"
+    return "Phase coherence (cosine)" if estimator.name == "phase" else "Correlation (r)"
+
+
+def draw(result: Result, cohort: Cohort, state_label: str) -> Iterator[Figure]:
+    """Those of the states and of edge variability. state_label: what a state's values are."""
+    if "states" in result.arrays:
+        yield from draw_state_effects(result, cohort)
+        shares, names = result.summary["mean_occupancy"], result.summary["state_names"]
+        yield state_figure(np.nan_to_num(result.arrays["states"]), shares, cohort.regions, state_label, names)
+        if "state_covariances" in result.arrays:
+            yield _covariances(result.arrays["state_covariances"], shares, cohort.regions)
         yield from draw_states(result, cohort)
     if "edge_variability" in result.tables:
         yield _variability(result.tables["edge_variability"].data.sort_index(), cohort.regions)
-    if method.settings.change_points:
 
-        def edges(run: Run) -> tuple[np.ndarray, np.ndarray]:
-            found = method.edges(run)
-            return found.frames, found.features()
 
-        yield from outcome.timeline.draw(edges, label)
+def _covariances(covariances: np.ndarray, shares: list[float], regions: pd.DataFrame) -> Figure:
+    shares = shares[: len(covariances)]
+    departures = covariances - np.average(covariances, axis=0, weights=shares)
+    figure = state_figure(departures, shares, regions, "Covariance, less the mean over states")
+    return replace(
+        figure, name="state_covariances", caption="How each state's covariance differs from the mean."
+    )
 
 
 def _variability(edges: pd.DataFrame, regions: pd.DataFrame) -> Figure:
-    z, passed = (matrices_from_edges(own.to_numpy(float), 0) for own in (edges["z"], edges["p_fwe"] <= 0.05))
+    z = matrices_from_edges(edges["z"].to_numpy(float), 0)
+    passed = matrices_from_edges((edges["p_fwe"] <= LEVEL).to_numpy(float), 0) > 0
     caption = "How much more each edge varies than in stationary surrogates."
-    return plots.network_figure(
-        "edge_variability", caption, {"": z}, regions, "z against surrogates", {"": passed > 0}
-    )
+    return network_figure("edge_variability", caption, {"": z}, regions, "z against surrogates", {"": passed})

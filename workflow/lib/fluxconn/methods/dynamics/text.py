@@ -1,92 +1,59 @@
-"""The findings, captions and methods text of dynamics."""
+"""The methods text and captions of dynamics."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-import pandas as pd
+from fluxconn.core.estimator import Estimator
+from fluxconn.core.wording import count, listing
 
-from fluxconn.plugin import Result
-from fluxconn.plugin.measures import shortest_stretch
-from fluxconn.plugin.text import count, listing, p_text
-
-if TYPE_CHECKING:
-    from fluxconn.methods.dynamics.method import Steps
-
-VARIABILITY = (
-    "The standard deviation of each edge over time, in the data and in stationary surrogates. p_fwe is "
-    "corrected over edges."
-)
-_PRICHARD = (
+PRICHARD = (
     "Prichard D, Theiler J (1994). Generating surrogate data for time series with several simultaneously "
     "measured variables. Physical Review Letters 73:951-954."
 )
+WITHIN_RUN_TEST = "against stationary surrogates"
+WITHIN_RUN_TEST_OF_APPLIED = (
+    f"{WITHIN_RUN_TEST}, which is too small if the states were learnt from these runs"
+)
+STABILITY_OF_PATHS = (
+    "How alike each state is when found in two halves of the people: the correlation between the frames or "
+    "windows that its two versions take. 1 is the same state, and 0 an unrelated one."
+)
 
 
-def citations(method: "Steps") -> list[str]:
-    own = [cited for cited in method.estimator.citations if cited not in method.citations]
-    return own + [_PRICHARD] * bool(method.settings.surrogates or method.settings.change_points)
+def estimation(estimator: Estimator, span: int, tr: float) -> str:
+    """span: the frames in each network, which is not the estimator's own if it was applied in windows."""
+    sentences = [estimator.describe()]
+    if span != estimator.span(tr):
+        sentences.append(f"They were estimated in windows of {span * tr:.3g} s, a quarter of that apart.")
+    return " ".join([*sentences, "No window or lag spanned a censored frame or two runs."])
 
 
-def estimation(method: "Steps") -> str:
-    run = method.cohort.runs[0]
-    span = method.estimate(run).span
-    slid = span != method.estimator.span(run.tr)
-    windows = f" They were estimated in windows of {span * run.tr:.3g} s, a quarter of that apart." * slid
-    return f"{method.estimator.describe()}{windows} No window or lag spanned a censored frame or two runs."
-
-
-def clustering(method: "Steps", states: int) -> str:
-    text = " Each network was scaled to unit length." * method.unit
-    text += " Each person's mean was subtracted from their networks." * method.settings.remove_person_mean
-    if method.learnt:
-        return f"{text} Each network was assigned to the nearest of {states} states from an earlier analysis."
+def seed(regions: Sequence[str], threshold: float) -> str:
     return (
-        f"{text} {states} states were found by k-means (Euclidean distance, best of 20 starts) on "
-        f"{int(method.found['clustered']):,} evenly spaced networks, and every network was assigned to its "
-        "nearest state."
+        f"States were found in the frames in which the mean signal of the seed ({listing(regions)}) was more "
+        f"than {threshold:g} standard deviations above its mean in the run (Liu and Duyn 2013). All other "
+        "frames made one more state."
     )
 
 
-def states(result: Result) -> list[str]:
-    shares, measures = result.summary["mean_occupancy"], result.tables["state_measures"].data
-    text = f"{len(shares)} states take {listing((f'{share:.0%}' for share in shares), 50)} of the time"
-    if "state_stability" in result.tables:
-        stability = result.tables["state_stability"].data["stability"]
-        text += (
-            f"; {(stability >= 0.5).sum()} of them appear in both halves of the {len(measures):,} people "
-            f"(stability {stability.min():.2f} to {stability.max():.2f})"
-        )
-    still = int((measures.filter(like="occupancy").max(axis=1) > 0.9).sum())
-    return [
-        f"{text}.",
-        "K-means finds states in any data, so they are not themselves evidence of change."
-        + f" {still} of {len(measures)} subjects spent over 90% of the time in one state." * bool(still),
-    ]
-
-
-def variability(edges: pd.DataFrame) -> str:
-    found = int((edges["p_fwe"] <= 0.05).sum())
+def sample(states: int, rows: int, people: int, evenly_spaced: bool) -> str:
+    spacing = "evenly spaced" if evenly_spaced else "successive"
     return (
-        f"{found:,} of {len(edges):,} edges vary more than in stationary surrogates (corrected p ≤ "
-        f"0.05; the smallest is {p_text(edges['p_fwe'].min())}). The median edge's spread is "
-        f"{(edges['sd'] / edges['sd_surrogates']).median():.2f} times the surrogates'."
-        + (" Head motion and changes in arousal or signal variance can cause this too." if found else "")
+        f"{states} states were learnt from {rows:,} {spacing} frames or windows of "
+        f"{count(people, 'participant')}, and then applied to all."
     )
 
 
-def too_short_to_vary(lacking: int, runs: int, result: Result) -> str:
-    frames = shortest_stretch(max(result.summary["window_frames"]))
+def published(states: int, file_name: str) -> str:
     return (
-        f"The test of edge variability needs at least {frames:.0f} frames without a gap, which {lacking} of "
-        f"{count(runs, 'run')} lack.{' It was not done.' * (lacking == runs)}"
+        f"Each network was assigned to the nearest, by Euclidean distance, of the {states} states in "
+        f"{file_name}."
     )
 
 
-def surrogates(method: "Steps") -> str:
-    draws, copies = method.settings.surrogates, method.copies
-    drawn = f", each drawing at random on {copies} copies of every run and the run itself" * (copies < draws)
+def within_runs(runs: int, learnt_here: bool) -> str:
+    source = "states learnt from the other half of the participants" if learnt_here else "those states"
     return (
-        " Each edge's variance over frames or half-overlapping windows, pooled over the unbroken stretches, "
-        f"was compared with {draws:,} multivariate phase-randomised surrogates (Prichard and Theiler 1994)"
-        f"{drawn}, after cross-fading the ends of each stretch, and corrected over edges by the maximum "
-        "statistic."
+        f"To test whether states come and go within runs, {count(runs, 'run')} were decoded, less their "
+        f"means, with {source}. The correlation over time between a run's networks and those of its states "
+        "was compared with that in phase-randomised surrogates of the run."
     )

@@ -2,10 +2,12 @@
 
 from typing import Literal
 
+from pydantic import Field
+
+from fluxconn.core.estimator import Estimator
+from fluxconn.estimators.window import Window
 from fluxconn.methods.dynamics.method import Steps
 from fluxconn.methods.dynamics.settings import REMOVE_PERSON_MEAN, StepSettings
-from fluxconn.plugin import Estimator, Field
-from fluxconn.plugin.estimators import Window
 
 
 class WindowSettings(StepSettings):
@@ -29,5 +31,5 @@ class SlidingWindow(Steps[WindowSettings]):
         return Window(window=self.settings.window, step=self.settings.step, taper=self.settings.taper)
 
     @property
-    def copies(self) -> int:
+    def surrogates_of_each_run(self) -> int:
         return self.settings.surrogates

@@ -18,9 +18,10 @@ from fluxconn.core.wording import listing, suggestion
 from fluxconn.estimators._choice import ESTIMATORS
 from fluxconn.measures.choice import MEASURE_PLUGINS
 from fluxconn.plugin import Method, Settings
+from fluxconn.state_models._choice import STATE_MODELS
 
 PLUGIN_PREFIX = "_fluxconn_plugin_"
-KINDS: tuple[PluginKind, ...] = (ESTIMATORS, MEASURE_PLUGINS)
+KINDS: tuple[PluginKind, ...] = (ESTIMATORS, MEASURE_PLUGINS, STATE_MODELS)
 """What a file can define, besides methods."""
 
 

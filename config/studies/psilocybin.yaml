@@ -1,0 +1,38 @@
+# Lord et al. (2019), NeuroImage 199:127: under psilocybin, a frontoparietal state becomes rare.
+# Nine people before and after psilocybin and placebo. See docs/studies/psilocybin.md for the data and the results.
+input:
+  format: tables
+  root: data/psilocybin
+  pattern: "sub-{subject}_task-{task}.npy"
+  layout: time_by_region
+  tr: 3
+  participants: data/psilocybin/design.tsv
+atlas: aal90
+levels:
+  time: [pre, post]
+  drug: [placebo, psilocybin]
+clean: {detrend: true}
+
+analyses:
+  psilocybin: &published
+    method: dynamics
+    estimator: &leida {name: leida, band: [0.02, 0.1]}
+    states_from: data/psilocybin/published_states.tsv
+    measures: [occupancy]
+    covariates: [time]
+    include: {psilocybin: drug == "psilocybin"}
+    change_points: false
+    surrogates: 0
+  placebo:
+    <<: *published
+    include: {placebo: drug == "placebo"}
+  interaction:
+    <<: *published
+    covariates: ["drug:time"]
+    include: {}
+  own_states:
+    method: dynamics
+    estimator: *leida
+    states: 7
+    remove_person_mean: false
+    change_points: false

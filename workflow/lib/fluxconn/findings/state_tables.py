@@ -1,0 +1,155 @@
+"""The tables of paths through states: by run, person, task and condition."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.data import ENTITIES
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.result import Result, Table
+from fluxconn.core.wording import count, p_text
+from fluxconn.measures import conditions
+from fluxconn.measures.state_family import KINDS, Family
+from fluxconn.measures.states import StateCounts, StatePath
+from fluxconn.stats.rearrangements import Streams
+
+# More trial types than this are labels of single trials, and no conditions.
+_MOST_CONDITIONS = 40
+# With more states, a column for each transition would swamp a table.
+_MOST_STATES_WITH_TRANSITIONS = 12
+
+_Groups = dict[tuple[str, ...], list[StatePath]]
+
+
+def add_path_tables(result: Result, cohort: Cohort, paths: Sequence[StatePath], states: int) -> None:
+    """Add the paths, and their measures and transitions by run, by subject and by task."""
+    timed = not np.isnan(cohort.runs[0].tr)
+    contents = (
+        f"share of time in each state, mean visit in {'seconds' if timed else 'frames'}, changes of state "
+        f"{'a minute' if timed else 'in 60 frames'}, and entropy in bits a step"
+    )
+    tables = result.tables
+    by_subject = _grouped(cohort, paths, entities=1)
+    tables["state_measures"] = Table(
+        _measures(by_subject, ["subject"], states), f"Each subject's {contents}."
+    )
+    tables["transitions"] = Table(
+        _transitions(by_subject, ["subject"], states), "How often each state followed each other one.", False
+    )
+    if len({(run.id.session, run.id.task) for run in cohort.runs}) > 1:
+        by_task, keys = _grouped(cohort, paths, entities=3), list(ENTITIES[:3])
+        tables["task_measures"] = Table(
+            _measures(by_task, keys, states), f"By subject, session and task: the {contents}.", False
+        )
+        tables["task_transitions"] = Table(
+            _transitions(by_task, keys, states), "Transitions by subject, session and task.", False
+        )
+    by_run: _Groups = {run.id: [path] for run, path in zip(cohort.runs, paths, strict=True)}
+    tables["run_measures"] = Table(
+        _measures(by_run, list(ENTITIES), states, transitions=True), f"Each run's {contents}.", False
+    )
+    runs = pd.DataFrame([run.id for run in cohort.runs], columns=list(ENTITIES))
+    rows = runs.loc[runs.index.repeat([len(path.frames) for path in paths])].assign(
+        frame=np.concatenate([path.frames for path in paths]),
+        state=np.concatenate([path.labels for path in paths]) + 1,
+    )
+    tables["state_paths"] = Table(
+        rows.reset_index(drop=True), "The state in each frame, or at each window's middle.", False
+    )
+    result.arrays["transitions"] = StateCounts.of(paths, states).transitions.astype(float)
+    result.summary["mean_occupancy"] = tables["state_measures"].data.filter(like="occupancy").mean().tolist()
+
+
+def add_condition_tables(
+    result: Result, cohort: Cohort, paths: Sequence[StatePath], states: int, rng: Streams
+) -> list[str]:
+    """If runs have events, add each condition's measures and the test of conditions. Returns warnings."""
+    runs, timed_paths, events = [], [], []
+    for run, path in zip(cohort.runs, paths, strict=True):
+        run_events = cohort.events(run) if len(path.frames) and run.tr > 0 else None
+        if run_events is not None and len(run_events):
+            runs.append(run)
+            timed_paths.append(path)
+            events.append(run_events)
+    names = sorted({name for run_events in events for name in conditions.condition_names(run_events)})
+    if len(names) > _MOST_CONDITIONS:
+        return [
+            f"States were not related to the events: they have {len(names):,} trial types, and the limit is "
+            f"{_MOST_CONDITIONS}."
+        ]
+    covered, groups = [], _Groups()
+    for run, path, run_events in zip(runs, timed_paths, events, strict=True):
+        covered.append(conditions.condition_rows(path.frames, run.tr, run_events, names))
+        for name, rows in zip(names, covered[-1], strict=True):
+            if rows.any():
+                groups.setdefault((run.id.subject, name), []).append(path.within(rows))
+    if not groups:
+        return []
+    keys = ["subject", "trial_type"]
+    where = f"in each condition, which counts from {conditions.DELAY:g} s after its onset."
+    result.tables["condition_measures"] = Table(
+        _measures(groups, keys, states, transitions=True), f"Each subject's measures {where}", False
+    )
+    result.tables["condition_transitions"] = Table(
+        _transitions(groups, keys, states), f"Transitions {where}", False
+    )
+    if states > 1:
+        tests = conditions.condition_test(timed_paths, covered, states, rng("conditions"))
+        index = pd.MultiIndex.from_product([names, range(1, states + 1)], names=["trial_type", "state"])
+        table = pd.DataFrame({name: values.ravel() for name, values in tests.items()}, index).reset_index()
+        _report_condition_test(
+            result, table[table["trial_type"].isin({name for _, name in groups})], len(runs)
+        )
+    return []
+
+
+def _report_condition_test(result: Result, table: pd.DataFrame, runs: int) -> None:
+    result.tables["condition_tests"] = Table(
+        table,
+        "The share of each condition's time in each state, and that expected when each run's path is shifted "
+        "in time. p_fwe is corrected over the rows.",
+    )
+    best = table.sort_values(["p_fwe", "z"], ascending=[True, False]).iloc[0]
+    result.summary["conditions_p"] = float(best["p_fwe"])
+    opening = "The states follow the conditions"
+    if best["p_fwe"] > LEVEL:
+        opening = "There is no evidence that the states follow the conditions"
+    result.findings.append(
+        f"{opening}: state {best['state']} takes {best['occupancy']:.0%} of {best['trial_type']}, against "
+        f"{best['expected']:.0%} by chance ({count(runs, 'run')}; family-wise p = {p_text(best['p_fwe'])}, "
+        f"{conditions.DRAWS:,} shifts in time)."
+    )
+    result.description += (
+        f" Each state's share of each condition (delayed by {conditions.DELAY:g} s) was compared with "
+        f"{conditions.DRAWS:,} circular shifts of each run's path, with a maximum-z correction."
+    )
+
+
+def _grouped(cohort: Cohort, paths: Sequence[StatePath], entities: int) -> _Groups:
+    """The paths that have rows, by the first so many of subject, session, task and run."""
+    groups: _Groups = {}
+    for run, path in zip(cohort.runs, paths, strict=True):
+        if len(path.frames):
+            groups.setdefault(run.id[:entities], []).append(path)
+    return groups
+
+
+def _measures(groups: _Groups, keys: list[str], states: int, transitions: bool = False) -> pd.DataFrame:
+    """A row for each group of paths."""
+    with_transitions = transitions and states <= _MOST_STATES_WITH_TRANSITIONS
+    family = Family.of([kind for kind in KINDS if with_transitions or kind != "transitions"], states)
+    values = family.values([StateCounts.of(paths, states) for paths in groups.values()])
+    return pd.DataFrame(list(groups), columns=keys).join(pd.DataFrame(values, columns=family.names))
+
+
+def _transitions(groups: _Groups, keys: list[str], states: int) -> pd.DataFrame:
+    """A row for each group of paths and each pair of states."""
+    counts = [StateCounts.of(paths, states) for paths in groups.values()]
+    pairs = pd.DataFrame(np.argwhere(np.ones((states, states))) + 1, columns=["from_state", "to_state"])
+    table = pd.DataFrame(list(groups), columns=keys).merge(pairs, how="cross")
+    return table.assign(
+        count=np.ravel([group.transitions for group in counts]),
+        probability=np.ravel([group.transition_probabilities for group in counts]),
+    )

@@ -1,0 +1,206 @@
+"""Hands the states that the stages found to the layer that tests and words them."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.core.finding import LEVEL, Caution, Weight
+from fluxconn.core.result import Result
+from fluxconn.core.wording import in_prose, listing
+from fluxconn.findings.state_effects import measured_states
+from fluxconn.findings.state_report import report_states_and_tests
+from fluxconn.findings.states import CENTRES_CAPTION, FoundStates
+from fluxconn.measures.clustering import unit_rows
+from fluxconn.measures.learnt_states import MODEL
+from fluxconn.measures.states import StateCounts
+from fluxconn.measures.subgroups import overlap, subgroups_by_occupancy
+from fluxconn.methods.dynamics import seeds, text
+from fluxconn.methods.dynamics.paths import ESTIMATOR_PREFIX, FindsStates
+from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES, StepSettings
+from fluxconn.state_models import _checks, _within_runs
+from fluxconn.stats.runner import ModelTest, Runner
+
+S = TypeVar("S", bound=StepSettings)
+
+# With more people, their matrix of similarities would take over 30 MB, and could not be read as a figure.
+_MOST_FOR_SIMILARITY = 2000
+# The rows that go to a published state should resemble it: on the authors' own data they reach 0.9.
+_POOR_MATCH = 0.5
+
+
+class ReportsStates(FindsStates[S]):
+    @property
+    def tests_covariates(self) -> bool:
+        return bool(self.settings.covariates and self.settings.permutations)
+
+    @property
+    def tests_within_runs(self) -> bool:
+        """Each run is decoded with states that were learnt from other people."""
+        has_others = len(self.cohort.subjects) > 1 or not self.learns_states
+        return bool(self.has_states and self.settings.surrogates and has_others)
+
+    def report_states(self, result: Result) -> None:
+        settings, arrays = self.settings, self.model_arrays
+        stored = arrays | {ESTIMATOR_PREFIX + name: values for name, values in self.reference.items()}
+        result.arrays |= {MODEL + name: values for name, values in stored.items()}
+        result.summary["clustered_windows"] = int(arrays["clustered"])
+        if "covariances" in arrays:
+            result.arrays["state_covariances"] = arrays["covariances"]
+        if self.stores_own_states:
+            result.arrays["own_states"] = np.array([output["own"] for output in self.outputs("subjects")])
+        else:
+            self.warn(f"`own_states` was not stored: it would hold over {MOST_STORED_VALUES:,} values.")
+        found = self._found_states(result.arrays.get("own_states"))
+        self._describe_states(result, found)
+        test = self._test_covariates(found) if self.tests_covariates else None
+        report_states_and_tests(result, found, test, self.rng)
+        cautions = self._compare_with_table(result) if self.published else []
+        if test and settings.remove_person_mean:
+            cautions += _removed_mean_cautions(test)
+        if result.finding:
+            result.finding = result.finding.with_cautions(cautions)
+
+    def subgroups(self) -> tuple[np.ndarray | None, np.ndarray]:
+        """Subjects x subjects of similarity, unless they are too many; and each one's subgroup, or -1.
+
+        Subgroups come from the states' occupancy. Without states there is one.
+        """
+        seconds = self._seconds_in_states() if self.has_states else np.ones((len(self.cohort.subjects), 1))
+        placed = seconds.any(axis=1)
+        shares = seconds[placed] / seconds[placed].sum(axis=1, keepdims=True)
+        labels = np.where(placed, 0, -1)
+        if self.has_states:
+            labels[placed] = subgroups_by_occupancy(shares, self.settings.subgroups, self.rng("subgroups"))
+        if len(seconds) > _MOST_FOR_SIMILARITY:
+            return None, labels
+        similarity = np.full((len(seconds), len(seconds)), np.nan)
+        similarity[np.ix_(placed, placed)] = overlap(shares)
+        return similarity, labels
+
+    def _seconds_in_states(self) -> np.ndarray:
+        """Subjects x states."""
+        states, people = self.states, pd.factorize(np.array([run.id.subject for run in self.cohort.runs]))[0]
+        seconds = np.zeros((len(self.cohort.subjects), states))
+        np.add.at(seconds, people, [StateCounts.of([path], states).seconds for path in self.paths])
+        return seconds
+
+    def _found_states(self, own_states: np.ndarray | None) -> FoundStates:
+        settings, patterns = self.settings, self.model_arrays["states"]
+        names = (self.published and self.published.names) or [""] * len(patterns)
+        if self.seed_regions:
+            baseline = np.zeros(patterns.shape[1]) if own_states is None else self._mean_rows(own_states)[-1]
+            patterns, names = np.vstack([patterns, baseline]), [*names, "seed below threshold"]
+        stability, evidence, seed_agreement = None, None, None
+        if self.learns_states:
+            other_seed, *splits = self.outputs("refits")
+            seed_agreement = float(other_seed["seed_agreement"])
+            stability = _checks.mean_over_splits(splits, "stability", settings.states)
+            numbers = _checks.numbers_to_compare(settings.states)
+            scores = {"variance_explained_in_others": "explained", "mean_stability": "agreement"}
+            evidence = pd.DataFrame({"states": numbers}).assign(
+                **{
+                    column: _checks.mean_over_splits(splits, name, len(numbers))
+                    for column, name in scores.items()
+                }
+            )
+        can_remove_means = self.learns_states and not settings.remove_person_mean
+        return FoundStates(
+            cohort=self.cohort,
+            paths=self.paths,
+            patterns=patterns,
+            given_names=names,
+            within_run_p=self._within_run_p(),
+            within_run_test=text.WITHIN_RUN_TEST if self.learns_states else text.WITHIN_RUN_TEST_OF_APPLIED,
+            stability=stability,
+            stability_caption=CENTRES_CAPTION if settings.model.nearest_centre else text.STABILITY_OF_PATHS,
+            evidence=evidence,
+            seed_agreement=seed_agreement,
+            mean_removed=settings.remove_person_mean,
+            advice="Set `remove_person_mean: true`." if can_remove_means else "",
+        )
+
+    def _within_run_p(self) -> float | None:
+        outputs = (
+            [output for output in self.outputs("within_runs") if output] if self.tests_within_runs else []
+        )
+        if not outputs:
+            return None
+        halves = np.array([output["half"] for output in outputs])
+        resemblances = [output["resemblance"] for output in outputs]
+        return _within_runs.within_run_p(resemblances, halves, self.rng("within runs"))
+
+    def _test_covariates(self, found: FoundStates) -> ModelTest:
+        outputs = list(self.outputs("controls"))
+        centred = [output["centred"] for output in outputs]
+        visits = [output["visits"] for output in outputs]
+        with_mean = [output["with_mean"] for output in outputs] if self.settings.remove_person_mean else None
+        measured = measured_states(found, self.settings.measures, centred, with_mean, visit_labels=visits)
+        return Runner.of(self).test(measured)
+
+    def _describe_states(self, result: Result, found: FoundStates) -> None:
+        settings, sentences = self.settings, []
+        if self.seed_regions:
+            names = self.cohort.regions["name"].iloc[self._seed_columns]
+            sentences.append(text.seed(list(names), self.seed_threshold))
+            result.citations.append(seeds.CITATION)
+        if self.unit_length:
+            sentences.append("Each network was scaled to unit length.")
+        if settings.remove_person_mean:
+            sentences.append("Each person's mean was subtracted from their networks.")
+        modelled = self.fitted_states.states
+        if self.learns_states:
+            sample = int(self.model_arrays["clustered"]), len(self._sampled_subjects)
+            sentences += [
+                settings.model.describe(),
+                text.sample(modelled, *sample, settings.model.nearest_centre),
+            ]
+        elif self.published and settings.states_from:
+            sentences.append(text.published(modelled, settings.states_from.name))
+        else:
+            sentences.append(f"Each run was decoded with the {modelled} states of an earlier analysis.")
+        if found.within_run_p is not None:
+            sentences.append(text.within_runs(len(self.outputs("within_runs")), self.learns_states))
+        result.description += "".join(f" {sentence}" for sentence in sentences)
+        result.citations += [cited for cited in settings.model.citations if cited not in result.citations]
+
+    def _mean_rows(self, own_states: np.ndarray) -> np.ndarray:
+        """States x features: the mean of all rows in each state; NaN where there are none."""
+        seconds = self._seconds_in_states()
+        sums = np.einsum("ps,psf->sf", seconds.astype(np.float32), np.nan_to_num(own_states))
+        return sums / np.where(seconds.any(axis=0), seconds.sum(axis=0), np.nan)[:, None]
+
+    def _compare_with_table(self, result: Result) -> list[Caution]:
+        """Add to the table of names how well each published state fits the rows that went to it."""
+        assert self.published is not None
+        cautions, patterns = (
+            [Caution(warning) for warning in self.published.warnings],
+            self.published.patterns,
+        )
+        if "own_states" not in result.arrays:
+            return cautions
+        here = self._mean_rows(result.arrays["own_states"])
+        match = np.full(len(here), np.nan)
+        match[: len(patterns)] = (unit_rows(patterns) * unit_rows(here[: len(patterns)])).sum(axis=1)
+        table = result.tables["state_names"]
+        table.data["match"] = match
+        table.caption += " `match` is the cosine between the published state and the mean of its rows here."
+        if len(poor := np.flatnonzero(match < _POOR_MATCH)):
+            warning = (
+                f"The rows that went to published state {listing(poor + 1, 50)} hardly resemble it (`match` "
+                f"under {_POOR_MATCH}). Check the table's order of regions, its sign and its estimator."
+            )
+            cautions.append(Caution(warning, Weight.SERIOUS))
+        return cautions
+
+
+def _removed_mean_cautions(test: ModelTest) -> list[Caution]:
+    between = [term for term in test.design.terms if not test.design.within(term)]
+    if not between:
+        return []
+    warning = (
+        "`remove_person_mean` takes away most stable differences between people, above all in occupancy, so "
+        f"a link with {in_prose(between)} can be missed. To ask how people differ, set it to false."
+    )
+    nothing_found = not any(test.p(term) <= LEVEL for term in between)
+    return [Caution(warning, Weight.SERIOUS if nothing_found else Weight.NOTE)]

@@ -1,0 +1,110 @@
+"""The test of whether edges vary more over time than in stationary surrogates."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.correlation import edge_names
+from fluxconn.core.data import Arrays
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.result import Result, Table
+from fluxconn.core.tested import Tested
+from fluxconn.core.wording import count, p_text
+from fluxconn.measures.variability import shortest_stretch, variability_tests
+
+_CAPTION = (
+    "The standard deviation of each edge over time, in the data and in stationary surrogates. p_fwe is "
+    "corrected over edges."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Sums over runs.
+
+    squares: (the data, then each draw) x edges, of sums of squares over time.
+    expected: for each edge, their mean in the surrogates. df: their degrees of freedom.
+    runs: those that were long enough to count.
+    """
+
+    squares: Any = 0
+    expected: Any = 0
+    df: int = 0
+    runs: int = 0
+
+    @classmethod
+    def of_run(cls, squares: np.ndarray, df: int, draws: int, rng: np.random.Generator) -> Self:
+        """squares: (the run, then its surrogates) x edges."""
+        drawn = squares
+        if len(squares) != 1 + draws:
+            # The run is drawn like any of its surrogates, which makes the test exact.
+            drawn = squares[np.r_[0, rng.integers(len(squares), size=draws)]]
+        return cls(drawn.astype(float), squares[1:].mean(axis=0).astype(float), df, int(df > 0))
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        return cls(
+            arrays["squares"].astype(float), arrays["expected"], int(arrays["df"]), int(arrays["runs"])
+        )
+
+    def as_arrays(self) -> Arrays:
+        arrays = {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
+        return arrays | {"squares": arrays["squares"].astype(np.float32)}
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
+
+
+def report(result: Result, sums: Sums, cohort: Cohort, surrogates_of_each_run: int) -> None:
+    """Add the table and the sentences. They make the finding if the result has none."""
+    if too_short := len(cohort.runs) - sums.runs:
+        frames = shortest_stretch(max(result.summary["window_frames"]))
+        result.warnings.append(
+            f"The test of edge variability needs at least {frames:.0f} frames without a gap, which "
+            f"{too_short} of {count(len(cohort.runs), 'run')} lack.{'' if sums.runs else ' It was not done.'}"
+        )
+    if not sums.runs:
+        return
+    draws = len(sums.squares) - 1
+    edges = edge_names(cohort.regions).assign(
+        **variability_tests(sums.squares / sums.df, sums.expected / sums.df)
+    )
+    result.tables["edge_variability"] = Table(edges.sort_values("z", ascending=False), _CAPTION)
+    result.summary |= {"edges": len(edges), "variable_edges": int((edges["p_fwe"] <= LEVEL).sum())}
+    names = edges["region_a"] + "-" + edges["region_b"]
+    test = Tested.of(
+        "change over time", edges.assign(t=edges["z"]), features=names, null="stationary", draws=draws
+    )
+    result.tests.append(test)
+    result.findings.append(_sentence(edges))
+    result.finding = result.finding or test.finding(result.findings[-1])
+    result.description += _description(draws, surrogates_of_each_run)
+
+
+def _sentence(edges: pd.DataFrame) -> str:
+    variable = int((edges["p_fwe"] <= LEVEL).sum())
+    sentence = (
+        f"{variable:,} of {len(edges):,} edges vary more than in stationary surrogates (family-wise p ≤ "
+        f"{LEVEL:g}; the smallest is {p_text(edges['p_fwe'].min())}). The median edge's spread is "
+        f"{(edges['sd'] / edges['sd_surrogates']).median():.2f} times the surrogates'."
+    )
+    if variable:
+        sentence += " Head motion and changes in arousal or signal variance can cause this too."
+    return sentence
+
+
+def _description(draws: int, surrogates_of_each_run: int) -> str:
+    drawing = ""
+    if surrogates_of_each_run < draws:
+        drawing = (
+            f", each drawing at random on {surrogates_of_each_run} surrogates of every run and the run itself"
+        )
+    return (
+        " Each edge's variance over frames or half-overlapping windows, pooled over the unbroken stretches, "
+        f"was compared with {draws:,} multivariate phase-randomised surrogates (Prichard and Theiler 1994)"
+        f"{drawing}, after cross-fading the ends of each stretch, and corrected over edges by the maximum "
+        "statistic."
+    )

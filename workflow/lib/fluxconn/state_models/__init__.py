@@ -1,0 +1,1 @@
+"""Models of states, and all that applies any of them. Each file without a leading _ is one model."""
