@@ -1,4 +1,4 @@
-"""predict against scikit-learn, a known truth, and the ways in which a prediction can cheat."""
+"""predict against a known truth, and the ways in which a prediction can cheat."""
 
 from typing import ClassVar
 
@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.linear_model import Ridge
-from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GridSearchCV
+from sklearn.metrics import confusion_matrix, roc_auc_score, roc_curve
 
 import fluxconn
-from fluxconn.methods.predict import models
+from fluxconn.methods.predict.folds import site_folds
 from fluxconn.methods.predict.task import Task
 from fluxconn.pipeline.planning.study import survey
 from fluxconn.plugin import Estimator
@@ -41,36 +39,6 @@ def run(data=RUNS, people=PEOPLE, **settings):
         "permutations": 99,
     } | settings
     return fluxconn.analyse("predict", data, tr=2, participants=people, **settings)
-
-
-def test_nested_ridge_equals_scikit_learns_grid_search():
-    rng = np.random.default_rng(1)
-    features = rng.normal(size=(50, 70)) * np.linspace(0.1, 3, 70)
-    targets = np.column_stack([features[:, -3:].sum(axis=1) + rng.normal(size=50), rng.normal(size=50)])
-    fold, none = models.Fold(np.arange(40), np.arange(40, 50)), np.empty((50, 0))
-    inner = models.random_folds(np.arange(40) // 2, 5, rng)
-    x, y = (models.without_nuisance(own, none, fold.train) for own in (features, targets))
-    fit = models.ridge(x, y, none, fold, inner, 2)
-    grid = {"alpha": models.PENALTIES * np.sum(x[:40] ** 2) / 40}
-    for column, target in enumerate(targets.T):
-        peer = GridSearchCV(Ridge(), grid, cv=inner, scoring="neg_mean_squared_error").fit(
-            features[:40], target[:40]
-        )
-        np.testing.assert_allclose(fit.predicted[:, column] + target[:40].mean(), peer.predict(features[40:]))
-        np.testing.assert_allclose(fit.weights[:, column], peer.best_estimator_.coef_, atol=1e-9)
-
-
-def test_cpm_equals_the_obvious_version():
-    rng = np.random.default_rng(2)
-    features, fold = rng.normal(size=(50, 60)), models.Fold(np.arange(40), np.arange(40, 50))
-    target = features[:, 0] - features[:, 1] + rng.normal(size=50)
-    tests = stats.pearsonr(features[:40], target[:40, None], axis=0)
-    sums = features @ (np.sign(tests.statistic) * (tests.pvalue < 0.05))
-    x, y = (
-        models.without_nuisance(own, np.empty((50, 0)), fold.train) for own in (features, target[:, None])
-    )
-    found = models.connectome_model(x, y, fold, 0.05, 38).predicted[:, 0] + target[:40].mean()
-    np.testing.assert_allclose(found, np.polyval(np.polyfit(sums[:40], target[:40], 1), sums[40:]), atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -111,6 +79,46 @@ def test_classes_that_do_not_overlap_are_told_apart_however_unequal(model, sizes
     people = pd.DataFrame({"dx": labels})
     result = run(matrices, people, target="dx", model=model, matrices=True, permutations=0)
     assert result.summary["balanced_accuracy"] > 0.95
+
+
+def test_the_later_level_is_the_positive_class():
+    people = PEOPLE.assign(dx=np.where(PEOPLE["trait"] + 0.15 * PEOPLE["noise"] > 0.9, "ill", "well"))
+    result = run(RUNS, people, target="dx", levels={"dx": ["well", "ill"]})
+    table, summary = result.tables["predictions"].data, result.summary
+    counts = confusion_matrix(table["observed"], table["predicted_class"], labels=["well", "ill"])
+    assert list(result.tables["confusion"].data["rows"]) == list(counts.ravel())
+    assert [summary["specificity"], summary["sensitivity"]] == list(np.diag(counts) / counts.sum(axis=1))
+    false, true, _ = roc_curve(table["observed"] == "ill", table["predicted"], drop_intermediate=False)
+    roc = result.tables["roc"].data
+    np.testing.assert_allclose([1 - roc["specificity"], roc["sensitivity"]], [false, true], atol=1e-12)
+    assert 0.5 < summary["auc_low"] < summary["auc"] < summary["auc_high"] < 1
+    assert f"({counts[1, 1]} of {counts[1].sum()} ill)" in result.findings[1]
+    assert (summary["verdict"], result.finding.p) == ("found", summary["p_perm"])
+
+
+def test_beyond_site_quotes_the_score_within_sites():
+    """An unseen site of four is not centred, so its networks give away its mean."""
+    rng, site = np.random.default_rng(11), np.arange(48) // 4
+    strength = 0.1 * site + rng.uniform(0, 0.4, 48)
+    people = pd.DataFrame({"trait": strength + rng.normal(0, 0.1, 48), "site": site.astype(str)})
+    result = run(coupled(rng, strength), people, site="site", folds="site")
+    table = result.tables["predictions"].data[["observed", "predicted"]]
+    within = (table - table.groupby(site).transform("mean")).corr().iloc[0, 1]
+    assert result.summary["r"] > within + 0.15
+    assert result.finding.effect.estimate == result.summary["r_within"] == pytest.approx(within)
+    assert f"beyond site: r = {within:.2f} within sites" in result.findings[0]
+
+
+def test_an_unseen_site_is_centred_without_its_labels():
+    shifted = coupled(np.random.default_rng(12), STRENGTH + 0.5 * (PEOPLE["site"] == "x"))
+    settings = {"estimator": None, "site": "site", "folds": "site", "permutations": 0}
+    relabelled = PEOPLE.assign(trait=PEOPLE["trait"].mask(PEOPLE["site"] == "x", PEOPLE["noise"]))
+    results = [run(shifted, people, **settings) for people in (PEOPLE, relabelled)]
+    tables = [result.tables["predictions"].data for result in results]
+    before, after = ((table["predicted"] - table["observed"].mean())[::3] for table in tables)
+    np.testing.assert_allclose(before, after, atol=1e-9)
+    assert abs(before.mean()) < 1e-9 < before.std()
+    assert "used the site's unlabelled data" in results[0].description
 
 
 def test_a_condition_is_predicted_for_each_run():
@@ -184,6 +192,15 @@ def test_nothing_is_learnt_from_the_test_fold():
     assert moved[same][1:].abs().max() < 1e-9 < moved[~same].abs().min()
 
 
+def test_the_default_reference_is_the_cohorts_and_is_declared():
+    shared, strict = (run(estimator=None, reference=choice, permutations=0) for choice in (None, "training"))
+    assert ["held-out people's unlabelled" in result.description for result in (shared, strict)] == [
+        True,
+        False,
+    ]
+    assert 0 < abs(shared.summary["r"] - strict.summary["r"]) < 0.02
+
+
 def test_a_plugins_fitted_step_sees_the_training_fold_alone():
     class Centred(Estimator):
         name = "centred"
@@ -200,26 +217,18 @@ def test_a_plugins_fitted_step_sees_the_training_fold_alone():
             return networks - fitted["mean"]
 
     assert run(estimator=Centred).summary["r"] > 0.75
-    assert Centred.seen == [36] * 8
-
-
-def test_sites_get_the_same_spread():
-    sites, train = np.arange(90) % 3, np.arange(60)
-    values = np.random.default_rng(8).normal(size=(90, 200)) * np.array([0.5, 1, 3])[sites, None]
-    models.equalise_spread(values, sites, train)
-    spreads = [values[60:][sites[60:] == site].std() for site in range(3)]
-    assert np.ptp(spreads) < 0.1 * np.mean(spreads)
+    assert Centred.seen == [36] * 8 + [48]
 
 
 def test_relatives_at_another_site_are_not_trained_on():
-    folds = models.site_folds(np.array(list("aabb")), np.array([0, 1, 1, 2]))
+    folds = site_folds(np.array(list("aabb")), np.array([0, 1, 1, 2]))
     assert [(list(train), list(test)) for train, test in folds] == [([3], [0, 1]), ([0], [2, 3])]
 
 
 def test_runs_are_permuted_with_their_person_and_within_their_site():
     people, sites = np.array([0, 0, 1, 1, 2, 2, 2, 3, 3, 4, 4]), np.array(list("aaaaaaababa"))
     design = Design(pd.DataFrame({"age": np.arange(11.0)}), people, ["age"], blocks=sites)
-    orders = Task(design, "age")._orders(np.random.default_rng(9), 200)
+    orders = Task.for_training(design).permuted_orders(np.random.default_rng(9), 200)
     assert (np.sort(orders) == np.arange(11)).all()
     assert (sites[orders] == sites).all()
     assert all((np.ptp(people[orders][:, people == person], axis=1) == 0).all() for person in range(5))

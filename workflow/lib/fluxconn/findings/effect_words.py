@@ -6,20 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.finding import LEVEL
-from fluxconn.core.wording import capitalised, count, in_prose, listing, p_text
+from fluxconn.core.wording import capitalised, count, in_prose, listing, p_phrase, p_text
 from fluxconn.findings import term_words
 from fluxconn.findings.networks import over_represented
 from fluxconn.stats.runner import ModelTest
 
 _MOST_LISTED = 4
-
-
-def p_phrase(p: float, permutations: int) -> str:
-    """As in "p = 0.012", or "p = 0.0005, the least that 1,999 permutations can give"."""
-    at_floor = p * (permutations + 1) < 1.5
-    return f"p = {p_text(p)}" + (
-        f", the least that {permutations:,} permutations can give" if at_floor else ""
-    )
 
 
 def _p_words(test: ModelTest, p: float) -> str:

@@ -163,7 +163,7 @@ class Measurer:
             call.in_order(*call.values(given), features, source)
             for given in self._inputs(run, networks, fitted, blocks)
         ]
-        return networks.mean(axis=0), _mean_of_known(by_block, len(features))
+        return networks.mean(axis=0), mean_of_known(by_block, len(features))
 
     def _inputs(
         self, run: Run, networks: np.ndarray, fitted: Arrays, blocks: np.ndarray | None
@@ -203,7 +203,7 @@ class Measurer:
         return scaled
 
 
-def _mean_of_known(rows: list[np.ndarray], width: int) -> np.ndarray:
+def mean_of_known(rows: list[np.ndarray], width: int) -> np.ndarray:
     """Each column's mean over the rows in which it is not NaN."""
     if len(rows) == 1:
         return rows[0]

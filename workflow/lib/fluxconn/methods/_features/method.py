@@ -21,7 +21,7 @@ S = TypeVar("S", bound=FeatureSettings)
 # A table with more values than this is kept in single precision.
 _MOST_DOUBLE_VALUES = 10_000_000
 # A mean of this many networks errs by 3% of their spread, and a biobank's would not fit in memory.
-_MOST_REFERENCE_RUNS = 1000
+MOST_REFERENCE_RUNS = 1000
 
 
 class FeatureMethod(Method[S], Generic[S]):
@@ -68,7 +68,7 @@ class FeatureMethod(Method[S], Generic[S]):
             yield Stage("networks", self._estimate_networks, runs, network_seconds, 200, ignores)
             if not measured:
                 return
-            values = min(runs, _MOST_REFERENCE_RUNS) * cells
+            values = min(runs, MOST_REFERENCE_RUNS) * cells
             yield Stage("reference", self._fit_reference, 1, 2e-6 * values, 200 + 8e-6 * values, ignores)
         yield Stage("features", self._measure, runs, network_seconds + self.run_seconds(), 300, ignores)
 
@@ -121,16 +121,21 @@ class FeatureMethod(Method[S], Generic[S]):
         networks = self.measurer.networks(self.cohort.runs[unit], self.run_blocks(unit))
         return {"networks": networks.astype(self._dtype)}
 
+    def stored_networks(self, row: int) -> np.ndarray:
+        """This run's blocks x regions x regions, for an estimator that learns."""
+        return self.outputs("networks")[row]["networks"]
+
     def learn(self, rows: Sequence[int] | np.ndarray) -> Arrays:
-        """What the estimator learns from these runs."""
+        """What the estimator learns from these runs, or from an evenly spaced sample of very many."""
+        sample = np.linspace(0, len(rows) - 1, min(len(rows), MOST_REFERENCE_RUNS)).round().astype(int)
+        rows = np.asarray(rows)[sample]
         networks: np.ndarray = np.empty((len(rows), *(len(self.cohort.regions),) * 2), self._dtype)
         for position, row in enumerate(rows):
-            networks[position] = self.outputs("networks")[row]["networks"][0]
+            networks[position] = self.stored_networks(row)[0]
         return self.estimator.fit(networks)
 
     def _fit_reference(self, unit: int) -> Arrays:
-        runs = len(self.cohort.runs)
-        return self.learn(np.linspace(0, runs - 1, min(runs, _MOST_REFERENCE_RUNS)).round().astype(int))
+        return self.learn(range(len(self.cohort.runs)))
 
     @cached_property
     def _fitted(self) -> Arrays:
@@ -156,13 +161,6 @@ class FeatureMethod(Method[S], Generic[S]):
         table: np.ndarray = np.empty((len(self.cohort.runs), len(self.measurer.names)), self._dtype)
         for row, output in enumerate(self.outputs("features")):
             table[row] = output["features"]
-        return table
-
-    def features_given(self, fitted: Arrays) -> np.ndarray:
-        """The same, with what `learn` took from some of the runs."""
-        table: np.ndarray = np.empty((len(self.cohort.runs), len(self.measurer.names)), self._dtype)
-        for row, (run, output) in enumerate(zip(self.cohort.runs, self.outputs("networks"), strict=True)):
-            table[row] = self.measurer.measure(run, output["networks"], fitted, self.run_blocks(row))[1]
         return table
 
     def connectome(self, row: int) -> np.ndarray:

@@ -29,7 +29,10 @@ def class_rule(scores: np.ndarray, labels: np.ndarray, classes: int) -> ClassRul
 
     Two classes share one column, which is cut midway between their means. More are told apart by linear
     discriminant analysis with equal priors. A class without a row is given the mean of all rows.
+    With no classes, the rule gives no evidence.
     """
+    if not classes:
+        return ClassRule(np.empty((scores.shape[1], 0)), np.empty(0))
     means = np.tile(scores.mean(axis=0), (classes, 1))
     for label in np.unique(labels):
         means[label] = scores[labels == label].mean(axis=0)
