@@ -8,8 +8,6 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
-from fluxconn.core.offers import homes
-
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 BORROWED = {ROOT / "README.md": "index.md", ROOT / "config/README.md": "settings.md"}
@@ -41,10 +39,5 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
-    if page.file.src_uri == "python.md":
-        # These modules make their `__all__` when imported, where mkdocstrings cannot see it.
-        for module in sorted(ROOT.glob("workflow/lib/fluxconn/plugin/[!_]*.py")):
-            options = {"show_root_full_path": True, "members": sorted(homes(module.read_bytes()))}
-            markdown += f"\n::: fluxconn.plugin.{module.stem}\n    options: {options}\n"
     source, folder = Path(page.file.abs_src_path or ""), posixpath.dirname(page.file.src_uri) or "."
     return LINK.sub(lambda to: posixpath.relpath(place((source.parent / to[0]).resolve()), folder), markdown)

@@ -18,10 +18,13 @@ from fluxconn.stats.design import Design
 from fluxconn.stats.permutation import Exchangeability
 from fluxconn.stats.term import group_means
 
+# Rounds of swaps in a walk. Each offers everyone a swap, so few are left in place after so many.
 _SWEEPS = 30
+# Rounds of swaps from which B is fitted.
 _FITTED_MOVES = 60
 # A weak prior on B, for standardised columns. It matters only where z all but determines x.
 _PRIOR_SD = 3.0
+# With fewer people in the average stratum, too few could swap.
 _LEAST_MEAN_STRATUM = 4
 
 
@@ -48,7 +51,7 @@ class ConditionalPermutation:
     ) -> Self:
         """Orders of people for some of a design's terms. A column that varies by run counts by its mean.
 
-        People swap only within each category of the other terms, while that leaves them room to. This is
+        People swap only within each category of the other terms, while enough of them still can. This is
         exact however the sites, say, differ in the tested covariate's mean or spread.
         """
         people = design.person.max() + 1

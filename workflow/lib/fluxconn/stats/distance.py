@@ -7,8 +7,8 @@ import numpy as np
 
 from fluxconn.core.errors import InputError
 from fluxconn.stats.design import Design
-from fluxconn.stats.engine import Streams, block_sizes
 from fluxconn.stats.permutation import min_p_stepdown, p_values
+from fluxconn.stats.rearrangements import Streams, block_sizes
 from fluxconn.stats.term import Term
 
 
@@ -37,7 +37,7 @@ class DistanceTest:
         """Terms x grams; NaN where the other terms leave nothing to explain."""
         rows = [
             [_pseudo_f(term, term.whole.own.T[None], gram)[0] for gram in grams]
-            for term, grams in zip(self._terms, self._left, strict=True)
+            for term, grams in zip(self._terms, self._residual_grams, strict=True)
         ]
         return np.array(rows)
 
@@ -45,19 +45,20 @@ class DistanceTest:
     def explained(self) -> np.ndarray:
         """Terms x grams: the share of the variance between people, or within them, that each term adds."""
         shares = []
-        for term, lefts in zip(self._terms, self._left, strict=True):
-            own, cells = term.whole.own, term.cells[:, None] == term.cells
-            for gram, left in zip(self._grams, lefts, strict=True):
+        for term, residual_grams in zip(self._terms, self._residual_grams, strict=True):
+            tested = term.whole.own
+            cells = term.cells[:, None] == term.cells
+            for gram, residual in zip(self._grams, residual_grams, strict=True):
                 rows = term.rows(term.rows(gram).T)
                 total = np.trace(rows) - (rows * cells).sum(axis=0) @ (1 / cells.sum(axis=0))
-                shares.append(np.vdot(own, left @ own) / total if left.any() else 0.0)
+                shares.append(np.vdot(tested, residual @ tested) / total if residual.any() else 0.0)
         return np.reshape(shares, (len(self._terms), -1))
 
     def block(self, number: int) -> np.ndarray:
         """Nulls x draws x terms x grams, for one block of draws."""
         draws = self._sizes[number]
         null = np.empty((2, draws, len(self._terms), len(self._grams)))
-        for row, (term, grams) in enumerate(zip(self._terms, self._left, strict=True)):
+        for row, (term, grams) in enumerate(zip(self._terms, self._residual_grams, strict=True)):
             fit = term.whole
             permuted = term.permuted(fit, term.orders(self._rng("permutations", number), draws))
             flipped = term.flipped(fit, term.signs(self._rng("flips", number), draws))
@@ -77,28 +78,31 @@ class DistanceTest:
         return p_from_draws(self.observed, self.null())
 
     @cached_property
-    def _left(self) -> list[list[np.ndarray]]:
+    def _residual_grams(self) -> list[list[np.ndarray]]:
         """Terms x grams: the inner products of what the other terms leave. Zeros if that is only rounding."""
 
-        def left(term: Term, gram: np.ndarray) -> np.ndarray:
+        def residual_gram(term: Term, gram: np.ndarray) -> np.ndarray:
             rest = term.whole.residuals(term.whole.residuals(term.rows(term.rows(gram).T)).T)
             return rest * (np.trace(rest) > 1e-9 * np.abs(gram).max())
 
-        lefts = [[left(term, np.asarray(gram, dtype=float)) for term in self._terms] for gram in self._grams]
-        return [list(own) for own in zip(*lefts, strict=True)]
+        # A gram may be made when it is asked for, so each is read once.
+        grams = (np.asarray(gram, dtype=float) for gram in self._grams)
+        by_gram = [[residual_gram(term, gram) for term in self._terms] for gram in grams]
+        return [list(by_term) for by_term in zip(*by_gram, strict=True)]
 
 
 def p_from_draws(observed: np.ndarray, null: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """p and step-down family-wise p, from nulls x draws x the shape of `observed`. Large is extreme."""
-    flat, draws = observed.ravel(), null.reshape(*null.shape[:2], -1)
-    p, p_fwe = (np.max([of(flat, own) for own in draws], axis=0) for of in (p_values, min_p_stepdown))
+    statistics, nulls = observed.ravel(), null.reshape(*null.shape[:2], -1)
+    p = np.max([p_values(statistics, draws) for draws in nulls], axis=0)
+    p_fwe = np.max([min_p_stepdown(statistics, draws) for draws in nulls], axis=0)
     return p.reshape(observed.shape), p_fwe.reshape(observed.shape)
 
 
-def _pseudo_f(term: Term, columns: np.ndarray, left: np.ndarray) -> np.ndarray:
+def _pseudo_f(term: Term, columns: np.ndarray, gram: np.ndarray) -> np.ndarray:
     """For each draw of draws x orthonormal columns x rows."""
-    if not (total := np.trace(left)):
+    if not (total := np.trace(gram)):
         return np.full(len(columns), np.nan)
-    flat = columns.reshape(-1, len(left))
-    explained = np.einsum("dr,dr->d", flat @ left, flat).reshape(len(columns), -1).sum(axis=1)
+    flat = columns.reshape(-1, len(gram))
+    explained = np.einsum("dr,dr->d", flat @ gram, flat).reshape(len(columns), -1).sum(axis=1)
     return explained / np.maximum(total - explained, 1e-14 * total) * term.whole.df / columns.shape[1]

@@ -30,10 +30,10 @@ class NetworkStatistic:
         side = self._regions * (statistics[passing] < 0)
         ends = side + self._first[passing], side + self._second[passing]
         graph = coo_array((np.ones(len(passing)), ends), shape=(2 * self._regions,) * 2)
-        found = connected_components(graph, directed=False)[1][ends[0]]
-        _, found, sizes = np.unique(found, return_inverse=True, return_counts=True)
+        component = connected_components(graph, directed=False)[1][ends[0]]
+        _, component, sizes = np.unique(component, return_inverse=True, return_counts=True)
         labels = np.zeros(len(statistics), dtype=int)
-        labels[passing] = 1 + np.argsort(np.argsort(-sizes, kind="stable"))[found]
+        labels[passing] = 1 + np.argsort(np.argsort(-sizes, kind="stable"))[component]
         return labels
 
     def largest(self, statistics: np.ndarray) -> np.ndarray:

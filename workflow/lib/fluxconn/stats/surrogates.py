@@ -1,4 +1,4 @@
-"""Stationary stand-ins for a multivariate series."""
+"""Surrogates: stationary stand-ins for a multivariate series."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,8 +11,11 @@ from fluxconn.core.startup import DEFERRED
 
 DEFERRED.update(["scipy.fft", "scipy.linalg"])
 
+# Frames of memory in the autoregression that fills gaps: about the haemodynamic response's length.
 _ORDER = 8
+# Rounds of fitting that model and drawing the missing frames from it.
 _PASSES = 6
+# A share of the mean power that is added at every frequency, since a band-passed series has none at some.
 _FLOOR = 1e-3
 
 
@@ -49,27 +52,27 @@ def closed_loop(values: np.ndarray, overlap: int) -> np.ndarray:
 
 
 def stationary_copies(series: Series, rng: np.random.Generator) -> Iterator[Series]:
-    """Endless stationary stand-ins for a run, with its own gaps, joins and covariance between regions.
+    """Endless stationary surrogates of a run, with its own gaps, joins and covariance between regions.
 
-    Closing the gaps would give a copy a memory that the run lacks there. So they are filled with draws from
-    an autoregression, the whole axis is phase-randomised, and the same frames are censored again.
+    Closing the gaps would give a surrogate a memory that the run lacks there. So they are filled with
+    draws from an autoregression, the whole axis is phase-randomised, and the same frames are censored again.
     """
     pieces = [parts(series) == part for part in np.unique(parts(series))]
-    copies = [_copies(series.values[rows], series.frames[rows], rng) for rows in pieces]
+    by_piece = [_surrogates(series.values[rows], series.frames[rows], rng) for rows in pieces]
     while True:
-        yield replace(series, values=np.vstack([next(own) for own in copies]))
+        yield replace(series, values=np.vstack([next(surrogates) for surrogates in by_piece]))
 
 
-def _copies(values: np.ndarray, frames: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def _surrogates(values: np.ndarray, frames: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
     mean, spread = values.mean(axis=0), values.std(axis=0)
     left, sizes, axes = np.linalg.svd(standardise(values), full_matrices=False)
     held = sizes > 1e-6 * sizes[0]
     # A long gap is shortened, as nothing is remembered across it anyway.
     places = np.r_[0, np.cumsum(np.minimum(np.diff(frames), 2 * _ORDER))]
     loop = _filled_loop(left[:, held] * sizes[held], places, rng)
-    for copy in phase_randomised(loop, rng):
+    for surrogate in phase_randomised(loop, rng):
         # Strongest first, the components are made as uncorrelated over the kept frames as the run's are.
-        basis, triangle = np.linalg.qr(copy[places] - copy[places].mean(axis=0))
+        basis, triangle = np.linalg.qr(surrogate[places] - surrogate[places].mean(axis=0))
         yield mean + spread * ((basis * np.sign(triangle.diagonal()) * sizes[held]) @ axes[held])
 
 
@@ -81,9 +84,10 @@ def _filled_loop(values: np.ndarray, places: np.ndarray, rng: np.random.Generato
     from scipy import fft, linalg
 
     size = fft.next_fast_len(places[-1] + 1 + _ORDER, real=True)
-    order, missing = min(_ORDER, len(values) // 4), np.setdiff1d(np.arange(size), places)
+    order = min(_ORDER, len(values) // 4)
+    missing = np.setdiff1d(np.arange(size), places)
     loop = np.column_stack(
-        [np.interp(np.arange(size), places, own, period=size) for own in values.T] or [np.zeros(size)]
+        [np.interp(np.arange(size), places, column, period=size) for column in values.T] or [np.zeros(size)]
     )
     if order == 0 or values.size == 0:
         return loop[:, : values.shape[1]]

@@ -20,7 +20,10 @@ DEFERRED.update(["scipy.sparse", "scipy.special"])
 
 FEWEST_TO_FLIP = 6
 """With fewer people or families, no flip test can reach 0.05."""
+_DETERMINED = 1e-7
+"""A column of length 1 of which the other terms leave less than this is determined by them."""
 _UNMIXINGS = 3
+"""Rounds in which `Fit.spread` takes the other rows' variance out of each row's. More change little."""
 _SMALL = 5000
 """Up to this many values, building a sparse matrix costs more than it saves."""
 
@@ -63,8 +66,10 @@ class Fit:
         self.df = len(self.cells) - len(self._sizes) - self.nuisance.shape[1] - self.own.shape[1]
         self.slope: np.ndarray | None = None
         if self.own.shape[1] == term.columns.shape[1] == 1:
-            left = self.residuals(term.columns[present])[:, 0]
-            self.own, self.slope = left[:, None] / np.linalg.norm(left), left / (left @ left)
+            # Unlike the singular vector, this has the column's sign.
+            residual = self.residuals(term.columns[present])[:, 0]
+            self.own = residual[:, None] / np.linalg.norm(residual)
+            self.slope = residual / (residual @ residual)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """What the model without the tested term leaves of present rows x columns."""
@@ -77,10 +82,11 @@ class Fit:
         return centred
 
     def _added(self, columns: np.ndarray) -> np.ndarray:
+        """Orthonormal columns for what these add to the cells' means and to `nuisance`."""
         columns = columns[:, np.ptp(columns, axis=0) > 1e-12 * np.abs(columns).max(axis=0)]
         scaled = columns / np.linalg.norm(columns - columns.mean(axis=0), axis=0)
         vectors, values, _ = np.linalg.svd(self.residuals(scaled), full_matrices=False)
-        return vectors[:, values > 1e-7]
+        return vectors[:, values > _DETERMINED]
 
     def orthonormal(self, moved: np.ndarray) -> np.ndarray:
         """From draws x rows x columns to draws x columns x rows, free of the other terms.
@@ -88,13 +94,14 @@ class Fit:
         A direction that these determine is left as zeros.
         """
         draws, rows, width = moved.shape
-        left = self.residuals(moved.transpose(1, 0, 2).reshape(rows, -1)).T.reshape(draws, width, rows).copy()
+        side_by_side = moved.transpose(1, 0, 2).reshape(rows, -1)
+        residuals = self.residuals(side_by_side).T.reshape(draws, width, rows).copy()
         for column in range(width):
-            own, before = left[:, column], left[:, :column]
-            own -= np.einsum("dc,dcr->dr", np.einsum("dcr,dr->dc", before, own), before)
-            norms = np.linalg.norm(own, axis=1, keepdims=True)
-            own /= np.where(norms > 1e-7, norms, np.inf)
-        return left
+            vectors, earlier = residuals[:, column], residuals[:, :column]
+            vectors -= np.einsum("dc,dcr->dr", np.einsum("dcr,dr->dc", earlier, vectors), earlier)
+            lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+            vectors /= np.where(lengths > _DETERMINED, lengths, np.inf)
+        return residuals
 
     @cached_property
     def _between(self) -> np.ndarray:
@@ -106,8 +113,10 @@ class Fit:
 
     def spread(self, squares: np.ndarray) -> np.ndarray:
         """Each row's variance, from its squared residuals, in which the fit has mixed in the others'."""
-        basis, squares = self._between, np.maximum(squares, 0)
-        leverage, variance = (basis**2).sum(axis=1), squares.copy()
+        basis = self._between
+        leverage = (basis**2).sum(axis=1)
+        squares = np.maximum(squares, 0)
+        variance = squares.copy()
         for _ in range(_UNMIXINGS):
             spilled = ((basis @ ((basis.T * variance) @ basis)) * basis).sum(axis=1)
             mixed = variance * (1 - 2 * leverage) + spilled
@@ -189,9 +198,8 @@ class Term:
     @cached_property
     def flips(self) -> bool:
         """Whether flips add anything. In unrelated people's pairs of runs, permutations are flips."""
-        pairs = (
-            self.within and np.bincount(self.clusters).max() <= 2 and self.clusters.max() == self.person.max()
-        )
+        unrelated = self.clusters.max() == self.person.max()
+        pairs = self.within and unrelated and np.bincount(self.clusters).max() <= 2
         return not pairs and self.informative >= FEWEST_TO_FLIP
 
     def orders(self, rng: np.random.Generator, number: int) -> np.ndarray:
