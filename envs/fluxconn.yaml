@@ -22,6 +22,7 @@ dependencies:
       - pandas==3.1.2
       - pyarrow==26.0.1
       - pydantic==2.14.4
+      - pyreadstat==1.3.8
       - pywavelets==1.9.0
       - pyyaml==6.0.5
       - scikit-learn==1.9.1

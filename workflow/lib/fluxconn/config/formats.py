@@ -65,9 +65,13 @@ _OF_MOTION_FILES = ("motion", "motion_format")
 
 FORMATS: dict[str, Format] = {
     "tables": Format(
-        "series", (*_OF_TABLES, *_OF_A_TIME_AXIS, *_OF_MOTION_FILES, "run_frames"), has_coverage=False
+        "series",
+        (*_OF_TABLES, *_OF_A_TIME_AXIS, *_OF_MOTION_FILES, "run_frames", "run_frames_from"),
+        has_coverage=False,
     ),
-    "matrices": Format("matrices", (*_OF_TABLES, "fisher_z"), has_coverage=False),
+    "matrices": Format(
+        "matrices", (*_OF_TABLES, "fisher_z", "edge_order", "edge_diagonal"), has_coverage=False
+    ),
     "bids": Format(
         "images",
         (*_OF_A_TIME_AXIS, "variant", "raw"),

@@ -19,6 +19,7 @@ from fluxconn.config.formats import FORMATS, Format, FormatName, formats_that_ta
 from fluxconn.core.settings import InputPath, Settings
 
 Layout = Literal["time_by_region", "region_by_time"]
+EdgeOrder = Literal["upper_by_row", "upper_by_column", "lower_by_row", "lower_by_column", "full"]
 
 
 def plausible_tr(tr: float) -> bool:
@@ -44,9 +45,17 @@ class Selection(Settings):
 
 
 class ParticipantsFile(Settings):
-    file: InputPath = Field(description="A TSV, CSV or .xlsx table with a row for each subject.")
+    file: InputPath = Field(
+        description="A table with a row for each subject: TSV, CSV, .xlsx, or SPSS's, Stata's or SAS's."
+    )
     id_column: str | None = Field(None, description="The column of IDs, where its name does not show it.")
     sheet: str | None = Field(None, description="The sheet to read, where a workbook has several.")
+    rows: dict[str, list[str]] = Field(
+        {}, description="Take only the rows with these values, such as `{redcap_event_name: [mri_arm_1]}`."
+    )
+    value_labels: bool = Field(
+        True, description="SPSS and Stata: read a column whose codes all have labels as those labels."
+    )
     rename: dict[str, str] = Field(
         {}, description="New names for columns, such as `{DX_GROUP: diagnosis}`. Other settings use the new."
     )
@@ -56,7 +65,7 @@ class ParticipantsFile(Settings):
         description="Further values that mean missing, such as 999; or a mapping from a column to its own.",
     )
 
-    @field_validator("missing", mode="before")
+    @field_validator("missing", "rows", mode="before")
     @classmethod
     def _one_code_for_a_column(cls, value: Any) -> Any:
         if isinstance(value, dict):
@@ -71,12 +80,22 @@ class TableOptions(Settings):
         None,
         description="The array to read, where a file has several. It may hold *, and {subject} and the like.",
     )
-    axes: list[Literal["subject", "session", "task", "run", "frame", "region"]] = Field(
+    axes: list[Literal["subject", "session", "task", "run", "frame", "region", "edge"]] = Field(
         [],
         description=(
             "What each axis counts, where an array holds several runs: `[frame, region, subject]`, or "
-            "`[subject, task]` for MATLAB cells."
+            "`[subject, task]` for MATLAB cells, or `[subject, edge]`."
         ),
+    )
+    edge_order: EdgeOrder | None = Field(
+        None,
+        description=(
+            "Where a matrix is saved as a vector of edges: their order. NumPy's `triu_indices` and MATLAB's "
+            "`squareform` give `upper_by_row`; UK Biobank and nilearn, `upper_by_column`."
+        ),
+    )
+    edge_diagonal: bool | None = Field(
+        None, description="Whether such a vector holds the diagonal too. Inferred where that is constant."
     )
     encoding: str | None = Field(
         None, description="The code page of text files that are not Unicode, such as `cp1251`. Guessed."
@@ -131,7 +150,15 @@ class Input(TableOptions):
         ),
     )
     run_frames: list[PositiveInt] = Field(
-        [], description="Where runs lie end to end in a table: the length of them all, or of each in turn."
+        [],
+        description=(
+            "Where runs lie end to end in a table: the length of them all, or of each in turn. Under a "
+            "`pattern` with no {subject}, each is a subject."
+        ),
+    )
+    run_frames_from: str | None = Field(
+        None,
+        description="In place of `run_frames`: the variable that lists them, such as `T`, or a text file.",
     )
     variant: list[str] = Field(
         [],
@@ -231,7 +258,9 @@ class Input(TableOptions):
 
     @property
     def table_options(self) -> TableOptions:
-        return TableOptions(**{name: getattr(self, name) for name in TableOptions.model_fields})
+        options = {name: getattr(self, name) for name in TableOptions.model_fields}
+        # A table of edges is read whole, and then divided among the subjects.
+        return TableOptions(**options | ({"axes": []} if "edge" in self.axes else {}))
 
     @field_validator("tr", mode="before")
     @classmethod
@@ -244,6 +273,14 @@ class Input(TableOptions):
     def _in_pairs(self) -> Self:
         if self.tr_values and not self.tr_column:
             raise ValueError("tr_values need a tr_column, such as site")
+        if self.run_frames and self.run_frames_from:
+            raise ValueError("give run_frames or run_frames_from, not both")
+        if "edge" in self.axes and not (self.edge_order and sorted(self.axes) == ["edge", "subject"]):
+            raise ValueError(
+                "axes with `edge` are [subject, edge] or [edge, subject], and need an edge_order"
+            )
+        if self.edge_diagonal is not None and not self.edge_order:
+            raise ValueError("edge_diagonal does nothing without edge_order")
         if self.censor_threshold and not self.censor:
             raise ValueError("censor_threshold chooses among the masks in the files that `censor` names")
         if self.noise_components and not self.components:
@@ -263,7 +300,14 @@ class Input(TableOptions):
         return {"file": value} if isinstance(value, str) else value
 
     @field_validator(
-        "motion", "brain_mask", "events", "confounds", "censor", "components", "noise_components"
+        "motion",
+        "brain_mask",
+        "events",
+        "confounds",
+        "censor",
+        "components",
+        "noise_components",
+        "run_frames_from",
     )
     @classmethod
     def _file_beside_the_config(cls, value: str | None, info: ValidationInfo) -> str | None:

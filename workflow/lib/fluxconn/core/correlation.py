@@ -71,3 +71,8 @@ def own_network(values: np.ndarray, partial: bool) -> np.ndarray:
     standard = standardise(values)
     matrix = standard.T @ standard / rows
     return to_partial(matrix + regions / rows * np.eye(regions)) if partial else matrix
+
+
+def could_be_correlations(network: np.ndarray) -> bool:
+    """Whether no edge of regions x regions lies beyond 1 by more than the rounding of single precision."""
+    return not (np.abs(edges_of(network)) > 1 + 1e-5).any()

@@ -44,16 +44,17 @@ def naming_damage(path: Path) -> Iterator[None]:
 def entries(path: Path) -> dict[str, Entry]:
     """What a file holds, without loading it. A .npy file's one array has the empty name."""
     check_file(path, limits.TABLE_BYTES)
-    return _entries(path, _stamp(path))
+    return _entries(path, stamp(path))
 
 
 def load(path: Path, name: str) -> np.ndarray:
     """An array, which must not be changed. MATLAB's cells come as objects: arrays, or text."""
     limits.refuse_above(path, math.prod(entries(path)[name].shape), limits.TABLE_CELLS, "cells")
-    return _load(path, _stamp(path), name)
+    return _load(path, stamp(path), name)
 
 
-def _stamp(path: Path) -> tuple[int, int, int]:
+def stamp(path: Path) -> tuple[int, int, int]:
+    """Changes whenever the file does."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
@@ -66,7 +67,7 @@ def is_hdf(path: Path) -> bool:
 
 # A file that holds many runs is asked for each in turn, and is read once.
 @lru_cache(maxsize=1)
-def _entries(path: Path, stamp: object) -> dict[str, Entry]:
+def _entries(path: Path, version: object) -> dict[str, Entry]:
     with naming_damage(path):
         if path.suffix.lower() == ".npy":
             array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -79,7 +80,7 @@ def _entries(path: Path, stamp: object) -> dict[str, Entry]:
 
 
 @lru_cache(maxsize=5)
-def _load(path: Path, stamp: object, name: str) -> np.ndarray:
+def _load(path: Path, version: object, name: str) -> np.ndarray:
     with naming_damage(path):
         if path.suffix.lower() == ".npy":
             return np.load(path, allow_pickle=False)
@@ -110,7 +111,7 @@ def _matlab_entries(path: Path) -> dict[str, Entry]:
 
     found = {name: Entry(shape, _KINDS.get(kind, kind)) for name, shape, kind in whosmat(path)}
     for name in [name for name, entry in found.items() if entry.kind == "struct"]:
-        struct = _load(path, _stamp(path), name)
+        struct = _load(path, stamp(path), name)
         for field in struct.dtype.names or ():
             own = struct[field].item() if struct.size == 1 else struct[field]
             found[f"{name}.{field}"] = Entry(own.shape, CELLS if own.dtype == object else _kind(own.dtype))

@@ -27,6 +27,7 @@ _NUMBER_WITH_UNIT = re.compile(r"[-+]?[$€£]?\d*[.,]\d+ ?[^\d]*")
 
 _PLAIN = re.compile(r"-?[0-9.]+([eE][-+][0-9]+)?")
 _FRACTION = re.compile(r"-?[0-9]+\.0*[1-9][0-9]*(e-[0-9]+)?")
+_DASHES = "The row of dashes under the header was not taken for a frame. If it is a censored one, write n/a."
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,9 @@ def parse_grid(
         header = _is_header(path, lines[0][0], rows)
     heading = rows[0] if header else None
     lines, rows = (lines[1:], rows[1:]) if header else (lines, rows)
+    notes: tuple[str, ...] = ()
+    if header and _begins_with_dashes(lines, delimiter):
+        lines, rows, notes = lines[1:], rows[1:], (_DASHES,)
     if not lines:
         raise InputError(f"{path}: has a header but no numbers.")
     width = len(rows[0])
@@ -114,7 +118,24 @@ def parse_grid(
         labels = labels or (column if heading and sorted(column) == sorted(heading[skip:stop]) else None)
     values = read_numbers(path, lines, delimiter, range(skip, stop), width) if numbers else None
     row_heading = heading[skip - 1].lower() if heading and skip else ""
-    return Grid((len(lines), stop - skip), values, heading and heading[skip:stop], labels, row_heading)
+    return Grid(
+        (len(lines), stop - skip), values, heading and heading[skip:stop], labels, row_heading, notes=notes
+    )
+
+
+def _begins_with_dashes(lines: list[Line], delimiter: str) -> bool:
+    """Whether the first row is a rule, or gives no units.
+
+    Where later rows are alike, all are missing frames.
+    """
+    dashes = re.compile(
+        rf'[\s"{re.escape(delimiter)}]*[-\u2013\u2014][-\u2013\u2014:\s"{re.escape(delimiter)}]*'
+    )
+    return (
+        len(lines) > 1
+        and bool(dashes.fullmatch(lines[0][1]))
+        and not any(dashes.fullmatch(line) for _, line in lines[1:])
+    )
 
 
 def _content(path: Path, text: str, delimiter: str) -> tuple[list[Line], str]:
@@ -163,6 +184,9 @@ def _content(path: Path, text: str, delimiter: str) -> tuple[list[Line], str]:
                 f"{path}: line {number} holds only separators. Write n/a in its cells if it is a "
                 "censored frame or a missing region, and otherwise delete it."
             )
+    if lines[first][1].startswith("name\t\t\t"):
+        # 3dROIstats -1DRformat puts three tabs after each row's name.
+        return [(number, line.replace("\t\t\t", "\t", 1)) for number, line in lines[first:]], ""
     above = [line for number, line in comments if number < lines[first][0]]
     if len(above) > 1 and re.match(r"#\s*File\s+Sub-brick", above[0]):
         # 3dROIstats -1Dformat indents its labels and numbers, and names the image above each row.

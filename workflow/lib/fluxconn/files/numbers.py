@@ -6,6 +6,8 @@ import re
 MISSING = frozenset(
     ["", "n/a", "na", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", ".", "-", "\u2013", "\u2014"]
 )
+MISSING_CODES = (-9999.0, -999.0)
+"""Numbers that stand for a missing value wherever they occur, as in ABIDE's and the NDA's tables."""
 
 _EXPONENT = r"([eE][-+]?\d+)?"
 _PATTERNS = {
@@ -14,6 +16,8 @@ _PATTERNS = {
 }
 _USUAL = re.compile(rf"-?\d+(\.\d*)?{_EXPONENT}", re.ASCII)
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+# The full-width signs and digits of East Asian keyboards.
+_PLAIN |= {ord(sign) + 0xFEE0: sign for sign in "+-.0123456789"}
 
 
 def is_missing(cell: str) -> bool:

@@ -26,7 +26,7 @@ def read_sheets(path: Path) -> dict[str, Rows]:
                 for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                     cells += len(row) + 1
                     limits.refuse_above(path, cells, limits.TABLE_CELLS, "cells")
-                    if any(texts := [_text(value) for value in row]):
+                    if any(texts := [cell_text(value) for value in row]):
                         rows.append((number, texts))
                 if rows and sheet.sheet_state == "visible":
                     width = max(len(texts) for _, texts in rows)
@@ -43,7 +43,8 @@ def read_sheets(path: Path) -> dict[str, Rows]:
     return sheets
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
+    """A stored value as the text of a cell."""
     if isinstance(value, float):
         # With an exponent, 1.234 cannot be mistaken for a thousand and more.
         return str(int(value)) if value.is_integer() else f"{value:.16e}"

@@ -42,15 +42,15 @@ def find_runs(config: CohortConfig, memo: Memo, problems: Problems, whole: bool 
             with_companions(sources, "censor", settings.root, settings.censor), settings, memo
         )
     if settings.encoding:
-        sources = [replace(own, details=own.details | {"encoding": settings.encoding}) for own in sources]
+        sources = [source.with_details(encoding=settings.encoding) for source in sources]
     problems.warnings += spelt_twice([source.id for source in sources if not source.excluded])
     by_id = {source.id: source for source in sources}
     return replace(manifest, sources=[by_id[run] for run in in_order(by_id)])
 
 
-def _chosen(found: Iterable[RunId], settings: Input) -> tuple[list[RunId], list[RunId]]:
+def _chosen(listed: Iterable[RunId], settings: Input) -> tuple[list[RunId], list[RunId]]:
     """The selected runs: those to read, and those that the user has excluded."""
-    runs = in_order(found)
+    runs = in_order(listed)
     limits.refuse_above(settings.root, len({run.subject for run in runs}), limits.SUBJECTS, "subjects")
     excluded, selected = named_runs(runs, settings.exclude), select(runs, settings.select)
     if excluded >= set(selected):
@@ -59,26 +59,31 @@ def _chosen(found: Iterable[RunId], settings: Input) -> tuple[list[RunId], list[
 
 
 def _of_files(settings: Input, memo: Memo, problems: Problems, whole: bool) -> Manifest:
-    found, files = list_runs(settings, memo, problems), settings
-    if settings.run_frames:
-        # Runs that lie end to end have their labels only once their file has been read.
-        whole_files = [name for name in settings.exclude if "run-" not in name]
-        any_run = settings.select.model_copy(update={"run": None})
-        files = settings.model_copy(update={"select": any_run, "exclude": whole_files})
-    wanted, excluded = _chosen(found, files)
-    manifest = inspect_tables(settings, [found[run] for run in wanted], memo, problems, whole)
+    by_id = list_runs(settings, memo, problems)
+    lie_end_to_end = bool(settings.run_frames or settings.run_frames_from)
+    wanted, excluded = _chosen(by_id, _of_whole_files(settings) if lie_end_to_end else settings)
+    manifest = inspect_tables(settings, [by_id[run] for run in wanted], memo, problems, whole)
     sources = manifest.sources
-    if settings.run_frames and (split := list(split_runs(sources, settings.run_frames, problems))):
-        found = {run: found[run] for run in excluded} | {source.id: source for source in split}
-        wanted, excluded = _chosen(found, settings)
-        sources = [found[run] for run in wanted]
+    if lie_end_to_end and (runs := split_runs(sources, settings, problems)):
+        by_id = {run: by_id[run] for run in excluded} | {source.id: source for source in runs}
+        wanted, excluded = _chosen(by_id, settings)
+        sources = [by_id[run] for run in wanted]
+    absent = [source for source in sources if source.excluded]
+    sources = [source for source in sources if not source.excluded]
     if sources and settings.format_record.has_series:
         sources = with_trs(sources, settings, problems)
-    left_out = [Source(run, found[run].path, settings.tr or np.nan, excluded=BY_CHOICE) for run in excluded]
-    return replace(manifest, sources=sources + left_out)
+    left_out = [Source(run, by_id[run].path, settings.tr or np.nan, excluded=BY_CHOICE) for run in excluded]
+    return replace(manifest, sources=sources + absent + left_out)
 
 
-class _WithOwnTrs:
+def _of_whole_files(settings: Input) -> Input:
+    """Without what chooses among runs, since those that lie end to end have no labels until they are read."""
+    exclude = [name for name in settings.exclude if "run-" not in name]
+    any_run = settings.select.model_copy(update={"run": None})
+    return settings.model_copy(update={"select": any_run, "exclude": exclude})
+
+
+class _WithTrColumn:
     """A folder that describes each run as if `input.tr` were that run's."""
 
     def __init__(self, config: CohortConfig, folder: Folder, runs: list[RunId]) -> None:
@@ -102,7 +107,7 @@ def _of_folder(config: CohortConfig, memo: Memo, problems: Problems) -> Manifest
         if lost := {run.subject for run in others} - {run.subject for run in wanted + excluded}:
             problems.warnings.append(f"select.run leaves no run of the subjects {listing(sorted(lost))}.")
     sources = describe_runs(
-        _WithOwnTrs(config, folder, wanted) if settings.tr_column else folder,
+        _WithTrColumn(config, folder, wanted) if settings.tr_column else folder,
         {run: candidates[run] for run in wanted},
         settings.variant,
         settings.root,

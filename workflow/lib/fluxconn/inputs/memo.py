@@ -35,9 +35,6 @@ class Memo:
             self._now[key] = self._before[key] if key in self._before else answer()
         return self._now[key]
 
-    def look_ahead(self, questions: object) -> None:
-        """`get` answers each question when it is asked."""
-
     def fingerprint(self, file: Path) -> str:
         """The hash of a small file's content. For a large one, its size and a hash of samples from it.
 

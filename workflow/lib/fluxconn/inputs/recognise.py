@@ -12,7 +12,7 @@ from fluxconn.core.errors import InputError
 from fluxconn.inputs.folders import bids_runs
 from fluxconn.inputs.folders.propose import from_a_pipeline, refuse_unusable
 from fluxconn.inputs.folders.propose_plain import from_images
-from fluxconn.inputs.people.read import read_participants
+from fluxconn.inputs.people.read import SUFFIXES, read_participants
 from fluxconn.inputs.tables import propose
 from fluxconn.inputs.tables.guess_pattern import PARTICIPANTS
 
@@ -49,7 +49,7 @@ def recognise(root: Path) -> Proposal:
         path for folder in folders for path in sorted(folder.iterdir()) if PARTICIPANTS.search(path.name)
     ]
     for path in tables_found:
-        if path.suffix.lower() in (".tsv", ".csv", ".txt", ".xlsx"):
+        if path.suffix.lower() in SUFFIXES:
             with suppress(InputError):
                 read_participants(ParticipantsFile(file=path), proposal.runs)
                 known = proposal.settings.get("participants")

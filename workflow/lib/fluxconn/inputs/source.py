@@ -20,6 +20,7 @@ class Source:
     faulty: it is excluded for a fault in its files, and not by the user's choice.
     gapless: planning has read the file, and found a row for every frame.
     unusable: the positions of its missing or flat regions, if planning has read its values.
+    is_correlation: false for a matrix in which planning has found an edge beyond 1.
     warnings: sentences for the user, which do not name the run.
     """
 
@@ -34,6 +35,7 @@ class Source:
     gapless: bool = False
     warnings: tuple[str, ...] = ()
     unusable: list[int] | None = None
+    is_correlation: bool = True
 
     def with_fault(self, error: Exception) -> Self:
         return replace(self, excluded=" ".join(str(error).splitlines()), faulty=True)
@@ -48,8 +50,14 @@ class Source:
     def from_json(cls, saved: dict[str, Any]) -> Self:
         """From what `dataclasses.asdict` gave, after a trip through JSON."""
         files = {role: Path(path) for role, path in saved["files"].items()}
-        run, path, tr = RunId(*saved["id"]), Path(saved["path"]), saved["tr"] or float("nan")
-        return replace(cls(**saved), id=run, path=path, tr=tr, files=files, warnings=tuple(saved["warnings"]))
+        return replace(
+            cls(**saved),
+            id=RunId(*saved["id"]),
+            path=Path(saved["path"]),
+            tr=saved["tr"] or float("nan"),
+            files=files,
+            warnings=tuple(saved["warnings"]),
+        )
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from fluxconn.files.grid import Grid, read_grid
 from fluxconn.files.numbers import is_number
 from fluxconn.inputs.confounds import FD, current_name
 from fluxconn.inputs.source import Source
-from fluxconn.inputs.tables.read import to_series
+from fluxconn.inputs.tables.series import to_series
 
 PARCELLATED = ".ptseries.nii"
 

@@ -6,7 +6,8 @@ from fluxconn.config.input import Input
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.files.text import Rows
-from fluxconn.inputs.people.participants import Participants
+from fluxconn.inputs.people.missing import agree
+from fluxconn.inputs.people.participants import Participants, the_filled_cell
 from fluxconn.inputs.people.read import read_participants
 from fluxconn.inputs.people.visits import VisitTables, read_visits
 
@@ -58,10 +59,12 @@ class Joined(Participants):
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
         notes = [note for part in self._parts if part.has(name) for note in part.notes(name, runs)]
         for part in self._parts:
-            if isinstance(part, VisitTables) and part.has(own := f"{part.kind}.{name}"):
-                pairs = zip(self.cells(name, runs), part.cells(own, runs), strict=True)
-                if any(cell and cell != used for (_, used), (_, cell) in pairs):
-                    notes.append(f'The {part.kind}.tsv files give other values. To use those, write "{own}".')
+            if isinstance(part, VisitTables) and part.has(qualified := f"{part.kind}.{name}"):
+                pairs = zip(self.cells(name, runs), part.cells(qualified, runs), strict=True)
+                if any(cell and not agree([cell, used]) for (_, used), (_, cell) in pairs):
+                    notes.append(
+                        f'The {part.kind}.tsv files give other values. To use those, write "{qualified}".'
+                    )
         return notes
 
     def every_cell(self, name: str) -> list[str]:
@@ -70,10 +73,11 @@ class Joined(Participants):
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         self.position(name)
         columns = [part.cells(name, runs) for part in self._parts if part.has(name)]
+        codes = self.own_codes(name)
         cells = []
-        for run, found in zip(runs, zip(*columns, strict=True), strict=True):
-            filled = [(line, cell) for line, cell in found if cell]
-            if len({cell.casefold() for _, cell in filled}) > 1:
-                raise InputError(f'{self.table.source}: the tables differ in "{name}" for {run}.')
-            cells.append((filled or list(found))[0])
+        for run, candidates in zip(runs, zip(*columns, strict=True), strict=True):
+            if (cell := the_filled_cell(candidates, codes)) is None:
+                values = " and ".join(f'"{value}"' for _, value in candidates if value)
+                raise InputError(f'{self.table.source}: the tables differ in "{name}" for {run}: {values}.')
+            cells.append(cell)
         return cells

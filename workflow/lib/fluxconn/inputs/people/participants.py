@@ -11,6 +11,7 @@ from fluxconn.core.levels import column_key
 from fluxconn.core.wording import count, listing, suggestion
 from fluxconn.files.columns import Row
 from fluxconn.files.text import Rows
+from fluxconn.inputs.people.missing import agree, means_missing
 
 
 class SpareRows(str):
@@ -45,9 +46,7 @@ class Participants:
         codes = self.settings.missing
         if isinstance(codes, list):
             return codes
-        return [
-            code for column, own in codes.items() if column_key(column) == column_key(name) for code in own
-        ]
+        return [code for column in codes if column_key(column) == column_key(name) for code in codes[column]]
 
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
         """What the user should know of where this column comes from."""
@@ -62,29 +61,39 @@ class Participants:
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         """Each run's line and cell in a column; line 0 and an empty cell for a run with no row."""
         position = self.position(name)
+        codes = self.own_codes(name)
         cells = []
         for run in runs:
-            found = [(line, row[position]) for line, row in self.rows.get(run, [])] or [(0, "")]
-            if len({cell.casefold() for _, cell in found}) > 1:
+            candidates = [(line, row[position]) for line, row in self.rows.get(run, [])] or [(0, "")]
+            if (cell := the_filled_cell(candidates, codes)) is None:
                 raise InputError(
-                    f"{self.table.source}: lines {listing(line for line, _ in found)} are all for {run}, "
-                    f'and differ in "{name}". Keep one, or tell them apart by a `session` column.'
+                    f"{self.table.source}: lines {listing(line for line, _ in candidates)} are all for "
+                    f'{run}, and differ in "{name}". Keep one, tell them apart by a `session` column, or '
+                    "choose among them with input.participants.rows."
                 )
-            cells.append(found[0])
+            cells.append(cell)
         return cells
 
 
+def the_filled_cell(candidates: Sequence[tuple[int, str]], codes: Sequence[str]) -> tuple[int, str] | None:
+    """Of the lines and cells that several rows or tables give a run, a filled one; None if they differ."""
+    if len(candidates) == 1:
+        return candidates[0]
+    filled = [(line, cell) for line, cell in candidates if not means_missing(cell, codes)]
+    return (filled or candidates)[0] if agree([cell for _, cell in filled]) else None
+
+
 def find_column(name: str, header: list[str], source: str) -> int:
-    found = [column for column, cell in enumerate(header) if cell == name]
-    found = found or [
+    positions = [column for column, cell in enumerate(header) if cell == name]
+    positions = positions or [
         column for column, cell in enumerate(header) if cell and column_key(cell) == column_key(name)
     ]
-    if len(found) > 1:
+    if len(positions) > 1:
         raise InputError(
-            f'{count(len(found), "column")} of {source} are called "{name}". Rename all but one.'
+            f'{count(len(positions), "column")} of {source} are called "{name}". Rename all but one.'
         )
-    if not found:
+    if not positions:
         columns = listing(filter(None, header), 30)
         hint = f" Write a list in brackets: [{name}]." if "," in name else suggestion(name, header)
         raise InputError(f'no column "{name}" in {source}.{hint} Its columns: {columns}.')
-    return found[0]
+    return positions[0]

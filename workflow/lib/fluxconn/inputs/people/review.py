@@ -1,25 +1,22 @@
 """Says how a covariate was understood, and what in it looks like a mistake."""
 
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
 from itertools import combinations
-from statistics import fmean, median
+from statistics import fmean
 
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import count, listing
 from fluxconn.inputs.people.covariates import Value, covariate
+from fluxconn.inputs.people.id_column import is_id_name
+from fluxconn.inputs.people.missing import is_code, likely_codes, means_missing, means_no_answer, value_key
 from fluxconn.inputs.people.participants import Participants
-from fluxconn.inputs.people.read import is_id_name
 
-_CODE = re.compile(r"0|9|-[1789]|-?(5{3,}|6{2,}|7{2,}|8{2,}|9{2,}|9+[678]|99+\.9+)")
-_NO_ANSWER = re.compile(
-    r"-9+|99+|unk(nown)?|not (available|applicable|known|reported|recorded|assessed|collected)|n\.?d\.?|tbd|"
-    r"no (data|answer|response)|refused|declined?( to answer)?|don.?t know|prefer not to (say|answer)|n\\a"
-)
 _SYNONYMS = (
     {"m", "male", "man", "boy"},
     {"f", "female", "woman", "girl", "w"},
@@ -29,6 +26,13 @@ _SYNONYMS = (
     {"r", "right"},
     {"hc", "ctrl", "ctl", "control", "healthycontrol"},
 )
+_MIMICS = str.maketrans(
+    "\u0430\u0435\u043e\u0440\u0441\u0445\u043c\u043a\u043d\u0442\u03b1\u03bf", "aeopcxmkhtao"
+)
+# One wrong letter in six leaves a likeness of 0.83, and two letters swapped in four leave 0.75.
+_LIKENESS_OF_A_SLIP, _LIKENESS_OF_A_SWAP = 0.82, 0.7
+_NUMBERS_LISTED = 5
+_MOST_CODED_CATEGORIES = 30
 _REMEDY = "If that means missing, list it under input.participants.missing."
 
 
@@ -41,24 +45,28 @@ def summary(values: Sequence[Value], runs: Sequence[RunId]) -> str:
     numbers = [value for value in present if isinstance(value, float)]
     if not numbers:
         text = f"categories {levels}" if present else "no values"
-    elif len(counts) <= min(5, len(present) / 2):
+    elif len(counts) <= min(_NUMBERS_LISTED, len(present) / 2):
         text = f"numbers {levels}"
     else:
         text = f"numbers from {min(numbers):.6g} to {max(numbers):.6g}, mean {fmean(numbers):.4g}"
-    absent = len(values) - len(present)
-    return text + ", by run" * (noun == "run") + f"; missing for {count(absent, noun)}" * bool(absent)
+    if noun == "run":
+        text += ", by run"
+    if absent := len(values) - len(present):
+        text += f"; missing for {count(absent, noun)}"
+    return text
 
 
 def overview(participants: Participants, runs: Sequence[RunId], most: int = 15) -> dict[str, str]:
     """The summaries of the first columns that could be covariates, and the names of the others."""
-    found: dict[str, str] = {}
-    for place, name in enumerate(names := [name for name in participants.header if name]):
-        if len(found) == most:
-            return found | {"others": listing(names[place:], 20)}
+    summaries: dict[str, str] = {}
+    names = [name for name in participants.header if name]
+    for place, name in enumerate(names):
+        if len(summaries) == most:
+            return summaries | {"others": listing(names[place:], 20)}
         with suppress(InputError):
             if not is_id_name(name, None):
-                found[name] = summary(covariate(participants, name, runs), runs)
-    return found
+                summaries[name] = summary(covariate(participants, name, runs), runs)
+    return summaries
 
 
 def doubts(
@@ -68,11 +76,32 @@ def doubts(
     owners: dict[Value, dict[str, None]] = {}
     for run, value in zip(runs, values, strict=True):
         owners.setdefault(value, {})[run.subject] = None
-    who = {value: list(subjects) for value, subjects in owners.items()}
-    numbers = {value: subjects for value, subjects in who.items() if isinstance(value, float)}
-    words = {value: subjects for value, subjects in who.items() if isinstance(value, str)}
-    found = [*_of_numbers(numbers), *_of_categories(words), *participants.notes(name, runs)]
-    return [f'Covariate "{name}": {sentence}' for sentence in found]
+    numbers = {value: list(subjects) for value, subjects in owners.items() if isinstance(value, float)}
+    words = {value: list(subjects) for value, subjects in owners.items() if isinstance(value, str)}
+    sentences = [*_of_numbers(numbers), *_of_categories(words), *participants.notes(name, runs)]
+    if words:
+        sentences += _of_cells(participants, name, values, runs)
+    return [f'Covariate "{name}": {sentence}' for sentence in sentences]
+
+
+def _of_cells(
+    participants: Participants, name: str, values: Sequence[Value], runs: Sequence[RunId]
+) -> list[str]:
+    """Where a column of categories was read otherwise than it is written."""
+    sentences = []
+    codes = participants.missing_codes(name, runs)
+    for (_, cell), value, stated in zip(participants.cells(name, runs), values, codes, strict=True):
+        if value is None and is_code(cell) and not means_missing(cell, stated):
+            sentences.append(f'"{cell}" stands among words, and was taken to mean missing.')
+        elif (
+            isinstance(value, str)
+            and cell.isascii() != value.isascii()
+            and value_key(cell) == value_key(value)
+        ):
+            sentences.append(
+                f'"{cell}" and "{value}" differ in the width of their letters, and count as one.'
+            )
+    return list(dict.fromkeys(sentences))
 
 
 def _units(values: Sequence[Value], runs: Sequence[RunId]) -> tuple[list[Value], str]:
@@ -89,8 +118,7 @@ def _shown(value: Value) -> str:
 def _of_numbers(who: dict[float, list[str]]) -> Iterator[str]:
     if len(who) < 2:
         return
-    odd = _codes(sorted(who))
-    odd = odd or _outliers(who)
+    odd = likely_codes({value: len(subjects) for value, subjects in who.items()}) or _outliers(who)
     rest = [value for value in who if value not in odd]
     span = " to ".join(dict.fromkeys(map(_shown, (min(rest), max(rest)))))
     for value in odd:
@@ -98,23 +126,6 @@ def _of_numbers(who: dict[float, list[str]]) -> Iterator[str]:
             f"{_shown(value)} (for {listing(who[value], 5)}) is used as a number, though all others are "
             f"{span}. {_REMEDY}"
         )
-
-
-def _codes(values: list[float]) -> list[float]:
-    """The usual codes for a missing value that lie farther from the other values than those spread."""
-    codes = [value for value in values if _CODE.fullmatch(f"{value:.12g}")]
-    rest = [value for value in values if value not in codes] or [min(values, key=abs)]
-    odd: list[float] = []
-    for code in sorted(set(codes) - set(rest), key=lambda code: abs(code - median(rest))):
-        low, high = min(rest), max(rest)
-        if code == 0:
-            far = len(rest) > 3 and low > max(high - low, 1)
-        elif code == -1:
-            far = len(rest) > 1 and low >= 1
-        else:
-            far = code < 0 <= low or max(low - code, code - high) > max(high - low, 1)
-        (odd if far else rest).append(code)
-    return odd
 
 
 def _outliers(who: dict[float, list[str]]) -> list[float]:
@@ -128,9 +139,15 @@ def _outliers(who: dict[float, list[str]]) -> list[float]:
     return []
 
 
+def _counts_up(labels: Collection[str]) -> bool:
+    """Whether categories are numbered through, as a hundred sites or families may be."""
+    return len(labels) > _MOST_CODED_CATEGORIES and all(label.isdigit() for label in labels)
+
+
 def _of_categories(who: dict[str, list[str]]) -> Iterator[str]:
     for level, subjects in who.items():
-        if len(who) > 2 and _NO_ANSWER.fullmatch(level.casefold()):
+        is_suspect = means_no_answer(level) or (is_code(level) and level != "9" and not _counts_up(who))
+        if len(who) > 2 and is_suspect:
             yield f'"{level}" (for {listing(subjects, 5)}) is used as a category. {_REMEDY}'
     for one, other in combinations(sorted(who, key=lambda level: -len(who[level]))[:60], 2):
         rare = len(who) > 2 and len(who[other]) <= max(2, len(who[one]) / 5)
@@ -145,17 +162,19 @@ def one_word_twice(one: str, other: str, rare: bool) -> bool:
     """Whether two labels look like spellings of one. If `other` is `rare`, it may be a slip of the keys."""
     if re.findall(r"[\d+<>=]+|-$", one) != re.findall(r"[\d+<>=]+|-$", other):
         return False
-    short, long = sorted((re.sub(r"[\W_]+", "", word.casefold()) for word in (one, other)), key=len)
+    short, long = sorted((_letters(one), _letters(other)), key=len)
     if long in (short, short + "s") or any({short, long} <= same for same in _SYNONYMS):
         return bool(short)
     # Levels that differ by design do so in a whole word or a prefix: Site A, ADHD-C, female, atypical.
     stems = [re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", word)[:-1] for word in (one, other)]
     if not rare or long.endswith(short) or (stems[0] == stems[1] and stems[0]):
         return False
-    swapped = sorted(short) == sorted(long) and len(short) > 3
-    alike = SequenceMatcher(None, short, long).ratio()
-    return (
-        (len(short) > 3 and alike > 0.82)
-        or (swapped and alike > 0.7)
-        or (len(short) > 2 and long.startswith(short))
-    )
+    likeness = SequenceMatcher(None, short, long).ratio()
+    least = _LIKENESS_OF_A_SWAP if sorted(short) == sorted(long) else _LIKENESS_OF_A_SLIP
+    is_cut_short = len(short) > 2 and long.startswith(short)
+    return is_cut_short or (len(short) > 3 and likeness > least)
+
+
+def _letters(label: str) -> str:
+    """Without accents, punctuation or case, and with Cyrillic and Greek letters as their Latin twins."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", label).casefold()).translate(_MIMICS)

@@ -1,6 +1,7 @@
 """Matches the IDs that people type to the subjects on disk."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
@@ -13,6 +14,7 @@ def without_prefix(label: str, prefix: str = "sub") -> str:
 
 
 def _loosely(label: str) -> str:
+    label = unicodedata.normalize("NFKC", label)
     label = re.sub(r"^'?((subject|subj|sub|ses|run)[-_ ]?(?=\d))?", "", label.casefold())
     # HCP-Aging's folder for a visit, such as HCA6000001_V1_MR, is its subject's.
     label = re.sub(r"_(v\d+|\d\d)_mr$", "", label)
@@ -27,16 +29,16 @@ def _unpunctuated(label: str) -> str:
 _FORMS: tuple[Callable[[str], str], ...] = (str, str.casefold, _loosely, _unpunctuated)
 
 
-def match_labels(typed: Iterable[str], found: Iterable[str], prefix: str = "sub") -> dict[str, str]:
+def match_labels(typed: Iterable[str], on_disk: Iterable[str], prefix: str = "sub") -> dict[str, str]:
     """For each typed label that has one, the label on disk that it means.
 
     An exact match wins; failing that, letter case, leading zeros and then punctuation are ignored.
     """
-    found = list(dict.fromkeys(found))
+    on_disk = list(dict.fromkeys(on_disk))
     indexes = []
     for form in _FORMS:
         index = defaultdict(list)
-        for label in found:
+        for label in on_disk:
             index[form(label)].append(label)
         indexes.append((form, index))
     matches, problems = {}, []

@@ -1,6 +1,8 @@
-"""The .netcc files of AFNI's 3dNetCorr: rows of labels, then several matrices, each under a comment."""
+"""AFNI's tables: the .netcc files of 3dNetCorr, and the statistics of 3dROIstats."""
 
 import re
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +16,60 @@ from fluxconn.files.text import read_text
 
 _CORRELATION = "CC"
 _LABELS = ""
+# 3dROIstats heads each column with a statistic and the region's label. The first four are series.
+_SIGNALS = ("Mean", "NZMean", "Med", "NZMed")
+_STATISTIC = re.compile(
+    r"(?P<name>(NZ)?(Mean|Med|Sigma|Min|Max|Sum|Mod|count|Volume)|Key|w?pc(\d[xyz]|[a-z]+\d?))_(?P<region>.+)"
+)
+
+
+def one_statistic(path: Path, grid: Grid, wanted: str | None) -> Grid:
+    """Of 3dROIstats's columns, those of the statistic `wanted`, or else of the mean. Other grids pass."""
+    labels = grid.column_labels or [""]
+    if not _STATISTIC.fullmatch(labels[0]):
+        return grid
+    matches = [match for label in labels if (match := _STATISTIC.fullmatch(label))]
+    regions: dict[str, list[str]] = defaultdict(list)
+    for match in matches:
+        regions[match["name"]].append(match["region"])
+    if len(matches) < len(labels) or len(set(map(tuple, regions.values()))) > 1:
+        return grid
+    chosen = wanted or next((name for name in _SIGNALS if name in regions), None)
+    if chosen not in regions:
+        raise InputError(
+            f"{path}: has no {wanted or 'Mean'} of each region. Its statistics: {listing(regions)}. To read "
+            "one of those, name it as input.variable."
+        )
+    notes = [*grid.notes, *_of_several_images(grid.row_labels or [])]
+    if len(regions) > 1 and not wanted:
+        notes.append(
+            f"Each region has the columns {listing(regions)}, of which {chosen} was read. input.variable "
+            "chooses another."
+        )
+    columns = [column for column, match in enumerate(matches) if match["name"] == chosen]
+    return replace(
+        grid,
+        shape=(grid.shape[0], len(columns)),
+        values=None if grid.values is None else grid.values[:, columns],
+        column_labels=[labels[column] for column in columns],
+        frames_down=True,
+        notes=tuple(notes),
+    )
+
+
+def _of_several_images(row_labels: list[str]) -> list[str]:
+    """Given several images, 3dROIstats counts the sub-bricks of each from 0."""
+    starts = sum(bool(re.search(r"(^|_)0(\[.*\])?$", label)) for label in row_labels)
+    if not 1 < starts < len(row_labels):
+        return []
+    return ["The sub-bricks start from 0 more than once. If those are several runs, set input.run_frames."]
 
 
 def read_netcc(path: Path, variable: str | None) -> Grid:
-    """The matrix named `variable`, such as PC for partial correlations."""
+    """The matrix named `variable`, such as PC.
+
+    Rows of labels come first, then each matrix under a comment.
+    """
     blocks: dict[str, list[tuple[int, str]]] = {_LABELS: []}
     title = _LABELS
     for number, line in enumerate(read_text(path).split("\n"), 1):

@@ -1,10 +1,9 @@
 """Makes a manifest of table or matrix files: one layout and one set of regions for them all."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +15,22 @@ from fluxconn.core.wording import count, listing
 from fluxconn.files.grid import Grid
 from fluxconn.files.text import encoding_warnings
 from fluxconn.inputs.memo import Memo
-from fluxconn.inputs.regions import read_region_file, with_sides_from_names
+from fluxconn.inputs.regions import RegionFile, read_region_file, with_sides_from_names
+from fluxconn.inputs.repeats import faults_once
 from fluxconn.inputs.source import Manifest, Source
 from fluxconn.inputs.tables import conn, faults, read
-from fluxconn.inputs.tables.containers import Part
+from fluxconn.inputs.tables.labels import DOWN, Shape, region_names
 from fluxconn.inputs.tables.layouts import settle_layouts
 from fluxconn.inputs.tables.matching import ABSENT, Labels, match_regions
+from fluxconn.inputs.tables.matrix import to_matrix
 from fluxconn.inputs.tables.outline import outline
+from fluxconn.inputs.tables.part import naming, part_of
+from fluxconn.inputs.tables.series import to_series
 
 # Above this, planning reads only each file's outline, and a bad cell shows in that file's job.
 _READ_WHOLE_BYTES = 100_000_000
+
+Outline = dict[str, Any]
 
 
 class _Read(NamedTuple):
@@ -40,79 +45,146 @@ class _Read(NamedTuple):
 def inspect_tables(
     settings: Input, sources: list[Source], memo: Memo, problems: Problems, whole: bool
 ) -> Manifest:
-    """A source's `tr` is the one in its file, if that has any."""
-    options, matrices = settings.table_options, not settings.format_record.has_series
-    paths = {source.path for source in sources}
-    whole = whole or sum(path.stat().st_size for path in paths if path.exists()) < _READ_WHOLE_BYTES
+    """A source's `tr` is the one in its file, if that has any.
+
+    One whose file says it is absent is excluded.
+    """
+    by_name = {naming(source.path, part_of(source)): source for source in sources}
+    earlier = len(problems.errors)
+    try:
+        return _inspect(settings, by_name, memo, problems, whole)
+    finally:
+        problems.errors[earlier:] = _each_cause_once(problems.errors[earlier:], by_name)
+
+
+def _each_cause_once(errors: Sequence[str], by_name: dict[str, Source]) -> list[str]:
+    """An error that is about one run begins with its file."""
+    sources = {str(source.path): source for source in by_name.values()} | by_name
+    of_runs, others = [], []
+    for error in dict.fromkeys(errors):
+        if source := sources.get(error.partition(": ")[0]):
+            of_runs.append((source, error))
+        else:
+            others.append(error)
+    return faults_once(of_runs) + others
+
+
+def _inspect(
+    settings: Input, by_name: dict[str, Source], memo: Memo, problems: Problems, whole: bool
+) -> Manifest:
     given = read_region_file(settings.regions) if settings.regions else None
-
-    named = {read.naming(source.path, _part(source)): source for source in sources}
-    outlines: dict[str, dict[str, Any]] = {}
-    question = f"table|{whole}|{matrices}|{settings.layout}|{options.model_dump_json()}"
-
-    def asking(source: Source, later: bool) -> tuple[str, Path, Callable[[], dict[str, Any]]]:
-        # The first file is always read whole, to show what holds for the cohort.
-        part = _part(source)
-        ask = partial(outline, source.path, part, options, matrices, settings.layout, whole or not later)
-        return f"{question}|{later}|{part}", source.path, ask
-
-    memo.look_ahead(asking(source, True) for source in list(named.values())[1:] if not source.excluded)
-    for where, source in named.items():
-        with problems.collect():
-            if source.excluded:
-                raise InputError(source.excluded)
-            outlines[where] = memo.get(*asking(source, bool(outlines)))
+    outlines = _outlines(settings, by_name, memo, problems, whole)
+    reasons = {where: facts["absent"] for where, facts in outlines.items() if "absent" in facts}
     shapes = {
-        where: read.Shape(tuple(own["shape"]), tuple(own["names"]), tuple(own["numbers"]), own["layout"])
-        for where, own in outlines.items()
+        where: Shape(tuple(facts["shape"]), tuple(facts["names"]), tuple(facts["numbers"]), facts["layout"])
+        for where, facts in outlines.items()
+        if where not in reasons
     }
-
-    def values(where: str) -> np.ndarray | None:
-        try:
-            return read.open_table(named[where].path, options, part=_part(named[where])).values
-        except InputError:
-            return None
-
-    layouts = dict.fromkeys(shapes, read.DOWN)
-    if shapes and not matrices:
-        listed = len(given.table) if given and not (settings.keep_regions or settings.drop_regions) else None
-        layouts = settle_layouts(settings, shapes, listed, values, problems)
     runs = []
-    for where, layout in layouts.items():
+    for where, layout in _layouts(settings, by_name, shapes, given, problems).items():
+        if reason := outlines[where]["layouts"][layout].get("absent"):
+            reasons[where] = reason
+            continue
         with problems.collect():
-            shape, facts, axis = shapes[where], outlines[where]["layouts"][layout], int(layout != read.DOWN)
-            if "fault" in facts:
-                raise InputError(facts["fault"])
-            names = read.region_names(where, shape, layout, given.written if given else None)
-            names = shape.names[1] if matrices and not shape.names[0] else names
-            labels = Labels(
-                where, shape.shape[1 - axis], names, shape.numbers[axis], outlines[where]["centres"]
+            runs.append(
+                _under_layout(where, by_name[where], outlines[where], shapes[where], layout, settings, given)
             )
-            warnings = (*outlines[where]["notes"], *facts.get("warnings", ()))
-            source = replace(named[where], gapless=facts.get("gapless", False), warnings=warnings)
-            runs.append(_Read(source, layout, labels, facts))
     if not runs:
+        problems.errors += [f"{where}: {reason}." for where, reason in reasons.items()]
         return Manifest([], region_table([]))
+    absent = [replace(by_name[where], excluded=reason) for where, reason in reasons.items()]
+    for reason in dict.fromkeys(reasons.values()):
+        names = [source.id for source in absent if source.excluded == reason]
+        problems.warnings.append(f"{listing(names, 30)}: left out as absent, since {reason}.")
 
     regions, orders = match_regions([run.labels for run in runs], given, settings, problems)
     problems.warnings += encoding_warnings(settings.regions or runs[0].source.path, regions["name"])
     problems.warnings += _copies(runs, orders, list(regions["name"]))
-    problems.warnings += _of_scale(settings, runs, problems) if matrices else _of_joins(settings, runs)
-    found = []
-    for run, order in zip(runs, orders, strict=True):
-        details: dict[str, Any] = {
-            "options": options.model_dump(),
-            "layout": run.layout,
-            "fisher_z": settings.fisher_z,
-        }
-        details |= {} if order == list(range(run.labels.width)) else {"order": order}
-        tr, frames = run.facts.get("tr") or np.nan, run.facts["frames"]
-        source = replace(run.source, tr=tr, frames=frames, details=run.source.details | details)
-        if "unusable" in run.facts:
-            lacking = {ABSENT, *run.facts["unusable"]}
-            source = replace(source, unusable=[row for row, column in enumerate(order) if column in lacking])
-        found.append(source)
-    return Manifest(found, with_sides_from_names(regions))
+    if settings.format_record.has_series:
+        problems.warnings += _of_joins(settings, runs)
+    else:
+        problems.warnings += _of_scale(settings, runs, problems)
+    sources = [_ready_to_load(run, order, settings) for run, order in zip(runs, orders, strict=True)]
+    return Manifest(sources + absent, with_sides_from_names(regions))
+
+
+def _outlines(
+    settings: Input, by_name: dict[str, Source], memo: Memo, problems: Problems, whole: bool
+) -> dict[str, Outline]:
+    options, matrices = settings.table_options, not settings.format_record.has_series
+    paths = {source.path for source in by_name.values()}
+    whole = whole or sum(path.stat().st_size for path in paths if path.exists()) < _READ_WHOLE_BYTES
+    question = f"table|{matrices}|{settings.layout}|{options.model_dump_json()}"
+    outlines: dict[str, Outline] = {}
+    for where, source in by_name.items():
+        with problems.collect():
+            if source.excluded:
+                raise InputError(source.excluded)
+            # The first file is always read whole, to show what holds for the cohort.
+            every_value = whole or not outlines
+            part = part_of(source)
+            ask = partial(outline, source.path, part, options, matrices, settings.layout, every_value)
+            outlines[where] = memo.get(f"{question}|{every_value}|{part}", source.path, ask)
+    return outlines
+
+
+def _layouts(
+    settings: Input,
+    by_name: dict[str, Source],
+    shapes: dict[str, Shape],
+    given: RegionFile | None,
+    problems: Problems,
+) -> dict[str, Layout]:
+    def values(where: str) -> np.ndarray | None:
+        source = by_name[where]
+        try:
+            return read.open_table(source.path, settings.table_options, part=part_of(source)).values
+        except InputError:
+            return None
+
+    if not (shapes and settings.format_record.has_series):
+        return dict.fromkeys(shapes, DOWN)
+    lists_all = given and not (settings.keep_regions or settings.drop_regions)
+    return settle_layouts(
+        settings, shapes, len(given.table) if given and lists_all else None, values, problems
+    )
+
+
+def _under_layout(
+    where: str,
+    source: Source,
+    file_outline: Outline,
+    shape: Shape,
+    layout: Layout,
+    settings: Input,
+    given: RegionFile | None,
+) -> _Read:
+    facts = file_outline["layouts"][layout]
+    if "fault" in facts:
+        raise InputError(facts["fault"])
+    names = region_names(where, shape, layout, given.written if given else None)
+    if not settings.format_record.has_series and not shape.names[0]:
+        names = shape.names[1]  # A matrix may name only its rows.
+    numbers = shape.numbers[0 if layout == DOWN else 1]
+    labels = Labels(where, shape.regions(layout), names, numbers, file_outline["centres"])
+    warnings = (*file_outline["notes"], *facts.get("warnings", ()))
+    return _Read(
+        replace(source, gapless=facts.get("gapless", False), warnings=warnings), layout, labels, facts
+    )
+
+
+def _ready_to_load(run: _Read, order: list[int], settings: Input) -> Source:
+    """order: for each of the cohort's regions, the run's column that holds it."""
+    source = replace(run.source, tr=run.facts.get("tr") or np.nan, frames=run.facts["frames"])
+    source = source.with_details(
+        options=settings.table_options.model_dump(), layout=run.layout, fisher_z=settings.fisher_z
+    )
+    if order != list(range(run.labels.width)):
+        source = source.with_details(order=order)
+    if "unusable" in run.facts:
+        lacking = {ABSENT, *run.facts["unusable"]}
+        source = replace(source, unusable=[row for row, column in enumerate(order) if column in lacking])
+    return replace(source, is_correlation=settings.fisher_z or run.facts.get("is_correlation", True))
 
 
 def _copies(runs: Sequence[_Read], orders: Sequence[list[int]], names: Sequence[str]) -> Iterator[str]:
@@ -124,7 +196,7 @@ def _copies(runs: Sequence[_Read], orders: Sequence[list[int]], names: Sequence[
                 both = " and ".join(names[row] for row in sorted(map(order.index, pair)))
                 holders[both].append(run.source.id)
     if holders:
-        affected = list(dict.fromkeys(run for own in holders.values() for run in own))
+        affected = list(dict.fromkeys(run for ids in holders.values() for run in ids))
         yield (
             f"Some regions hold the same series in {count(len(affected), 'run')} ({listing(affected, 3)}): "
             f"{listing(holders, 8)}. List one of each pair in input.drop_regions."
@@ -139,7 +211,7 @@ def _copies(runs: Sequence[_Read], orders: Sequence[list[int]], names: Sequence[
 
 def _of_joins(settings: Input, runs: Sequence[_Read]) -> Iterator[str]:
     joined = [run for run in runs if run.facts.get("equal_runs")]
-    if joined and not settings.run_frames:
+    if joined and not (settings.run_frames or settings.run_frames_from):
         length = joined[0].facts["equal_runs"]
         yield (
             f"{listing((run.source.id for run in joined), 3)}: every {length} frames have a mean of 0, "
@@ -151,9 +223,14 @@ def _of_joins(settings: Input, runs: Sequence[_Read]) -> Iterator[str]:
 def _of_scale(settings: Input, runs: Sequence[_Read], problems: Problems) -> Iterator[str]:
     """Fisher's z taken for r, and the reverse."""
     first = {run.facts.get("scale"): run.labels.where for run in reversed(runs)}
-    part = _part(runs[0].source)
+    part = part_of(runs[0].source)
     if settings.fisher_z and "r" in first:
         yield f"{first['r']} has a diagonal of 1. If it holds r, and not z, remove input.fisher_z."
+    if settings.fisher_z and (huge := [run.labels.where for run in runs if run.facts.get("scale") == "huge"]):
+        yield (
+            f"{huge[0]} has edges beyond {faults.LARGEST_Z}, which as Fisher's z would be correlations of 1. "
+            "If they are z statistics or counts, set input.fisher_z to false."
+        )
     if "fisher_z" in settings.model_fields_set:
         return
     remedy = "Set it to true to turn them back into r, or to false to analyse them as they are."
@@ -164,15 +241,16 @@ def _of_scale(settings: Input, runs: Sequence[_Read], problems: Problems) -> Ite
     elif "large" in first or settings.variable == "FZ" or (part and part.variable == conn.MATRIX):
         where = first.get("large", runs[0].labels.where)
         yield f"{where} seems to hold Fisher's z, not correlations, and input.fisher_z is not set. {remedy}"
-
-
-def _part(source: Source) -> Part | None:
-    return Part(*source.details["part"]) if "part" in source.details else None
+    elif large := [run.labels.where for run in runs if not run.facts.get("is_correlation", True)]:
+        yield (
+            f"{large[0]} has edges beyond 1, so the matrices are not of correlations, and are analysed as "
+            "they are. Set input.fisher_z to false to confirm that, or to true if they are Fisher's z."
+        )
 
 
 def _open(source: Source) -> tuple[str, Grid]:
-    options, part = TableOptions(**source.details["options"]), _part(source)
-    return read.naming(source.path, part), read.open_table(source.path, options, part=part)
+    options, part = TableOptions(**source.details["options"]), part_of(source)
+    return naming(source.path, part), read.open_table(source.path, options, part=part)
 
 
 def _columns(values: np.ndarray, source: Source) -> np.ndarray:
@@ -183,7 +261,7 @@ def _columns(values: np.ndarray, source: Source) -> np.ndarray:
 
 
 def load_series(source: Source) -> Series:
-    series = read.to_series(*_open(source), source.details["layout"], source.tr)
+    series = to_series(*_open(source), source.details["layout"], source.tr)
     if "span" in source.details:
         start = source.details["span"][0]
         series = rows_of(series, (start <= series.frames) & (series.frames < start + source.frames))
@@ -195,5 +273,5 @@ def load_series(source: Source) -> Series:
 
 
 def load_matrix(source: Source) -> np.ndarray:
-    matrix = read.to_matrix(*_open(source), source.details["fisher_z"])
+    matrix = to_matrix(*_open(source), source.details["fisher_z"])
     return _columns(_columns(matrix, source).T, source).T

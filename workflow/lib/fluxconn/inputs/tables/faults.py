@@ -7,10 +7,29 @@ from typing import TypeVar
 import numpy as np
 
 from fluxconn.core.data import usable_regions
+from fluxconn.files.numbers import MISSING_CODES
 
 K = TypeVar("K")
 
-_MARKS = 6
+LARGEST_Z = 5
+"""As Fisher's z, this is a correlation of 0.9999, which no two regions have."""
+
+# An array is compared with others by its products with so many fixed directions.
+_DIRECTIONS = 6
+# Two copies of a series, or of a run, differ by less than these once one was rounded to a few decimals.
+_REGION_TOLERANCE, _RUN_TOLERANCE = 3e-3, 1e-3
+# With more of its values at a blank level than this, a table is sparse or coarsely rounded.
+_SPARSE_SHARE = 0.05
+# Frames count as blanked only where so few runs would have one by chance.
+_CHANCE_OF_A_BLANK = 0.01
+# Shorter series agree by chance.
+_FEWEST_FRAMES_TO_COMPARE = 10
+# Tables that join runs hold up to so many, of at least so many frames.
+_MOST_JOINED_RUNS, _SHORTEST_JOINED_RUN = 8, 30
+# Programs that cap r just below 1 leave a z between these along the diagonal.
+_CAPPED_Z = (2.5, 20)
+# Above this, a diagonal is atanh(1) less rounding error, and may vary.
+_ROUNDED_INFINITY = 17
 
 
 def blanked_frames(values: np.ndarray) -> np.ndarray:
@@ -25,9 +44,11 @@ def blanked_frames(values: np.ndarray) -> np.ndarray:
     values = values[:, usable]
     for near in _near_blank(values):
         whole = near.all(axis=1)
-        # In sparse or coarsely rounded data, such frames come by chance.
-        if whole.any() and not whole.all() and (share := near[~whole].mean()) < 0.05:
-            blank |= whole & (share ** values.shape[1] * len(values) < 0.01)
+        if whole.any() and not whole.all():
+            share = near[~whole].mean()
+            chance = share ** values.shape[1] * len(values)
+            if share < _SPARSE_SHARE and chance < _CHANCE_OF_A_BLANK:
+                blank |= whole
     return blank
 
 
@@ -47,6 +68,7 @@ def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def _directions(length: int) -> np.ndarray:
+    """Length x `_DIRECTIONS` of fixed numbers that have no pattern."""
     return np.sin(np.outer(np.arange(1.0, length + 1) ** 2, np.sqrt([2, 3, 5, 7, 11, 13])))
 
 
@@ -69,9 +91,9 @@ def _close_pairs(marks: np.ndarray, tolerance: float) -> Iterator[tuple[int, int
 
 def copied_regions(scores: np.ndarray, positions: np.ndarray) -> list[list[int]]:
     """Pairs of regions that hold one series, whatever its scale or sign."""
-    if len(scores) < 10 or not len(positions):
+    if len(scores) < _FEWEST_FRAMES_TO_COMPARE or not len(positions):
         return []
-    pairs = _close_pairs(np.abs(scores.T @ _directions(len(scores))), 3e-3)
+    pairs = _close_pairs(np.abs(scores.T @ _directions(len(scores))), _REGION_TOLERANCE)
     return [
         positions[[one, other]].tolist()
         for one, other in sorted(pairs)
@@ -84,12 +106,13 @@ def repeats_frames(scores: np.ndarray) -> bool:
     if scores.shape[1] < 4:
         return False
     distinct = len(np.unique((scores * _directions(scores.shape[1])[:, 0]).sum(axis=1)))
-    return distinct < len(scores) and len(np.unique(scores[:, 0])) > 0.5 * distinct > 10
+    finely_graded = len(np.unique(scores[:, 0])) > distinct / 2 > _FEWEST_FRAMES_TO_COMPARE
+    return distinct < len(scores) and finely_graded
 
 
 def mark_of(values: np.ndarray) -> list[float]:
     """A few numbers that agree between two copies of an array, even if one was rounded."""
-    if values.size < _MARKS:
+    if values.size < _DIRECTIONS:
         return []
     mark = ((_directions(len(values)).T @ values) * _directions(values.shape[1]).T).sum(axis=1)
     return (mark / max(np.linalg.norm(mark), 1e-300)).tolist()
@@ -97,30 +120,38 @@ def mark_of(values: np.ndarray) -> list[float]:
 
 def copied_runs(marks: Mapping[K, Sequence[float]]) -> list[tuple[K, K]]:
     runs = [run for run, mark in marks.items() if any(mark)]
-    pairs = _close_pairs(np.array([marks[run] for run in runs]), 1e-3) if runs else ()
+    pairs = _close_pairs(np.array([marks[run] for run in runs]), _RUN_TOLERANCE) if runs else ()
     return [(runs[one], runs[other]) for one, other in sorted(pairs)]
 
 
 def equal_runs(scores: np.ndarray) -> int:
     """The length of equal stretches that each have a mean of 0, as runs demeaned and then joined do; or 0."""
     frames = len(scores)
-    for runs in range(8, 1, -1):
-        if frames % runs == 0 and frames >= 30 * runs and scores.shape[1] > 2:
-            means = scores.reshape(runs, frames // runs, -1).mean(axis=1) * np.sqrt(frames)
-            if np.abs(means).max() < 1e-3:
+    for runs in range(_MOST_JOINED_RUNS, 1, -1):
+        if frames % runs == 0 and frames >= _SHORTEST_JOINED_RUN * runs and scores.shape[1] > 2:
+            means_in_sd = scores.reshape(runs, frames // runs, -1).mean(axis=1) * np.sqrt(frames)
+            if np.abs(means_in_sd).max() < _RUN_TOLERANCE:
                 return frames // runs
     return 0
 
 
 def scale_of(matrix: np.ndarray) -> str:
-    """Gives "z" where the diagonal proves Fisher's z, "large" where that is likely, "r", or else ""."""
-    diagonal, edges = matrix.diagonal(), np.abs(matrix[~np.eye(len(matrix), dtype=bool)])
+    """One of "z" (the diagonal proves Fisher's z), "large" (that is likely), "huge", "r" and ""."""
+    diagonal = matrix.diagonal()
     if np.isposinf(diagonal).any():
         return "z"
-    largest, diagonal = edges[np.isfinite(edges)].max(initial=0), diagonal[np.isfinite(diagonal)]
-    if len(diagonal) and np.allclose(diagonal, 1, atol=1e-3) and largest <= 1.001:
+    edges = matrix[~np.eye(len(matrix), dtype=bool)]
+    largest = np.abs(edges[np.isfinite(edges) & ~np.isin(edges, MISSING_CODES)]).max(initial=0)
+    if largest >= LARGEST_Z:
+        return "huge"
+    # A region that is absent may have a 0 there.
+    diagonal = diagonal[np.isfinite(diagonal) & (diagonal != 0)]
+    beyond_one = largest > 1.001
+    if not len(diagonal):
+        return "large" if beyond_one else ""
+    if np.allclose(diagonal, 1, atol=1e-3) and not beyond_one:
         return "r"
-    # Programs that cap r below 1 leave one large value along the diagonal. A covariance's diagonal varies.
-    constant = not len(diagonal) or np.ptp(diagonal) < 1e-3 or diagonal.min() > 17
-    capped = len(diagonal) and 2.5 < diagonal[0] < 20
-    return "large" if constant and largest < 5 and (largest > 1.001 or capped) else ""
+    # A covariance's diagonal varies.
+    constant = np.ptp(diagonal) < 1e-3 or diagonal.min() > _ROUNDED_INFINITY
+    capped = _CAPPED_Z[0] < diagonal[0] < _CAPPED_Z[1]
+    return "large" if constant and (beyond_one or capped) else ""

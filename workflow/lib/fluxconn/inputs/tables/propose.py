@@ -15,8 +15,10 @@ from fluxconn.files import arrays
 from fluxconn.files.columns import read_columns
 from fluxconn.files.grid import Grid
 from fluxconn.inputs.memo import Memo
-from fluxconn.inputs.tables import faults, read
+from fluxconn.inputs.tables import edge_vector, faults, read
 from fluxconn.inputs.tables.guess_pattern import candidates, pattern_of, walk
+from fluxconn.inputs.tables.labels import ACROSS, DOWN, describe
+from fluxconn.inputs.tables.layouts import SMOOTHNESS_MARGIN
 from fluxconn.inputs.tables.pattern import find_files
 from fluxconn.inputs.tables.runs import list_runs
 from fluxconn.inputs.tables.tools import known_tool
@@ -24,14 +26,17 @@ from fluxconn.inputs.tables.tools import known_tool
 Settings = dict[str, Any]
 Proposed = tuple[Settings, dict[str, str], list[RunId]]
 
+# With more labels than this, they are tasks or runs, and not kinds of file.
 _MOST_KINDS = 24
+# HCP's node series join four runs.
+_HCP_RUNS, _HCP_FRAMES, _HCP_TR = 4, 1200, 0.72
 
 
 def from_a_tool(root: Path) -> Proposed | None:
     """For the output of a tool whose names are known."""
-    if not (found := known_tool(root, walk(root))):
+    if not (recognised := known_tool(root, walk(root))):
         return None
-    settings, remarks = found
+    settings, remarks = recognised
     if FORMATS[settings["format"]].has_series and _has_one_tr_each(root / "TRInfo.tsv"):
         settings |= {"participants": root / "TRInfo.tsv", "tr_column": "TR"}
     return _examined(settings, remarks)
@@ -75,9 +80,9 @@ def _alike(files: dict[RunId, Path]) -> dict[Path, None]:
             grid = read.open_table(paths[0], TableOptions())
             if min(grid.shape) > 1:
                 assert grid.values is not None
-                layout = read.describe(paths[0], grid).layout or _likely_layout(grid)
+                layout = describe(paths[0], grid).layout or _likely_layout(grid)
                 scale = faults.scale_of(grid.values) if _is_matrix(grid.values) else None
-                kinds[scale, grid.shape[layout == read.DOWN]] += paths
+                kinds[scale, grid.shape[layout == DOWN]] += paths
     best = max(
         kinds, key=lambda kind: (kind[0] is None, kind[0] == "r", len(kinds[kind]), kind[1]), default=None
     )
@@ -88,13 +93,15 @@ def _examined(settings: Settings, remarks: dict[str, str]) -> Proposed:
     """With what the first file shows."""
     files = find_files(settings["root"], settings["pattern"], needs_subject=False)
     wanted = settings.get("select", {}).items()
-    path = next(path for run, path in files.items() if all(getattr(run, key) in own for key, own in wanted))
+    path = next(
+        path for run, path in files.items() if all(getattr(run, key) in value for key, value in wanted)
+    )
     runs = list(files)
     # Where this fails, checking the config will say what is wrong, and which setting mends it.
     with suppress(InputError):
         if path.suffix == ".h5":
             _choose_resolution(path, settings, remarks)
-        known = Input.model_validate({key: own for key, own in settings.items() if key != "participants"})
+        known = Input.model_validate({key: value for key, value in settings.items() if key != "participants"})
         runs = list(list_runs(known, Memo(), Problems()))
         _from_the_numbers(path, read.open_table(path, known.table_options), settings, remarks)
     return settings, remarks, runs
@@ -110,22 +117,26 @@ def _choose_resolution(path: Path, settings: Settings, remarks: dict[str, str]) 
 
 def _from_the_numbers(path: Path, grid: Grid, settings: Settings, remarks: dict[str, str]) -> None:
     assert grid.values is not None
+    if min(grid.shape) == 1 and edge_vector.advice(path.name, grid.shape):
+        settings["format"] = "matrices"  # Checking the config then asks for the order of the edges.
+        return
     if _is_matrix(grid.values):
-        settings["format"], scale = "matrices", faults.scale_of(grid.values)
+        settings["format"] = "matrices"
+        scale = faults.scale_of(grid.values)
         if scale in ("z", "large") and "fisher_z" not in settings:
             settings["fisher_z"] = True
             remarks["fisher_z"] = (
                 "the diagonal is infinite" if scale == "z" else "a guess, from the size of the values"
             )
         return
-    layout = settings.get("layout") or read.describe(path, grid).layout
+    layout = settings.get("layout") or describe(path, grid).layout
     if layout is None:
         layout = settings["layout"] = _likely_layout(grid)
-        frames, regions = grid.shape if layout == read.DOWN else grid.shape[::-1]
+        frames, regions = grid.shape if layout == DOWN else grid.shape[::-1]
         remarks["layout"] = f"a guess, so check it: {path.name} then has {frames} frames of {regions} regions"
-    series = grid.values if layout == read.DOWN else grid.values.T
-    if "3T_HCP" in str(path) and len(series) == 4800:
-        settings |= {"tr": 0.72, "run_frames": 1200}
+    series = grid.values if layout == DOWN else grid.values.T
+    if "3T_HCP" in str(path) and len(series) == _HCP_RUNS * _HCP_FRAMES:
+        settings |= {"tr": _HCP_TR, "run_frames": _HCP_FRAMES}
     elif length := faults.equal_runs(faults.standardised(series)[0]):
         settings["run_frames"] = length
         remarks["run_frames"] = (
@@ -136,8 +147,8 @@ def _from_the_numbers(path: Path, grid: Grid, settings: Settings, remarks: dict[
 def _likely_layout(grid: Grid) -> str:
     assert grid.values is not None
     down, across = _smoothness(grid.values), _smoothness(grid.values.T)
-    by_time = down > across if abs(down - across) > 0.25 else grid.shape[0] >= grid.shape[1]
-    return read.DOWN if by_time else read.ACROSS
+    by_time = down > across if abs(down - across) > SMOOTHNESS_MARGIN else grid.shape[0] >= grid.shape[1]
+    return DOWN if by_time else ACROSS
 
 
 def _is_matrix(values: np.ndarray) -> bool:

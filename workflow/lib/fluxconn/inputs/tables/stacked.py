@@ -8,7 +8,7 @@ from fluxconn.core import limits
 from fluxconn.core.errors import InputError
 from fluxconn.files.grid import Grid, parse_grid
 from fluxconn.files.text import find_delimiter, read_text, split_line
-from fluxconn.inputs.tables.containers import Part
+from fluxconn.inputs.tables.part import Part
 
 _HEADINGS = {
     "subject": re.compile(r"(subj(ect)?|sub|participant)([ _]?id)?", re.IGNORECASE),

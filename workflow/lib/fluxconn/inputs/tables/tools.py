@@ -34,6 +34,8 @@ TOOLS = (
     ),
     Tool("giga_connectome", _SCAN + r"[^/]*atlas-[^/]*_desc-[^/]*\.h5"),
     Tool("giga_connectome", r"atlas-[^/]*_desc-[^/]*\.h5"),
+    Tool("DPABISurf", r"(S\d+_)?ROISignals_SurfLHSurfRH[^/]*/ROISignals_(?P<subject>[^/]+)\.mat", _DOWN),
+    Tool("DPABISurf", r"(S\d+_)?ROISignals_SurfLHSurfRH[^/]*/ROISignals_(?P<subject>[^/]+)\.txt", _DOWN),
     Tool("DPARSF", r"ROISignals_(?P<subject>[^/]+)\.mat", _DOWN),
     Tool("DPARSF", r"ROISignals_(?P<subject>[^/]+)\.txt", _DOWN),
     Tool("DPARSF", r"ROICorrelation_(?!FisherZ)(?P<subject>[^/]+)\.(mat|txt)", _MATRICES),
@@ -59,15 +61,24 @@ TOOLS = (
         _DOWN | {"tr": 0.72},
         "the runs are numbered in their order in the file",
     ),
+    Tool(
+        "UK Biobank",
+        r"(?P<subject>\d{7})_2575[0-3]_(?P<session>[23])_0\.txt",
+        _MATRICES | {"edge_order": "upper_by_column", "fisher_z": False},
+        "z statistics, which are analysed as they are",
+    ),
     Tool("AFNI", r"[^/]*_000\.netts(?<!ROI_000\.netts)"),
     Tool("AFNI", r"[^/]*_000\.netcc", _MATRICES),
 )
 _ZIPPED = re.compile(r".*_sub\d+_component_ica_s\d+_\.zip")
+# DPARSF saves the tissues' signals there, under the same names as the regions'.
+_DPARSF_NUISANCE = re.compile(r".*Fun\w*Covs")
 _DPARSF_SESSION = re.compile(r"(^|/)(S\d+_)?Results/(S\d+_)?")
 
 
 def known_tool(root: Path, files: Sequence[Path]) -> tuple[dict[str, Any], dict[str, str]] | None:
     """The `input` settings for the first tool that has files here, and remarks on them."""
+    files = [path for path in files if not _DPARSF_NUISANCE.fullmatch(path.parent.name)]
     for tool in TOOLS:
         expression = re.compile(f"(?:.*/)?{tool.files}")
         families: dict[str, list[Path]] = defaultdict(list)
@@ -77,7 +88,8 @@ def known_tool(root: Path, files: Sequence[Path]) -> tuple[dict[str, Any], dict[
         if families:
             patterns = _patterns(families)
             remark = [f"written by {tool.name}", tool.note]
-            remark += [f"also found: {listing(patterns[1:], 6)}"] * (len(patterns) > 1)
+            if others := patterns[1:]:
+                remark.append(f"also found: {listing(others, 6)}")
             settings = {"format": "tables", "root": root, "pattern": patterns[0]} | dict(tool.settings)
             return settings, {"pattern": "; ".join(filter(None, remark))}
     if zipped := next((path for path in files if _ZIPPED.fullmatch(path.name)), None):

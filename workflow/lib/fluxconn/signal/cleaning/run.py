@@ -103,7 +103,8 @@ def _without_noise(recording: Recording, components: Components, present: np.nda
 def store_absent(stem: Path, source: Source, regions: int, reason: str) -> None:
     """For a run whose file says that there is none."""
     nothing = Series(np.empty((0, regions)), np.empty(0, dtype=int), source.tr)
-    write_series(stem, nothing, source.frames, excluded=reason)
+    quality = {"dropped": 0, "censored": source.frames, "regressors": []}
+    write_series(stem, nothing, source.frames, excluded=reason, quality=quality)
 
 
 def foreseen_exclusion(nuisance: Nuisance) -> str:
