@@ -16,14 +16,17 @@ PENALTIES = np.arange(10, 0, -1) / 10
 
 PRICED = "In a run that does not change, the chance of any is at most 5%."
 
+# A lag-1 autocorrelation from here up gets a warning. It costs a correlation a sixth of its frames.
 _AUTOCORRELATED = 0.3
 
 
 def length_problems(cohort: Cohort, fewest: int) -> Iterator[str]:
-    if long := [run.id for run in cohort.runs if run.kept > LONGEST_RUN]:
-        yield f"The limit is {LONGEST_RUN:,} frames in a run, which {listing(long)} exceed."
-    if short := [run.id for run in cohort.runs if run.kept < fewest]:
-        yield f"Each run needs {fewest} kept frames, unlike {listing(short)}."
+    too_long = [run.id for run in cohort.runs if run.kept > LONGEST_RUN]
+    if too_long:
+        yield f"The limit is {LONGEST_RUN:,} frames in a run, which {listing(too_long)} exceed."
+    too_short = [run.id for run in cohort.runs if run.kept < fewest]
+    if too_short:
+        yield f"Each run needs {fewest} kept frames, unlike {listing(too_short)}."
 
 
 def joined_parts(series: Series) -> list[Series]:
@@ -44,18 +47,23 @@ def split_gain(values: np.ndarray, split: int) -> float:
 
 
 def beats_resamples(
-    values: np.ndarray, split: int, order: Callable[[int], np.ndarray], draws: int, level: float
+    values: np.ndarray, split: int, draw_rows: Callable[[int], np.ndarray], draws: int, level: float
 ) -> bool:
-    """Whether at most the share `level` of resamples gain as much. `order` draws that many row numbers."""
-    gain, reached = split_gain(values, split), 0
+    """Whether at most the share `level` of resamples gain as much from the split as frames x regions do.
+
+    draw_rows: given the number of rows, draws one resample's row numbers.
+    """
+    gain = split_gain(values, split)
+    as_large = 0
     for _ in range(draws):
-        reached += split_gain(values[order(len(values))], split) >= gain
-        if reached > level * draws:
+        as_large += split_gain(values[draw_rows(len(values))], split) >= gain
+        if as_large > level * draws:
             return False
     return True
 
 
 def pieces(values: np.ndarray, splits: Sequence[int] | np.ndarray) -> list[np.ndarray]:
+    """Frames x regions, cut before each of the rows `splits`."""
     return [values[start:stop] for start, stop in pairwise([0, *splits, len(values)])]
 
 
@@ -66,7 +74,9 @@ def lag_one(series: Series) -> float:
 
 
 def independence_warnings(lag_ones: Sequence[float], harm: str) -> list[str]:
-    if (typical := float(np.median(lag_ones))) < _AUTOCORRELATED:
+    """lag_ones: each run's `lag_one`. harm: what autocorrelation does to this method, as a clause."""
+    typical = float(np.median(lag_ones))
+    if typical < _AUTOCORRELATED:
         return []
     return [
         f"Successive frames correlate at {typical:.2f}, but the tuning takes them as independent, so {harm}. "

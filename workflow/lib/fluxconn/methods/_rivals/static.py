@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.finding import Finding
 from fluxconn.plugin import Cohort, Result, Table
 from fluxconn.plugin.arrays import standardise
 from fluxconn.plugin.text import listing
@@ -17,11 +18,13 @@ BOLTON = (
 )
 
 FOLDS = 5
+# With few subjects each run is cut into the folds, and each piece must hold a few frames.
 _FEWEST_FRAMES = 4 * FOLDS
 
 
 def fold_problems(cohort: Cohort) -> Iterator[str]:
-    if short := [run.id for run in cohort.runs if run.kept < _FEWEST_FRAMES]:
+    short = [run.id for run in cohort.runs if run.kept < _FEWEST_FRAMES]
+    if short:
         yield f"Cross-validation needs {_FEWEST_FRAMES} kept frames in each run, unlike {listing(short)}."
 
 
@@ -34,10 +37,10 @@ def fold_pieces(cohort: Cohort, fold: int) -> Iterator[tuple[np.ndarray, np.ndar
     for subject in cohort.subjects[fold::FOLDS] if by_subject else cohort.subjects:
         for series in map(cohort.series, cohort.runs_of(subject)):
             values = standardise(series.values)
-            before = np.roll(values, 1, axis=0)
-            before[[segment.start for segment in series.segments()]] = np.nan
+            previous = np.roll(values, 1, axis=0)
+            previous[[segment.start for segment in series.segments()]] = np.nan
             rows = slice(None) if by_subject else np.array_split(np.arange(len(values)), FOLDS)[fold]
-            yield values[rows], before[rows]
+            yield values[rows], previous[rows]
 
 
 def fold_text(cohort: Cohort) -> str:
@@ -55,7 +58,11 @@ def mixed_timing(cohort: Cohort) -> Iterator[str]:
 def matrix_result(
     name: Literal["coactivation", "causal"], matrix: np.ndarray, cohort: Cohort, caption: str
 ) -> Result:
-    """A result with this matrix, less its diagonal, as an array and a square table, and its largest entry."""
+    """A result that holds regions x regions, with a diagonal of 0, as an array and as a square table.
+
+    Its one sentence names the largest entry.
+    """
+    # Adding 0 makes a copy, in which no zero has a minus sign.
     matrix = matrix + 0.0
     np.fill_diagonal(matrix, 0)
     names = list(cohort.regions["name"])
@@ -64,8 +71,15 @@ def matrix_result(
     result = Result(arrays={name: matrix}, tables={name: Table(table, caption, show=False)})
     if matrix.any():
         row, column = divmod(int(np.abs(matrix).argmax()), len(matrix))
-        pair = ("from {} to {}" if name == "causal" else "between {} and {}").format(
-            names[row], names[column]
-        )
+        if name == "causal":
+            pair = f"from {names[row]} to {names[column]}"
+        else:
+            pair = f"between {names[row]} and {names[column]}"
         result.findings.append(f"The strongest coupling, {matrix[row, column]:.2g}, is {pair}.")
     return result
+
+
+def lead_with(result: Result, sentence: str) -> None:
+    """Open the result with a sentence that describes an estimate, and tests nothing."""
+    result.findings.insert(0, sentence)
+    result.finding = Finding("descriptive", sentence)

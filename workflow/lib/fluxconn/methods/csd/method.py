@@ -9,7 +9,9 @@ from fluxconn.methods._rivals import static
 from fluxconn.methods.csd import model
 from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Result, Settings, Stage, Table
 
+# A band with less than this share of the strongest band's power was filtered out, and is not fitted.
 _LEAST_POWER = 0.01
+# Spectra are summed in at most this many groups of subjects, since each sum is large to store.
 _MOST_GROUPS = 8
 
 
@@ -31,9 +33,11 @@ class CrossSpectral(Method[CsdSettings]):
 
     def check(self) -> Iterable[str]:
         yield from static.mixed_timing(self.cohort)
-        yield from self._too_few(sum(run.kept for run in self.cohort.runs) // (2 * self.settings.bands))
+        yield from self._frequency_problems(
+            sum(run.kept for run in self.cohort.runs) // (2 * self.settings.bands)
+        )
 
-    def _too_few(self, frequencies: int) -> Iterable[str]:
+    def _frequency_problems(self, frequencies: int) -> Iterable[str]:
         if frequencies < len(self.cohort.regions):
             yield (
                 f"bands: a band has {frequencies} Fourier frequencies over all runs, and needs one for "
@@ -46,7 +50,8 @@ class CrossSpectral(Method[CsdSettings]):
         return min(len(self.cohort.subjects), _MOST_GROUPS)
 
     def stages(self) -> Sequence[Stage]:
-        regions, bands = len(self.cohort.regions), self.settings.bands
+        regions = len(self.cohort.regions)
+        bands = self.settings.bands
         megabytes = 300 + 1e-4 * bands * regions**2
         seconds = 0.02 * len(self.cohort.runs) / self._groups
         return [
@@ -67,12 +72,14 @@ class CrossSpectral(Method[CsdSettings]):
             np.asarray(sum(output[key] for output in self.outputs("spectra")))
             for key in ("products", "counts", "sines")
         )
-        if problems := list(self._too_few(int(counts.min()))):
+        problems = list(self._frequency_problems(int(counts.min())))
+        if problems:
             raise InputError(*problems)
         powers = np.einsum("brr->b", products).real / counts
         fitted = powers[unit] >= _LEAST_POWER * powers.max()
+        spectrum = products[unit] / counts[unit]
         return {
-            "transfer": model.transfer(products[unit] / counts[unit]) if fitted else 0 * products[unit],
+            "transfer": model.transfer(spectrum) if fitted else np.zeros_like(spectrum),
             "sine": sines[unit] / counts[unit],
             "power": powers[unit] / powers.sum(),
             "fitted": fitted,
@@ -88,17 +95,18 @@ class CrossSpectral(Method[CsdSettings]):
         caption = "The delayed coupling of each source (row) onto each target."
         result = static.matrix_result("causal", causal, self.cohort, caption)
         result.arrays |= {"transfer": transfers, "coefficients": coefficients}
-        edges = np.linspace(0, 0.5, self.settings.bands + 1)
-        bands = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "power": powers, "fitted": fitted})
+        limits = np.linspace(0, 0.5, self.settings.bands + 1)
+        bands = pd.DataFrame({"low": limits[:-1], "high": limits[1:], "power": powers, "fitted": fitted})
         result.tables["bands"] = Table(
             bands, "Each band's limits in cycles a frame, and its share of the power."
         )
-        mirrored = float(np.sum((causal - causal.T) ** 2) / max(4 * np.sum(causal**2), 1e-300))
-        result.summary = {"fitted_bands": int(fitted.sum()), "antisymmetric_share": mirrored}
-        result.findings.append(
-            f"No coupling is tested. The matrix is {mirrored:.0%} antisymmetric; one-way couplings would "
-            "give 50%. Near 100%, a source that raises its target cannot be told from a target that "
-            "lowers its source."
+        antisymmetric_share = float(np.sum((causal - causal.T) ** 2) / max(4 * np.sum(causal**2), 1e-300))
+        result.summary = {"fitted_bands": int(fitted.sum()), "antisymmetric_share": antisymmetric_share}
+        static.lead_with(
+            result,
+            f"Directed couplings were estimated, and none is tested. The matrix is {antisymmetric_share:.0%} "
+            "antisymmetric; one-way couplings would give 50%. Near 100%, a source that raises its target "
+            "cannot be told from a target that lowers its source.",
         )
         result.description = (
             f"Each run was standardised, and cross-spectra were pooled over runs in {self.settings.bands} "

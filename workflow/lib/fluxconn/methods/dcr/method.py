@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from fluxconn.core.finding import Finding
 from fluxconn.methods._rivals import segments
 from fluxconn.methods.dcr import model
 from fluxconn.plugin import Arrays, Field, Figure, Method, Needs, Result, Run, Settings, Stage, StateNetworks
@@ -43,21 +44,28 @@ class Dcr(Method[DcrSettings]):
 
     def check(self) -> Iterable[str]:
         yield from segments.length_problems(self.cohort, SHORTEST)
-        if (longest := max(run.kept for run in self.cohort.runs)) < 2 * self.settings.shortest:
+        longest = max(run.kept for run in self.cohort.runs)
+        if longest < 2 * self.settings.shortest:
             yield (
                 f"shortest: no run holds two segments of {self.settings.shortest} frames. The longest has "
                 f"{longest}."
             )
 
     def stages(self) -> Sequence[Stage]:
-        frames, regions = max(run.kept for run in self.cohort.runs), len(self.cohort.regions)
-        seconds, megabytes = 0.2 + 3e-8 * frames * regions**3, 300 + 2e-5 * frames**2 + 4e-4 * regions**2
+        frames = max(run.kept for run in self.cohort.runs)
+        regions = len(self.cohort.regions)
+        seconds = 0.2 + 3e-8 * frames * regions**3
+        megabytes = 300 + 2e-5 * frames**2 + 4e-4 * regions**2
         return [Stage("runs", self.segment, len(self.cohort.runs), seconds, megabytes)]
 
     def segment(self, unit: int) -> Arrays:
-        run, settings = self.cohort.runs[unit], self.settings
-        series, rng = self.cohort.series(run), self.rng("test", *run.id)
-        points, graphs, sizes = [], [], []
+        run = self.cohort.runs[unit]
+        settings = self.settings
+        series = self.cohort.series(run)
+        rng = self.rng("test", *run.id)
+        points = []
+        graphs = []
+        sizes = []
         for part in segments.joined_parts(series):
             values = standardise(part.values)
             splits = model.binary_segmentation(values, settings.shortest)
@@ -83,7 +91,10 @@ class Dcr(Method[DcrSettings]):
         return StateNetworks(output["frames"], output["labels"], output["states"])
 
     def finish(self) -> Result:
-        settings, points, edges, lag_ones = self.settings, {}, [], []
+        settings = self.settings
+        points = {}
+        edges = []
+        lag_ones = []
         for run, output in zip(self.cohort.runs, self.outputs("runs"), strict=True):
             points[run.id] = output["points"]
             edges += output["edges"].tolist()
@@ -100,9 +111,10 @@ class Dcr(Method[DcrSettings]):
             )
         else:
             assurance = segments.PRICED
-            test = "it explained more than any split of 95% of phase-randomised copies of the run"
+            test = "it explained more than any split of 95% of phase-randomised surrogates of the run"
         result = Result()
         report_change_points(result, points, assurance)
+        result.finding = Finding("descriptive", result.findings[0])
         result.networks = self.networks
         result.summary["median_edges"] = float(np.median(edges))
         result.findings.append(
@@ -114,7 +126,8 @@ class Dcr(Method[DcrSettings]):
             f"models, into segments of at least {settings.shortest} frames. A split was kept if {test}."
         )
         result.warnings = segments.independence_warnings(lag_ones, "the graphs have too many edges")
-        if short := [run.id for run in self.cohort.runs if run.kept < 2 * settings.shortest]:
+        short = [run.id for run in self.cohort.runs if run.kept < 2 * settings.shortest]
+        if short:
             self.warn(f"Too short to split: {count(len(short), 'run')} ({listing(short)}).")
         return result
 

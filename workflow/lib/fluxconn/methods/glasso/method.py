@@ -11,7 +11,9 @@ from fluxconn.plugin.arrays import to_correlation
 from fluxconn.solvers.graphical_lasso import largest_penalty, precision_path
 
 _LEAST_PENALTY = 1e-4
+# The penalties that are tried, as shares of the one that leaves no edge: eight to a decade.
 _SHARES = np.geomspace(1, 1e-3, 25)
+# The search ends this many penalties after the best one.
 _PATIENCE = 3
 # The solver crawls if the penalty and the least eigenvalue are both below this.
 _NEARLY_SINGULAR = 0.01
@@ -47,9 +49,12 @@ class GraphicalLasso(Method[GlassoSettings]):
         ]
 
     def sum_fold(self, unit: int) -> Arrays:
-        scatter, frames = np.zeros((len(self.cohort.regions),) * 2), 0
+        regions = len(self.cohort.regions)
+        scatter = np.zeros((regions, regions))
+        frames = 0
         for values, _ in static.fold_pieces(self.cohort, unit):
-            scatter, frames = scatter + values.T @ values, frames + len(values)
+            scatter += values.T @ values
+            frames += len(values)
         return {"scatter": scatter, "frames": np.array(frames)}
 
     def fit(self, unit: int) -> Arrays:
@@ -58,7 +63,8 @@ class GraphicalLasso(Method[GlassoSettings]):
         )
         pooled = to_correlation(scatters.sum(axis=0))
         penalties = max(largest_penalty(pooled), _LEAST_PENALTY) * _SHARES
-        penalty, scores = self.settings.penalty, np.empty(0)
+        penalty = self.settings.penalty
+        scores = np.empty(0)
         if np.linalg.eigvalsh(pooled)[0] < _NEARLY_SINGULAR:
             if penalty is not None and penalty < _NEARLY_SINGULAR:
                 raise InputError(
@@ -83,11 +89,12 @@ class GraphicalLasso(Method[GlassoSettings]):
             "coactivation", -to_correlation(fit["precision"]), self.cohort, "Partial correlations."
         )
         result.arrays["precision"] = fit["precision"]
-        penalty, regions = float(fit["penalty"]), len(self.cohort.regions)
+        penalty = float(fit["penalty"])
+        regions = len(self.cohort.regions)
         edges = np.count_nonzero(np.triu(fit["precision"], 1))
         result.summary = {"penalty": penalty, "edges": int(edges)}
-        result.findings.insert(
-            0,
+        static.lead_with(
+            result,
             f"A penalty of {penalty:.2g} keeps {edges:,} of {regions * (regions - 1) // 2:,} edges. This is "
             "an estimate, not a test: a kept edge may be false, and cross-validation keeps many such.",
         )
@@ -118,11 +125,13 @@ def held_out_likelihood(scatters: np.ndarray, frames: np.ndarray, penalties: np.
 
     scatters: folds x regions x regions, each the sum of the outer products of that fold's `frames`.
     """
-    others = (scatters.sum(axis=0) - scatters) / (frames.sum() - frames)[:, None, None]
+    training_covariances = (scatters.sum(axis=0) - scatters) / (frames.sum() - frames)[:, None, None]
     # A region may be flat outside one fold.
-    others += 1e-6 * np.eye(scatters.shape[1])
+    training_covariances += 1e-6 * np.eye(scatters.shape[1])
     scores = []
-    for precisions in zip(*(precision_path(sample, penalties, 1e-4) for sample in others), strict=True):
+    for precisions in zip(
+        *(precision_path(sample, penalties, 1e-4) for sample in training_covariances), strict=True
+    ):
         fits = frames @ np.linalg.slogdet(precisions)[1] - np.sum(scatters * precisions)
         scores.append((fits / frames.sum() - scatters.shape[1] * np.log(2 * np.pi)) / 2)
         if len(scores) - np.argmax(scores) > _PATIENCE:

@@ -1,6 +1,7 @@
 """Least squares of each frame on the one before, and two tests of its coefficients. Rows are sources."""
 
 from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 from scipy.special import stdtr
@@ -9,7 +10,11 @@ from fluxconn.plugin import InputError, Series
 from fluxconn.plugin.arrays import standardise
 from fluxconn.plugin.stats import max_statistic_p
 
+# The published test's shuffles. They give only each coefficient's spread, so few will do.
 SHUFFLES = 100
+# An eigenvalue under this share of the largest is rounding.
+_RANK_TOLERANCE = 1e-9
+_DRAWS_AT_ONCE = 100
 
 
 def lagged_rows(series: Series) -> np.ndarray:
@@ -24,34 +29,37 @@ def moments(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def coefficients(pooled: np.ndarray) -> np.ndarray:
-    spread = np.linalg.eigvalsh(pooled[0])
-    if spread[0] <= 1e-9 * spread[-1]:
+    """Sources x targets, from the summed `moments`."""
+    eigenvalues = np.linalg.eigvalsh(pooled[0])
+    rank = np.sum(eigenvalues > _RANK_TOLERANCE * eigenvalues[-1])
+    if rank < len(eigenvalues):
         raise InputError(
-            f"The {len(spread)} regions span only {np.sum(spread > 1e-9 * spread[-1])} dimensions, so their "
-            "effects cannot be told apart. Use more subjects or fewer regions, and none that copies others."
+            f"The {len(eigenvalues)} regions span only {rank} dimensions, so their effects cannot be told "
+            "apart. Use more subjects or fewer regions, and none that copies others."
         )
     return np.linalg.solve(*pooled)
 
 
-def sign_flip_p(own: Sequence[np.ndarray], pooled: np.ndarray, signs: np.ndarray) -> np.ndarray:
+def sign_flip_p(by_subject: Sequence[np.ndarray], pooled: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """Family-wise p of each coefficient off the diagonal, from each subject's `moments`.
 
     A subject's score for a coefficient is the product of the source, less what the other sources explain of
     it, with the target's residual when that coefficient is 0. Whole subjects' scores are given the random
     `signs` (draws x subjects), which keeps all dependence over time and between regions.
     """
-    inverse, fitted = np.linalg.inv(pooled[0]), coefficients(pooled)
-    between = ~np.eye(len(fitted), dtype=bool)
-    scores = np.empty((len(own), between.sum()), dtype=np.float32)
-    for row, (gram, lagged) in enumerate(own):
+    inverse = np.linalg.inv(pooled[0])
+    fitted = coefficients(pooled)
+    off_diagonal = ~np.eye(len(fitted), dtype=bool)
+    scores = np.empty((len(by_subject), off_diagonal.sum()), dtype=np.float32)
+    for row, (gram, lagged) in enumerate(by_subject):
         share = np.sum(inverse @ gram * inverse, axis=1) / inverse.diagonal()
-        scores[row] = (inverse @ (lagged - gram @ fitted) + share[:, None] * fitted)[between]
+        scores[row] = (inverse @ (lagged - gram @ fitted) + share[:, None] * fitted)[off_diagonal]
     scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-30)
-    blocks = np.array_split(signs.astype(np.float32), -(-len(signs) // 100))
+    blocks = np.array_split(signs.astype(np.float32), ceil(len(signs) / _DRAWS_AT_ONCE))
     maxima = np.concatenate([np.abs(block @ scores).max(axis=1) for block in blocks])
     p = np.full(fitted.shape, np.nan)
     # The margin lets a draw of equal signs tie with the data in single precision.
-    p[between] = max_statistic_p(np.abs(scores.sum(axis=0)) * (1 - 1e-5), maxima)
+    p[off_diagonal] = max_statistic_p(np.abs(scores.sum(axis=0)) * (1 - 1e-5), maxima)
     return p
 
 
@@ -62,11 +70,14 @@ def shuffled_p(runs: Sequence[Series], fitted: np.ndarray, rng: np.random.Genera
     is taken as normal, with their mean square.
     """
     stack = np.array([standardise(series.values).T for series in runs])
-    rows, regions = lagged_rows(runs[0]), np.arange(len(fitted))
+    rows = lagged_rows(runs[0])
+    regions = np.arange(len(fitted))
     squares = np.zeros_like(fitted)
     for _ in range(SHUFFLES):
-        owners = rng.random(stack.shape[:2]).argsort(axis=0)
-        squares += coefficients(np.sum([moments(stack[own, regions].T, rows) for own in owners], axis=0)) ** 2
+        # For each new run and region, the run that it is taken from.
+        sources = rng.random(stack.shape[:2]).argsort(axis=0)
+        pooled = np.sum([moments(stack[run_sources, regions].T, rows) for run_sources in sources], axis=0)
+        squares += coefficients(pooled) ** 2
     p = 2 * stdtr(SHUFFLES, -np.abs(fitted) / np.sqrt(squares / SHUFFLES))
     np.fill_diagonal(p, np.nan)
     return p

@@ -11,6 +11,7 @@ from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Needs, Re
 from fluxconn.plugin.arrays import to_correlation
 from fluxconn.plugin.text import listing
 
+# The thresholds that are tried, in standard deviations.
 _THRESHOLDS = np.arange(-5, 26) / 10
 
 
@@ -53,13 +54,14 @@ class PointProcess(Method[PpaSettings]):
 
     def count_fold(self, unit: int) -> Arrays:
         regions = len(self.cohort.regions)
-        counts, scatter = np.zeros((len(self._thresholds), regions, regions)), np.zeros((regions, regions))
-        for values, before in static.fold_pieces(self.cohort, unit):
+        counts = np.zeros((len(self._thresholds), regions, regions))
+        scatter = np.zeros((regions, regions))
+        for values, previous in static.fold_pieces(self.cohort, unit):
             scatter += values.T @ values
             for total, threshold in zip(counts, self._thresholds, strict=True):
                 events = values > threshold
                 if self.settings.event == "crossings":
-                    events &= before <= threshold
+                    events &= previous <= threshold
                 marks = events.astype(np.float32)
                 total += marks.T @ marks
         return {"counts": counts, "scatter": scatter}
@@ -68,7 +70,8 @@ class PointProcess(Method[PpaSettings]):
         counts = np.sum([fold["counts"] for fold in self.outputs("folds")], axis=0)
         scores = self._similarities(counts) if self.settings.threshold is None else np.zeros(1)
         best = int(scores.argmax())
-        threshold, events = float(self._thresholds[best]), counts[best].diagonal()
+        threshold = float(self._thresholds[best])
+        events = counts[best].diagonal()
         if not events.any():
             raise InputError(f"threshold: no region has an event at {threshold:g} standard deviations.")
         if not events.all():
@@ -77,11 +80,11 @@ class PointProcess(Method[PpaSettings]):
                 f"{listing(self.cohort.regions['name'][events == 0])}."
             )
         caption = "Simultaneous events, as a share of the events of the region that has more."
-        result = static.matrix_result("coactivation", shares(counts[best]), self.cohort, caption)
+        result = static.matrix_result("coactivation", event_shares(counts[best]), self.cohort, caption)
         rate = float(events.mean() / sum(run.kept for run in self.cohort.runs))
         result.summary = {"threshold": threshold, "event_rate": rate}
-        result.findings.insert(
-            0,
+        static.lead_with(
+            result,
             f"At a threshold of {threshold:g} standard deviations, a region has an event in {rate:.1%} of "
             f"frames, so unrelated regions have a coupling of about {rate:.2g}. No coupling is tested.",
         )
@@ -103,14 +106,17 @@ class PointProcess(Method[PpaSettings]):
         return result
 
     def _similarities(self, counts: np.ndarray) -> np.ndarray:
-        """For each threshold, the mean over folds of r between the others' couplings and its correlations."""
+        """For each threshold: r between a fold's correlations and the other folds' couplings, on average."""
         upper = np.triu(np.ones(counts.shape[1:], dtype=bool), 1)
         total = np.zeros(len(counts))
         for fold in self.outputs("folds"):
             with np.errstate(invalid="ignore", divide="ignore"):
                 held_out = to_correlation(fold["scatter"])[upper]
-                similar = [np.corrcoef(shares(own)[upper], held_out)[0, 1] for own in counts - fold["counts"]]
-            total += np.nan_to_num(similar)
+                similarities = [
+                    np.corrcoef(event_shares(training_counts)[upper], held_out)[0, 1]
+                    for training_counts in counts - fold["counts"]
+                ]
+            total += np.nan_to_num(similarities)
         return total / static.FOLDS
 
     def draw(self, result: Result) -> Iterable[Figure]:
@@ -121,6 +127,6 @@ class PointProcess(Method[PpaSettings]):
         )
 
 
-def shares(counts: np.ndarray) -> np.ndarray:
+def event_shares(counts: np.ndarray) -> np.ndarray:
     """Counts of simultaneous events, over the larger of the two counts on the diagonal."""
     return counts / np.maximum.outer(counts.diagonal(), counts.diagonal()).clip(min=1)

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.finding import Finding
 from fluxconn.methods._rivals import segments
 from fluxconn.methods.single import model
 from fluxconn.plugin import (
@@ -19,6 +20,7 @@ from fluxconn.plugin import (
     Needs,
     Result,
     Run,
+    Series,
     Settings,
     Stage,
     Table,
@@ -31,6 +33,7 @@ from fluxconn.plugin.text import count, listing
 from fluxconn.solvers.fused_graphical_lasso import unpacked
 
 _FEWEST_FRAMES = 10
+# Of frames x regions x regions. A fit at this limit takes about 9 GB.
 _MOST_CELLS = 200_000_000
 _GRIDS = {"width": model.WIDTHS, "sparsity": model.SPARSITIES, "smoothness": model.SMOOTHNESSES}
 
@@ -89,7 +92,8 @@ class Single(Method[SingleSettings]):
 
     def stages(self) -> Sequence[Stage]:
         fits = 1 + 2 * (self.settings.sparsity is None) + 2 * (self.settings.smoothness is None)
-        seconds, megabytes = 0.5 + 2e-6 * fits * self._cells, 700 + 4e-5 * self._cells
+        seconds = 0.5 + 2e-6 * fits * self._cells
+        megabytes = 700 + 4e-5 * self._cells
         return [Stage("runs", self.fit, len(self.cohort.runs), seconds, megabytes)]
 
     def _stored_edges(self) -> float:
@@ -102,17 +106,9 @@ class Single(Method[SingleSettings]):
         width = self.settings.width or max(
             model.WIDTHS, key=lambda width: model.left_out_likelihood(series, width)
         )
-        samples, linked = model.kernel_covariances(series, width), np.diff(parts(series)) == 0
-        published = self.settings.tuning == "published"
-        given = self.settings.sparsity, self.settings.smoothness
-        grids = model.published_grids(series.values) if published else (model.SPARSITIES, model.SMOOTHNESSES)
-        sparsities, smoothnesses = (
-            grid if own is None else np.array([own]) for own, grid in zip(given, grids, strict=True)
-        )
-        if not published and None in given:
-            sparsities, smoothnesses = map(
-                np.atleast_1d, model.by_held_out_frames(series, width, sparsities, smoothnesses)
-            )
+        samples = model.kernel_covariances(series, width)
+        linked = np.diff(parts(series)) == 0
+        sparsities, smoothnesses = self._penalties_to_try(series, width)
         best = model.tune(samples, linked, sparsities, smoothnesses, lambda fit: model.aic(samples, fit))
         edges = comb(len(self.cohort.regions), 2)
         correlations, partial = np.empty((2, len(samples), edges), dtype=np.float32)
@@ -130,20 +126,42 @@ class Single(Method[SingleSettings]):
             "lag_one": np.array(segments.lag_one(series)),
         }
 
+    def _penalties_to_try(self, series: Series, width: float) -> tuple[np.ndarray, np.ndarray]:
+        """The sparsities and smoothnesses among which AIC chooses. Unless as published, one of each."""
+        settings = self.settings
+        published = settings.tuning == "published"
+        sparsities = model.SPARSITIES
+        smoothnesses = model.SMOOTHNESSES
+        if published:
+            sparsities, smoothnesses = model.published_grids(series.values)
+        if settings.sparsity is not None:
+            sparsities = np.array([settings.sparsity])
+        if settings.smoothness is not None:
+            smoothnesses = np.array([settings.smoothness])
+        if published or len(sparsities) == len(smoothnesses) == 1:
+            return sparsities, smoothnesses
+        sparsity, smoothness = model.by_held_out_frames(series, width, sparsities, smoothnesses)
+        return np.array([sparsity]), np.array([smoothness])
+
     def networks(self, run: Run) -> EdgeNetworks:
         output = self.outputs("runs")[self.cohort.runs.index(run)]
         return EdgeNetworks(output["frames"], output["correlations"])
 
     def finish(self) -> Result:
-        points, rows, lag_ones, unfinished = {}, [], [], []
+        points = {}
+        rows = []
+        lag_ones = []
+        not_converged = []
         for run, output in zip(self.cohort.runs, self.outputs("runs"), strict=True):
             points[run.id] = output["points"]
             rows.append(run.id._asdict() | dict(zip([*_GRIDS, "edges"], output["tuning"], strict=True)))
             lag_ones.append(float(output["lag_one"]))
-            unfinished += [] if output["converged"] else [run.id]
+            if not output["converged"]:
+                not_converged.append(run.id)
         tuning = pd.DataFrame(rows)
         result = Result()
         report_change_points(result, points, segments.PRICED)
+        result.finding = Finding("descriptive", result.findings[0])
         result.networks = self.networks
         result.tables["tuning"] = Table(
             tuning, "Each run's kernel width, penalties and mean edges in a frame."
@@ -164,18 +182,19 @@ class Single(Method[SingleSettings]):
             f"al., 2014), with a Gaussian kernel's standard deviation in frames {how['width']}, a "
             f"sparsity penalty {how['sparsity']} and a smoothness penalty {how['smoothness']}. Change "
             "points proposed by a group fused lasso of the partial correlations were kept if they "
-            "explained more than any split of 95% of phase-randomised copies of the run."
+            "explained more than any split of 95% of phase-randomised surrogates of the run."
         )
         if chosen:
             result.warnings = segments.independence_warnings(lag_ones, "the networks follow the noise")
         for name in chosen:
-            if lowest := int((tuning[name] == _GRIDS[name][0]).sum()):
+            runs_at_least_value = int((tuning[name] == _GRIDS[name][0]).sum())
+            if runs_at_least_value:
                 self.warn(
                     f"{name}: the least value tried, {_GRIDS[name][0]:.3g}, did best in "
-                    f"{count(lowest, 'run')}."
+                    f"{count(runs_at_least_value, 'run')}."
                 )
-        if unfinished:
-            self.warn(f"The solver stopped before it converged in {listing(unfinished)}.")
+        if not_converged:
+            self.warn(f"The solver stopped before it converged in {listing(not_converged)}.")
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:

@@ -1,6 +1,7 @@
 """Kernel covariances, and the tuning of SINGLE (Monti et al. 2014)."""
 
 from collections.abc import Callable, Iterator
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,20 @@ from fluxconn.plugin import Series
 from fluxconn.plugin.arrays import parts, rows_of
 from fluxconn.solvers.fused_graphical_lasso import Fit, fused_graphical_lasso, unpacked
 
+# The values that are tried: kernels of 2 to 128 frames, and nine of each penalty.
 WIDTHS = 2.0 ** np.arange(1, 7.5, 0.5)
 SPARSITIES = 0.05 * 2.0 ** np.arange(-4, 5)
 SMOOTHNESSES = 0.9 * 3.0 ** np.arange(-4, 5)
 
+# Keeps a likelihood finite where the kernel holds fewer frames than there are regions.
 _RIDGE = 0.1
 _LEAST_EIGENVALUE = 1e-3
+# A width is scored on at most this many frames, evenly spread, which bounds the cost.
 _MOST_LEFT_OUT = 300
 _HELD_OUT_EVERY = 4
+# A frame whose weight is under exp(-15) of the largest adds nothing in single precision.
+_NEGLIGIBLE_EXPONENT = 15
+_BEYOND_A_JOIN = 1e9
 
 
 class Tuned(NamedTuple):
@@ -35,14 +42,16 @@ def kernel_moments(
     Distances are on the original time axis, and frames beyond a join have no weight. Nor have the rows
     `unseen`, nor with `leave_out` the row itself.
     """
-    values, part = series.values, parts(series)
+    values = series.values
+    part = parts(series)
     for row in rows:
-        exponents = ((series.frames - series.frames[row]) / width) ** 2 / 2 + 1e9 * (part != part[row])
+        exponents = ((series.frames - series.frames[row]) / width) ** 2 / 2
+        exponents[part != part[row]] += _BEYOND_A_JOIN
         if leave_out:
             exponents[row] = np.inf
         if unseen is not None:
             exponents[unseen] = np.inf
-        near = exponents < exponents.min() + 15
+        near = exponents < exponents.min() + _NEGLIGIBLE_EXPONENT
         weights = np.exp(exponents.min() - exponents[near])
         weights /= weights.sum()
         mean = weights @ values[near]
@@ -51,11 +60,8 @@ def kernel_moments(
 
 
 def left_out_likelihood(series: Series, width: float) -> float:
-    """The mean log-likelihood of a standardised frame given the others, but for a constant.
-
-    The ridge keeps it finite where the kernel holds fewer frames than there are regions.
-    """
-    rows = np.arange(0, len(series.values), -(-len(series.values) // _MOST_LEFT_OUT))
+    """The mean log-likelihood of a standardised frame given the others, but for a constant."""
+    rows = np.arange(0, len(series.values), ceil(len(series.values) / _MOST_LEFT_OUT))
     total = 0.0
     for row, (mean, covariance) in zip(rows, kernel_moments(series, width, rows, True), strict=True):
         lower = np.linalg.cholesky(covariance + _RIDGE * np.eye(len(mean)))
@@ -82,13 +88,16 @@ def definite(precision: np.ndarray) -> np.ndarray:
 
 
 def deviance(samples: np.ndarray, precisions: np.ndarray) -> float:
+    """Minus twice the log-likelihood, but for a constant. Both arguments are frames x packed entries."""
     pairs = zip(unpacked(samples), map(definite, unpacked(precisions)), strict=True)
     return sum(np.sum(sample * precision) - np.linalg.slogdet(precision)[1] for sample, precision in pairs)
 
 
 def aic(samples: np.ndarray, precisions: np.ndarray) -> float:
     """The deviance, plus 2 for each stretch over which an edge is constant and not zero."""
-    edges = precisions[:, np.not_equal(*np.triu_indices(len(next(unpacked(samples)))))]
+    regions = len(next(unpacked(samples)))
+    first, second = np.triu_indices(regions)
+    edges = precisions[:, first != second]
     starts = (np.diff(edges, axis=0, prepend=np.float32(0)) != 0) & (edges != 0)
     return deviance(samples, precisions) + 2 * np.count_nonzero(starts)
 
@@ -103,14 +112,17 @@ def by_held_out_frames(
     series: Series, width: float, sparsities: np.ndarray, smoothnesses: np.ndarray
 ) -> tuple[float, float]:
     """The penalties under which every fourth frame is likeliest, fitted at those frames to all the others."""
-    rows, upper = np.arange(1, len(series.values), _HELD_OUT_EVERY), np.triu_indices(series.values.shape[1])
-    samples, frames = np.empty((2, len(rows), len(upper[0])), dtype=np.float32)
+    rows = np.arange(1, len(series.values), _HELD_OUT_EVERY)
+    upper = np.triu_indices(series.values.shape[1])
+    samples, held_out = np.empty((2, len(rows), len(upper[0])), dtype=np.float32)
     for place, (mean, covariance) in enumerate(kernel_moments(series, width, rows, unseen=rows)):
         error = series.values[rows[place]] - mean
-        samples[place], frames[place] = covariance[upper], np.outer(error, error)[upper]
+        samples[place] = covariance[upper]
+        held_out[place] = np.outer(error, error)[upper]
     # Each of these frames stands for four in the likelihood, and a change is still charged once.
     linked = (np.diff(parts(rows_of(series, rows))) == 0) / _HELD_OUT_EVERY
-    return tune(samples, linked, sparsities, smoothnesses, lambda fit: deviance(frames, fit))[:2]
+    best = tune(samples, linked, sparsities, smoothnesses, lambda fit: deviance(held_out, fit))
+    return best.sparsity, best.smoothness
 
 
 def tune(
@@ -126,20 +138,29 @@ def tune(
     """
 
     def fitted(row: int, column: int, start: Fit | None) -> Tuned:
-        sparsity, smoothness = float(sparsities[row]), float(smoothnesses[column])
+        sparsity = float(sparsities[row])
+        smoothness = float(smoothnesses[column])
         fit = fused_graphical_lasso(samples, sparsity, smoothness * linked, start)
         return Tuned(sparsity, smoothness, cost(fit.precisions), fit)
 
-    at = len(sparsities) // 2, len(smoothnesses) // 2
-    best, seen, moves = fitted(*at, None), {at}, [(-1, 0), (0, 1), (1, 0), (0, -1)]
+    place = (len(sparsities) // 2, len(smoothnesses) // 2)
+    best = fitted(*place, None)
+    tried = {place}
+    moves = [(-1, 0), (0, 1), (1, 0), (0, -1)]
     while True:
         for move in moves:
-            row, column = to = at[0] + move[0], at[1] + move[1]
-            if to in seen or not (0 <= row < len(sparsities) and 0 <= column < len(smoothnesses)):
+            row = place[0] + move[0]
+            column = place[1] + move[1]
+            on_grid = 0 <= row < len(sparsities) and 0 <= column < len(smoothnesses)
+            if (row, column) in tried or not on_grid:
                 continue
-            seen.add(to)
-            if (trial := fitted(row, column, best.fit)).cost < best.cost:
-                at, best, moves = to, trial, [move, *(other for other in moves if other != move)]
+            tried.add((row, column))
+            trial = fitted(row, column, best.fit)
+            if trial.cost < best.cost:
+                place = (row, column)
+                best = trial
+                # The direction that helped is tried first next time.
+                moves = [move, *(other for other in moves if other != move)]
                 break
         else:
             return best
