@@ -142,7 +142,8 @@ def run_case(case):
         method, runs, tr=2, participants=participants, regions=regions, seed=5, **settings
     )
     parts = {
-        "summary": result.summary,
+        # The typed finding repeats the tables and the text.
+        "summary": {key: value for key, value in result.summary.items() if key != "finding"},
         "tables": {name: table.data for name, table in result.tables.items()},
         "arrays": dict(result.arrays),
         "text": {"findings": result.findings, "warnings": result.warnings, "methods": result.description},

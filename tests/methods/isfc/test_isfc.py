@@ -103,7 +103,7 @@ def test_viewers_out_of_step_are_named():
 
 def test_a_short_film_says_what_it_cannot_show():
     warnings = " ".join(analyse("isfc", film(frames=40), tr=1).warnings)
-    assert "too short for signals this slow" in warnings and "room for two windows" in warnings
+    assert "too short for signals this slow" in warnings and "enough for two windows" in warnings
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,12 @@
 """Sorts runs into stimuli, and puts each stimulus's viewers on one time axis."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fluxconn.methods._viewers.sharing import Sharing, copies, measure_sharing
+from fluxconn.methods._viewers.sharing import Sharing, duplicates, measure_sharing
 from fluxconn.plugin import Cohort, InputError, Run, RunId
 from fluxconn.plugin.arrays import standardise
 from fluxconn.plugin.text import listing
@@ -14,8 +15,14 @@ TRIM = (
     "Cut the end off a stimulus's longer runs to match its shortest. Right only if the stimulus starts at "
     "the same frame in all."
 )
-# Two sets of runs are of one stimulus if they share this much of what each shares within itself.
+# Two sets of runs are of one stimulus if they share this much of what each shares within itself. That is
+# half-way between two stimuli (0) and one (1).
 _REPEAT_SHARE = 0.5
+# Runs that are expected to be of one stimulus are taken for two only if they share less than this.
+_DIFFERENT_SHARE = 0.25
+# And only if each set has a signal of its own at this family-wise p. Chance alone often passes for a little.
+_SURELY_SHARED = 0.001
+# With a mean correlation between viewers under this, a set of runs cannot show which stimulus it had.
 _LEAST_SHARED = 0.01
 
 
@@ -30,17 +37,13 @@ class Film:
 
 def stimuli(cohort: Cohort) -> dict[str, tuple[Run, ...]]:
     """The runs of each stimulus. That is a task or, if anyone has several runs of it, a session and run."""
-    found: dict[str, list[Run]] = {}
-    repeated = {
-        run.id.task
-        for own in map(cohort.runs_of, cohort.subjects)
-        for run in own
-        if sum(other.id.task == run.id.task for other in own) > 1
-    }
+    runs_of_task = Counter((run.id.subject, run.id.task) for run in cohort.runs)
+    repeated = {task for (_, task), number in runs_of_task.items() if number > 1}
+    by_name: dict[str, list[Run]] = {}
     for run in cohort.runs:
         key = run.id._replace(subject="") if run.id.task in repeated else RunId("", task=run.id.task)
-        found.setdefault(str(key), []).append(run)
-    return {name: tuple(found[name]) for name in sorted(found, key=_in_natural_order)}
+        by_name.setdefault(str(key), []).append(run)
+    return {name: tuple(by_name[name]) for name in sorted(by_name, key=_in_natural_order)}
 
 
 def _in_natural_order(name: str) -> list[str]:
@@ -52,17 +55,31 @@ def lengths(cohort: Cohort) -> dict[str, int]:
     return {name: min(run.frames for run in runs) for name, runs in stimuli(cohort).items()}
 
 
-def problems(cohort: Cohort, trim: bool, fewest_frames: int, fewest_viewers: int = 2) -> Iterator[str]:
+def session_label(runs: Sequence[Run]) -> tuple[str, str, int]:
+    """What the sessions of one stimulus have in common: the task, the run and the number of frames."""
+    return runs[0].id.task, runs[0].id.run, min(run.frames for run in runs)
+
+
+def problems(
+    cohort: Cohort, trim: bool, fewest_frames: int, fewest_viewers: int = 2, join_sessions: bool = False
+) -> Iterator[str]:
+    """join_sessions: whether a stimulus's viewers include those of its other sessions."""
+    viewers_by_label = defaultdict(set)
+    for runs in stimuli(cohort).values():
+        viewers_by_label[session_label(runs)].update(run.id.subject for run in runs)
     for name, runs in stimuli(cohort).items():
-        if len(runs) < fewest_viewers:
+        viewers = len(viewers_by_label[session_label(runs)]) if join_sessions else len(runs)
+        if viewers < fewest_viewers:
             yield (
                 f"select: each stimulus needs two viewers, and no other subject has a run like {runs[0].id}. "
                 "Leave it out with `select`."
             )
-        shortest, longest = (pick(runs, key=lambda run: run.frames) for pick in (min, max))
+        shortest = min(runs, key=lambda run: run.frames)
+        longest = max(runs, key=lambda run: run.frames)
         if shortest.frames != longest.frames and not trim:
+            which = f"The runs of {name}" if name else "The runs"
             yield (
-                f"The runs{f' of {name}' * bool(name)} must be of equal length, but {shortest.id} has "
+                f"{which} must be of equal length, but {shortest.id} has "
                 f"{shortest.frames} frames and {longest.id} has {longest.frames}. If the stimulus starts at "
                 "the same frame in all, set trim: true."
             )
@@ -71,6 +88,7 @@ def problems(cohort: Cohort, trim: bool, fewest_frames: int, fewest_viewers: int
 
 
 def load(cohort: Cohort) -> list[Film]:
+    """Each of the `stimuli`, cut to its shortest run."""
     return [Film(name, runs, _aligned(cohort, runs)) for name, runs in stimuli(cohort).items()]
 
 
@@ -90,8 +108,8 @@ def _aligned(cohort: Cohort, runs: Sequence[Run]) -> np.ndarray:
     return data
 
 
-def refuse_copies(films: Sequence[Film]) -> None:
-    same = [f"{film.runs[a].id} and {film.runs[b].id}" for film in films for a, b in copies(film.data)]
+def refuse_duplicates(films: Sequence[Film]) -> None:
+    same = [f"{film.runs[a].id} and {film.runs[b].id}" for film in films for a, b in duplicates(film.data)]
     if same:
         raise InputError(
             f"These runs hold the same data, whose noise would pass for shared signal: {listing(same)}."
@@ -100,31 +118,65 @@ def refuse_copies(films: Sequence[Film]) -> None:
 
 def distinct(films: Sequence[Film], warn: Callable[[str], None] = lambda message: None) -> list[Film]:
     """Average each viewer's viewings of the same stimulus, which would otherwise count as fresh evidence."""
-    sets: list[list[Film]] = []
+    return averaged(by_stimulus(films, show_same_stimulus), warn)
+
+
+def by_stimulus(films: Sequence[Film], are_same: Callable[[Film, Film], bool]) -> list[list[Film]]:
+    """The films in groups. Each joins the first group whose first film `are_same` as it."""
+    groups: list[list[Film]] = []
     for film in films:
-        same = next((own for own in sets if _repeats(own[0].data, film.data)), None)
-        if same is None:
-            sets.append([film])
+        group = next((group for group in groups if are_same(group[0], film)), None)
+        if group is None:
+            groups.append([film])
         else:
-            same.append(film)
-    for own in sets:
-        if len(own) > 1:
+            group.append(film)
+    return groups
+
+
+def averaged(groups: Sequence[Sequence[Film]], warn: Callable[[str], None]) -> list[Film]:
+    """One film for each group, in which each viewer has the mean of their viewings."""
+    for viewings in groups:
+        if len(viewings) > 1:
             warn(
-                f"{listing(film.name for film in own)} show the same stimulus, so each viewer's runs of them "
-                "were averaged."
+                f"{listing(film.name for film in viewings)} were taken to show the same stimulus, so each "
+                "viewer's runs of them were averaged to estimate the network."
             )
-    return [_averaged(own) if len(own) > 1 else own[0] for own in sets]
+    return [_averaged(viewings) if len(viewings) > 1 else viewings[0] for viewings in groups]
 
 
-def _repeats(first: np.ndarray, second: np.ndarray) -> bool:
-    frames = min(first.shape[1], second.shape[1])
-    means, shared = [], []
-    for data in (first[:, :frames], second[:, :frames]):
-        total, viewers = np.nansum(data, axis=0), len(data)
+def show_same_stimulus(first: Film, second: Film) -> bool:
+    """Whether the data show that these are of one stimulus."""
+    within, between = _shared_signal(first, second)
+    return min(within) > _LEAST_SHARED and between > _REPEAT_SHARE * np.sqrt(np.prod(within))
+
+
+def show_different_stimuli(first: Film, second: Film) -> bool:
+    """Whether they show the opposite. If either shares too little, the data show neither."""
+    within, between = _shared_signal(first, second)
+    if min(within) <= _LEAST_SHARED or between >= _DIFFERENT_SHARE * np.sqrt(np.prod(within)):
+        return False
+    by_region = (measure_sharing(film.data).p for film in (first, second))
+    return all(p.min() * len(p) <= _SURELY_SHARED for p in by_region)
+
+
+def same_unless_shown_otherwise(first: Film, second: Film) -> bool:
+    """Sessions of one task and length count as one stimulus, even if they share too little to tell."""
+    if session_label(first.runs) == session_label(second.runs):
+        return not show_different_stimuli(first, second)
+    return show_same_stimulus(first, second)
+
+
+def _shared_signal(first: Film, second: Film) -> tuple[list[float], float]:
+    """The mean correlation of two runs within each film, and that of one run from each."""
+    frames = min(first.data.shape[1], second.data.shape[1])
+    means = []
+    within = []
+    for data in (first.data[:, :frames], second.data[:, :frames]):
+        total = np.nansum(data, axis=0)
+        viewers = len(data)
         means.append(total / viewers)
-        shared.append(np.mean(total**2 - np.nansum(data**2, axis=0)) / max(viewers * (viewers - 1), 1))
-    between = np.mean(means[0] * means[1])
-    return min(shared) > _LEAST_SHARED and between > _REPEAT_SHARE * np.sqrt(np.prod(shared))
+        within.append(np.mean(total**2 - np.nansum(data**2, axis=0)) / max(viewers * (viewers - 1), 1))
+    return within, float(np.mean(means[0] * means[1]))
 
 
 def _averaged(films: Sequence[Film]) -> Film:
@@ -146,12 +198,26 @@ def joined(films: Sequence[Film]) -> np.ndarray:
     """Viewers x frames x regions, with the films end to end. NaN where a viewer did not see one."""
     if len(films) == 1:
         return films[0].data
-    rows = {name: row for row, name in enumerate(dict.fromkeys(r.id.subject for f in films for r in f.runs))}
+    subjects = dict.fromkeys(run.id.subject for film in films for run in film.runs)
+    rows = {subject: row for row, subject in enumerate(subjects)}
     ends = np.cumsum([film.data.shape[1] for film in films])
     data = np.full((len(rows), ends[-1], films[0].data.shape[2]), np.nan)
     for film, end in zip(films, ends, strict=True):
         data[[rows[run.id.subject] for run in film.runs], end - film.data.shape[1] : end] = film.data
     return data
+
+
+def stacked(films: Sequence[Film]) -> np.ndarray:
+    """Runs x frames x regions, with one film's runs after another's. NaN after a shorter film's end."""
+    if len(films) == 1:
+        return films[0].data
+    frames = max(film.data.shape[1] for film in films)
+    return np.concatenate(
+        [
+            np.pad(film.data, ((0, 0), (0, frames - film.data.shape[1]), (0, 0)), constant_values=np.nan)
+            for film in films
+        ]
+    )
 
 
 def sharing_of(viewings: Sequence[Film], films: Sequence[Film]) -> Sharing:

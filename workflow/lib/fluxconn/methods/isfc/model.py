@@ -11,23 +11,34 @@ from scipy import fft
 
 from fluxconn.plugin.arrays import standardise
 
+# Lags within this, or within this share of a short film, still hold the effect, and are not in the null.
 _NEAR_SECONDS = 60
+_NEAR_SHARE = 1 / 8
+# A viewer who shares fewer frames with the others gives no correlation.
 _FEWEST_FRAMES = 5
+# A lag at which the two regions overlap by less than this share of their overlap in step is too noisy.
+_LEAST_OVERLAP = 0.1
 
 
 def leave_one_out(data: np.ndarray) -> np.ndarray:
-    """Regions x regions: each viewer's correlations with the others' mean, made symmetric, and averaged as
-    Fisher's z. The diagonal is the inter-subject correlation. NaN if no two viewers share enough frames."""
+    """Regions x regions: each viewer's correlations with the others' mean, averaged as Fisher's z.
+
+    Each viewer's matrix is made symmetric. The diagonal is the inter-subject correlation. All is NaN if no
+    two viewers share enough frames.
+    """
+    regions = data.shape[2]
     present = ~np.isnan(data[:, :, 0])
-    total, viewers = np.nansum(data, axis=0), present.sum(axis=0)
-    summed, number = np.zeros((data.shape[2],) * 2), 0
-    for own, rows in zip(data, present & (viewers > 1), strict=True):
+    total = np.nansum(data, axis=0)
+    viewers = present.sum(axis=0)
+    summed_z = np.zeros((regions, regions))
+    counted = 0
+    for viewer, rows in zip(data, present & (viewers > 1), strict=True):
         if rows.sum() >= _FEWEST_FRAMES:
-            others = (total[rows] - own[rows]) / (viewers[rows, None] - 1)
-            r = standardise(own[rows]).T @ standardise(others) / rows.sum()
-            summed += np.arctanh(np.clip((r + r.T) / 2, -1 + 1e-12, 1 - 1e-12))
-            number += 1
-    return np.tanh(summed / number) if number else summed * np.nan
+            others = (total[rows] - viewer[rows]) / (viewers[rows, None] - 1)
+            r = standardise(viewer[rows]).T @ standardise(others) / rows.sum()
+            summed_z += np.arctanh(np.clip((r + r.T) / 2, -1 + 1e-12, 1 - 1e-12))
+            counted += 1
+    return np.tanh(summed_z / counted) if counted else np.full_like(summed_z, np.nan)
 
 
 class LagTest(NamedTuple):
@@ -61,7 +72,7 @@ class Spectra:
         self.values[:, self.viewers < 2] = 0
         self.viewers[self.viewers < 2] = 0
         self.whole = self._terms(np.ones(self.frames, dtype=np.float32))
-        near = max(1, min(round(_NEAR_SECONDS / tr), self.frames // 8))
+        near = max(1, min(round(_NEAR_SECONDS / tr), int(_NEAR_SHARE * self.frames)))
         self.far = np.arange(near, self.length - near + 1)
 
     def _terms(self, window: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -83,27 +94,36 @@ class Spectra:
         """
         window = np.zeros(self.frames, dtype=np.float32)
         window[frames] = 1
-        (terms, power, size), (all_terms, all_power, all_size) = self._terms(window), self.whole
+        terms, power, size = self._terms(window)
+        all_terms, all_power, all_size = self.whole
         # The product of the sums, less each viewer's own, leaves the products of different viewers.
         terms = terms.conj()
         terms[:, :, :-1] *= -1
         overlap = fft.irfft(size.conj() * all_size, self.length)
-        enough = np.sqrt(np.maximum(overlap, 0)) * (overlap > 0.1 * overlap[0])
-        first, second = (
+        lag_weights = np.where(overlap > _LEAST_OVERLAP * overlap[0], np.sqrt(np.maximum(overlap, 0)), 0)
+        first_scales, second_scales = (
             1 / np.sqrt(np.maximum(fft.irfft(spectrum, self.length), 1e-6))
             for spectrum in (power.conj() * all_size, size.conj() * all_power)
         )
         for region in range(len(terms) - 1):
             cross = (all_terms[region + 1 :].transpose(1, 0, 2) @ terms[region, :, :, None])[:, :, 0]
-            yield fft.irfft(cross.T, self.length) * second[region + 1 :] * (first[region] * enough)
+            yield (
+                fft.irfft(cross.T, self.length)
+                * second_scales[region + 1 :]
+                * (first_scales[region] * lag_weights)
+            )
 
 
 def lag_test(films: Sequence[Spectra], frames: slice = slice(None)) -> LagTest:
     """Sum the films' evidence by length. A shorter film's far lags repeat to match the longest's."""
     draws = max(len(film.far) for film in films)
-    z, maxima, widths = [], np.zeros(draws), []
+    z = []
+    maxima = np.zeros(draws)
+    widths = []
     for rows in zip(*(film.lagged(frames) for film in films), strict=True):
-        observed, null, variance = 0.0, np.zeros((len(rows[0]), draws), dtype=np.float32), 0.0
+        observed = 0.0
+        null = np.zeros((len(rows[0]), draws), dtype=np.float32)
+        variance = 0.0
         for film, values in zip(films, rows, strict=True):
             values *= np.float32(np.sqrt(film.frames))
             observed += values[:, 0]
@@ -118,5 +138,6 @@ def lag_test(films: Sequence[Spectra], frames: slice = slice(None)) -> LagTest:
 
 def _width(by_lag: np.ndarray, near: int) -> float:
     """The sum of the squared autocorrelations, up to where they first reach 0."""
-    memory = fft.irfft(np.abs(fft.rfft(by_lag.astype(float))) ** 2, len(by_lag))[: near + 1]
-    return 2 * np.sum((memory * np.logical_and.accumulate(memory > 0)) ** 2) / max(memory[0] ** 2, 1e-300) - 1
+    autocovariance = fft.irfft(np.abs(fft.rfft(by_lag.astype(float))) ** 2, len(by_lag))[: near + 1]
+    before_zero = autocovariance[np.logical_and.accumulate(autocovariance > 0)]
+    return 2 * np.sum(before_zero**2) / max(autocovariance[0] ** 2, 1e-300) - 1

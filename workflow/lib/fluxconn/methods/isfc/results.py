@@ -1,11 +1,13 @@
 """The tables and summary of isfc."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.tested import Tested
 from fluxconn.methods._viewers import text as viewers
 from fluxconn.methods._viewers.sharing import Sharing
 from fluxconn.methods.isfc import text
@@ -17,17 +19,18 @@ from fluxconn.plugin.arrays import edge_names, edges_of
 
 def result(cohort: Cohort, settings: IsfcSettings, whole: Arrays, windows: Sequence[Arrays]) -> Result:
     sharing = Sharing(**{field.name: whole[f"sharing_{field.name}"] for field in fields(Sharing)})
-    width, estimate = float(whole["width"]), whole["estimate"]
+    width = float(whole["width"])
+    estimate = whole["estimate"]
     edges = edge_names(cohort.regions).assign(
         estimate=edges_of(estimate), z=whole["z"], p_fwe=family_wise_p(whole["z"], whole["maxima"], width)
     )
     regions = pd.DataFrame({"region": cohort.regions["name"], "isc": estimate.diagonal(), "z": sharing.z})
     regions["p_fwe"] = np.minimum(len(regions) * sharing.p, 1)
-    found = Result(
+    outcome = Result(
         summary={
             "stimuli": len(whole["films"]),
-            "edges": int((edges["p_fwe"] <= 0.05).sum()),
-            "regions": int((regions["p_fwe"] <= 0.05).sum()),
+            "edges": int((edges["p_fwe"] <= LEVEL).sum()),
+            "regions": int((regions["p_fwe"] <= LEVEL).sum()),
             "median_isc": float(regions["isc"].median()),
             "lags": len(whole["maxima"]),
             "smallest_possible_p": width / (width + len(whole["maxima"])),
@@ -44,32 +47,47 @@ def result(cohort: Cohort, settings: IsfcSettings, whole: Arrays, windows: Seque
         arrays={"isfc": estimate},
     )
     if windows:
-        _add_windows(found, cohort, windows)
-    found.findings = list(text.findings(found, cohort))
-    found.description = text.description(found, cohort, settings)
-    found.warnings = [
+        _add_windows(outcome, cohort, windows)
+    outcome.findings = list(text.findings(outcome, cohort))
+    outcome.tests = [_edge_test(outcome, cohort)]
+    outcome.finding = outcome.tests[0].finding(outcome.findings[0], cautions=list(text.too_short(outcome)))
+    outcome.description = text.description(outcome, cohort, settings)
+    outcome.warnings = [
         *viewers.assumptions(cohort),
         *viewers.out_of_step(cohort, sharing),
-        *text.warnings(found, settings),
+        *text.warnings(outcome, settings),
     ]
-    return found
+    return outcome
 
 
-def _add_windows(found: Result, cohort: Cohort, windows: Sequence[Arrays]) -> None:
-    draws = max(len(own["maxima"]) for own in windows)
-    maxima = np.max([np.resize(own["maxima"], draws) for own in windows], axis=0)
-    width = float(np.mean([own["width"] for own in windows]))
-    estimates, names = np.array([own["estimate"] for own in windows]), edge_names(cohort.regions)
+def _edge_test(outcome: Result, cohort: Cohort) -> Tested:
+    """Of edges with equal p, the one with the largest z leads, as in the table."""
+    edges = outcome.tables["edges"].data
+    test = Tested.of(
+        viewers.QUESTION,
+        edges.assign(subjects=len(cohort.subjects), unit="r"),
+        features=edges["region_a"] + " -- " + edges["region_b"],
+        null="stationary",
+    )
+    return replace(test, least_p=outcome.summary["smallest_possible_p"])
+
+
+def _add_windows(outcome: Result, cohort: Cohort, windows: Sequence[Arrays]) -> None:
+    draws = max(len(window["maxima"]) for window in windows)
+    maxima = np.max([np.resize(window["maxima"], draws) for window in windows], axis=0)
+    width = float(np.mean([window["width"] for window in windows]))
+    estimates = np.array([window["estimate"] for window in windows])
+    names = edge_names(cohort.regions)
     times = pd.DataFrame(
-        [(str(own["film"]), float(own["time"])) for own in windows], columns=["stimulus", "time"]
+        [(str(window["film"]), float(window["time"])) for window in windows], columns=["stimulus", "time"]
     )
     passed = []
-    for (stimulus, time), own in zip(times.to_numpy(), windows, strict=True):
-        p = family_wise_p(own["z"], maxima, width)
-        table = names.assign(estimate=own["estimate"], z=own["z"], p_fwe=p)[p <= 0.05]
+    for (stimulus, time), window in zip(times.to_numpy(), windows, strict=True):
+        p = family_wise_p(window["z"], maxima, width)
+        table = names.assign(estimate=window["estimate"], z=window["z"], p_fwe=p)[p <= LEVEL]
         passed.append(table.assign(stimulus=stimulus, time=time)[[*times, *table]])
     times = times.assign(edges=list(map(len, passed)), mean_size=np.abs(estimates).mean(axis=1))
-    found.tables |= {
+    outcome.tables |= {
         "times": Table(
             times, "The middle of each window (s), its edges found, and the mean size of all its edges."
         ),
@@ -78,5 +96,5 @@ def _add_windows(found: Result, cohort: Cohort, windows: Sequence[Arrays]) -> No
             "The edges found in each window, corrected over edges and windows.",
         ),
     }
-    found.arrays["over_time"] = estimates
-    found.summary["windows"] = len(windows)
+    outcome.arrays["over_time"] = estimates
+    outcome.summary["windows"] = len(windows)

@@ -1,10 +1,13 @@
 """The settings of `isfc`."""
 
+from typing import Literal
+
+from fluxconn.core.groups import SiteSettings
 from fluxconn.methods._viewers.films import TRIM
-from fluxconn.plugin import Field, Settings
+from fluxconn.plugin import Field
 
 
-class IsfcSettings(Settings):
+class IsfcSettings(SiteSettings):
     window: float = Field(
         120,
         ge=0,
@@ -13,3 +16,8 @@ class IsfcSettings(Settings):
         ),
     )
     trim: bool = Field(False, description=TRIM)
+    features: Literal["regions", "edges"] = Field(
+        "regions",
+        description="Where `covariates` are tested, besides the mean over regions: in each region's "
+        "inter-subject correlation, or in each edge's.",
+    )

@@ -2,23 +2,28 @@
 
 from collections.abc import Iterator
 
+from fluxconn.core.finding import LEVEL, Caution, Weight
 from fluxconn.methods.isfc.settings import IsfcSettings
 from fluxconn.plugin import Cohort, Result
 from fluxconn.plugin.text import count, p_text
 
 
 def findings(result: Result, cohort: Cohort) -> Iterator[str]:
-    summary, edges, regions = result.summary, result.tables["edges"].data, result.tables["regions"].data
-    stimuli = f", {summary['stimuli']} stimuli" * (summary["stimuli"] > 1)
-    viewers = count(len(cohort.subjects), "viewer") + stimuli
+    summary = result.summary
+    edges = result.tables["edges"].data
+    regions = result.tables["regions"].data
+    viewers = count(len(cohort.subjects), "viewer")
+    if summary["stimuli"] > 1:
+        viewers += f", {summary['stimuli']} stimuli"
     if summary["edges"]:
-        found = edges[edges["p_fwe"] <= 0.05]
-        top = found.loc[found["estimate"].abs().idxmax()]
+        passed = edges[edges["p_fwe"] <= LEVEL]
+        # The table is in order of z.
+        top = edges.iloc[0]
         yield (
-            f"The stimulus drives regions together: {len(found):,} of {len(edges):,} edges correlate between "
-            f"viewers, {(found['z'] < 0).sum():,} of them negatively ({viewers}; family-wise p ≤ 0.05, "
-            f"{summary['lags']:,} lags). The strongest is {top['region_a']} with {top['region_b']} "
-            f"(r = {top['estimate']:.2f})."
+            f"The stimulus drives regions together: {len(passed):,} of {len(edges):,} edges correlate "
+            f"between viewers, {(passed['z'] < 0).sum():,} of them negatively ({viewers}; family-wise "
+            f"p ≤ 0.05, {summary['lags']:,} lags). The clearest is {top['region_a']} with "
+            f"{top['region_b']} (r = {top['estimate']:.2f}, p = {p_text(top['p_fwe'])})."
         )
     else:
         yield (
@@ -40,7 +45,7 @@ def findings(result: Result, cohort: Cohort) -> Iterator[str]:
     if "times" in result.tables:
         times = result.tables["times"].data
         top = times.loc[times["edges"].idxmax()]
-        where = f" of {top['stimulus']}" * (summary["stimuli"] > 1)
+        where = f" of {top['stimulus']}" if summary["stimuli"] > 1 else ""
         yield (
             f"Edges pass in {(times['edges'] > 0).sum()} of {len(times)} windows, most ({top['edges']:,}) "
             f"around {top['time']:.0f} s{where}. An edge that passes in one window and not in another need "
@@ -50,23 +55,34 @@ def findings(result: Result, cohort: Cohort) -> Iterator[str]:
         )
 
 
-def warnings(result: Result, settings: IsfcSettings) -> Iterator[str]:
-    if (least := result.summary["smallest_possible_p"]) > 0.05:
-        yield (
+def too_short(result: Result) -> Iterator[Caution]:
+    least = result.summary["smallest_possible_p"]
+    if least > LEVEL:
+        yield Caution(
             f"The stimulus is too short for signals this slow: no edge could have a p below {p_text(least)}. "
-            "Use a longer one."
+            "Use a longer one.",
+            Weight.VOIDS,
         )
+
+
+def warnings(result: Result, settings: IsfcSettings) -> Iterator[str]:
+    # If covariates lead the result, this no longer voids it, but is still worth knowing.
+    yield from (caution.text for caution in too_short(result))
     if settings.window and "times" not in result.tables:
         yield (
-            f"No stimulus has room for two windows of {settings.window:g} s, so none was analysed. "
+            f"No stimulus is long enough for two windows of {settings.window:g} s, so none was analysed. "
             "Set `window`."
         )
 
 
 def description(result: Result, cohort: Cohort, settings: IsfcSettings) -> str:
     summary = result.summary
-    joined = f", over {summary['stimuli']} stimuli end to end" * (summary["stimuli"] > 1)
-    windows = f" Edges were also tested in half-overlapping windows of {settings.window:g} s, as one family."
+    joined = f", over {summary['stimuli']} stimuli end to end" if summary["stimuli"] > 1 else ""
+    windows = ""
+    if "times" in result.tables:
+        windows = (
+            f" Edges were also tested in half-overlapping windows of {settings.window:g} s, as one family."
+        )
     return (
         f"Each run of {count(len(cohort.subjects), 'viewer')} was standardised. Inter-subject functional "
         "correlation (Simony et al. 2016) was each viewer's correlation with the mean of the others, made "
@@ -74,5 +90,5 @@ def description(result: Result, cohort: Cohort, settings: IsfcSettings) -> str:
         "Each edge's covariance between viewers was standardised over all circular lags of one region "
         f"against the other, and compared with the largest over edges at each of {summary['lags']:,} distant "
         "lags. Each region's inter-subject correlation was compared with its spread under circular shifts of "
-        f"the viewers, with Bonferroni's correction.{windows * ('times' in result.tables)}"
+        f"the viewers, with Bonferroni's correction.{windows}"
     )

@@ -10,7 +10,9 @@ import numpy as np
 
 Kind = Literal["pairs", "halves", "within"]
 
+# The share of frames that the paper advises a kernel to cover.
 LEAST_COVERAGE = 0.3
+# Under this lag-1 autocorrelation, prewhitening gains too little to be worth the frame after each gap.
 _SLOW_ABOVE = 0.3
 # Removing all of it would leave mostly each subject's own noise, which is quicker than what they share.
 _SHARE_REMOVED = 0.75
@@ -140,30 +142,35 @@ def frame_products(
     if subjects < 2 and kind != "within":
         raise ValueError("An inter-subject covariance needs at least 2 subjects.")
     present = ~np.isnan(data).all(axis=2).T
-    terms = np.zeros((frames, subjects + (kind == "pairs"), regions))
+    # Pairs have one more term: the sum over subjects.
+    terms = np.zeros((frames, subjects + 1 if kind == "pairs" else subjects, regions))
     np.copyto(terms[:, :subjects], data.transpose(1, 0, 2), where=present[:, :, None])
     if not np.isfinite(terms).all():
         raise ValueError("A frame must be finite in every region, or NaN in all of them.")
 
-    number, signs = present.sum(axis=1), None
+    viewers = present.sum(axis=1)
+    signs = None
     if kind == "halves":
         halves = np.array_split(rng.permutation(subjects) if rng else np.arange(subjects), 2)
         sizes = np.column_stack([present[:, half].sum(axis=1) for half in halves])
         sums = np.stack([terms[:, half].sum(axis=1) for half in halves], axis=1)
-        terms, products = sums / np.maximum(sizes, 1)[:, :, None], sizes.prod(axis=1)
+        terms = sums / np.maximum(sizes, 1)[:, :, None]
+        product_counts = sizes.prod(axis=1)
     elif kind == "pairs":
         # The square of the sum, less the subjects' own squares, leaves the products of different subjects.
         terms[:, -1] = terms[:, :-1].sum(axis=1)
-        products = number * (number - 1)
-        signs = np.outer((products > 0) / np.maximum(products, 1), [-1] * subjects + [1])
+        product_counts = viewers * (viewers - 1)
+        signs = np.outer(
+            (product_counts > 0) / np.maximum(product_counts, 1), np.append(-np.ones(subjects), 1)
+        )
     elif kind == "within":
-        products = number
-        signs = np.outer(1 / np.maximum(number, 1), np.ones(subjects))
+        product_counts = viewers
+        signs = np.outer(1 / np.maximum(viewers, 1), np.ones(subjects))
     else:
         raise ValueError(f'kind must be "pairs", "halves" or "within", not "{kind}".')
-    if not products.any():
+    if not product_counts.any():
         raise ValueError("No frame is kept in enough subjects to give a product.")
     z = np.linspace(0, 1, frames) if z is None else np.asarray(z, dtype=float)
     if z.shape != (frames,) or (np.diff(z) < 0).any():
         raise ValueError("z must give each frame's time, in increasing order.")
-    return FrameProducts(terms, signs, products / products.max(), z)
+    return FrameProducts(terms, signs, product_counts / product_counts.max(), z)

@@ -11,11 +11,13 @@ from fluxconn.methods.stimulus_locked.graph_properties import GraphProperty
 from fluxconn.solvers.clime import clime_path, symmetrise
 from fluxconn.solvers.compiled import kernel, unless_few
 
-# For a symmetric covariance, the denominator of equation 8 is exactly 1 - lambda.
+# For a symmetric covariance, the denominator of equation 8 is exactly 1 - lambda. A column whose
+# denominator is under this share of that cannot be de-biased.
 _LEAST_DENOMINATOR = 0.25
 # Lambda matches the noise for a node of average shared variance. A far weaker node's column fits noise,
 # which de-biasing turns into edges.
 _LEAST_SHARE = 0.2
+# The bootstrap works on blocks of edges, and fills them in pieces that stay in the cache.
 _BLOCK_VALUES = 2**21
 _CACHED_VALUES = 2**16
 
@@ -66,33 +68,37 @@ def fit_time_point(
     tested = denominator > _LEAST_DENOMINATOR * max(1 - penalty, 0)
     if not published:
         tested &= covariance.diagonal() >= _LEAST_SHARE * covariance.diagonal().mean()
+    # De-biasing multiplies the covariance by these from the left and from the right.
     right = columns * tested
     left = right / np.where(tested, denominator, 1)
     # Equation 8 gives (j, k) and (k, j) apart. An edge is their mean, in the bootstrap too.
-    fitted, mean = _symmetric(left.T * tested), _symmetric(left.T @ covariance @ right)
-    estimate = _symmetric(right * tested[:, None]) + fitted - mean
-    centre = fitted if published else mean
+    fitted = _symmetric(left.T * tested)
+    mean_score = _symmetric(left.T @ covariance @ right)
+    estimate = _symmetric(right * tested[:, None]) + fitted - mean_score
+    centre = fitted if published else mean_score
 
     weights = products.weights(at, bandwidth) / np.sqrt(products.frames * bandwidth)
-    size = np.abs(estimate)
+    edge_size = np.abs(estimate)
     if not published:
-        size = np.maximum(size - _indirect_share(covariance, left, right, estimate), 0)
+        edge_size = np.maximum(edge_size - _indirect_share(covariance, left, right, estimate), 0)
     # Precision entries, and their errors, are largest where the shared signal is least. Unscaled, a few
     # such regions would set the threshold and hold every edge found.
-    scale = np.sqrt(np.abs(np.diag(covariance))) if scaled and not published else np.ones(len(size))
-    statistic = size * np.outer(scale, scale) * weights.sum()
-    left, right, centre = left * scale, right * scale, centre * np.outer(scale, scale)
+    scale = np.sqrt(np.abs(np.diag(covariance))) if scaled and not published else np.ones(len(edge_size))
+    statistic = edge_size * np.outer(scale, scale) * weights.sum()
+    left = left * scale
+    right = right * scale
+    centre = centre * np.outer(scale, scale)
     np.fill_diagonal(statistic, 0)
 
     upper = np.triu_indices(products.regions, 1)
     keys = [graph_property.keys(statistic)[upper] for graph_property in properties]
     maxima = np.zeros(multipliers.shape[1], dtype=np.float32)
-    parts: list[list[np.ndarray]] = [[] for _ in properties]
+    staircase_parts: list[list[np.ndarray]] = [[] for _ in properties]
     for edges, values in _bootstrap(products, weights, left, right, centre, multipliers):
         np.maximum(maxima, np.maximum(values.max(axis=0), -values.min(axis=0)), out=maxima)
-        for part, key in zip(parts, keys, strict=True):
+        for part, key in zip(staircase_parts, keys, strict=True):
             part.append(stepdown.staircase(values, key[edges]))
-    staircases = [stepdown.merge(part) for part in parts]
+    staircases = [stepdown.merge(part) for part in staircase_parts]
     levels = [
         graph_property.level(statistic, stepdown.hopeless_level(steps, len(maxima)))
         for graph_property, steps in zip(properties, staircases, strict=True)
@@ -115,12 +121,15 @@ def _indirect_share(
     noise, so they are raised to half the median.
     """
     variance = np.minimum(np.abs(np.diag(covariance)), 1 / np.maximum(np.abs(np.diag(left)), 1e-300))
-    spread = np.sqrt(np.maximum(variance, np.median(variance) / 2 or 1))[:, None]
-    with_left, with_right = covariance.T @ left / spread, covariance @ right / spread
+    least_variance = np.median(variance) / 2 or 1
+    spread = np.sqrt(np.maximum(variance, least_variance))[:, None]
+    with_left = covariance.T @ left / spread
+    with_right = covariance @ right / spread
     np.fill_diagonal(with_left, 0)
     np.fill_diagonal(with_right, 0)
     largest = np.zeros(estimate.shape)
-    unless_few(len(largest) ** 3, _largest_products)(with_left, with_right, -np.sign(estimate), largest)
+    largest_products = unless_few(len(largest) ** 3, _largest_products)
+    largest_products(with_left, with_right, -np.sign(estimate), largest)
     return _symmetric(largest)
 
 
@@ -149,29 +158,36 @@ def _bootstrap(
     """
     inside = np.flatnonzero(weights)
     rows = slice(inside[0], inside[-1] + 1)
-    terms, regions = products.terms[rows], products.regions
+    terms = products.terms[rows]
+    regions = products.regions
     if products.signs is None:
-        x, y = terms[:, 0] @ left, terms[:, 1] @ right
-        projected, signs = np.stack([x + y, x - y], axis=1), np.tile([0.25, -0.25], (len(x), 1))
+        # The symmetric part of x y' is a quarter of the difference of two squares.
+        x = terms[:, 0] @ left
+        y = terms[:, 1] @ right
+        projected = np.stack([x + y, x - y], axis=1)
+        signs = np.tile([0.25, -0.25], (len(x), 1))
     else:
         # `left` is `right` over one denominator, whose root goes to each side.
         middle = (np.sign(right) * np.sqrt(left * right)).astype(np.float32)
         projected = (terms.reshape(-1, regions).astype(np.float32) @ middle).reshape(terms.shape)
         signs = products.signs[rows]
-    projected, signs, centre = (np.ascontiguousarray(a, dtype=np.float32) for a in (projected, signs, centre))
+    projected, signs, centre = (
+        np.ascontiguousarray(array, dtype=np.float32) for array in (projected, signs, centre)
+    )
     weighted = multipliers[rows] * weights[rows, None].astype(np.float32)
 
+    # The first edge of each row of the triangle. A block is whole rows.
     starts = np.r_[0, np.cumsum(np.arange(regions - 1, 0, -1))]
-    width = max(regions, _BLOCK_VALUES // max(weighted.shape))
-    scores = np.empty(len(weighted) * width, dtype=np.float32)
-    values = np.empty((width, weighted.shape[1]), dtype=np.float32)
+    most_edges = max(regions, _BLOCK_VALUES // max(weighted.shape))
+    scores = np.empty(len(weighted) * most_edges, dtype=np.float32)
+    values = np.empty((most_edges, weighted.shape[1]), dtype=np.float32)
     first = 0
     while first < regions - 1:
-        stop = int(np.searchsorted(starts, starts[first] + width, side="right")) - 1
-        number = starts[stop] - starts[first]
-        block = scores[: len(weighted) * number].reshape(-1, number)
+        stop = int(np.searchsorted(starts, starts[first] + most_edges, side="right")) - 1
+        edges = starts[stop] - starts[first]
+        block = scores[: len(weighted) * edges].reshape(-1, edges)
         _fill_scores(projected, signs, centre, first, stop, block)
-        yield slice(starts[first], starts[stop]), _multiply(block, weighted, values[:number])
+        yield slice(starts[first], starts[stop]), _multiply(block, weighted, values[:edges])
         first = stop
 
 
@@ -186,10 +202,11 @@ def _fill_scores(
     """Frames x edges: the signed sum of squares less `centre`, for the triangle's rows `first` to `stop`."""
     shape = stop - first, terms.shape[2] - first
     upper = np.ravel_multi_index(np.triu_indices(shape[0], 1, shape[1]), shape)
-    mean, step = centre[first:stop, first:].ravel()[upper], 1 + _CACHED_VALUES // (shape[0] * shape[1])
+    mean = centre[first:stop, first:].ravel()[upper]
+    step = 1 + _CACHED_VALUES // (shape[0] * shape[1])
     for start in range(0, len(terms), step):
         frames = slice(start, start + step)
-        far = terms[frames, :, first:]
-        squares = (far[:, :, : shape[0]] * signs[frames, :, None]).swapaxes(1, 2) @ far
-        squares.reshape(len(far), -1).take(upper, axis=1, out=out[frames], mode="clip")
+        later_regions = terms[frames, :, first:]
+        squares = (later_regions[:, :, : shape[0]] * signs[frames, :, None]).swapaxes(1, 2) @ later_regions
+        squares.reshape(len(later_regions), -1).take(upper, axis=1, out=out[frames], mode="clip")
         out[frames] -= mean

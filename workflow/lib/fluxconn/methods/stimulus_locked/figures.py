@@ -1,6 +1,7 @@
 """The figures of `stimulus_locked`, drawn from its result."""
 
 from collections.abc import Iterator
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ _HEAT_MAPS = 4
 _BRAINS = 4
 _COUPLING = "Coupling (negated precision)"
 _NAMED_REGIONS = 6
+_MOST_TIME_TICKS = 8
 
 
 def draw(result: Result, regions: pd.DataFrame) -> Iterator[Figure]:
@@ -34,17 +36,21 @@ def _title(result: Result, time: int) -> str:
     return f"{scene} ({row['time']:.0f} s)" if scene else f"{row['time']:.0f} s"
 
 
-def _found(result: Result, regions: pd.DataFrame, time: int) -> np.ndarray:
-    """Regions x regions: which edges passed the test."""
-    edges, found = result.tables["edges"].data, np.zeros((len(regions), len(regions)), dtype=bool)
-    now = edges[edges["time"] == result.arrays["times"][time]]
-    found[*(pd.Index(regions["name"]).get_indexer(now[end]) for end in ("region_a", "region_b"))] = True
-    return found | found.T
+def _passed_edges(result: Result, regions: pd.DataFrame, time: int) -> np.ndarray:
+    """Regions x regions: which edges passed the test at the time with this number."""
+    edges = result.tables["edges"].data
+    edges = edges[edges["time"] == result.arrays["times"][time]]
+    names = pd.Index(regions["name"])
+    passed = np.zeros((len(regions), len(regions)), dtype=bool)
+    passed[names.get_indexer(edges["region_a"]), names.get_indexer(edges["region_b"])] = True
+    return passed | passed.T
 
 
 def _degrees(result: Result, regions: pd.DataFrame) -> Figure:
-    times, degrees, limit = result.arrays["times"], result.arrays["degree"], result.summary["degree"]
-    figure, (lines, everyone) = plots.panels(2, size=(3.6, 2.9))
+    times = result.arrays["times"]
+    degrees = result.arrays["degree"]
+    limit = result.summary["degree"]
+    figure, (lines, heat_map) = plots.panels(2, size=(3.6, 2.9))
     ranked = np.lexsort((-degrees.sum(axis=0), -degrees.max(axis=0)))
     lines.plot(times, degrees[:, ranked[_NAMED_REGIONS:]], color=plots.GREY, linewidth=0.5, alpha=0.4)
     for place, region in enumerate(ranked[:_NAMED_REGIONS]):
@@ -57,11 +63,11 @@ def _degrees(result: Result, regions: pd.DataFrame) -> Figure:
     lines.legend(fontsize=6, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
     order = plots.network_order(regions)
-    image = everyone.imshow(degrees.T[order], aspect="auto", cmap="Blues", vmin=0, vmax=max(degrees.max(), 1))
-    plots.label_regions(everyone, regions.iloc[order], "y")
-    ticks = np.arange(0, len(times), -(-len(times) // 8))
-    everyone.set_xticks(ticks, [f"{time:.0f}" for time in times[ticks]])
-    everyone.set_xlabel("Time tested (s)")
+    image = heat_map.imshow(degrees.T[order], aspect="auto", cmap="Blues", vmin=0, vmax=max(degrees.max(), 1))
+    plots.label_regions(heat_map, regions.iloc[order], "y")
+    ticks = np.arange(0, len(times), ceil(len(times) / _MOST_TIME_TICKS))
+    heat_map.set_xticks(ticks, [f"{time:.0f}" for time in times[ticks]])
+    heat_map.set_xlabel("Time tested (s)")
     figure.colorbar(image, label="Edges found", shrink=0.75, ticks=MaxNLocator(integer=True))
     return Figure(
         "degree",
@@ -79,7 +85,7 @@ def _networks(result: Result, regions: pd.DataFrame) -> Figure:
         {_title(result, time): -precision[time] for time in shown},
         regions,
         _COUPLING,
-        {_title(result, time): _found(result, regions, time) for time in shown},
+        {_title(result, time): _passed_edges(result, regions, time) for time in shown},
     )
 
 
@@ -87,12 +93,15 @@ def _hubs(result: Result, regions: pd.DataFrame) -> Figure:
     degrees = result.arrays["degree"]
     best = np.lexsort((-degrees.sum(axis=1), -degrees.max(axis=1)))[:_BRAINS]
     shown = np.sort(best[degrees[best].any(axis=1)])
-    edges = np.array([-result.arrays["precision"][time] * _found(result, regions, time) for time in shown])
+    edges = np.array(
+        [-result.arrays["precision"][time] * _passed_edges(result, regions, time) for time in shown]
+    )
     figure, axes = plots.panels(len(shown), 2, (7.2, 2.4) if len(shown) == 1 else (3.6, 1.5))
-    for panel, time, own in zip(axes, shown, edges, strict=True):
-        lines = plots.brain_edges(panel, own, regions, limit=np.abs(edges).max())
+    for panel, time, time_edges in zip(axes, shown, edges, strict=True):
+        lines = plots.brain_edges(panel, time_edges, regions, limit=np.abs(edges).max())
         hubs = list(regions["name"][degrees[time] > result.summary["degree"]])
-        panel.set_title(f"{_title(result, time)}\n{', '.join(hubs[:2]) or 'No hub'}{', …' * (len(hubs) > 2)}")
+        named = [*hubs[:2], "…"] if len(hubs) > 2 else hubs
+        panel.set_title(f"{_title(result, time)}\n{', '.join(named) or 'No hub'}")
     assert lines is not None
     plots.colour_bar(lines, axes, _COUPLING)
     return Figure("hubs", figure, "The edges found at the times of highest degree, under the hubs' names.")

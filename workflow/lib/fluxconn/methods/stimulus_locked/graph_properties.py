@@ -31,7 +31,8 @@ def degree_levels(statistic: np.ndarray, degree: int) -> np.ndarray:
 def _spanning_tree(statistic: np.ndarray) -> list[tuple[int, int, float]]:
     """The heaviest spanning tree (Prim), as (node, the earlier node that it joins, weight)."""
     outside = np.arange(len(statistic)) > 0
-    best, parent = statistic[0].copy(), np.zeros(len(statistic), dtype=int)
+    best = statistic[0].copy()
+    parent = np.zeros(len(statistic), dtype=int)
     tree = []
     for _ in range(len(statistic) - 1):
         node = int(np.argmax(np.where(outside, best, -1)))

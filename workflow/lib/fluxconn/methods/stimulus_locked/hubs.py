@@ -71,8 +71,8 @@ def fit_networks(
         penalty = lambda_scale * tuning.unit
     if not 0 < penalty < 1:
         raise ValueError(f"lambda must lie between 0 and 1, but lambda_scale makes it {penalty:.3g}.")
-    series = draw_multipliers(rng, draws, products, tuning, iid)
+    multipliers = draw_multipliers(rng, draws, products, tuning, iid)
     points = [
-        fit_time_point(products, at, tuning.bandwidth, penalty, series, properties, iid) for at in times
+        fit_time_point(products, at, tuning.bandwidth, penalty, multipliers, properties, iid) for at in times
     ]
     return NetworkTest(points, penalty)

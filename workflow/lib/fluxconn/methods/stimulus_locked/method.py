@@ -43,10 +43,11 @@ class StimulusLocked(Method[StimulusLockedSettings]):
 
     @classmethod
     def needs(cls, settings: StimulusLockedSettings) -> Needs:
-        return Needs(subjects=1 if settings.covariance == "within" else 2, regions=3, tr=True, same_tr=True)
+        return Needs(subjects=settings.fewest_viewers, regions=3, tr=True, same_tr=True)
 
     def check(self) -> Iterator[str]:
-        settings, regions = self.settings, self._nodes
+        settings = self.settings
+        regions = self._nodes
         if settings.nodes == "networks" and regions < 3:
             yield (
                 f"nodes: the regions belong to {count(regions, 'network')}, and 3 are needed. Name their "
@@ -55,12 +56,11 @@ class StimulusLocked(Method[StimulusLockedSettings]):
             return
         if regions > len(self.cohort.regions):
             yield f"nodes: {regions} is more than the {len(self.cohort.regions)} regions."
-        yield from films.problems(
-            self.cohort, settings.trim, 2 * FEWEST_FRAMES, 1 + (settings.covariance != "within")
-        )
+        yield from films.problems(self.cohort, settings.trim, 2 * FEWEST_FRAMES, settings.fewest_viewers)
         end = (self._frames - 1) * self.cohort.runs[0].tr
         listed = settings.grid if isinstance(settings.grid, list) else []
-        if outside := [time for time in listed if not 0 <= time <= end + 1e-6]:
+        outside = [time for time in listed if not 0 <= time <= end + 1e-6]
+        if outside:
             yield f"grid: {listing(f'{time:g}' for time in outside)} s is outside the run, 0 to {end:g} s."
         if settings.grid != "scenes":
             yield from survey.size_problems(self._units, regions)
@@ -73,13 +73,16 @@ class StimulusLocked(Method[StimulusLockedSettings]):
             "clique": regions,
         }
         for name, limit in limits.items():
-            if (given := getattr(settings, name) or 0) > limit:
+            given = getattr(settings, name) or 0
+            if given > limit:
                 yield f"{name}: with {regions} regions it can be at most {limit}, not {given}."
 
     def _warn_of_size(self) -> None:
         seconds = self._frames * self.cohort.runs[0].tr
-        reached = seconds * min(2 * (self.settings.reach(seconds) or default_bandwidth(self._frames)), 1)
-        if self._nodes > (supported := max(int(reached / nodes.SECONDS_PER_NODE), 3)):
+        bandwidth = self.settings.reach(seconds) or default_bandwidth(self._frames)
+        reached = seconds * min(2 * bandwidth, 1)
+        supported = max(int(reached / nodes.SECONDS_PER_NODE), 3)
+        if self._nodes > supported:
             self.warn(
                 f"nodes: each network rests on {reached / 60:.0f} minutes of stimulus, which in real films "
                 f"supports about {supported} nodes, not {self._nodes}. Expect few edges, which may not "
@@ -97,22 +100,32 @@ class StimulusLocked(Method[StimulusLockedSettings]):
     @property
     def _units(self) -> int:
         grid = self.settings.times
-        return _SCENE_UNITS if grid == "scenes" else grid if isinstance(grid, int) else len(grid)
+        if grid == "scenes":
+            return _SCENE_UNITS
+        return grid if isinstance(grid, int) else len(grid)
 
     def stages(self) -> list[Stage]:
-        frames, regions = self._frames, self._nodes
-        values, draws = len(self.cohort.subjects) * frames * len(self.cohort.regions), self.settings.draws
+        frames = self._frames
+        regions = self._nodes
+        values = len(self.cohort.subjects) * frames * len(self.cohort.regions)
+        draws = self.settings.draws
         megabytes = 200 + (48 * values + 400 * regions**2) / 1e6
-        clime = 0.1 * (regions / 200) ** 3
-        later = (*_AFTER_FIT, *_BOOTSTRAP)
-        stages = [Stage("survey", self._survey, 1, 1e-7 * values, megabytes, (*later, "lambda_scale"))]
+        clime_seconds = 0.1 * (regions / 200) ** 3
+        later_settings = (*_AFTER_FIT, *_BOOTSTRAP)
+        stages = [
+            Stage(
+                "survey", self._survey_cohort, 1, 1e-7 * values, megabytes, (*later_settings, "lambda_scale")
+            )
+        ]
         if self.settings.lambda_scale == "cv":
-            stages.append(Stage("cv", self._validate, CV_TIMES, 5 * clime, megabytes, later))
-        seconds = clime + 1.5e-11 * frames * regions**2 * draws
+            stages.append(
+                Stage("cv", self._cross_validate, CV_TIMES, 5 * clime_seconds, megabytes, later_settings)
+            )
+        seconds = clime_seconds + 1.5e-11 * frames * regions**2 * draws
         megabytes += 24 * frames * draws / 1e6
-        return [*stages, Stage("times", self._fit, self._units, seconds, megabytes, _AFTER_FIT)]
+        return [*stages, Stage("times", self._fit_times, self._units, seconds, megabytes, _AFTER_FIT)]
 
-    def _survey(self, unit: int) -> Arrays:
+    def _survey_cohort(self, unit: int) -> Arrays:
         return survey.survey(self.cohort, self.settings, self.rng("halves"), self.warn).arrays()
 
     @cached_property
@@ -124,8 +137,9 @@ class StimulusLocked(Method[StimulusLockedSettings]):
         distinct = films.distinct(films.load(self.cohort))
         return survey.products_of(distinct, self._surveyed, self.settings, self.rng("halves"))
 
-    def _validate(self, unit: int) -> Arrays:
-        if (tuning := self._surveyed.tuning) is None:
+    def _cross_validate(self, unit: int) -> Arrays:
+        tuning = self._surveyed.tuning
+        if tuning is None:
             return {}
         return {
             "errors": fold_errors(self._products, cv_times(self._products)[unit], tuning, tuning.candidates)
@@ -133,7 +147,8 @@ class StimulusLocked(Method[StimulusLockedSettings]):
 
     @cached_property
     def _validation(self) -> CrossValidation | None:
-        if self.settings.lambda_scale != "cv" or (tuning := self._surveyed.tuning) is None:
+        tuning = self._surveyed.tuning
+        if self.settings.lambda_scale != "cv" or tuning is None:
             return None
         return CrossValidation(
             tuning.candidates, np.mean([unit["errors"] for unit in self.outputs("cv")], axis=0)
@@ -141,7 +156,8 @@ class StimulusLocked(Method[StimulusLockedSettings]):
 
     @cached_property
     def _penalty(self) -> float:
-        tuning, scale = self._surveyed.tuning, self.settings.lambda_scale
+        tuning = self._surveyed.tuning
+        scale = self.settings.lambda_scale
         assert tuning is not None
         if scale == "cv":
             assert self._validation is not None
@@ -156,46 +172,47 @@ class StimulusLocked(Method[StimulusLockedSettings]):
     @cached_property
     def _multipliers(self) -> np.ndarray:
         assert self._surveyed.tuning is not None
-        rng, iid = self.rng("multipliers"), self.settings.multipliers == "iid"
+        rng = self.rng("multipliers")
+        iid = self.settings.multipliers == "iid"
         return draw_multipliers(rng, self.settings.draws, self._products, self._surveyed.tuning, iid)
 
-    def _fit(self, unit: int) -> Arrays:
-        found = self._surveyed
+    def _fit_times(self, unit: int) -> Arrays:
+        surveyed = self._surveyed
         arrays: Arrays = {}
-        if found.tuning is None:
+        if surveyed.tuning is None:
             return {}
-        for time in range(unit, len(found.times), self._units):
+        for time in range(unit, len(surveyed.times), self._units):
             point = fit_time_point(
                 self._products,
-                found.clock.z(found.times)[time],
-                found.tuning.bandwidth,
+                surveyed.clock.z(surveyed.times)[time],
+                surveyed.tuning.bandwidth,
                 self._penalty,
                 self._multipliers,
                 list(self.settings.properties().values()),
                 published=self.settings.multipliers == "iid",
-                scaled=found.sharing is None or bool(found.sharing.shared()[found.analysed].all()),
+                scaled=surveyed.sharing is None or bool(surveyed.sharing.shared()[surveyed.analysed].all()),
             )
             arrays |= {f"{name}_{time}": getattr(point, name) for name in _POINT_ARRAYS}
             arrays |= {f"steps_{number}_{time}": steps for number, steps in enumerate(point.staircases)}
         return arrays
 
     def finish(self) -> Result:
-        found, test = self._surveyed, None
-        if found.tuning is not None:
+        surveyed = self._surveyed
+        test = None
+        if surveyed.tuning is not None:
             stored = {name: array for unit in self.outputs("times") for name, array in unit.items()}
             points = [
                 TimePoint(
                     **{name: stored[f"{name}_{time}"] for name in _POINT_ARRAYS},
                     staircases=[stored[f"steps_{n}_{time}"] for n in range(len(self.settings.properties()))],
                 )
-                for time in range(len(found.times))
+                for time in range(len(surveyed.times))
             ]
             test = NetworkTest(points, self._penalty)
-        return results.assemble(self.cohort, self.settings, found, self._validation, test)
+        return results.assemble(self.cohort, self.settings, surveyed, self._validation, test)
 
     def draw(self, result: Result) -> Iterator[Figure]:
         from fluxconn.methods.stimulus_locked import figures
 
-        return figures.draw(
-            result, nodes.table(self.cohort.regions, self._surveyed.labels, self.settings.nodes)
-        )
+        node_table = nodes.table(self.cohort.regions, self._surveyed.labels, self.settings.nodes)
+        return figures.draw(result, node_table)

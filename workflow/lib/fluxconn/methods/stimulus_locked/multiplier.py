@@ -2,6 +2,7 @@
 
 import numpy as np
 
+# A block is long enough if it keeps this share of the variance. Longer ones would be fewer, and noisier.
 VARIANCE_KEPT = 0.9
 
 

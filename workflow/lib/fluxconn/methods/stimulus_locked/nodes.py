@@ -14,6 +14,7 @@ SECONDS_PER_NODE = 60
 
 
 def number(regions: pd.DataFrame, nodes: str | int) -> int:
+    """How many nodes the setting `nodes` gives."""
     if isinstance(nodes, int):
         return nodes
     return len(regions) if nodes == "regions" else int(network_labels(regions).max()) + 1
@@ -35,16 +36,19 @@ def labels_of(films: Sequence[Film], regions: pd.DataFrame, nodes: str | int) ->
 
 
 def averaged(film: Film, labels: np.ndarray) -> Film:
+    """The film with a standardised mean series for each node. labels: each region's node."""
     if np.array_equal(labels, np.arange(len(labels))):
         return film
-    return replace(film, data=standardise(film.data @ (labels[:, None] == np.arange(labels.max() + 1))))
+    membership = labels[:, None] == np.arange(labels.max() + 1)
+    return replace(film, data=standardise(film.data @ membership))
 
 
 def table(regions: pd.DataFrame, labels: np.ndarray, nodes: str | int) -> pd.DataFrame:
     """A table of the nodes, like that of the regions. A group has no one place in the brain."""
     if nodes == "regions":
         return regions
-    commonest = regions["network"][labels >= 0].groupby(labels[labels >= 0]).agg(lambda own: own.mode()[0])
+    in_node = labels >= 0
+    commonest = regions["network"][in_node].groupby(labels[in_node]).agg(lambda networks: networks.mode()[0])
     names = (
         commonest if nodes == "networks" else [f"C{k + 1} {name}".strip() for k, name in commonest.items()]
     )

@@ -83,7 +83,7 @@ class StimulusLockedSettings(Settings):
 
     @field_validator("grid")
     @classmethod
-    def _some_times(cls, grid: int | list[float] | str) -> int | list[float] | str:
+    def _number_of_times(cls, grid: int | list[float] | str) -> int | list[float] | str:
         if not isinstance(grid, str):
             number = grid if isinstance(grid, int) else len(grid)
             if not 1 <= number <= MOST_TIMES:
@@ -106,7 +106,14 @@ class StimulusLockedSettings(Settings):
 
     def reach(self, span: float) -> float | None:
         """The bandwidth as a share of `span` seconds. At 2, no frame has under 94% of the full weight."""
-        return 2.0 if self.bandwidth == "whole" else self.bandwidth and self.bandwidth / span
+        if self.bandwidth is None:
+            return None
+        return 2.0 if self.bandwidth == "whole" else self.bandwidth / span
+
+    @property
+    def fewest_viewers(self) -> int:
+        """Of a frame, for it to give a product."""
+        return 1 if self.covariance == "within" else 2
 
     def properties(self) -> dict[str, GraphProperty]:
         """The graph properties to test, by their settings' names."""

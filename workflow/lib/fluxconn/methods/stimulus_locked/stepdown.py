@@ -18,7 +18,8 @@ def _climb(values: np.ndarray, order: np.ndarray, highest: np.ndarray, places: n
     """Notes where each draw's maximum rises, as places in `values`. Returns how often."""
     count = 0
     for step in range(len(order)):
-        edge, rises = order[step], False
+        edge = order[step]
+        rises = False
         for draw in range(len(highest)):
             rises |= abs(values[edge, draw]) > highest[draw]
         for draw in range(len(highest) if rises else 0):
@@ -32,8 +33,10 @@ def _climb(values: np.ndarray, order: np.ndarray, highest: np.ndarray, places: n
 def staircase(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """From edges x draws of signed values, rows of (draw, key, size) where a draw's maximum rises."""
     # Only the pages that are written take memory.
-    places, highest = np.empty(values.size, dtype=np.int64), np.zeros(values.shape[1], values.dtype)
-    count = unless_few(2 * values.size, _climb)(values, np.argsort(keys, kind="stable"), highest, places)
+    places = np.empty(values.size, dtype=np.int64)
+    highest = np.zeros(values.shape[1], values.dtype)
+    climb = unless_few(2 * values.size, _climb)
+    count = climb(values, np.argsort(keys, kind="stable"), highest, places)
     edges, draws = np.divmod(places[:count], len(highest))
     return np.column_stack([draws, keys[edges], np.abs(values[edges, draws])]).astype(float)
 

@@ -30,7 +30,7 @@ class Survey:
     """times: in seconds. scenes: a name for each, or "". coverage: the share of frames with weight at each.
 
     labels: each region's node, or -1. films, starts: each distinct stimulus's name and first second.
-    memory: the coefficient of the prewhitening filter.
+    prewhitening: the coefficient of that filter.
     analysed: a flag for each node. isfc: the whole run's inter-subject correlations, for all nodes.
     sharing: None for one subject. tuning: None if fewer than two regions are analysed.
     """
@@ -42,13 +42,14 @@ class Survey:
     labels: np.ndarray
     films: np.ndarray
     starts: np.ndarray
-    memory: np.ndarray
+    prewhitening: np.ndarray
     analysed: np.ndarray
     isfc: np.ndarray
     sharing: Sharing | None
     tuning: Tuning | None
 
     def arrays(self) -> Arrays:
+        """As a stage's output. A field that is a record gives an array for each of its own fields."""
         flat: Arrays = {}
         for name, value in asdict(self).items():
             if isinstance(value, dict):
@@ -61,9 +62,8 @@ class Survey:
     def from_arrays(cls, flat: Arrays) -> "Survey":
         values: dict[str, Any] = {field.name: flat.get(field.name) for field in fields(cls)}
         for name, kind in (("clock", timeline.Clock), ("sharing", Sharing), ("tuning", Tuning)):
-            parts: list[Any] = [
-                flat[key] for field in fields(kind) if (key := f"{name}_{field.name}") in flat
-            ]
+            keys = [f"{name}_{field.name}" for field in fields(kind)]
+            parts: list[Any] = [flat[key] for key in keys if key in flat]
             values[name] = kind(*(part if part.ndim else part.item() for part in parts)) if parts else None
         return cls(**values)
 
@@ -75,18 +75,19 @@ def size_problems(times: int, regions: int) -> Iterator[str]:
 
 
 def products_of(
-    films: Sequence[Film], found: Survey, settings: StimulusLockedSettings, rng: np.random.Generator
+    films: Sequence[Film], surveyed: Survey, settings: StimulusLockedSettings, rng: np.random.Generator
 ) -> FrameProducts:
     """From the distinct films, by region."""
-    by_node = (nodes.averaged(film, found.labels) for film in films)
+    by_node = (nodes.averaged(film, surveyed.labels) for film in films)
     data = viewers.joined(
-        [replace(film, data=prewhitened(film.data, float(found.memory))) for film in by_node]
+        [replace(film, data=prewhitened(film.data, float(surveyed.prewhitening))) for film in by_node]
     )
-    if (~np.isnan(data[:, :, 0])).sum(axis=0).max() <= (settings.covariance != "within"):
+    viewers_by_frame = (~np.isnan(data[:, :, 0])).sum(axis=0)
+    if viewers_by_frame.max() < settings.fewest_viewers:
         raise InputError("prewhiten: too few frames follow a kept frame. Set prewhiten: false.")
-    z = found.clock.z(np.arange(data.shape[1]) * films[0].runs[0].tr)
+    z = surveyed.clock.z(np.arange(data.shape[1]) * films[0].runs[0].tr)
     return frame_products(
-        data if found.analysed.all() else data[:, :, found.analysed], settings.covariance, z, rng
+        data if surveyed.analysed.all() else data[:, :, surveyed.analysed], settings.covariance, z, rng
     )
 
 
@@ -94,31 +95,38 @@ def survey(
     cohort: Cohort, settings: StimulusLockedSettings, rng: np.random.Generator, warn: Callable[[str], None]
 ) -> Survey:
     """`rng` draws the halves."""
-    viewings, tr, between = viewers.load(cohort), cohort.runs[0].tr, settings.covariance != "within"
-    if between:
-        viewers.refuse_copies(viewings)
+    viewings = viewers.load(cohort)
+    tr = cohort.runs[0].tr
+    between_viewers = settings.covariance != "within"
+    if between_viewers:
+        viewers.refuse_duplicates(viewings)
     films = viewers.distinct(viewings, warn)
     labels = nodes.labels_of(films, cohort.regions, settings.nodes)
-    viewings, by_node = ([nodes.averaged(film, labels) for film in own] for own in (viewings, films))
+    viewings = [nodes.averaged(film, labels) for film in viewings]
+    by_node = [nodes.averaged(film, labels) for film in films]
     data = viewers.joined(by_node)
-    present = (~np.isnan(data[:, :, 0])).sum(axis=0)
-    if len(usable := np.flatnonzero(present > between)) < 2 * FEWEST_FRAMES:
-        who = "two or more subjects" if between else "any subject"
+    viewers_by_frame = (~np.isnan(data[:, :, 0])).sum(axis=0)
+    usable = np.flatnonzero(viewers_by_frame >= settings.fewest_viewers)
+    if len(usable) < 2 * FEWEST_FRAMES:
+        who = "two or more subjects" if between_viewers else "any subject"
         raise InputError(
             f"Only {count(len(usable), 'frame')} are kept in {who}; {2 * FEWEST_FRAMES} are needed."
         )
     clock = timeline.Clock(usable[0] * tr, usable[-1] * tr)
     times, scenes = _times(cohort, films, settings, clock, warn)
 
-    sharing, analysed, isfc = None, np.ones(data.shape[2], dtype=bool), np.empty((0, 0))
-    if (present > 1).any():
-        sharing, pairs = viewers.sharing_of(viewings, by_node), frame_products(data)
+    sharing = None
+    analysed = np.ones(data.shape[2], dtype=bool)
+    isfc = np.empty((0, 0))
+    if (viewers_by_frame > 1).any():
+        sharing = viewers.sharing_of(viewings, by_node)
+        pairs = frame_products(data)
         isfc = pairs.total(pairs.weight / pairs.weight.sum())
         del pairs
-        if between and settings.min_isc is not None:
+        if between_viewers and settings.min_isc is not None:
             analysed = sharing.shared(settings.min_isc)
     filtered = settings.prewhiten and settings.multipliers == "dependent" and analysed.any()
-    found = Survey(
+    surveyed = Survey(
         clock=clock,
         times=times,
         scenes=scenes,
@@ -126,26 +134,27 @@ def survey(
         labels=labels,
         films=np.array([film.name for film in films]),
         starts=timeline.starts(films),
-        memory=np.array(filter_coefficient(data[:, :, analysed]) if filtered else 0.0),
+        prewhitening=np.array(filter_coefficient(data[:, :, analysed]) if filtered else 0.0),
         analysed=analysed,
         isfc=isfc,
         sharing=sharing,
         tuning=None,
     )
     if analysed.sum() < 2:
-        return found
+        return surveyed
 
-    products = products_of(films, found, settings, rng)
+    products = products_of(films, surveyed, settings, rng)
     tuning = tune(products, settings.reach(clock.span))
     reach = tuning.bandwidth * clock.span
     for at in (*clock.z(times), *cv_times(products)):
-        if (inside := np.count_nonzero(products.weights(at, tuning.bandwidth))) < FEWEST_FRAMES:
+        inside = np.count_nonzero(products.weights(at, tuning.bandwidth))
+        if inside < FEWEST_FRAMES:
             raise InputError(
                 f"bandwidth: {reach:.4g} s around {clock.start + at * clock.span:.4g} s holds "
                 f"{count(int(inside), 'usable frame')}, and {FEWEST_FRAMES} are needed. Widen it."
             )
     coverage = np.array([products.coverage(at, tuning.bandwidth) for at in clock.z(times)])
-    return replace(found, coverage=coverage, tuning=tuning)
+    return replace(surveyed, coverage=coverage, tuning=tuning)
 
 
 def _times(
@@ -160,7 +169,8 @@ def _times(
         times = timeline.even_times(grid, clock) if isinstance(grid, int) else np.array(grid)
         return times, np.full(len(times), "")
     times, scenes, warnings = timeline.scene_times(cohort, films, clock)
-    if problems := list(size_problems(len(times), nodes.number(cohort.regions, settings.nodes))):
+    problems = list(size_problems(len(times), nodes.number(cohort.regions, settings.nodes)))
+    if problems:
         raise InputError(*problems)
     for message in warnings:
         warn(message)

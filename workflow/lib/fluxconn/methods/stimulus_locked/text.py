@@ -35,29 +35,34 @@ def _noun(settings: StimulusLockedSettings) -> str:
 
 
 def findings(result: Result, settings: StimulusLockedSettings, nodes: int, subjects: int) -> Iterator[str]:
-    summary, edges, noun = result.summary, result.tables["edges"].data, _noun(settings)
+    summary = result.summary
+    edges = result.tables["edges"].data
+    noun = _noun(settings)
     if "lambda" not in summary:
         yield (
             f"There is no stimulus-locked network to test: {summary['regions']} of {count(nodes, noun)} "
             "share enough signal between subjects. Check that all had the same stimulus at the same frames."
         )
         return
-    distinct, times = len(edges.drop_duplicates(["region_a", "region_b"])), summary["times"]
+    distinct = len(edges.drop_duplicates(["region_a", "region_b"]))
+    times = summary["times"]
     among = f"among {count(summary['regions'], noun)}"
     evidence = f"({count(subjects, 'subject')}; family-wise p ≤ {settings.alpha:g})"
-    when = f" at one or more of {times} times, {len(edges):,} in all" * (times > 1)
-    yield (
-        f"The stimulus-locked network has {count(distinct, 'distinct edge')} {among}{when} {evidence}."
-        if distinct
-        else f"There is no evidence of an edge {among} {evidence}."
-    )
-    ever = " at some time" * (times > 1)
+    if distinct:
+        when = f" at one or more of {times} times, {len(edges):,} in all" if times > 1 else ""
+        yield f"The stimulus-locked network has {count(distinct, 'distinct edge')} {among}{when} {evidence}."
+    else:
+        yield f"There is no evidence of an edge {among} {evidence}."
+
+    ever = " at some time" if times > 1 else ""
     claim = f"more than {count(summary['degree'], 'edge')}{ever} (p = {p_text(summary['p'])})"
-    yield (
-        f"It has {count(len(summary['hubs']), 'hub')} with {claim}: {listing(summary['hubs'])}."
-        if summary["hubs"]
-        else f"No {noun} was shown to have {claim}."
-    ) + f" The highest degree found is {summary['max_degree']}."
+    highest = f"The highest degree found is {summary['max_degree']}."
+    if summary["hubs"]:
+        hubs = summary["hubs"]
+        yield f"It has {count(len(hubs), 'hub')} with {claim}: {listing(hubs)}. {highest}"
+    else:
+        yield f"No {noun} was shown to have {claim}. {highest}"
+
     for row in result.tables["properties"].data.itertuples() if settings.properties() else ():
         yield (
             f"The network {row.claim} at {row.times} of {count(times, 'time')}"
@@ -69,46 +74,51 @@ def findings(result: Result, settings: StimulusLockedSettings, nodes: int, subje
 def warnings(
     cohort: Cohort,
     names: np.ndarray,
-    found: Survey,
+    surveyed: Survey,
     settings: StimulusLockedSettings,
     test: NetworkTest | None,
 ) -> Iterator[str]:
     yield from viewers.assumptions(cohort)
-    noun, analysed = _noun(settings), found.analysed
-    if len(stray := cohort.regions["name"][found.labels < 0]):
+    noun = _noun(settings)
+    analysed = surveyed.analysed
+    stray = cohort.regions["name"][surveyed.labels < 0]
+    if len(stray):
         yield f"Left out {count(len(stray), 'region')} with no network: {listing(stray, 30)}."
-    if found.sharing and settings.covariance != "within":
+    if surveyed.sharing and settings.covariance != "within":
+        shared = surveyed.sharing.shared()
         if not analysed.all():
             yield (
                 f"Left out {count((~analysed).sum(), noun)} with no shared signal, or less than min_isc: "
                 f"{listing(names[~analysed], 30)}."
             )
-        elif not (shared := found.sharing.shared()).all():
+        elif not shared.all():
             yield (
                 f"Kept {count((~shared).sum(), noun)} with no shared signal ({listing(names[~shared], 30)}). "
                 "Their noise raises the threshold for every edge; min_isc: 0 leaves them out."
             )
-        yield from viewers.out_of_step(cohort, found.sharing)
-        if negative := int((np.linalg.eigvalsh(found.isfc[np.ix_(analysed, analysed)]) < 0).sum()):
+        yield from viewers.out_of_step(cohort, surveyed.sharing)
+        negative = int((np.linalg.eigvalsh(surveyed.isfc[np.ix_(analysed, analysed)]) < 0).sum())
+        if negative:
             yield (
                 f"The shared signal does not fill {count(analysed.sum(), noun)}: {negative} eigenvalues of "
                 "its covariance are negative. These data cannot determine a network so large; use fewer "
                 "`nodes`."
             )
     if test:
-        yield from _about_the_fit(names[analysed], found, settings, test)
+        yield from _about_the_fit(names[analysed], surveyed, settings, test)
 
 
 def _about_the_fit(
-    names: np.ndarray, found: Survey, settings: StimulusLockedSettings, test: NetworkTest
+    names: np.ndarray, surveyed: Survey, settings: StimulusLockedSettings, test: NetworkTest
 ) -> Iterator[str]:
-    tuning = found.tuning
+    tuning = surveyed.tuning
     assert tuning is not None
-    if (low := found.coverage < LEAST_COVERAGE).any():
+    low = surveyed.coverage < LEAST_COVERAGE
+    if low.any():
         yield (
             f"At {low.sum()} of {count(len(low), 'time')} the bandwidth of "
-            f"{tuning.bandwidth * found.clock.span:.4g} s covers fewer than the advised 30% of frames (the "
-            f"least is {found.coverage.min():.1%}). Estimates there are noisier."
+            f"{tuning.bandwidth * surveyed.clock.span:.4g} s covers fewer than the advised 30% of frames "
+            f"(the least is {surveyed.coverage.min():.1%}). Estimates there are noisier."
         )
     if settings.multipliers == "iid" and tuning.block > 2:
         yield (
@@ -129,7 +139,8 @@ def _about_the_fit(
             f"false edges may be more likely than alpha. lambda_scale: {tuning.noise / tuning.unit:.2g} "
             "matches the noise."
         )
-    if (untested := ~np.array([point.tested for point in test.points])).any():
+    untested = ~np.array([point.tested for point in test.points])
+    if untested.any():
         yield (
             f"At {count(untested.any(axis=1).sum(), 'time')}, CLIME had no usable solution for "
             f"{listing(names[untested.any(axis=0)], 30)}, whose edges were not tested there. Such a region "
@@ -139,14 +150,16 @@ def _about_the_fit(
 
 
 def description(
-    summary: dict[str, Any], found: Survey, settings: StimulusLockedSettings, subjects: int
+    summary: dict[str, Any], surveyed: Survey, settings: StimulusLockedSettings, subjects: int
 ) -> str:
-    if found.tuning is None:
+    if surveyed.tuning is None:
         return (
             "Each region's inter-subject correlation was compared with its spread under circular shifts of "
             "the subjects (Bonferroni-corrected). Fewer than two regions passed, so no network was estimated."
         )
-    steps = "standardised" + f", laid end to end for {len(found.films)} stimuli" * (len(found.films) > 1)
+    steps = "standardised"
+    if len(surveyed.films) > 1:
+        steps += f", laid end to end for {len(surveyed.films)} stimuli"
     if settings.nodes != "regions":
         groups = (
             "networks"
@@ -154,29 +167,30 @@ def description(
             else f"{settings.nodes} Ward clusters of the mean response"
         )
         steps += f", averaged within {groups}"
-    if found.memory:
-        steps += f", and filtered by subtracting {float(found.memory):.2f} times the frame before"
+    if surveyed.prewhitening:
+        steps += f", and filtered by subtracting {float(surveyed.prewhitening):.2f} times the frame before"
     smoothing = (
         "averaged over the whole stimulus"
         if settings.bandwidth == "whole"
         else f"smoothed with an Epanechnikov kernel reaching {summary['bandwidth']:.4g} s to either side"
     )
-    screen = how = ""
+    screen = lambda_choice = ""
     if settings.covariance != "within" and settings.min_isc is not None:
         least = f" and at least {settings.min_isc:g}" if settings.min_isc else ""
         screen = f" whose inter-subject correlation was above chance (Bonferroni-corrected){least}"
     if settings.lambda_scale == "cv":
-        how = (
+        lambda_choice = (
             f", chosen by {FOLDS}-fold cross-validation on blocks of frames with the two-standard-error "
             "rule, among values up to the covariance's noise level"
         )
-    multipliers, guard = "independent Gaussian multipliers", ""
+    multipliers = "independent Gaussian multipliers"
+    edge_adjustment = ""
     if settings.multipliers == "dependent":
         multipliers = (
             f"dependent Gaussian multipliers (blocks of {count(summary['block_frames'], 'frame')}, scaled "
             "as Student's t for the number of blocks)"
         )
-        guard = (
+        edge_adjustment = (
             ", each less the most that one further region explained and, if all regions shared signal, "
             "scaled by their shared standard deviations,"
         )
@@ -185,8 +199,9 @@ def description(
         f"The series of {count(subjects, 'subject')} were {steps}. For the {summary['regions']} "
         f"{_noun(settings)}s{screen}, the covariance was taken {_SOURCES[settings.covariance]}, and "
         f"{smoothing}. At {count(summary['times'], 'time')}, its inverse was estimated by CLIME "
-        f"(Cai et al. 2011; lambda = {summary['lambda']:.3g}, C = {summary['lambda_scale']:.3g}{how}) and "
-        f"de-biased. Edges{guard} were tested against the maximum over edges and times in {settings.draws:,} "
-        f"bootstrap draws with {multipliers}, at a family-wise error rate of {settings.alpha:g}. A hub was a "
-        f"region with more than {count(summary['degree'], 'such edge')} (Tan et al. 2021).{step_down}"
+        f"(Cai et al. 2011; lambda = {summary['lambda']:.3g}, C = {summary['lambda_scale']:.3g}"
+        f"{lambda_choice}) and de-biased. Edges{edge_adjustment} were tested against the maximum over edges "
+        f"and times in {settings.draws:,} bootstrap draws with {multipliers}, at a family-wise error rate of "
+        f"{settings.alpha:g}. A hub was a region with more than {count(summary['degree'], 'such edge')} "
+        f"(Tan et al. 2021).{step_down}"
     )

@@ -40,25 +40,29 @@ def scene_times(
     cohort: Cohort, films: Sequence[Film], clock: Clock
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The middles of every film's scenes, their names, and any warning."""
-    times, names, warnings = [], [], []
+    times = []
+    names = []
+    warnings = []
     for film, start in zip(films, starts(films), strict=True):
         end = min(clock.end - start, (film.data.shape[1] - 1) * film.runs[0].tr)
-        own = _scenes(cohort, film, Clock(max(clock.start - start, 0), end))
-        times.append(start + own[0])
-        names.append(own[1])
-        warnings += own[2]
+        film_times, film_names, film_warnings = _scenes(cohort, film, Clock(max(clock.start - start, 0), end))
+        times.append(start + film_times)
+        names.append(film_names)
+        warnings += film_warnings
     return np.concatenate(times), np.concatenate(names), warnings
 
 
 def _scenes(cohort: Cohort, film: Film, clock: Clock) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    found = [(run, events) for run in film.runs if (events := cohort.events(run)) is not None]
-    if not found:
+    """As `scene_times`, for one film and in its own seconds."""
+    all_events = ((run, cohort.events(run)) for run in film.runs)
+    with_events = [(run, events) for run, events in all_events if events is not None]
+    if not with_events:
+        which = f"no run of {film.name}" if len(film.runs) < len(cohort.runs) else "no run"
         raise InputError(
-            "grid: scenes needs an events table with onset, duration and trial_type, and no run "
-            f"{f'of {film.name} ' * (len(film.runs) < len(cohort.runs))}has one. "
+            f"grid: scenes needs an events table with onset, duration and trial_type, and {which} has one. "
             "Name it in input.events, or list the times in grid."
         )
-    first, scenes = found[0]
+    first, scenes = with_events[0]
     if not (scenes["duration"] > 0).all():
         lacking = scenes["onset"][~(scenes["duration"] > 0)]
         raise InputError(
@@ -66,7 +70,7 @@ def _scenes(cohort: Cohort, film: Film, clock: Clock) -> tuple[np.ndarray, np.nd
             f"{listing(f'{onset:g}' for onset in lacking)}."
         )
     timing = ["onset", "duration"]
-    for run, events in found[1:]:
+    for run, events in with_events[1:]:
         if len(events) != len(scenes) or not np.allclose(events[timing], scenes[timing], 0, run.tr / 2):
             raise InputError(
                 f"grid: the scenes of {run.id} are not at the same times as those of {first.id}. "

@@ -13,8 +13,11 @@ CV_TIMES = 5
 FEWEST_FRAMES = 2 * FOLDS
 """The fewest that may lie within the bandwidth of a time point."""
 
+# With fewer blocks of multipliers in a bandwidth, the bootstrap's variance would be mostly noise.
 _BLOCKS_PER_BANDWIDTH = 4
+# Autocorrelation and noise are averages over edges, which a sample of this many gives well enough.
 _SAMPLED_EDGES = 400
+# Lambda is chosen near the noise level, and at 1 the estimate is empty. So that level is capped.
 _HIGHEST_NOISE = 0.7
 
 
@@ -60,17 +63,23 @@ def tune(products: FrameProducts, bandwidth: float | None = None) -> Tuning:
     weight = products.weight
     scores = products.entries(first[picked], second[picked])
     scores = (scores - np.average(scores, axis=0, weights=weight)) * weight[:, None]
-    block, kept = block_length(scores, int(products.frames * min(bandwidth, 1) / _BLOCKS_PER_BANDWIDTH))
+    block, variance_kept = block_length(
+        scores, int(products.frames * min(bandwidth, 1) / _BLOCKS_PER_BANDWIDTH)
+    )
 
     sums = np.cumsum(scores, axis=0)
-    long_run = np.mean((sums[block:] - sums[:-block]) ** 2) / block / np.mean(weight**2)
+    long_run_variance = np.mean((sums[block:] - sums[:-block]) ** 2) / block / np.mean(weight**2)
     weights = products.weights(cv_times(products)[CV_TIMES // 2], bandwidth)
-    error = np.sqrt(long_run * (weights**2).sum()) / weights.sum()
-    largest = error * np.sqrt(2 * _log_size(products.regions, bandwidth))
-    shared = products.mean_variance()
-    noise = largest / shared if largest < _HIGHEST_NOISE * shared else _HIGHEST_NOISE
+    error = np.sqrt(long_run_variance * (weights**2).sum()) / weights.sum()
+    largest_error = error * np.sqrt(2 * _log_size(products.regions, bandwidth))
+    shared_variance = products.mean_variance()
+    noise = (
+        largest_error / shared_variance
+        if largest_error < _HIGHEST_NOISE * shared_variance
+        else _HIGHEST_NOISE
+    )
     unit = lambda_unit(products.frames, products.regions, bandwidth)
-    return Tuning(float(bandwidth), unit, block, kept, float(noise))
+    return Tuning(float(bandwidth), unit, block, variance_kept, float(noise))
 
 
 def draw_multipliers(
@@ -100,7 +109,9 @@ def fold_errors(products: FrameProducts, at: float, tuning: Tuning, lambdas: np.
     inside = int(np.count_nonzero(weights))
     if inside < FEWEST_FRAMES:
         raise ValueError(f"Only {inside} frames lie within the bandwidth of z = {at:g}.")
-    fold = (np.cumsum(weights > 0) - 1) // min(tuning.block, inside // FEWEST_FRAMES) % FOLDS
+    block = min(tuning.block, inside // FEWEST_FRAMES)
+    place_in_kernel = np.cumsum(weights > 0) - 1
+    fold = place_in_kernel // block % FOLDS
     masses = np.bincount(fold, weights, FOLDS)
     totals = np.array([products.total(weights * (fold == number)) for number in range(FOLDS)])
     errors = np.empty((FOLDS, len(lambdas)))
