@@ -36,3 +36,13 @@ analyses:
     states: 7
     remove_person_mean: false
     change_points: false
+  sweep:
+    method: dynamics
+    estimator: *leida
+    remove_person_mean: false
+    measures: [occupancy]
+    covariates: [time]
+    include: {psilocybin: drug == "psilocybin"}
+    change_points: false
+    surrogates: 0
+    vary: {states: [5, 6, 7, 8, 9, 10]}

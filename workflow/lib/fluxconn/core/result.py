@@ -10,6 +10,7 @@ import pandas as pd
 from fluxconn.core.data import Arrays, Run
 from fluxconn.core.finding import Finding
 from fluxconn.core.networks import Networks
+from fluxconn.core.numbered import Numbered
 from fluxconn.core.tested import Tested
 
 if TYPE_CHECKING:
@@ -79,6 +80,7 @@ class Result:
         permutation. Not stored: `vary` combines them into one test over all combinations.
     tests, finding: the typed forms of what was tested and of the answer. Left out, they are read from the
         tables and the first of `findings`. The summary then gets the finding's `verdict`.
+    numbered: what it found in no fixed order, such as states, for `vary` to match. Not stored.
     """
 
     findings: list[str] = field(default_factory=list)
@@ -93,3 +95,4 @@ class Result:
     connectomes: Connectomes | None = None
     tests: list[Tested] = field(default_factory=list)
     finding: Finding | None = None
+    numbered: Numbered | None = None

@@ -15,6 +15,7 @@ from fluxconn.figures.people import each_person_in_cells, in_order, is_continuou
 # As many as there are colours that can be told apart.
 _MOST_LEVELS = len(plots.COLOURS)
 _MOST_FACTORS = 3
+_MOST_CELLS = 6
 # The points that fit side by side in one row, as transitions times levels.
 _MOST_COLUMNS = 32
 
@@ -22,17 +23,30 @@ _MOST_COLUMNS = 32
 def group_figures(runs: pd.DataFrame, conditions: pd.DataFrame | None, cohort: Cohort) -> Iterator[Figure]:
     """A figure for each factor that was tested, or else for the task or session; and one for the conditions.
 
+    Two factors with few levels also get a figure of their cells, which comes first.
     runs, conditions: the tables `run_measures` and `condition_measures`.
     """
     timed = not np.isnan(cohort.runs[0].tr)
     factors = {str(name): column for name, column in cohort.run_covariates.items() if _is_factor(column)}
     factors = factors or {name: runs[name] for name in ("task", "session") if _is_factor(runs[name])}
-    drawn = {name: (runs, factors[name]) for name in list(factors)[:_MOST_FACTORS]}
-    if conditions is not None and _is_factor(conditions["trial_type"]):
-        drawn["trial_type"] = conditions, conditions["trial_type"]
-    for name, (table, column) in drawn.items():
-        stated = cohort.levels.get("condition" if name == "trial_type" else name)
-        yield _measures_by(table, in_order(column, stated), name, timed)
+    factors = {
+        name: in_order(factors[name], cohort.levels.get(name)) for name in list(factors)[:_MOST_FACTORS]
+    }
+    if len(factors) == 2 and (cells := _cells(*factors.values())).nunique() <= _MOST_CELLS:
+        yield _measures_by(runs, cells, " and ".join(factors), timed)
+    for name, column in factors.items():
+        yield _measures_by(runs, column, name, timed)
+    if conditions is not None and "condition" not in factors and _is_factor(conditions["trial_type"]):
+        trial_types = in_order(conditions["trial_type"], cohort.levels.get("condition"))
+        yield _measures_by(conditions, trial_types, "condition", timed)
+
+
+def _cells(first: pd.Series, second: pd.Series) -> pd.Series:
+    """The combinations of two factors' levels, in order."""
+    pairs = pd.MultiIndex.from_arrays([first, second])
+    present = pairs.unique().sort_values()
+    names = [f"{one}, {other}" for one, other in present]
+    return pd.Series(pd.Categorical.from_codes(present.get_indexer(pairs), pd.Index(names), ordered=True))
 
 
 def _is_factor(column: pd.Series) -> bool:
@@ -48,7 +62,7 @@ def _measures_by(table: pd.DataFrame, levels: pd.Series, name: str, timed: bool)
     ]
     if commonest:
         rows.append(
-            (table[[column for column in table if column in commonest]], "Probability a step", "Transition")
+            (table[[column for column in table if column in commonest]], "Probability per step", "Transition")
         )
     canvas = Canvas(figsize=(7.2, 1.7 * len(rows)), layout="constrained")
     for row, (measures, label, across) in enumerate(rows):

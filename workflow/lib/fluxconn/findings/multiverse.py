@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.finding import LEVEL, Finding
+from fluxconn.core.numbered import Numbered
 from fluxconn.core.result import Result, Table
 from fluxconn.core.tested import Tested
 from fluxconn.core.wording import count, in_prose, listing, p_text
+from fluxconn.findings.matching import Matching
 from fluxconn.stats.joint import joint_p
 
 _SIZES = ("estimate", "se", "t", "F", "ci_low", "ci_high", "d", "subjects")
@@ -29,6 +31,7 @@ class Outcome:
     rows: one for each covariate, on its clearest effect; with no covariate, one of the summary's numbers.
     passed: covariate, feature and estimate of all that reached 0.05.
     maxima, least_p: as in `Tested`.
+    numbered, all_rows: the result's own, and then all of its test's rows.
     """
 
     labels: Mapping[str, str | float]
@@ -36,6 +39,8 @@ class Outcome:
     passed: pd.DataFrame
     maxima: Mapping[str, np.ndarray]
     least_p: float
+    numbered: Numbered | None
+    all_rows: pd.DataFrame
 
     @classmethod
     def of(cls, labels: Mapping[str, str | float], result: Result) -> Self:
@@ -46,7 +51,8 @@ class Outcome:
             row = rows[0] if rows else {"covariate": "", "p": np.nan}
             rows = [row | {key: value for key, value in numbers.items() if key not in row}]
         passed = test.rows.loc[test.rows["p"] <= LEVEL, ["covariate", "feature", "estimate"]]
-        return cls(labels, rows, passed, test.maxima or result.nulls, test.least_p)
+        all_rows = test.rows if result.numbered else test.rows[:0]
+        return cls(labels, rows, passed, test.maxima or result.nulls, test.least_p, result.numbered, all_rows)
 
 
 def main_test(result: Result) -> Tested:
@@ -72,7 +78,8 @@ def report_multiverse(first: Result, outcomes: Sequence[Outcome]) -> Result:
     joint = _joint(table)
     settings = list(outcomes[0].labels)
     first_choice = listing(f"{name}: {label}" for name, label in outcomes[0].labels.items())
-    tables = _tables(table, joint, outcomes, how)
+    matching = _matching(outcomes)
+    tables = _tables(table, joint, _held(outcomes, matching), how) | (matching.tables() if matching else {})
     for name, first_table in first.tables.items():
         tables.setdefault(name, replace(first_table, caption=f"{first_table.caption} With {first_choice}."))
 
@@ -84,6 +91,7 @@ def report_multiverse(first: Result, outcomes: Sequence[Outcome]) -> Result:
         description += f" One test covered them all (Simonsohn et al. 2020), {how}."
 
     sentences = list(_sentences(table, joint, settings, how)) or [_untested(numbers, settings)]
+    sentences += matching.sentences() if matching else []
     tests, finding = [], Finding("descriptive", sentences[0])
     if len(joint):
         test = Tested.of(
@@ -151,9 +159,16 @@ def _joint(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).sort_values("p", kind="stable")
 
 
-def _tables(
-    table: pd.DataFrame, joint: pd.DataFrame, outcomes: Sequence[Outcome], how: str
-) -> dict[str, Table]:
+def _matching(outcomes: Sequence[Outcome]) -> Matching | None:
+    numbered = [outcome.numbered for outcome in outcomes if outcome.numbered]
+    if len(numbered) < len(outcomes):
+        return None
+    return Matching(
+        [outcome.labels for outcome in outcomes], numbered, [outcome.all_rows for outcome in outcomes]
+    )
+
+
+def _tables(table: pd.DataFrame, joint: pd.DataFrame, held: pd.DataFrame, how: str) -> dict[str, Table]:
     caption = (
         "Each combination's clearest effect. `p` is what that analysis gives alone, and `significant` counts "
         f"its effects at {LEVEL:g}. `p_fwe` is also corrected over the combinations, {how}."
@@ -164,13 +179,15 @@ def _tables(
             f"In how many combinations each covariate reached {LEVEL:g}, and the one test over them all."
         )
         tables["joint"] = Table(joint, caption)
-    if len(held := _held(outcomes)):
+    if len(held):
         tables["held"] = Table(held, f"In how many combinations each effect reached {LEVEL:g}.")
     return tables
 
 
-def _held(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def _held(outcomes: Sequence[Outcome], matching: Matching | None) -> pd.DataFrame:
     passed = pd.concat([outcome.passed for outcome in outcomes]).rename(columns={"feature": "effect"})
+    if matching and len(matching.effects):
+        passed = matching.effects[matching.effects["p"] <= LEVEL]
     flags = passed.assign(held=1, positive=passed["estimate"] > 0, negative=passed["estimate"] < 0)
     counts = flags.groupby(["covariate", "effect"], as_index=False)[["held", "positive", "negative"]].sum()
     return counts.sort_values("held", ascending=False, kind="stable")

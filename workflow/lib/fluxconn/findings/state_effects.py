@@ -86,7 +86,7 @@ def report_state_tests(result: Result, found: FoundStates, test: ModelTest) -> F
     leading, *others = test.leading_order()
     result.findings += [_answer(test, term) for term in others]
     result.findings += [sentence for term in (leading, *others) for sentence in further_sentences(test, term)]
-    cautions = list(_sign_cautions(test))
+    cautions = [*_sign_cautions(test), *_static_cautions(test)]
     if found.sources.sorted_by:
         weight = Weight.SERIOUS if _only_occupancy(test) else Weight.VOIDS
         cautions.append(Caution(whole_runs_sentence(found), weight))
@@ -241,6 +241,17 @@ def _explained_by_controls(test: ModelTest, term: str, position: int) -> str:
         f"that passes only without the controls (`p_fwe_alone`), so a difference in {causes} could explain "
         "it."
     )
+
+
+def _static_cautions(test: ModelTest) -> Iterator[Caution]:
+    passed = test.table[test.table["p_fwe"] <= LEVEL]
+    for term, rows in passed.groupby("covariate", sort=False):
+        if not (rows["p_fwe_dynamic"] <= LEVEL).all():
+            text = (
+                f"Occupancy also follows static connectivity, and that could explain an effect of {term}. "
+                "`group_test` tests static connectivity directly."
+            )
+            yield Caution(text, Weight.SERIOUS, str(term))
 
 
 def _sign_cautions(test: ModelTest) -> Iterator[Caution]:

@@ -38,8 +38,13 @@ class StateMeasure:
     @property
     def name(self) -> str:
         """As in "dwell_2" and "transition_1_3"."""
+        return self.name_template.format(*(state + 1 for state in self.states))
+
+    @property
+    def name_template(self) -> str:
+        """With {} for each state's number."""
         stem = "transition" if self.kind == "transitions" else self.kind
-        return "_".join([stem, *(str(state + 1) for state in self.states)])
+        return "_".join([stem, *("{}" for _ in self.states)])
 
     @classmethod
     def named(cls, name: str) -> Self:
@@ -52,6 +57,11 @@ class StateMeasure:
 
     def label(self, state_labels: Sequence[str]) -> str:
         """In words. state_labels: each state's, as in "state 2 (Default+)"."""
+        return self.label_template.format(*(state_labels[state] for state in self.states))
+
+    @property
+    def label_template(self) -> str:
+        """With {} for each state's label."""
         templates = {
             "occupancy": "the occupancy of {}",
             "dwell": "the dwell time in {}",
@@ -59,7 +69,7 @@ class StateMeasure:
             "transitions": "the probability of moving from {} to {}",
             "entropy": "the entropy of the sequence of states",
         }
-        return templates[self.kind].format(*(state_labels[state] for state in self.states))
+        return templates[self.kind]
 
     def unit(self, timed: bool) -> str:
         """timed: the TR is known. If not, times are in frames."""

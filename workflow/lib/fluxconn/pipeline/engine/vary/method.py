@@ -264,9 +264,13 @@ class Multiverse(Method[Settings]):
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:
-        from fluxconn.figures.multiverse import specification_curve
+        from fluxconn.figures.multiverse import effect_paths, specification_curve
 
-        yield specification_curve(result.tables["multiverse"].data, list(self.combinations[0].labels))
+        settings = list(self.combinations[0].labels)
+        if "effect_paths" in result.tables and result.tables["effect_paths"].data["F"].notna().any():
+            choices = [", ".join(map(str, each.labels.values())) for each in self.combinations]
+            yield effect_paths(result.tables["effect_paths"].data, choices, ", ".join(settings))
+        yield specification_curve(result.tables["multiverse"].data, settings)
         member, first_result = self._first
         for figure in member.draw(first_result):
             yield replace(figure, caption=f"{figure.caption} With {self.combinations[0]}.")
