@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fluxconn.stats.design import Design
+from fluxconn.stats.feature_table import FeatureTable
 from fluxconn.stats.permutation import max_statistic_p
 from fluxconn.stats.rearrangements import Sampling
 
@@ -47,7 +48,7 @@ class Effects:
     step_down: bool = False
     residual_sd: np.ndarray = field(default_factory=lambda: np.array(np.nan))
     residual_df: np.ndarray = field(default_factory=lambda: np.array(np.nan))
-    values: np.ndarray | None = None
+    values: FeatureTable | None = None
 
     @property
     def least_p(self) -> float:

@@ -9,6 +9,7 @@ from fluxconn.core.data import Arrays
 from fluxconn.core.errors import InputError
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects, p_against_sampled
+from fluxconn.stats.feature_table import BlockedTable, FeatureTable
 from fluxconn.stats.least_squares import FeatureGroup, LeastSquares
 from fluxconn.stats.permutation import fdr
 from fluxconn.stats.rearrangements import Rearrangements, Streams, block_sizes
@@ -21,7 +22,8 @@ _FREEDMAN_LANE_ROWS = 200
 (Smith's form). The numerator is the same, and the cost no longer grows with the number of terms."""
 _STEP_DOWN_TESTS = 250
 """Stepping down takes the tests that have passed out of the maximum. Among more tests it gains little."""
-_CACHE_BYTES = 300e6
+CACHED_VALUES = 250_000_000
+"""1 GB of residuals is kept between blocks of draws. Any more are computed afresh for each."""
 TIE = 3e-6
 """A correlation this close to the observed one is a tie that float32 has broken."""
 _PERMUTED, _FLIPPED = 0, 1
@@ -43,8 +45,8 @@ class PermutationTest:
     Call `run()`; or make `block` the work of a Stage of `blocks(permutations)` units, and `merge` those.
     """
 
-    def __init__(self, features: np.ndarray, design: Design, permutations: int, rng: Streams) -> None:
-        features = np.asarray(features)
+    def __init__(self, features: FeatureTable, design: Design, permutations: int, rng: Streams) -> None:
+        features = features if isinstance(features, BlockedTable) else np.asarray(features)
         if features.ndim != 2 or len(features) != len(design.table):
             raise ValueError(f"features has shape {features.shape}, not {len(design.table)} runs x features.")
         if problems := design.problems():
@@ -175,41 +177,61 @@ class PermutationTest:
             self._bars[group.freedom] = group.correlation_at(observed) - TIE
         return np.searchsorted(self._bars[group.freedom], r, side="right")
 
-    def _unit(self, term: Term, group: FeatureGroup) -> np.ndarray:
-        """The group's residuals at length 1, in float32. They are kept while memory allows."""
+    def _unit(self, term: Term, group: FeatureGroup) -> Iterable[np.ndarray]:
+        """The group's residuals at length 1, in float32, some features at a time. Kept if memory allows."""
         if group in self._unit_residuals:
-            return self._unit_residuals[group]
-        unit, start = np.empty((len(group.fit.own), len(group.features)), np.float32), 0
-        for chunk, _, residuals in self._fits.residuals(term, group.fit, group.features):
-            unit[:, start : start + len(chunk)] = residuals / np.linalg.norm(residuals, axis=0)
-            start += len(chunk)
-        held = sum(array.nbytes for array in self._unit_residuals.values())
-        if not held or held + unit.nbytes <= _CACHE_BYTES:
-            self._unit_residuals[group] = unit
-        return unit
+            return [self._unit_residuals[group]]
+        pieces = (
+            (residuals / np.linalg.norm(residuals, axis=0)).astype(np.float32)
+            for _, _, residuals in self._fits.residuals(term, group.fit, group.features)
+        )
+        shape = len(group.fit.own), len(group.features)
+        held = sum(array.size for array in self._unit_residuals.values())
+        if held + shape[0] * shape[1] > CACHED_VALUES:
+            return pieces
+        unit, start = np.empty(shape, np.float32), 0
+        for piece in pieces:
+            unit[:, start : start + piece.shape[1]] = piece
+            start += piece.shape[1]
+        self._unit_residuals[group] = unit
+        return [unit]
 
 
 def _correlations(columns: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """Draws x features, from draws x orthonormal columns x rows. With one column it has a sign."""
-    r = np.ascontiguousarray(columns[:, 0], dtype=np.float32) @ unit
-    if columns.shape[1] > 1:
+    """Draws x features, from orthonormal columns x draws x rows. With one column it has a sign."""
+    r = columns[0] @ unit
+    if len(columns) > 1:
         np.square(r, out=r)
-        for column in range(1, columns.shape[1]):
-            r += np.square(np.ascontiguousarray(columns[:, column], dtype=np.float32) @ unit)
+        for column in columns[1:]:
+            r += np.square(column @ unit)
         np.sqrt(r, out=r)
     return r
 
 
-def _flipped(term: Term, group: FeatureGroup, signs: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    return _correlations(group.fit.as_variable(term.flipped(group.fit, signs), group.row_variances), unit)
+def _by_column(columns: np.ndarray) -> np.ndarray:
+    """From draws x columns x rows to columns x draws x rows, in float32."""
+    return np.ascontiguousarray(columns.swapaxes(0, 1), dtype=np.float32)
 
 
-def _permuted(term: Term, group: FeatureGroup, orders: np.ndarray, unit: np.ndarray) -> np.ndarray:
+def _side_by_side(pieces: list[np.ndarray]) -> np.ndarray:
+    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+
+def _flipped(term: Term, group: FeatureGroup, signs: np.ndarray, units: Iterable[np.ndarray]) -> np.ndarray:
+    tested = _by_column(group.fit.as_variable(term.flipped(group.fit, signs), group.row_variances))
+    return _side_by_side([_correlations(tested, unit) for unit in units])
+
+
+def _permuted(term: Term, group: FeatureGroup, orders: np.ndarray, units: Iterable[np.ndarray]) -> np.ndarray:
     fit = group.fit
-    if fit is not term.whole or len(unit) > _FREEDMAN_LANE_ROWS:
-        return _correlations(term.permuted(fit, orders), unit)
-    r = _correlations(fit.own[orders].transpose(0, 2, 1), unit)
-    if fit.nuisance.shape[1]:
-        explained_by_others = _correlations(fit.nuisance[orders].transpose(0, 2, 1), unit) ** 2
-        r /= np.sqrt(np.maximum(1 - explained_by_others, 1e-6))
-    return r
+    if fit is not term.whole or len(fit.own) > _FREEDMAN_LANE_ROWS:
+        tested = _by_column(term.permuted(fit, orders))
+        return _side_by_side([_correlations(tested, unit) for unit in units])
+    tested, others = (_by_column(columns[orders].swapaxes(1, 2)) for columns in (fit.own, fit.nuisance))
+    pieces = []
+    for unit in units:
+        r = _correlations(tested, unit)
+        if len(others):
+            r /= np.sqrt(np.maximum(1 - _correlations(others, unit) ** 2, 1e-6))
+        pieces.append(r)
+    return _side_by_side(pieces)

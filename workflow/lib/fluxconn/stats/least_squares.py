@@ -10,10 +10,9 @@ import scipy
 
 from fluxconn.core.data import Arrays
 from fluxconn.stats.design import Design
+from fluxconn.stats.feature_table import FeatureTable, chunks
 from fluxconn.stats.term import Fit, Term, group_sums
 
-_CHUNK_VALUES = 2_000_000
-"""Features are fitted this many values at a time, which bounds the memory."""
 _CACHE_VALUES = 50_000
 """So many values stay in the processor's cache, where arithmetic is several times as fast."""
 _ROBUST_FROM = 1.1
@@ -76,23 +75,36 @@ class FeatureGroup:
 class LeastSquares:
     """features: runs x features, where NaN is a value that does not exist."""
 
-    def __init__(self, features: np.ndarray, design: Design) -> None:
-        self.features = features if features.dtype.kind == "f" else features.astype(float)
+    def __init__(self, features: FeatureTable, design: Design) -> None:
+        self.features = features
         self.design = design
         self.shape = (len(design.terms), features.shape[1])
 
     @cached_property
     def groups(self) -> list[list[FeatureGroup]]:
         """For each term, the features that can be tested, grouped by the rows that they lack."""
-        finite = np.isfinite(self.features)
-        complete = finite.all(axis=0)
-        alike = [np.flatnonzero(complete)] if complete.any() else []
-        if len(lacking := np.flatnonzero(~complete)):
-            pattern = np.unique(finite[:, lacking], axis=1, return_inverse=True)[1].ravel()
-            alike += [lacking[pattern == number] for number in range(pattern.max() + 1)]
+        alike = self._by_missing_runs()
         return [
-            [group for features in alike if (group := self._group(term, features, finite[:, features[0]]))]
+            [group for features, present in alike if (group := self._group(term, features, present))]
             for term in map(self.design._term, self.design.terms)
+        ]
+
+    def _by_missing_runs(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The positions of the features that lack the same runs, with a flag for each run that they have."""
+        runs = len(self.features)
+        everyone = np.packbits(np.ones(runs, dtype=bool)).tobytes()
+        by_pattern: dict[bytes, list[int]] = {everyone: []}
+        for positions, values in chunks(self.features):
+            finite = np.isfinite(values)
+            complete = finite.all(axis=0)
+            by_pattern[everyone] += positions[complete].tolist()
+            patterns = np.packbits(finite[:, ~complete].T, axis=1)
+            for position, pattern in zip(positions[~complete].tolist(), patterns, strict=True):
+                by_pattern.setdefault(pattern.tobytes(), []).append(position)
+        return [
+            (np.array(positions), np.unpackbits(np.frombuffer(pattern, np.uint8), count=runs).astype(bool))
+            for pattern, positions in by_pattern.items()
+            if positions
         ]
 
     def _group(self, term: Term, features: np.ndarray, runs_present: np.ndarray) -> FeatureGroup | None:
@@ -117,10 +129,7 @@ class LeastSquares:
         self, term: Term, fit: Fit, features: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """A few features at a time: their positions, their values, and what the other terms leave."""
-        step = max(1, _CHUNK_VALUES // len(self.features))
-        for start in range(0, len(features), step):
-            chunk = features[start : start + step]
-            values = self.features.take(chunk, axis=1).astype(float, copy=False)
+        for chunk, values in chunks(self.features, features):
             values[np.isinf(values)] = np.nan
             values = term.rows(values)[fit.present]
             yield chunk, values, fit.residuals(values)

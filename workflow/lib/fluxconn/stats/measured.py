@@ -10,6 +10,7 @@ import pandas as pd
 from fluxconn.core.measure import FeatureSet
 from fluxconn.stats.controls import Control
 from fluxconn.stats.edge_sets import EdgeSets
+from fluxconn.stats.feature_table import FeatureTable
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +78,7 @@ class Measured:
     overall: whether to test also if the features differ at all.
     """
 
-    values: np.ndarray
+    values: FeatureTable
     features: Features
     scores: np.ndarray | None = None
     controls: Sequence[Control] = ()
@@ -86,6 +87,6 @@ class Measured:
     overall: bool = False
 
     @property
-    def tested(self) -> np.ndarray:
+    def tested(self) -> FeatureTable:
         """Runs x features, as the test sees them."""
         return self.values if self.scores is None else self.scores

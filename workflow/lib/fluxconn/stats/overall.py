@@ -6,14 +6,14 @@ large components in which connectomes differ, such as their overall strength, wo
 The weights are made without the tested term, so the permutations stay valid.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import p_against_sampled
+from fluxconn.stats.feature_table import FeatureTable
 from fluxconn.stats.least_squares import LeastSquares
 from fluxconn.stats.rearrangements import Rearrangements, Streams
 from fluxconn.stats.term import Term
@@ -27,7 +27,7 @@ _TIE = 1e-5
 class OverallTest:
     """features: runs x features. It makes the same draws as a PermutationTest with the same `rng`."""
 
-    def __init__(self, features: np.ndarray, design: Design, permutations: int, rng: Streams) -> None:
+    def __init__(self, features: FeatureTable, design: Design, permutations: int, rng: Streams) -> None:
         self._fits, self._rng = LeastSquares(features, design), rng
         self._terms = [design._term(name) for name in design.terms]
         self._draws = Rearrangements(self._terms, permutations, rng)
@@ -59,36 +59,46 @@ class OverallTest:
         return [self._weighted_components(row, term) for row, term in enumerate(self._terms)]
 
     def _weighted_components(self, row: int, term: Term) -> np.ndarray:
-        residuals = self._standardised(row, term)
-        rows, width = residuals.shape
-        products = residuals @ residuals.T if rows <= width else residuals.T @ residuals
-        eigenvalues, vectors = np.linalg.eigh(products.astype(float))
-        held = eigenvalues > 1e-6 * eigenvalues[-1]
-        if not held.any():
+        rows, features = len(term.cells), self._fits.shape[1]
+        if rows <= min(features, _MOST_COMPONENTS):
+            products = sum(
+                (unit @ unit.T for _, unit in self._standardised(row, term)), np.zeros((rows, rows))
+            )
+            eigenvalues, vectors = _principal_axes(products)
+            scores = vectors * np.sqrt(eigenvalues)
+        else:
+            narrow = self._narrowed(row, term)
+            eigenvalues, vectors = _principal_axes(narrow.T @ narrow)
+            scores = narrow @ vectors.astype(np.float32)
+        if not len(eigenvalues):
             return np.zeros((rows, 1), np.float32)
-        eigenvalues, vectors = eigenvalues[held], vectors[:, held]
-        scores = vectors * np.sqrt(eigenvalues) if rows <= width else residuals @ vectors.astype(np.float32)
         return (scores / np.sqrt(eigenvalues + eigenvalues.mean())).astype(np.float32)
 
-    def _standardised(self, row: int, term: Term) -> np.ndarray:
-        """Rows x features: what the other terms leave, at length 1, and 0 where there is no value."""
-        rows, features = len(term.cells), self._fits.shape[1]
-        summed = min(rows, features) > _MOST_COMPONENTS
-        standardised = np.zeros((rows, _MOST_COMPONENTS if summed else features), np.float32)
-        rng = self._rng("overall", 0)
-        sums, signs = rng.permutation(features) % _MOST_COMPONENTS, rng.choice([-1.0, 1.0], features)
+    def _standardised(self, row: int, term: Term) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Some features' positions, and rows x what the other terms leave: at length 1, 0 for no value."""
         for group in self._fits.groups[row]:
-            for chunk, _, residuals in self._fits.residuals(term, group.fit, group.features):
-                unit = np.zeros((rows, len(chunk)))
+            for positions, _, residuals in self._fits.residuals(term, group.fit, group.features):
+                unit = np.zeros((len(term.cells), len(positions)), np.float32)
                 unit[group.fit.present] = residuals / np.linalg.norm(residuals, axis=0)
-                if summed:
-                    places = np.arange(len(chunk)), sums[chunk]
-                    standardised += unit @ scipy.sparse.csr_array(
-                        (signs[chunk], places), (len(chunk), _MOST_COMPONENTS)
-                    )
-                else:
-                    standardised[:, chunk] = unit
-        return standardised
+                yield positions, unit
+
+    def _narrowed(self, row: int, term: Term) -> np.ndarray:
+        """Rows x the standardised features, summed with random signs if they are too many."""
+        features, rng = self._fits.shape[1], self._rng("overall", 0)
+        width = min(features, _MOST_COMPONENTS)
+        sums, signs = rng.permutation(features) % width, rng.choice(np.float32([-1, 1]), features)
+        narrow = np.zeros((width, len(term.cells)), np.float32)
+        for positions, unit in self._standardised(row, term):
+            for position, column in zip(positions, unit.T, strict=True):
+                narrow[sums[position]] += signs[position] * column
+        return narrow.T
+
+
+def _principal_axes(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues that are more than rounding, and their vectors."""
+    eigenvalues, vectors = np.linalg.eigh(products.astype(float))
+    held = eigenvalues > 1e-6 * eigenvalues[-1]
+    return eigenvalues[held], vectors[:, held]
 
 
 def _explained(columns: np.ndarray, components: np.ndarray) -> np.ndarray:

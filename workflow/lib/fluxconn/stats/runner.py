@@ -24,7 +24,8 @@ from fluxconn.stats.contrasts import Contrasts
 from fluxconn.stats.controls import Control, in_both
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects, p_against_sampled
-from fluxconn.stats.engine import PermutationTest
+from fluxconn.stats.engine import CACHED_VALUES, PermutationTest
+from fluxconn.stats.feature_table import FeatureTable, block_count
 from fluxconn.stats.measured import Features, Measured
 from fluxconn.stats.overall import OverallTest
 from fluxconn.stats.permutation import fdr
@@ -133,7 +134,11 @@ class Runner:
         tests, runs = cache(lambda: _Tests(self, measured())), len(self.design.table)
         terms = len(self.design.terms) + len(self._contrasts.terms)
         seconds = terms * (0.02 + features * (1e-8 * runs + 8e-6))
-        megabytes = 150 + 4e-6 * features * (runs * (1 + bool(self.site) + min(terms, 2)) + 1000)
+        table_values = runs * features
+        held = (1 + bool(self.site)) * table_values / block_count(runs, features)
+        megabytes = 150 + 4e-6 * (
+            held + min(terms * table_values, CACHED_VALUES) + 1000 * (features + 4 * runs)
+        )
         units = len(block_sizes(self.permutations))
         return [Stage(STAGE, lambda unit: tests().block(unit), units, seconds, megabytes, ignores)]
 
@@ -198,7 +203,7 @@ class _Tests:
         if measured.overall and permutations:
             self._overall = OverallTest(tested, design, permutations, rng)
 
-    def _harmonised(self, values: np.ndarray) -> np.ndarray:
+    def _harmonised(self, values: FeatureTable) -> FeatureTable:
         """ComBat never sees the tested terms. Fitting them first would build their effect into the data."""
         design = self._runner.design
         if not self._runner.site or any(map(design._is_block, design.terms)):

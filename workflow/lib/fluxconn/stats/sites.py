@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fluxconn.stats.design import Design
+from fluxconn.stats.feature_table import FeatureTable, chunks
 from fluxconn.stats.least_squares import LeastSquares
 
 
@@ -30,20 +31,26 @@ class SiteEffects:
             return np.where(df > 0, np.maximum(1 - df / cochran_q, 0), np.nan)
 
 
-def site_effects(values: np.ndarray, design: Design) -> SiteEffects:
+def site_effects(values: FeatureTable, design: Design) -> SiteEffects:
     """The design's model, fitted to each of its blocks alone. values: runs x features."""
     labels = np.asarray(design.blocks)
-    sites = sorted(set(labels.tolist()))
-    shape = (len(sites), len(design.terms), values.shape[1])
+    rows = {site: np.flatnonzero(labels == site) for site in sorted(set(labels.tolist()))}
+    designs = {site: _of_one_site(design, site_rows) for site, site_rows in rows.items()}
+    shape = (len(rows), len(design.terms), values.shape[1])
     fields = {name: np.full(shape, np.nan) for name in ("estimate", "se", "low", "high", "people")}
-    for number, site in enumerate(sites):
-        rows = np.flatnonzero(labels == site)
-        alone = replace(design.take(rows), blocks=None)
-        # The cohort's columns, so that a reference level, a centre and a spline's knots mean the same.
-        alone.__dict__["_columns"] = {term: columns[rows] for term, columns in design._columns.items()}
-        fitted = LeastSquares(values[rows], alone).estimates()
-        same_level = np.array([alone.within(term) == design.within(term) for term in design.terms])
-        fitted["se"] = np.abs(fitted["estimate"] / np.where(fitted["t"] == 0, np.nan, fitted["t"]))
-        for name, field in fields.items():
-            field[number, same_level] = fitted[name][same_level]
-    return SiteEffects(sites, **fields)
+    for positions, chunk in chunks(values):
+        for number, (site, alone) in enumerate(designs.items()):
+            fitted = LeastSquares(chunk[rows[site]], alone).estimates()
+            # I² takes the ordinary standard error, since the sandwich's is too rough at a small site.
+            fitted["se"] = np.abs(fitted["estimate"] / np.where(fitted["t"] == 0, np.nan, fitted["t"]))
+            same_level = np.array([[alone.within(term) == design.within(term)] for term in design.terms])
+            for name, field in fields.items():
+                field[number][:, positions] = np.where(same_level, fitted[name], np.nan)
+    return SiteEffects(list(rows), **fields)
+
+
+def _of_one_site(design: Design, rows: np.ndarray) -> Design:
+    """It keeps the cohort's columns, so that a reference, a centre and a spline's knots mean the same."""
+    alone = replace(design.take(rows), blocks=None)
+    vars(alone)["_columns"] = {term: columns[rows] for term, columns in design._columns.items()}
+    return alone

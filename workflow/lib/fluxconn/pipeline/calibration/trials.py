@@ -88,7 +88,7 @@ def trial_of_features(test: Tested, design: Design, rng: np.random.Generator) ->
     if not isinstance(test, ModelTest) or test.measured is None or test.design.terms != design.terms:
         return None
     measured, relabelling = test.measured, studies.Relabelling(test.design, rng)
-    values, testable = measured.tested.copy(), np.flatnonzero(np.isfinite(test.effects.F[0]))
+    values, testable = np.array(measured.tested), np.flatnonzero(np.isfinite(test.effects.F[0]))
     most_draws = _DRAWS_FOR_FEW if values.shape[1] <= _FEW_FEATURES else _DRAWS_FOR_MANY
     draws = min(test.effects.permutations, most_draws)
 
