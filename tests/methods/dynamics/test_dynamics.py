@@ -30,7 +30,7 @@ def agreement(result):
     return adjusted_rand_score(BLOCKS[paths["frame"]], paths["state"])
 
 
-@pytest.mark.parametrize("name", ESTIMATORS.builtin_names())
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS.builtin_names() if name != "beta_series"])
 def test_every_estimator_gives_states_that_follow_a_planted_task(name):
     states = 4  # Single frames differ in more ways than the task, and need states to spare.
     result = fluxconn.analyse(

@@ -83,7 +83,8 @@ def _entrants(found: Survey, cohort: str, states: int) -> Analyses:
     """Every estimator, and the config's analyses that may have states."""
     common = {"states": states} | ({"select": {"cohort": cohort}} if cohort else {})
     entrants = {"pooled_states": _POOLED | common}
-    entrants |= {name: _DYNAMICS | {"estimator": name} | common for name in ESTIMATORS.names()}
+    over_time = [name for name in ESTIMATORS.names() if not ESTIMATORS.find(name)._takes_trials]
+    entrants |= {name: _DYNAMICS | {"estimator": name} | common for name in over_time}
     for name, analysis in found.config.analyses.items():
         keys = analysis.keys
         may = keys.method not in builtin_names() or "states" in type(analysis.settings).model_fields

@@ -50,6 +50,13 @@ class Clean(Settings):
             "one), or a mapping from task to those."
         ),
     )
+    task_response: Literal["spm", "fir"] = Field(
+        "spm",
+        description=(
+            "The response that `regress_task` removes. `spm`: SPM's shape alone, whose misfit can pass for "
+            "connectivity. `fir`: any shape, with a regressor for each frame until 18 s after an event's end."
+        ),
+    )
     keep_condition: Conditions | dict[str, Conditions] | None = Field(
         None,
         description=(
@@ -91,9 +98,11 @@ class Clean(Settings):
         return (low, high) if low or high else None
 
     @model_validator(mode="after")
-    def _delay_has_a_condition(self) -> Self:
+    def _options_have_their_steps(self) -> Self:
         if self.condition_delay and not self.keep_condition:
             raise ValueError("condition_delay does nothing without keep_condition")
+        if self.task_response != "spm" and not self.regress_task:
+            raise ValueError("task_response does nothing without regress_task, such as `regress_task: all`")
         return self
 
 

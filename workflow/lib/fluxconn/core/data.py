@@ -27,6 +27,34 @@ class RunId(NamedTuple):
         return "_".join(f"{prefix}-{part}" for prefix, part in zip(prefixes, self, strict=True) if part)
 
 
+class ConditionId(RunId):
+    """Names one condition of a run. It has the run's four parts, but as a key it differs from the run."""
+
+    condition: str
+
+    @classmethod
+    def of(cls, run: RunId, condition: str) -> "ConditionId":
+        named = cls(*run)
+        named.condition = condition
+        return named
+
+    @property
+    def whole(self) -> RunId:
+        return RunId(*self)
+
+    def __str__(self) -> str:
+        return f"{self.whole} ({self.condition})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ConditionId) and (*self, self.condition) == (*other, other.condition)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, self.condition))
+
+
 @dataclass(frozen=True)
 class Run:
     """What is known of a run without loading it.
@@ -34,8 +62,7 @@ class Run:
     `frames` is the length of the original time axis and `kept` the number left after cleaning
     (before any job has run, its upper bound). A ready-made matrix has 0 of both. `tr` is in
     seconds, and NaN where neither the files nor the config give it. `mean_fd` is the mean framewise
-    displacement in mm; NaN where motion is unknown, and before any job has run. `condition` is empty
-    unless an analysis has split the run by its `conditions`; `kept` then counts that condition's frames.
+    displacement in mm; NaN where motion is unknown, and before any job has run.
     """
 
     id: RunId
@@ -43,12 +70,26 @@ class Run:
     frames: int
     kept: int
     mean_fd: float = np.nan
-    condition: str = ""
+
+    @property
+    def condition(self) -> str:
+        """Empty, unless the runs are split by `conditions`. The counts are then the condition's."""
+        return self.id.condition if isinstance(self.id, ConditionId) else ""
 
     @property
     def label(self) -> str:
-        """For messages: its id, and its condition if it has one."""
-        return f"{self.id} ({self.condition})" if self.condition else str(self.id)
+        """For messages: its id, which includes any condition."""
+        return str(self.id)
+
+
+def run_table(runs: Sequence[Run]) -> pd.DataFrame:
+    """A row for each: subject, session, task and run; and condition, if they have one."""
+    table = pd.DataFrame([tuple(run.id) for run in runs], columns=list(ENTITIES))
+    return (
+        table.assign(condition=[run.condition for run in runs])
+        if any(run.condition for run in runs)
+        else table
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,9 @@ class Estimator(Settings):
     regional: ClassVar[bool] = False
     handles_gaps: ClassVar[bool] = False
 
+    # Its series has a row for each trial of a condition, in place of frames.
+    _takes_trials: ClassVar[bool] = False
+
     @abstractmethod
     def estimate(self, series: Series) -> Any:
         """Regions x regions, or rows x regions x regions, symmetric and finite off the diagonal.

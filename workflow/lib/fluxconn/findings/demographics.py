@@ -59,7 +59,7 @@ def sample_in_words(cohort: Cohort) -> str:
         members = _members(_labels(cohort.covariates[grouping]), cohort.levels.get(grouping, ()))
         sizes = "; ".join(f"{label}, n = {len(subjects):,}" for label, subjects in members.items())
         people += f" ({grouping}: {sizes})"
-    runs = len({run.id for run in cohort.runs})
+    runs = len({tuple(run.id) for run in cohort.runs})
     if runs > len(cohort.subjects):
         people = f"{count(runs, 'run')} of {people}"
     analysed, available = len(cohort.regions), len(cohort._usable)

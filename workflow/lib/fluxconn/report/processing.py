@@ -76,7 +76,9 @@ def _cleaning(clean: dict[str, Any]) -> list[str]:
     )
     regressors = [_CONFOUNDS.get(name.lower(), name) for name in clean["confounds"]]
     if clean["regress_task"]:
-        regressors.append(f"SPM's haemodynamic response to {_conditions(clean['regress_task'])}")
+        is_fir = clean.get("task_response") == "fir"
+        response = "a finite impulse response (FIR) model of the" if is_fir else "SPM's haemodynamic"
+        regressors.append(f"{response} response to {_conditions(clean['regress_task'])}")
     first = (
         "Frames before the steady state"
         if clean["drop_first"] == "auto"

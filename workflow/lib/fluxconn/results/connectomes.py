@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fluxconn.core.data import ENTITIES, Run
+from fluxconn.core.data import ENTITIES, Run, RunId
 from fluxconn.core.result import Connectomes
 from fluxconn.files.atomic import write_json
 from fluxconn.files.wide import write_wide
@@ -19,12 +19,13 @@ def write_connectomes(
     """`claim` gives the path for a file's name and extension."""
     nodes, taken = pd.DataFrame({"Node": connectomes.regions}), set()
     for run in runs:
-        named = type(run.id)(*map(_label, run.id))
+        named = RunId(*map(_label, run.id))
+        condition = f"_desc-{_label(run.condition)}" if run.condition else ""
         # Labels lose all but letters and digits, and some file systems ignore case.
-        while str(named).lower() in taken:
+        while f"{named}{condition}".lower() in taken:
             named = named._replace(subject=f"{named.subject}x")
-        taken.add(str(named).lower())
-        stem = f"{named}_stat-{_label(connectomes.statistic)}_relmat"
+        taken.add(f"{named}{condition}".lower())
+        stem = f"{named}_stat-{_label(connectomes.statistic)}{condition}_relmat"
         matrix = np.round(connectomes.matrix(run), 7).astype(np.float32)
         write_wide(claim(stem, "tsv"), nodes, connectomes.regions, matrix)
         sidecar = {
@@ -35,6 +36,8 @@ def write_connectomes(
             "StorageFormat": "Full",
             "Run": {entity: label for entity, label in zip(ENTITIES, run.id, strict=True) if label},
         }
+        if run.condition:
+            sidecar["Condition"] = run.condition
         if run.frames:
             sidecar |= {"RepetitionTime": run.tr, "NumberOfFramesKept": run.kept}
         write_json(claim(stem, "json"), sidecar, indent=1)

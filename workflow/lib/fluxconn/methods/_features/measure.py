@@ -53,6 +53,8 @@ class Measurer:
             yield f'measure: `{plugin.name}` has `takes = "{plugin.takes}"`. It can be {", ".join(_INPUTS)}.'
         elif plugin.takes != "network" and not self.cohort.has_series:
             yield f"measure: `{plugin.name}` needs time series, but the input is ready-made matrices."
+        elif plugin.takes != "network" and self.estimator._takes_trials:
+            yield f"measure: `{plugin.name}` needs a course over time, which {self.estimator.name} lacks."
         else:
             with MeasureCall(plugin, "the cohort").guarded():
                 problems = list(plugin.check(self.cohort.runs))

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from fluxconn.core.data import run_table
 from fluxconn.core.result import Connectomes, Result, Table
 from fluxconn.methods._features import text
 from fluxconn.methods._features.method import FeatureMethod
@@ -20,7 +21,7 @@ def start_result(method: FeatureMethod, export: bool) -> Result:
     )
     if export:
         values = pd.DataFrame(method.features, columns=measurer.names["feature"].to_list(), copy=False)
-        table = pd.concat([pd.DataFrame([run.id for run in cohort.runs]), values], axis=1)
+        table = pd.concat([run_table(cohort.runs), values], axis=1)
         result.tables["features"] = Table(table, f"A row for each run. {measurer.about.label}.", show=False)
         result.connectomes = _connectomes(method)
     return result

@@ -4,14 +4,14 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from fluxconn.core.settings import Settings
+from fluxconn.core.conditions import ConditionSettings
 from fluxconn.measures.builtin.graph import Densities
 from fluxconn.measures.choice import MeasureChoice
 
 EXPORT = "Write each run's connectome as a `_relmat.tsv`, and the table of runs x features."
 
 
-class FeatureSettings(Settings):
+class FeatureSettings(ConditionSettings):
     measure: MeasureChoice = Field(
         "edges",
         validate_default=True,

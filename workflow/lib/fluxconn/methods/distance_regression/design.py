@@ -13,9 +13,18 @@ from fluxconn.plugin.stats import Design
 from fluxconn.solvers.pair_reml import centred_parts, pair_means
 
 
+def task_names(cohort: Cohort) -> list[str]:
+    """Each run's task. Where runs are split by `conditions`, each condition is a task."""
+    has_several_tasks = len({run.id.task for run in cohort.runs}) > 1
+    return [
+        f"{run.id.task} {run.condition}".strip() if has_several_tasks else run.condition or run.id.task
+        for run in cohort.runs
+    ]
+
+
 def task_rows(cohort: Cohort, pooled: bool = False) -> dict[str, np.ndarray]:
     """Each task's positions among the cohort's runs, with each person's together."""
-    tasks = np.array(["" if pooled else run.id.task for run in cohort.runs])
+    tasks = np.array([""] * len(cohort.runs) if pooled else task_names(cohort))
     person = pd.factorize(np.array([run.id.subject for run in cohort.runs]))[0]
     order = np.argsort(person, kind="stable")
     return {task: order[tasks[order] == task] for task in sorted(set(tasks.tolist()))}

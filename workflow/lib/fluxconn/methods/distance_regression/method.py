@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.data import run_table
 from fluxconn.methods.distance_regression import distances, mdmr, text
 from fluxconn.methods.distance_regression.design import TaskDesign, compares_tasks, task_designs, task_rows
 from fluxconn.methods.distance_regression.fitting import COLUMNS, fit_models
@@ -221,7 +222,7 @@ class DistanceRegression(Method[DistanceSettings]):
 
     def finish(self) -> Result:
         result, metrics = Result(citations=text.citations(self.settings)), self._computed
-        order = pd.DataFrame([self.cohort.runs[row].id for task in self.tasks for row in task.rows])
+        order = run_table([self.cohort.runs[row] for task in self.tasks for row in task.rows])
         result.tables["scans"] = Table(
             order, "The order of each task's scans in the distance matrices.", show=False
         )

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from fluxconn.core.conditions import ConditionSettings
 from fluxconn.plugin import Field, GroupSettings
 from fluxconn.plugin.estimators import EstimatorChoice
 
@@ -12,7 +13,7 @@ Model = Literal["3m_bantor", "f_test_sle", "f_test", "mdmr", "mixed_mdmr"]
 MDMR_MODELS = ("mdmr", "mixed_mdmr")
 
 
-class DistanceSettings(GroupSettings):
+class DistanceSettings(GroupSettings, ConditionSettings):
     estimator: EstimatorChoice = Field(
         "pearson", validate_default=True, description="What gives each scan's network."
     )

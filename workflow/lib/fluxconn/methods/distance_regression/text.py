@@ -135,7 +135,7 @@ def cautions(settings: DistanceSettings, cohort: Cohort, result: Result) -> list
         warnings.append(
             f"{untested} cannot be told from family or the other covariates, and has no permutation test."
         )
-    repeats = len({(run.id.subject, run.id.task) for run in cohort.runs}) < len(cohort.runs)
+    repeats = len({(run.id.subject, run.id.task, run.condition) for run in cohort.runs}) < len(cohort.runs)
     if invalid := [
         model
         for model in settings.models
@@ -195,7 +195,7 @@ def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
     if not used:
         return ""
     models = dict(_MODELS)
-    if len({(run.id.subject, run.id.task) for run in cohort.runs}) == len(cohort.runs):
+    if len({(run.id.subject, run.id.task, run.condition) for run in cohort.runs}) == len(cohort.runs):
         models["3m_bantor"] = (
             f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a person is {models['f_test_sle']}"
         )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fluxconn.config.messages import validate_what_can_be
 from fluxconn.config.sample import SampleSettings
-from fluxconn.core.cohort import Cohort
+from fluxconn.core.cohort import Cohort, Reader
 from fluxconn.core.data import (
     Arrays,
     Run,
@@ -25,8 +25,10 @@ from fluxconn.core.data import (
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.levels import Levels
 from fluxconn.core.sample import sample_flow
+from fluxconn.core.settings import Settings
 from fluxconn.core.wording import by_run, listing
 from fluxconn.pipeline.engine import stages
+from fluxconn.pipeline.engine.conditions import ConditionSplit
 from fluxconn.pipeline.engine.criteria import RunValues, bind_rules, check_levels, decide
 from fluxconn.pipeline.engine.missing_regions import shared_regions
 from fluxconn.pipeline.engine.needs import check_method
@@ -36,6 +38,7 @@ from fluxconn.pipeline.engine.vary.combinations import configured
 from fluxconn.plugin import Method, Needs, Result
 
 Data = Mapping[Any, Any] | Sequence[Any] | np.ndarray
+Events = pd.DataFrame | Mapping[Any, pd.DataFrame] | Sequence[pd.DataFrame]
 
 
 def analyse(
@@ -46,7 +49,7 @@ def analyse(
     tr: float | None = None,
     participants: pd.DataFrame | None = None,
     regions: Sequence[str] | pd.DataFrame | None = None,
-    events: pd.DataFrame | None = None,
+    events: Events | None = None,
     matrices: bool = False,
     seed: int = 0,
     **settings: Any,
@@ -59,7 +62,8 @@ def analyse(
     participants: covariates, indexed by subject; for a sequence of arrays, in the same order. For
         one that differs between a person's runs, index it by subject, session, ... as the keys are.
     regions: names, or a table with `name` and any of hemisphere, network, x, y, z.
-    events: onset, duration and trial_type, for every run.
+    events: onset and duration in seconds, and trial_type: one table for every run, or one for each, in a
+        sequence or a mapping as `data` is.
     settings: the method's, and `levels` and `include`, as in a config.
     """
     instance, warnings = start(method, data, tr, participants, regions, events, matrices, seed, settings)
@@ -82,7 +86,7 @@ def start(
     tr: float | None = None,
     participants: pd.DataFrame | None = None,
     regions: Sequence[str] | pd.DataFrame | None = None,
-    events: pd.DataFrame | None = None,
+    events: Events | None = None,
     matrices: bool = False,
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
@@ -98,14 +102,15 @@ def start(
     sample, method_settings = _split_settings(cls, settings or {})
     cls, checked = configured(cls, method_settings)
     needs = cls.needs(checked)
-    reader = _Memory(_by_run(data, matrices), np.nan if tr is None else float(tr), events)
+    arrays = _by_run(data, matrices)
+    reader = _Memory(arrays, np.nan if tr is None else float(tr), _events_by_run(events, list(arrays)))
     if participants is not None and not isinstance(data, Mapping):
         if len(participants) != len(data):
             raise InputError(f"participants has {len(participants)} rows for {len(data)} arrays.")
         participants = participants.set_axis([run.subject for run in reader.arrays])
     people = pd.DataFrame() if participants is None else participants
     table = _regions(regions, next(iter(reader.arrays.values())).shape[1])
-    cohort, warnings = _cohort(reader, needs, people, table, matrices, sample)
+    cohort, warnings = _cohort(reader, needs, checked, people, table, matrices, sample)
     outputs: dict[str, list[Arrays]] = {}
     instance = cls(checked, cohort, stages.random_stream(seed, cls.name), outputs)
     check_method(instance)
@@ -113,7 +118,7 @@ def start(
         for run in cohort.runs:
             reader.prepared[run.id] = stages.prepare(needs.preparation, reader.series(run.id, False))
         warnings += by_run((run, ready.warnings) for run, ready in reader.prepared.items())
-        instance.cohort, lost = _cohort(reader, needs, people, table, matrices, sample)
+        instance.cohort, lost = _cohort(reader, needs, checked, people, table, matrices, sample)
         warnings += lost
         check_method(instance)
     return instance, warnings
@@ -136,7 +141,7 @@ def _split_settings(
 class _Memory:
     arrays: dict[RunId, np.ndarray]
     tr: float
-    shared_events: pd.DataFrame | None
+    run_events: dict[RunId, pd.DataFrame]
     prepared: dict[RunId, Series] = field(default_factory=dict)
 
     def series(self, run: RunId, prepared: bool) -> Series:
@@ -148,18 +153,33 @@ class _Memory:
         return self.arrays[run]
 
     def events(self, run: RunId) -> pd.DataFrame | None:
-        return self.shared_events
+        return self.run_events.get(run)
 
     def displacement(self, run: RunId) -> None:
         return None
 
 
+def _run_id(key: object) -> RunId:
+    return RunId(*map(str, key)) if isinstance(key, tuple) else RunId(str(key))
+
+
+def _events_by_run(events: Events | None, runs: Sequence[RunId]) -> dict[RunId, pd.DataFrame]:
+    if events is None:
+        return {}
+    if isinstance(events, pd.DataFrame):
+        return dict.fromkeys(runs, events)
+    items = events.items() if isinstance(events, Mapping) else enumerate(events, start=1)
+    tables = {_run_id(key): table for key, table in items}
+    if unknown := tables.keys() - set(runs):
+        raise InputError(
+            f"events: the data has no run {listing(sorted(unknown), 4)}. Give them as the data is."
+        )
+    return tables
+
+
 def _by_run(data: Data, matrices: bool) -> dict[RunId, np.ndarray]:
     items = sorted(data.items()) if isinstance(data, Mapping) else enumerate(data, start=1)
-    arrays = {
-        RunId(*map(str, key)) if isinstance(key, tuple) else RunId(str(key)): np.asarray(values, dtype=float)
-        for key, values in items
-    }
+    arrays = {_run_id(key): np.asarray(values, dtype=float) for key, values in items}
     if not arrays:
         raise InputError("data holds no arrays.")
     width = next(iter(arrays.values())).shape[-1:]
@@ -184,6 +204,7 @@ def _symmetric(matrix: np.ndarray) -> bool:
 def _cohort(
     reader: _Memory,
     needs: Needs,
+    settings: Settings,
     participants: pd.DataFrame,
     regions: pd.DataFrame,
     matrices: bool,
@@ -210,6 +231,8 @@ def _cohort(
     )
     check_levels(sample.levels, values)
     rules = decide(bind_rules(sample.include, values), quality, len(runs))
+    split = ConditionSplit.of(settings, needs, runs, values.known, values.levels)
+    needs = split.needs_of_runs(needs, values.known) if split else needs
     screening, gathered, _ = screen(needs, runs, values, [], rules, quality)
     flow = sample_flow(screening.criteria, [run.subject for run in ids])
 
@@ -219,8 +242,12 @@ def _cohort(
     ]
     runs = [run for run, _ in chosen]
     shared, lost = shared_regions(runs, np.array([usable for _, usable in chosen]), list(regions["name"]))
-    cohort = gathered.columns.with_measured(runs).cohort(runs, regions, shared, not matrices, reader, flow)
-    return cohort, gathered.warnings + lost
+    columns, warnings = gathered.columns, gathered.warnings + lost
+    source: Reader = reader
+    if split:
+        runs, columns, source, left_out = split.apply(runs, columns, reader)
+        warnings += left_out
+    return columns.with_measured(runs).cohort(runs, regions, shared, not matrices, source, flow), warnings
 
 
 def _describe(reader: _Memory, run: RunId, matrices: bool, prepared: bool) -> tuple[Run, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.cohort import Cohort, Reader
+from fluxconn.core.conditions import CONDITION
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.groups import columns_of
@@ -163,6 +164,11 @@ class _ColumnReader:
         return None
 
     def _unlabelled(self, name: str, as_labels: bool) -> list[Any]:
+        if name == CONDITION and name not in self.known:
+            raise InputError(
+                '"condition" is no column of the participants. To compare the conditions of a task, name '
+                "them in `conditions`, which group_test, predict, reliability and distance_regression take."
+            )
         if name in self.known or name not in NAMING + MEASURED:
             return [None if pd.isna(value) else value for value in self.lookup(name, as_labels)]
         if name in NAMING:

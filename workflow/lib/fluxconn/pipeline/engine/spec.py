@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.cohort import Reader
 from fluxconn.core.data import Run, RunId, Series, regions_from_json
 from fluxconn.core.wording import by_run, count
 from fluxconn.pipeline.engine import stages
 from fluxconn.pipeline.engine.columns import Columns
+from fluxconn.pipeline.engine.conditions import ConditionSplit
 from fluxconn.pipeline.engine.missing_regions import shared_regions, usable_flags
 from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.registry import find_method
@@ -47,6 +49,7 @@ class AnalysisSpec:
     shards: dict[str, list[str]]
     title: str
     screening: dict[str, Any]
+    condition_split: dict[str, Any] | None
 
     def method_and_settings(self) -> tuple[type[Method], Settings]:
         method = find_method(self.method, map(Path, self.plugins))
@@ -99,8 +102,12 @@ def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequ
     regions = regions_from_json(spec.regions)
     usable = usable_flags([records[row].unusable for row in rows], len(regions))
     shared, dropped = shared_regions(runs, usable, list(regions["name"]))
-    columns = Columns(**spec.columns).take(rows).with_measured(runs)
-    cohort = columns.cohort(runs, regions, shared, spec.has_series, disk, flow)
+    columns = Columns(**spec.columns).take(rows)
+    reader: Reader = disk
+    if spec.condition_split:
+        runs, columns, reader, left_out = ConditionSplit(**spec.condition_split).apply(runs, columns, disk)
+        warnings += left_out
+    cohort = columns.with_measured(runs).cohort(runs, regions, shared, spec.has_series, reader, flow)
 
     outputs = {name: StoredUnits([root / path for path in paths]) for name, paths in spec.shards.items()}
     cls, settings = spec.method_and_settings()

@@ -9,6 +9,7 @@ from fluxconn.core.data import Arrays, Series, usable_regions
 from fluxconn.core.finding import Caution
 from fluxconn.findings.conclusion import conclude
 from fluxconn.findings.threats import design_cautions
+from fluxconn.pipeline.engine.conditions import describe_conditions
 from fluxconn.plugin import Method, Preparation, Result, Stage
 
 
@@ -62,6 +63,7 @@ def finish(method: Method, warnings: Iterable[str]) -> Result:
     if not isinstance(result, Result):
         raise TypeError(f"finish() returned {type(result).__name__}, not a Result.")
     cohort, settings = method.cohort, method.settings
+    describe_conditions(result, settings)
     threats = design_cautions(cohort, method.needs(settings), type(settings).model_fields, cohort.runs)
     conclude(result, [*map(Caution, warnings), *threats, *map(Caution, take_warnings(method))])
     return result

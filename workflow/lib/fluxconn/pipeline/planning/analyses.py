@@ -14,12 +14,14 @@ from fluxconn.core.wording import count, listing
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.selection import select
 from fluxconn.pipeline.engine.columns import Columns
+from fluxconn.pipeline.engine.conditions import ConditionSplit
 from fluxconn.pipeline.engine.criteria import bind_rules, check_levels
 from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.sample import Screening, screen
 from fluxconn.pipeline.engine.spec import AnalysisSpec
 from fluxconn.pipeline.engine.stages import take_warnings
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
+from fluxconn.pipeline.planning.conditions import forecast_extents
 from fluxconn.pipeline.planning.config import AnalysisConfig, StudyConfig
 from fluxconn.pipeline.planning.forecast import forecast_quality
 from fluxconn.pipeline.planning.keys import job_key, key_of
@@ -51,6 +53,7 @@ class CheckedAnalysis:
     screened_stems: list[str]
     expected: list[int]
     is_foreseen: bool
+    split: ConditionSplit | None
     # These stay out of the jobs' keys. The last job finds them again, from the cleaned runs.
     threats: list[str] = field(default_factory=list)
 
@@ -66,22 +69,37 @@ def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort, mem
     waiting = [criterion.take(rows) for criterion in cohort.criteria if criterion.passes is None]
     measures = {measure for criterion in (*waiting, *rules) for measure in criterion.measures}
     quality = forecast_quality(selected, measures, memo)
-    screening, gathered, passes = screen(
-        needs, [planned.run for planned in selected], values, waiting, rules, quality
-    )
+    selected_runs = [planned.run for planned in selected]
+    split = ConditionSplit.of(config.settings, needs, selected_runs, values.known, values.levels)
+    needs = split.needs_of_runs(needs, values.known) if split else needs
+    screening, gathered, passes = screen(needs, selected_runs, values, waiting, rules, quality)
     runs = [selected[row] for row in screening.candidates]
     expected = np.flatnonzero(passes).tolist()
     every_region = np.ones(len(cohort.regions), dtype=bool)
-    view = gathered.columns.take(expected).cohort(
-        [runs[row].run for row in expected], cohort.regions, every_region, cohort.has_series, None
-    )
+    expected_runs, columns = [runs[row].run for row in expected], gathered.columns.take(expected)
+    left_out: list[str] = []
+    if split:
+        extents = forecast_extents(split, [runs[row] for row in expected], memo)
+        expected_runs, columns, left_out = split.rows(expected_runs, columns, extents)
+    view = columns.cohort(expected_runs, cohort.regions, every_region, cohort.has_series, None)
     method = config.method(config.settings, view, "", {})
     check_method(method)
     warnings = [*gathered.warnings, *_who_has_no_run(config, cohort, selected), *take_warnings(method)]
     stems = [planned.stem for planned in selected]
     is_foreseen = measures <= set(quality)
     return CheckedAnalysis(
-        name, config, method, runs, gathered.columns, warnings, screening, stems, expected, is_foreseen
+        name,
+        config,
+        method,
+        runs,
+        gathered.columns,
+        warnings,
+        screening,
+        stems,
+        expected,
+        is_foreseen,
+        split,
+        left_out,
     )
 
 
@@ -130,7 +148,9 @@ def add_analysis_jobs(
     code = job_key("fluxconn.pipeline.jobs.shard", classes, methods)
     ids = [list(planned.run.id) for planned in analysis.runs]
     base = key_of(code, name, study.top.seed, ids, prepared or stems, regions, list(files.values()))
-    base = key_of(base, analysis.screening.undecided())
+    split = asdict(analysis.split) if analysis.split else None
+    # Which columns are tested bears on no run's series.
+    base = key_of(base, analysis.screening.undecided(), analysis.split and analysis.split.labels)
     screening = asdict(analysis.screening) | {"stems": analysis.screened_stems}
 
     folder = study.path.resolve().parent
@@ -170,6 +190,7 @@ def add_analysis_jobs(
         warnings=analysis.warnings,
         title=title,
         screening=screening,
+        condition_split=split,
         shards={
             stage.name: [
                 layout.job_output("shard", layout.job_name(job, key_of(stage_key, job))) for job in jobs

@@ -60,17 +60,25 @@ def forecast_frames(planned: PlannedRun, memo: Memo) -> dict[str, float]:
     }
 
 
-def _measure(source: Source, clean: Clean) -> list[float]:
-    """The frames that will be kept, and the sum, the number and the largest of the displacements."""
-    usable, motion = np.ones(source.frames, dtype=bool), np.empty(0)
+def usable_frames(nuisance: Nuisance) -> np.ndarray:
+    """A flag for each frame that cleaning will keep."""
+    source = nuisance.source
+    usable = np.ones(source.frames, dtype=bool)
     # A fault in the files is reported where they are checked.
     with suppress(InputError):
-        nuisance = Nuisance(source, clean)
-        if nuisance.displacement is not None:
-            motion = nuisance.displacement[~nuisance.dropped & np.isfinite(nuisance.displacement)]
         usable &= ~nuisance.dropped & ~nuisance.censored
         if nuisance.wanted is not None:
             usable &= nuisance.wanted
         if "layout" in source.details and not source.gapless:
             usable &= np.isin(np.arange(source.frames), load_series(source).frames)
-    return [float(usable.sum()), float(motion.sum()), len(motion), float(motion.max(initial=0))]
+    return usable
+
+
+def _measure(source: Source, clean: Clean) -> list[float]:
+    """The frames that will be kept, and the sum, the number and the largest of the displacements."""
+    nuisance, motion = Nuisance(source, clean), np.empty(0)
+    with suppress(InputError):
+        if nuisance.displacement is not None:
+            motion = nuisance.displacement[~nuisance.dropped & np.isfinite(nuisance.displacement)]
+    kept = usable_frames(nuisance).sum()
+    return [float(kept), float(motion.sum()), len(motion), float(motion.max(initial=0))]

@@ -12,6 +12,7 @@ from fluxconn.inputs.memo import Memo
 from fluxconn.pipeline.engine.missing_regions import shared_regions, usable_flags
 from fluxconn.pipeline.planning.analyses import CheckedAnalysis
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
+from fluxconn.pipeline.planning.conditions import forecast_extents
 from fluxconn.pipeline.planning.forecast import forecast_frames, missing_regions
 from fluxconn.results import layout
 from fluxconn.results.series import Record, is_stored, read_record
@@ -35,8 +36,13 @@ def foresee(
     if not needs.covariates or not reads_files:
         return warnings
     runs = [_cleaned(planned, record, memo) for planned, record in zip(expected, records, strict=True)]
+    columns = analysis.columns.take(analysis.expected)
+    if analysis.split:
+        runs, columns, _ = analysis.split.rows(
+            runs, columns, forecast_extents(analysis.split, expected, memo)
+        )
     try:
-        columns = analysis.columns.take(analysis.expected).with_measured(runs)
+        columns = columns.with_measured(runs)
     except InputError as error:
         setting = "covariates" if "mean_fd" in analysis.columns.covariates else "adjust"
         raise InputError(about(setting, str(error))) from None

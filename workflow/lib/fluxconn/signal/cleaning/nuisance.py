@@ -17,7 +17,7 @@ from fluxconn.inputs.events import read_events
 from fluxconn.inputs.events.layout import MODULATOR, Timing
 from fluxconn.inputs.source import Source
 from fluxconn.signal.cleaning.presets import regressor_names
-from fluxconn.signal.cleaning.task import condition_frames, task_regressors
+from fluxconn.signal.cleaning.task import SPM_CAUTION, condition_frames, fir_cautions, task_regressors
 
 _TEDANA_COMPONENT = re.compile(r"ica_\d+")
 
@@ -39,7 +39,7 @@ class Nuisance:
         _ = self.displacement, self.dropped, self.censored, self.confounds, self.components, self.wanted
         _ = self.events
         if conditions := conditions_for(self.clean.regress_task, self.source.id.task):
-            self._frames_of(conditions, "regress_task")
+            self._check_task(conditions)
 
     @cached_property
     def _table(self) -> Confounds:
@@ -114,7 +114,7 @@ class Nuisance:
     def task(self) -> pd.DataFrame:
         if not (conditions := conditions_for(self.clean.regress_task, self.source.id.task)):
             return pd.DataFrame()
-        self._frames_of(conditions, "regress_task")
+        self._check_task(conditions)
         assert self.events is not None
         regressors = [self._responses(self.events, conditions)]
         # As in SPM and AFNI, a modulator gives its condition a further regressor.
@@ -124,8 +124,19 @@ class Nuisance:
             regressors.append(responses.loc[:, responses.any()].add_suffix(f" by {modulator}"))
         return pd.concat(regressors, axis=1)
 
+    def _check_task(self, conditions: list[str]) -> None:
+        source, clean = self.source, self.clean
+        self._frames_of(conditions, "regress_task")
+        assert self.events is not None
+        if clean.task_response == "spm":
+            self.warnings.append(SPM_CAUTION)
+        elif not clean.join_runs:
+            self.warnings += fir_cautions(self.events, conditions, source.frames * source.tr)
+
     def _responses(self, events: pd.DataFrame, conditions: list[str]) -> pd.DataFrame:
-        return task_regressors(events, conditions, self.source.frames, self.source.tr)
+        return task_regressors(
+            events, conditions, self.source.frames, self.source.tr, self.clean.task_response
+        )
 
     @cached_property
     def wanted(self) -> np.ndarray | None:

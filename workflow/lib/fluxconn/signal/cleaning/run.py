@@ -51,7 +51,7 @@ def store_clean(stem: Path, runs: Sequence[Raw], clean: Clean) -> str:
         excluded = str(error).rstrip(".")
     if clean != Clean():
         extra["before"] = np.vstack([_carpet(recording.values) for recording in recordings])
-    events = _joined_events(nuisances)
+    events = joined_events(nuisances)
     warnings = [*series.warnings, *(line for run in runs for line in run.series.warnings)]
     warnings += [line for nuisance in nuisances for line in nuisance.warnings]
     series = replace(series, warnings=tuple(dict.fromkeys(warnings)))
@@ -167,7 +167,8 @@ def _carpet(values: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(scores * CARPET_LEVELS_PER_SD), -127, 127).astype(np.int8)
 
 
-def _joined_events(nuisances: Sequence[Nuisance]) -> pd.DataFrame | None:
+def joined_events(nuisances: Sequence[Nuisance]) -> pd.DataFrame | None:
+    """The events of these runs, on the time axis that they have once they are joined."""
     tables, start = [], 0.0
     for nuisance in nuisances:
         if nuisance.events is not None:

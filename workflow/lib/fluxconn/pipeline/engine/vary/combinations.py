@@ -12,6 +12,7 @@ from pydantic import create_model
 from fluxconn.config.messages import validate
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
+from fluxconn.pipeline.engine.conditions import asked_conditions
 from fluxconn.pipeline.engine.registry import settings_type
 from fluxconn.pipeline.engine.vary.messages import Labels, merged_problems
 from fluxconn.pipeline.engine.vary.method import LABELS, Combination, Multiverse
@@ -115,6 +116,12 @@ def _check_distinct(method: type[Method], combinations: list[Combination]) -> No
         for other in combinations[:place]:
             if dict(one.settings) == dict(other.settings):
                 raise InputError(f"vary: ({other}) and ({one}) are the same analysis. List each value once.")
+    first, *others = (asked_conditions(combination.settings) for combination in combinations)
+    if any(other != first for other in others):
+        raise InputError(
+            "vary: the combinations share their rows, so they cannot differ in `conditions`, or mix "
+            "beta_series with other estimators. Run those as separate analyses."
+        )
     for name in LABELS:
         columns = {getattr(method.needs(each.settings), name) for each in combinations} - {None}
         if len(columns) > 1:
