@@ -41,7 +41,7 @@ nav:
   - Start: index.md
   - tutorial.md
   - examples.md
-  - Your data: [inputs.md, images.md, atlases.md, cleaning.md]
+  - Your data: [inputs.md, images.md, atlases.md, cleaning.md, sample.md]
   - Methods: [methods.md, designs.md, methods/*.md]
   - Reference: [settings.md, outputs.md, python.md, "*.md"]
   - Evidence: [validation.md, validation/*.md, reproduction.md, benchmarks.md]

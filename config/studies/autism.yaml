@@ -1,4 +1,5 @@
 # Autism at many sites: ABIDE I (Di Martino et al. 2014), as preprocessed by C-PAC, in Craddock's 200 regions.
+title: Autism at many sites (ABIDE I)
 output: results/autism
 input:
   format: tables
@@ -23,4 +24,4 @@ include:
   motion: mean_fd <= 0.2
   coverage: regions_missing == 0
 analyses:
-  difference: {method: group_test, covariates: [diagnosis], adjust: [age, sex, mean_fd], blocks: site}
+  difference: {method: group_test, covariates: [diagnosis], adjust: [age, sex, mean_fd], site: site, permutations: 999}

@@ -126,13 +126,27 @@ def clinic(folder, analyses, **top):
 
 RULES = {"coverage": "regions_missing == 0", "raters": 'rating == "OK"', "motion": "mean_fd <= 0.2"}
 TEST = {"method": "group_test", "covariates": ["group"], "permutations": 99}
+IDLE = """
+from fluxconn.plugin import Method, Needs, Result
+
+class Idle(Method):
+    name = "idle"
+
+    @classmethod
+    def needs(cls, settings):
+        return Needs(covariates=["group"])
+
+    def finish(self):
+        return Result(["Nothing."])
+"""
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clinic")
-    young = TEST | {"include": {"young": "age < 45"}}
-    config = clinic(folder, {"young": young}, include=RULES)
+    (folder / "idle.py").write_text(IDLE)
+    young = {"method": "idle", "include": {"young": "age < 45"}}
+    config = clinic(folder, {"young": young}, include=RULES, plugins=["idle.py"])
     run_here(config)
     return config
 
@@ -158,6 +172,17 @@ def test_an_analysis_has_its_own_flow_and_no_warning_of_it(finished):
     assert len(young.regions) == 5
     assert not [line for line in young.summary["warnings"] if "subject" in line or "Left out" in line]
     assert "10 participants (group: control, n = 6; patient, n = 4)" in young.summary["about"]["description"]
+
+
+def test_quality_shows_the_samples_motion(finished):
+    results = finished.parent / "results"
+    runs = fluxconn.load(results).runs.query("status == 'ok'")
+    networks = [pd.read_csv(results / source, sep="\t").corr().to_numpy() for source in runs["source"]]
+    edges = pd.DataFrame([network[np.triu_indices(5, 1)] for network in networks], index=runs.index)
+    (motion,) = pd.read_csv(results / "quality/motion.tsv", sep="\t").to_dict("records")
+    assert motion["median_abs_r"] == pytest.approx(edges.corrwith(runs["mean_fd"]).abs().median())
+    groups = pd.read_csv(results / "quality/figures/motion_by_group.tsv", sep="\t").groupby("group")
+    assert groups["mean_fd"].agg(list)["patient"] == [0.05, 0.09, 0.11, 0.15]
 
 
 def test_a_study_with_rules_reruns_only_when_its_sample_may_change(finished):

@@ -2,6 +2,7 @@
 
 from fluxconn.config.clean import Clean
 from fluxconn.report.processing import processing_text
+from fluxconn.report.references import with_citations
 
 
 def text(trs, **clean):
@@ -17,3 +18,14 @@ def test_a_low_pass_that_was_skipped_is_not_claimed():
 def test_the_coverage_is_not_rounded():
     assert "under 12.5% coverage" in text([2], min_coverage=0.125)
     assert "under 70% coverage" in text([2], min_coverage=0.7)
+
+
+def test_every_reference_is_cited_in_the_text():
+    assert "censored (Power et al. 2012)." in text([2], fd_threshold=0.5)
+    references = [
+        "Freedman D, Lane D (1983). A.",
+        "Van De Ville D, Britz J, Michel CM (2010). B.",
+        "Our lab.",
+    ]
+    cited = with_citations("Permuted (Freedman and Lane 1983).", references)
+    assert cited == "Permuted (Freedman and Lane 1983). For these methods, see Van De Ville et al. 2010."

@@ -2,6 +2,7 @@
 
 import base64
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from playwright.sync_api import sync_playwright
 
 import fluxconn
 from fluxconn.report.figures import embed, figure_views
+from fluxconn.report.viewer import _scale
 from studies import run_here, write_study
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -36,7 +38,9 @@ def results(tmp_path_factory):
     windows = {"method": "sliding_window", "window": 20, "states": 2, "surrogates": 19, "permutations": 999}
     analyses = {"w": windows | {"covariates": [MARKUP]}, "loud": {"method": "loud"}}
     (folder / "loud.py").write_text(PLUGIN)
-    config = write_study(folder, analyses, credit=MARKUP, plugins=["loud.py"])
+    config = write_study(
+        folder, analyses, 12, title=MARKUP, credit=MARKUP, plugins=["loud.py"], include={MARKUP: "score < 12"}
+    )
     for path in [*folder.glob("data/*"), folder / "people.tsv"]:
         table = pd.read_csv(path, sep="\t").rename(columns={"A": MARKUP, "age": MARKUP})
         table.to_csv(path, sep="\t", index=False)
@@ -77,16 +81,36 @@ def test_the_first_screen_has_one_sentence_and_one_figure_for_each_analysis(page
         assert shown.bounding_box()["y"] + shown.bounding_box()["height"] < 800
 
 
-def test_text_stays_text_and_every_link_and_picture_works(page, results):
+def test_the_first_screen_has_the_title_the_sample_and_each_verdict(page, results):
+    assert page.locator("header h1").inner_text() == MARKUP
+    assert "11 participants of 12 found" in page.locator("header p").inner_text()
+    verdict = fluxconn.load(results)["w"].summary["verdict"]
+    assert page.locator("#analysis-1 .verdict").inner_text().lower() == verdict.replace("_", " ")
+    assert page.locator(".flow .remaining").all_inner_texts() == ["12 participants found", "11 in the sample"]
+
+
+def test_text_stays_text_and_every_link_and_picture_works(page):
     page.evaluate(UNFOLD)
     assert MARKUP in page.locator("#findings").inner_text() and MARKUP in page.locator("#data").inner_text()
     assert page.locator("img[src=x]").count() == 0
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
     links = page.evaluate("[...document.links].map((link) => link.getAttribute('href'))")
-    assert "analyses/w/figures/states.tsv" in links
-    assert [
-        to for to in links if not (page.locator(to).count() if to[0] == "#" else (results / to).exists())
-    ] == []
+    assert links and all(link[0] == "#" and page.locator(link).count() for link in links)
+
+
+def test_files_download_from_the_page_without_its_folder(browser, results, tmp_path):
+    page = browser.new_page()
+    page.goto(address := Path(shutil.copy(results / "report.html", tmp_path)).as_uri())
+    page.evaluate(UNFOLD)
+    for path in ("runs.tsv", "analyses/w/demographics.tsv", "analyses/w/figures/states.svg"):
+        with page.expect_download() as download:
+            page.locator(f'[data-file="{path}"]').first.click()
+        assert download.value.path().read_bytes() == (results / path).read_bytes()
+    with page.expect_download() as download:
+        page.locator("[data-picture]").first.click()
+    assert Image.open(download.value.path()).width > 300
+    assert page.url == address
+    page.close()
 
 
 @pytest.mark.parametrize(("media", "width"), [("screen", 1280), ("screen", 360), ("print", 700)])
@@ -97,13 +121,18 @@ def test_nothing_overflows(page, media, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-def test_printing_unfolds_all_but_the_tables_and_folds_them_again(page):
+def test_printing_unfolds_everything_and_folds_it_again(page):
     folded = "[...document.querySelectorAll('details:not([open])')].map((fold) => fold.className)"
     before = page.evaluate(folded)
     page.evaluate(f"addEventListener('beforeprint', () => {{ window.printed = {folded}; }})")
     assert page.pdf().startswith(b"%PDF")
-    assert set(page.evaluate("printed")) == {"table"}
+    assert page.evaluate("printed") == []
     assert page.evaluate(folded) == before and "more" in before
+    page.evaluate(UNFOLD)
+    page.emulate_media(media="print")
+    printed = page.locator("main").inner_text()
+    assert "Left out of print: a viewer" in printed and "The whole table: analyses/w/effects.tsv" in printed
+    assert page.locator("table:visible").count() == page.locator("table").count() > 5
 
 
 def test_the_controls_work_from_the_keyboard(page, results):
@@ -119,7 +148,7 @@ def test_the_controls_work_from_the_keyboard(page, results):
 
     before = windows.locator("canvas").evaluate("(canvas) => canvas.toDataURL()")
     windows.locator("input").press("ArrowRight")
-    assert windows.locator("output").inner_text() == "Frame 6"
+    assert windows.locator("output").inner_text().startswith("Frame 6 · 12 s · state ")
     assert windows.locator("canvas").evaluate("(canvas) => canvas.toDataURL()") != before
     windows.locator("canvas").press("ArrowRight")
     expected = pd.read_csv(results.parent / "data/sub-01_rest.tsv", sep="\t")[1:11].corr().iloc[0, 2]
@@ -136,11 +165,33 @@ def test_the_slider_takes_its_scale_from_the_values(page):
     assert loud.locator(".scale span").last.inner_text() == "+290"
 
 
+def test_a_tap_pins_a_cell_through_a_change_of_run(browser, results):
+    page = browser.new_page(has_touch=True)
+    page.goto((results / "report.html").as_uri())
+    page.evaluate(UNFOLD)
+    windows = page.locator("#analysis-1")
+    windows.locator("canvas").tap(position={"x": 400, "y": 130})
+    windows.locator("canvas").hover(position={"x": 5, "y": 5})
+    windows.locator("select").select_option("sub-03_task-rest")
+    expected = pd.read_csv(results.parent / "data/sub-03_rest.tsv", sep="\t")[:10].corr().loc["B", "E"]
+    names, _, shown = windows.locator(".pointed").text_content().rpartition(": ")
+    assert (names, float(shown)) == ("B and E", pytest.approx(expected, abs=0.01))
+    assert windows.locator(".mark.pinned").is_visible()
+    page.close()
+
+
+def test_a_few_extreme_values_do_not_set_the_viewers_scale():
+    sizes = np.abs(np.random.default_rng(0).normal(size=10_000))
+    limit, values = _scale(np.append(sizes, 100))
+    assert limit == pytest.approx(2.33, abs=0.1)
+    assert len(values) == 255 and values[-1] == pytest.approx(100) and (np.diff(values) > 0).all()
+
+
 def test_many_large_figures_share_a_fixed_room(tmp_path, monkeypatch):
     monkeypatch.setattr("fluxconn.report.figures._MOST_BYTES", 300_000)
     (tmp_path / "figures").mkdir()
     for number in range(4):
         noise = np.random.default_rng(number).integers(0, 255, (300, 1200, 3), dtype=np.uint8)
         Image.fromarray(noise).save(tmp_path / f"figures/{number}.png", compress_level=0)
-    embed(views := figure_views(tmp_path, "here", dict.fromkeys("0123", "")))
+    embed(views := figure_views(tmp_path, ".", dict.fromkeys("0123", "")))
     assert 100_000 < sum(len(base64.b64decode(view.source.partition(",")[2])) for view in views) <= 300_000

@@ -14,6 +14,7 @@ from fluxconn.cli import main
 from fluxconn.config.atlas import Atlas
 from fluxconn.config.clean import Clean
 from fluxconn.core.project import PROJECT
+from fluxconn.pipeline.planning.study import survey
 from fluxconn.signal.parcellate import catalog
 from image_studies import carry_out, errors_of, outcome_of, write_config
 from image_trees import (
@@ -54,6 +55,25 @@ def test_only_new_or_changed_images_are_parcellated(tmp_path):
         "sub-01_task-rest"
     ]
     pd.testing.assert_frame_equal(swapped[["a", "b"]], first)
+
+
+def test_images_that_a_rule_excludes_are_not_read_and_may_have_a_fault(tmp_path):
+    for subject, frames, jumps in (("a", 60, []), ("b", 60, []), ("c", 59, []), ("d", 60, [5])):
+        confounds = confounds_table(frames, jumps=jumps)
+        fmriprep_run(tmp_path / "data", f"sub-{subject}_task-rest", toy_data(), confounds=confounds)
+    write_table(tmp_path / "people.tsv", pd.DataFrame({"subject": list("abcd"), "age": [30, 9, 9, 40]}))
+    config = write_config(tmp_path, "bids", toy_atlas(tmp_path), {"detrend": True}, participants="people.tsv")
+    rules = "include: {adults: age >= 18, coverage: regions_missing == 0, jumps: max_fd < 0.9}\n"
+    config.write_text(config.read_text() + rules)
+    assert survey(config, whole=True).errors == []
+    found = carry_out(config, report=True)
+    assert (found.parcellated, found.failures) == (["a", "d"], "")
+    assert list(fluxconn.load(tmp_path / "results").runs["reason"].fillna("")) == [
+        "",
+        "adults",
+        "adults",
+        "jumps",
+    ]
 
 
 def test_a_fault_that_shows_only_in_a_job_loses_no_other_run(tmp_path):
@@ -105,7 +125,7 @@ def test_the_command_reports_bad_runs_finishes_the_others_and_writes_nothing_int
     page = (tmp_path / "results/report.html").read_text()
     quality = page[page.index('id="quality"') : page.index('id="methods"')]
     assert quality.count("<img") == 2 and "truncated" in quality and "degrees of freedom" in quality
-    vectors = re.findall(r'href="(quality/[^"]*.svg)"', quality)
+    vectors = re.findall(r'data-file="(quality/[^"]*.svg)"', quality)
     assert len(vectors) == 2 and all("<svg" in (tmp_path / "results" / own).read_text() for own in vectors)
     assert "120 regions of AAL2" in page and "above 0.5 mm were censored" in page and "Rolls ET" in page
     assert before == {path: path.stat().st_mtime_ns for path in data.rglob("*")}

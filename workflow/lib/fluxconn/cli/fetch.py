@@ -5,6 +5,7 @@ import argparse
 from fluxconn.core.errors import Problems
 from fluxconn.inputs.manifest import find_runs
 from fluxconn.inputs.memo import Memo
+from fluxconn.pipeline.planning.anatomy import fetch_references
 from fluxconn.pipeline.planning.config import cohort_prefix, read_config
 from fluxconn.pipeline.planning.images import fetch_sources
 
@@ -22,6 +23,7 @@ def main(arguments: argparse.Namespace) -> int:
                 fetched += fetch_sources(
                     cohort.atlas, [source.path for source in sources if not source.excluded]
                 )
+                fetched += fetch_references(cohort.atlas)
     for path in dict.fromkeys(fetched):
         print(f"Ready: {path}")
     problems.errors = [f"{arguments.config}: {error}" for error in problems.errors]

@@ -44,7 +44,7 @@ def demographics(cohort: Cohort) -> Table:
     reserved = ("variable", _EVERYONE, "test", "p")
     headings = [f"{grouping} = {label}" if label in reserved else label for label in members]
     table = pd.DataFrame(rows, columns=["variable", *headings, _EVERYONE, "test", "p"])
-    caption = f"Table 1: the participants who were analysed{f', by {grouping}' if grouping else ''}."
+    caption = f"The participants who were analysed{f', by {grouping}' if grouping else ''}."
     if len(cohort.runs) > len(cohort.subjects):
         caption += " A number is first averaged over each participant's runs."
     if grouping:
@@ -79,6 +79,12 @@ def grouping_column(cohort: Cohort) -> str | None:
         if between_people and _is_categorical(column) and column.nunique() <= MOST_GROUPS:
             return str(name)
     return None
+
+
+def factor_labels(cohort: Cohort) -> dict[str, list[str]]:
+    """Each run's label, in every tested covariate that holds categories."""
+    columns = cohort.run_covariates.items()
+    return {str(name): _labels(column).tolist() for name, column in columns if _is_categorical(column)}
 
 
 def in_stated_order(labels: Iterable[str], order: Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.data import numbered_regions
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.inputs.regions import with_sides_from_names
@@ -24,7 +25,8 @@ def from_atlas(regions: pd.DataFrame, atlas: pd.DataFrame, title: str) -> tuple[
     names = list(regions["name"])
     if len(names) != len(atlas):
         raise InputError(f"{title} has {len(atlas)} regions, but the runs have {len(names)}.")
-    rows = _by_name(names, list(atlas["name"]), title)
+    # Columns with no names are called 1, 2, 3, which are not the label values of an atlas that skips some.
+    rows = None if _unnamed(names, atlas) else _by_name(names, list(atlas["name"]), title)
     numbered = rows is None and _is_numbered(names)
     known = (atlas if rows is None else atlas.iloc[rows]).reset_index(drop=True)
     if rows is None:
@@ -39,6 +41,10 @@ def from_atlas(regions: pd.DataFrame, atlas: pd.DataFrame, title: str) -> tuple[
     for column in known.columns.drop("name"):
         filled[column] = filled[column].where(filled[column].notna() & (filled[column] != ""), known[column])
     return filled.assign(name=known["name"] if numbered else names), rows is None
+
+
+def _unnamed(names: list[str], atlas: pd.DataFrame) -> bool:
+    return names == numbered_regions(len(names)) and set(names) != set(atlas["name"])
 
 
 def _by_name(names: Sequence[str], known: Sequence[str], title: str) -> list[int] | None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from fluxconn.config.formats import FORMATS
 from fluxconn.core.wording import count, listing
+from fluxconn.report.references import cited
 from fluxconn.signal.parcellate import catalog
 
 _CONFOUNDS = {
@@ -25,6 +26,19 @@ _COMPONENTS = {
     "nonaggressive": "Noise components were removed non-aggressively, in a regression on all components.",
     "aggressive": "Noise components were regressed out in full (aggressive removal).",
 }
+# What a custom atlas may take from a built-in one: the sentence, with a place for a citation, and that atlas.
+_ANATOMY = {
+    "names": (
+        "Each region was named after the area of the AAL atlas{} that it overlapped most, and its "
+        "label value.",
+        "aal116",
+    ),
+    "networks": (
+        "Each region was assigned to the network that it overlapped most: one of the seven of Schaefer's "
+        "atlas{}, the subcortex or the cerebellum.",
+        "schaefer1000",
+    ),
+}
 _POWER = (
     "Power JD, et al. (2012). Spurious but systematic correlations in functional connectivity MRI "
     "networks arise from subject motion. NeuroImage 59:2142-2154."
@@ -34,37 +48,57 @@ _POWER = (
 def processing_text(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[list[str], list[str]]:
     """Sentences and references, from a cohort's resolved config and its part of the provenance."""
     if "inputs" in config:
-        shared = {key: value for key, value in config.items() if key != "inputs"}
-        parts = [processing_text(shared | {"input": own}, cohort) for own in config["inputs"].values()]
-        pooled = f"The runs were pooled from {', '.join(config['inputs'])}."
-        said, cited = (list(dict.fromkeys(line for part in parts for line in part[kind])) for kind in (0, 1))
-        return [pooled, *said], cited
+        return _of_pooled_inputs(config, cohort)
     sentences, citations = [], []
     input_format = FORMATS[config["input"]["format"]]
     if producer := input_format.producer:
-        sentences.append(f"Earlier processing was by {producer.name}.")
+        sentences.append(f"The data had been preprocessed with {producer.name}{cited([producer.citation])}.")
         citations.append(producer.citation)
     atlas = config.get("atlas")
-    if atlas and not input_format.brings_atlas:
+    if atlas and input_format.brings_atlas:
+        sentences.append(f"The regions were those of the atlas {atlas['name']}.")
+    elif atlas:
+        references = catalog.entry(atlas["name"])["citations"] if atlas["name"] else []
+        regions = _regions(atlas) + cited(references)
         if input_format.has_images:
-            sentences.append(_atlas(atlas, cohort["own_labels"]))
-        elif atlas["name"]:
-            sentences.append(f"The regions were {catalog.entry(atlas['name'])['title']}.")
-        citations += catalog.entry(atlas["name"])["citations"] if atlas["name"] else []
+            sentences.append(f"Images were averaged into {regions}{_own_labels(cohort['own_labels'])}.")
+        else:
+            sentences.append(f"The regions were {regions}.")
+        citations += references
+    for source in cohort.get("anatomy", ()):
+        sentence, reference_atlas = _ANATOMY[source]
+        references = catalog.entry(reference_atlas)["citations"]
+        sentences.append(sentence.format(cited(references)))
+        citations += references
     for number, clean in enumerate(cohort["cleanings"]):
-        sentences += ["Other runs were cleaned as follows."] * bool(number) + _cleaning(clean)
-        sentences += _unfiltered(clean, cohort["runs"])
-        citations += [_POWER] * bool(clean["fd_threshold"])
+        if number:
+            sentences.append("Other runs were cleaned as follows.")
+        sentences += _cleaning(clean) + _unfiltered(clean, cohort["runs"])
+        if clean["fd_threshold"]:
+            citations.append(_POWER)
     return sentences, citations
 
 
-def _atlas(atlas: dict[str, Any], own_labels: int) -> str:
+def _of_pooled_inputs(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[list[str], list[str]]:
+    shared = {key: value for key, value in config.items() if key != "inputs"}
+    sentences, citations = [f"The runs were pooled from {', '.join(config['inputs'])}."], []
+    for settings in config["inputs"].values():
+        input_sentences, input_citations = processing_text(shared | {"input": settings}, cohort)
+        sentences += input_sentences
+        citations += input_citations
+    return list(dict.fromkeys(sentences)), list(dict.fromkeys(citations))
+
+
+def _regions(atlas: dict[str, Any]) -> str:
     if atlas["spheres"]:
-        return f"Images were averaged within spheres of radius {atlas['radius']:g} mm at MNI coordinates."
+        return f"spheres of radius {atlas['radius']:g} mm at MNI coordinates"
     if atlas["image"]:
-        return f"Images were averaged within the labels of {atlas['image'].rpartition('/')[2]}."
-    own = f", using the subject's own labels in {count(own_labels, 'run')}" if own_labels else ""
-    return f"Images were averaged into {catalog.entry(atlas['name'])['title']}{own}."
+        return f"the parcels of the atlas {atlas['image'].rpartition('/')[2]}"
+    return str(catalog.entry(atlas["name"])["title"])
+
+
+def _own_labels(runs: int) -> str:
+    return f", using the subject's own labels in {count(runs, 'run')}" if runs else ""
 
 
 def _cleaning(clean: dict[str, Any]) -> list[str]:
@@ -93,7 +127,8 @@ def _cleaning(clean: dict[str, Any]) -> list[str]:
         (clean["drop_first"], f"{first} were dropped."),
         (
             clean["fd_threshold"],
-            f"Frames with a framewise displacement above {clean['fd_threshold']} mm were censored.",
+            f"Frames with a framewise displacement above {clean['fd_threshold']} mm were censored"
+            f"{cited([_POWER])}.",
         ),
         (clean.get("remove_components"), _COMPONENTS.get(clean.get("remove_components") or "", "")),
         (clean["detrend"], "The mean and linear trend were removed."),

@@ -36,6 +36,10 @@ def _is_adult_mni(template: str) -> bool:
     return template in ("mni", "mnicolin27", "mni305", "ixi549space") or template.startswith("mni152")
 
 
+def is_adult_mni_space(space: str) -> bool:
+    return _is_adult_mni(_parts(space)[0])
+
+
 def compare_spaces(atlas: str | None, data: str, built_in: bool = False) -> str:
     """A sentence on a mismatch that the user may accept, or "". Raises on one that nobody should."""
     (theirs, their_cohort), (ours, our_cohort) = _parts(atlas or ""), _parts(data)

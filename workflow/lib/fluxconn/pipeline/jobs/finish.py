@@ -6,6 +6,7 @@ import matplotlib as mpl
 
 from fluxconn.figures import plots, surface
 from fluxconn.figures.saving import drawing
+from fluxconn.findings.demographics import factor_labels
 from fluxconn.pipeline.engine.sample import add_sample
 from fluxconn.pipeline.engine.spec import AnalysisSpec, open_method
 from fluxconn.pipeline.engine.stages import finish, plain_array
@@ -34,6 +35,7 @@ def finish_analysis(task: Task) -> None:
         "cohort": spec.cohort,
         "regions": cohort.regions.to_dict("list"),
         "covariates": cohort.covariates.to_dict("list"),
+        "groups": factor_labels(cohort),
         "levels": cohort.levels,
     }
     mpl.use("agg")

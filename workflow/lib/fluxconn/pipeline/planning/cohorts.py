@@ -66,6 +66,7 @@ class PlannedCohort:
     covariates: a summary of each column that an analysis uses. parts: the inputs, where several are pooled.
     criteria: `input.exclude` and the rules of `include`, for each of `runs`. Those on quality are undecided.
     foreseen_criteria: the same, and whether the run can be read, decided as far as can be foreseen.
+    anatomy: which of its regions' "names" and "networks" come from their overlap with built-in atlases.
     """
 
     runs: list[PlannedRun]
@@ -82,6 +83,7 @@ class PlannedCohort:
     criteria: list[Criterion] = field(default_factory=list)
     foreseen_criteria: list[Criterion] = field(default_factory=list)
     has_tabled_motion: bool = False
+    anatomy: list[str] = field(default_factory=list)
 
     @property
     def has_series(self) -> bool:
@@ -120,6 +122,7 @@ class PlannedCohort:
             "regions": self.regions.to_dict("list"),
             "has_series": self.has_series,
             "criteria": [asdict(criterion) for criterion in self.criteria],
+            "anatomy": self.anatomy,
             "has_tabled_motion": self.has_tabled_motion,
             "warnings": self.warnings,
             "covariates": [{"name": name, "text": text} for name, text in self.covariates.items()],

@@ -28,6 +28,7 @@ ONLY_COHORT = ""
 
 
 class TopLevel(Settings):
+    title: str = Field("", description="The study's title, at the top of the report.")
     output: ConfigPath = Field(Path("results"), validate_default=True, description="The folder for results.")
     seed: int = Field(0, description="Sets every random stream.")
     cohorts: dict[str, Any] | None = Field(

@@ -11,6 +11,7 @@ from fluxconn.core.screen import signs_of_life
 from fluxconn.files.atomic import plain, read_json
 from fluxconn.inputs.memo import Memo
 from fluxconn.pipeline.planning.analyses import CheckedAnalysis, add_analysis_jobs, check_analysis
+from fluxconn.pipeline.planning.anatomy import add_anatomy
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, plan_cohort
 from fluxconn.pipeline.planning.config import AnalysisConfig, StudyConfig, cohort_prefix, read_config
 from fluxconn.pipeline.planning.covariates import review_columns
@@ -50,6 +51,9 @@ def survey(path: Path, whole: bool = False, changes: Mapping[str, object] | None
             cohorts[name] = (
                 plan_pool(pool, memo, own, whole) if pool else plan_cohort(cohort, memo, own, whole)
             )
+        if name in cohorts:
+            with own.collect():
+                add_anatomy(cohorts[name], cohort.atlas, memo)
         unread_table = name in cohorts and cohort.input.participants and not cohorts[name].participants
         if name in cohorts and not unread_table:
             try:

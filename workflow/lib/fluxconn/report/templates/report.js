@@ -15,61 +15,37 @@ function sortBy(header) {
   body.append(...rows);
 }
 
-function startSlider(figure) {
-  const data = JSON.parse(figure.querySelector("script").textContent);
-  const edges = Int8Array.from(atob(data.edges), (letter) => letter.charCodeAt(0));
-  const size = data.regions.length;
-  const canvas = figure.querySelector("canvas");
-  const input = figure.querySelector("input");
-  canvas.width = canvas.height = size;
+function decoded(base64) {
+  return Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+}
 
-  let cell = [0, 1];
+function save(blob, name) {
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
 
-  // From -1 to 1, as a share of the largest value.
-  function share(row, column) {
-    const [i, j] = [Math.min(row, column), Math.max(row, column)];
-    return edges[(input.value * size * (size - 1)) / 2 + i * size - (i * (i + 1)) / 2 + j - i - 1] / 127;
+// A figure's picture is the one on the page. Other files are in the page too, gzipped.
+async function download(button) {
+  if ("picture" in button.dataset) {
+    const [, type, content] = button.closest("figure").querySelector("img").src.match(/^data:image\/(\w+);base64,(.*)/);
+    save(new Blob([decoded(content)]), button.dataset.picture + "." + type);
+  } else {
+    const packed = new Blob([decoded(JSON.parse(document.getElementById("files").textContent)[button.dataset.file])]);
+    const content = await new Response(packed.stream().pipeThrough(new DecompressionStream("gzip"))).blob();
+    save(content, button.dataset.file.split("/").pop());
   }
-
-  function draw() {
-    const image = new ImageData(size, size);
-    for (let place = 0; place < size * size; place++) {
-      if (place % (size + 1) === 0) continue; // The diagonal stays blank.
-      const value = share(Math.floor(place / size), place % size);
-      const end = value < 0 ? [33, 102, 172] : [178, 24, 43];
-      image.data.set([...end.map((level) => 255 + (level - 255) * Math.abs(value)), 255], 4 * place);
-    }
-    canvas.getContext("2d").putImageData(image, 0, 0);
-    figure.querySelector("output").textContent = "Frame " + data.frames[input.value];
-  }
-
-  function point(place) {
-    const [row, column] = (cell = place.map((own) => Math.max(0, Math.min(size - 1, Math.floor(own)))));
-    const value = Number((share(row, column) * data.limit).toPrecision(2));
-    figure.querySelector(".pointed").textContent =
-      data.regions[row] + (row === column ? "" : " and " + data.regions[column] + ": " + value);
-  }
-
-  canvas.addEventListener("pointermove", (event) => {
-    point([event.offsetY, event.offsetX].map((offset) => (offset / canvas.clientWidth) * size));
-  });
-  canvas.addEventListener("keydown", (event) => {
-    const step = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[event.key];
-    if (!step) return;
-    event.preventDefault();
-    point([cell[0] + step[0], cell[1] + step[1]]);
-  });
-  input.addEventListener("input", () => {
-    draw();
-    point(cell);
-  });
-  draw();
 }
 
 for (const button of document.querySelectorAll("table.sortable th button")) {
   button.addEventListener("click", () => sortBy(button.parentNode));
 }
-document.querySelectorAll(".slider").forEach(startSlider);
+for (const button of document.querySelectorAll("button.download")) {
+  button.addEventListener("click", () => download(button));
+}
+for (const image of document.querySelectorAll("figure > img")) {
+  image.addEventListener("click", () => image.parentNode.classList.toggle("enlarged"));
+}
 
 // A link to a section unfolds it.
 addEventListener("hashchange", () => {
@@ -78,10 +54,10 @@ addEventListener("hashchange", () => {
   }
 });
 
-// Paper cannot unfold, so all is printed but the tables that the reader left folded.
+// Paper cannot unfold, so everything is unfolded while the page is printed.
 let unfolded = [];
 addEventListener("beforeprint", () => {
-  unfolded = [...document.querySelectorAll("details:not([open]):not(.table)")];
+  unfolded = [...document.querySelectorAll("details:not([open])")];
   for (const fold of unfolded) fold.open = true;
 });
 addEventListener("afterprint", () => {

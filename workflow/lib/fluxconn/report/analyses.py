@@ -1,0 +1,81 @@
+"""What the page says of each analysis."""
+
+import re
+from typing import Any
+
+from fluxconn.core.wording import count
+from fluxconn.findings.calibration import calibration_warnings
+from fluxconn.report.figures import figure_views
+from fluxconn.report.references import with_citations
+from fluxconn.report.tables import SHOWN_ROWS, table_view
+from fluxconn.report.viewer import viewer_data
+from fluxconn.results import layout
+from fluxconn.results.study import Study
+
+_SENTENCE_END = re.compile(r"(?<=[\w)%]\.) (?=[A-Z])")
+_VERDICTS = {
+    "found": "Found",
+    "no_evidence": "No evidence",
+    "not_interpretable": "Not interpretable",
+    "descriptive": "Descriptive",
+}
+_SAMPLE_TABLES = ("sample_flow", "demographics")
+# Every weighty caution is on the first screen, and lighter ones fill up to this many.
+_SHOWN_CAUTIONS = 2
+
+
+def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[str, Any]:
+    """viewers: how many analyses have networks to show. rows: the most to show of each table."""
+    analysis = study[name]
+    summary, about = analysis.summary, analysis.summary["about"]
+    place = f"{layout.ANALYSES}/{name}"
+    tables = {}
+    for table, stored in about["tables"].items():
+        shown_rows = SHOWN_ROWS if table in _SAMPLE_TABLES else rows
+        data = analysis._table(table, shown_rows if stored["show"] else 0)
+        view = table_view(data, f"{place}/{table}.tsv", stored["rows"])
+        tables[table] = view | {"caption": stored["caption"], "file": f"{table}.tsv"}
+    folded = {
+        "finding": len(summary["findings"]) - 1,
+        "figure": len(about["figures"]) - 1,
+        "table": len(tables),
+    }
+    calibration = study.provenance["analyses"][name]
+    headline = summary["findings"][0] if summary["findings"] else ""
+    cautions = _cautions(summary, calibration_warnings(calibration.get("calibration_tests", ())), headline)
+    weighty = sum(caution["weight"] != "note" for caution in cautions)
+    return {
+        "name": name,
+        "place": place,
+        "verdict": summary.get("verdict") if summary.get("verdict") in list(_VERDICTS) else None,
+        "verdict_words": _VERDICTS.get(str(summary.get("verdict"))),
+        "headline": _SENTENCE_END.split(headline, maxsplit=1) if headline else [],
+        "cautions": cautions,
+        "shown_cautions": max(weighty, _SHOWN_CAUTIONS),
+        "folded": ", ".join(
+            [*(count(number, kind) for kind, number in folded.items() if number > 0), "settings"]
+        ),
+        "calibration": calibration.get("calibration"),
+        "figures": figure_views(study._folder, place, about["figures"]),
+        "sample_tables": [tables[table] for table in _SAMPLE_TABLES if table in tables],
+        "tables": [view for table, view in tables.items() if table not in _SAMPLE_TABLES],
+        "viewer": viewer_data(study, analysis, viewers),
+        "subjects": len({run["id"][0] for run in about["runs"]}),
+        "runs": len({tuple(run["id"]) for run in about["runs"]}),
+        "regions": len(about["regions"]["name"]),
+        "description": with_citations(about["description"], about["citations"]),
+        **{key: summary[key] for key in ("method", "settings", "findings")},
+        **{key: about[key] for key in ("title", "cohort", "citations")},
+    }
+
+
+def _cautions(summary: dict[str, Any], of_calibration: list[str], headline: str) -> list[dict[str, str]]:
+    """Each one's text and weight, the weightiest first. One that the headline states is not repeated."""
+    finding = summary.get("finding")
+    stated = finding.get("cautions", []) if isinstance(finding, dict) else []
+    weights = {caution["text"]: caution["weight"] for caution in stated} | dict.fromkeys(
+        of_calibration, "serious"
+    )
+    weights |= {text: "note" for text in summary["warnings"] if text not in weights}
+    cautions = [{"text": text, "weight": weight} for text, weight in weights.items() if text not in headline]
+    return sorted(cautions, key=lambda caution: ["voids", "serious", "note"].index(caution["weight"]))
