@@ -89,8 +89,8 @@ def ccpd_price(kind: str) -> Iterator[Row]:
         values = null_data(kind, seed, 20, 120, 40).transpose(1, 0, 2).astype(np.float32)
         values = (values - values.mean(axis=0)) / values.std(axis=0)
         values, observed = voting.looped(values, np.ones((120, 20), dtype=bool))
-        draws = [values, *(voting.unlocked(values, observed, rng) for _ in range(19))]
-        prices = [segmentation.highest_price(segmentation.frame_products(own, observed)) for own in draws]
+        draws = [values, *(voting.shifted_apart(values, observed, rng) for _ in range(19))]
+        prices = [segmentation.highest_penalty(segmentation.frame_products(own, observed)) for own in draws]
         found.append(prices[0] > max(prices[1:]))
     yield "surrogates without the vote, (20, 120, 40)", found
 

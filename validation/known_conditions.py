@@ -1,6 +1,6 @@
-"""pooled_states on two real cohorts in which each frame's task is known. Needs ../shared/data.
+"""pooled_states on real cohorts in which each frame's task is known. Needs ../shared/data.
 
-python validation/known_conditions.py accuracy|nulls|reach|hard|growth [--replicates N]
+python validation/known_conditions.py STUDY [--replicates N]
 python validation/known_conditions.py write FOLDER    # both cohorts, for `fluxconn compare`
 """
 
@@ -11,15 +11,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.io import loadmat
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 
 from fluxconn.core.data import as_series
-from fluxconn.methods.pooled_states.frames import Frames
-from fluxconn.methods.pooled_states.model import apply, learn, occupancy
+from fluxconn.methods.pooled_states.coupling import find_coupling_states
+from fluxconn.methods.pooled_states.frames import Components, Frames
+from fluxconn.methods.pooled_states.learning import learn
+from fluxconn.methods.pooled_states.model import apply
+from fluxconn.methods.pooled_states.sensitivity import VISIT, detectable_change
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from known_cohorts import four_tasks, lifelike, spliced, with_change
+from known_cohorts import DATA, Known, four_tasks, lifelike, spliced, with_change, working_memory
 
 COHORTS = {"four tasks": four_tasks, "spliced": spliced}
 
@@ -49,7 +53,7 @@ def stack(known, runs=1):
 
 def scores(frames, truth, labels):
     ari = adjusted_rand_score(truth[truth >= 0], labels[truth >= 0])
-    return f"ARI {ari:.3f}, person {adjusted_mutual_info_score(frames.owner, labels):.3f}"
+    return f"ARI {ari:.3f}, person {adjusted_mutual_info_score(frames.subject, labels):.3f}"
 
 
 def fit(name, known, rng, given=True, runs=1):
@@ -79,14 +83,75 @@ def nulls(replicates):
         print(f"{name}, {kind}: change detected in {changes} of {replicates} copies", flush=True)
 
 
+def memory(replicates):
+    """The working-memory task, with each run turned at random, and stationary surrogates of it."""
+    for seed in range(601, 601 + replicates):
+        runs, labels = working_memory(rng := np.random.default_rng(seed))
+        # Conditions are scored 7 frames late, for the haemodynamic delay.
+        known = Known(list(runs.values()), [np.roll(path, 7) for path in labels.values()], [""] * 3, 0.72)
+        order = rng.permutation(61)
+        for chosen, states in ((order, 3), (order, None), (order[:30], 3), (order[30:], 3)):
+            places = np.sort(np.r_[2 * chosen, 2 * chosen + 1])
+            subjects = np.arange(len(places)) // 2
+            frames = Frames.stack([as_series(known.series[place]) for place in places], subjects)
+            model, paths, _ = learn(frames, rng, 64, states)
+            truth = np.concatenate([known.labels[place] for place in places])
+            number = f"{len(model.states)} {'given' if states else 'chosen'}"
+            print(f"{len(chosen)} people, {number}: {scores(frames, truth, paths.labels)}", flush=True)
+
+
+def memory_nulls(replicates):
+    """Stationary surrogates of 20 people's working-memory runs, whole and censored."""
+    runs = list(working_memory(rng := np.random.default_rng(701))[0].values())
+    for name, spoil in (("whole", lambda known: known), ("censored", lambda known: censored(known, rng))):
+        states = []
+        for _ in range(replicates):
+            chosen = [runs[2 * person + run] for person in rng.choice(61, 20, False) for run in (0, 1)]
+            surrogate = spoil(Known(chosen, [], [], 0.72).stationary(rng))
+            frames = Frames.stack(map(as_series, surrogate.series), np.repeat(range(20), 2))
+            states.append(len(learn(frames, rng, 64)[0].states))
+        print(f"{name}: one state in {states.count(1)} of {replicates}", flush=True)
+
+
+def rests(replicates):
+    """Two rests of each person: what the search finds with each person's mean removed, and in the end."""
+    rng = np.random.default_rng(801)
+    first, second = (
+        [loadmat(path)["ts"].astype(float) for path in sorted(DATA.glob(f"song/sub-*/{name}.mat"))]
+        for name in ("rest1", "rest2")
+    )
+    real = [run for pair in zip(first, second, strict=True) for run in pair]
+    cohorts = {
+        "real": real,
+        "strangers paired": [
+            run for pair in zip(first, second[1:] + second[:1], strict=True) for run in pair
+        ],
+        "stationary surrogates": Known(real, [], [], 1).stationary(rng).series,
+    }
+    for name, runs in cohorts.items():
+        frames = Frames.stack(map(as_series, runs), np.arange(len(runs)) // 2)
+        space = Components.of(frames, 64)
+        labels = find_coupling_states(space.project(frames), space.variances, rng, 3).search.labels
+        shares = frames.runs_apart().occupancy(labels, labels.max() + 1)
+        retest = [np.corrcoef(state[::2], state[1::2])[0, 1] for state in shares.T]
+        model, _, evidence = learn(frames, rng, 64)
+        print(
+            f"{name}: of 3 states, {np.sum(shares.max(axis=1) < 1)} runs switch, retest r "
+            f"{np.round(retest, 2)}. In the end {len(model.states)} states, within-run p "
+            f"{evidence.within_run_p:.2g}",
+            flush=True,
+        )
+
+
 def reach(replicates):
-    """Plant the change that a stationary copy is said to be able to show; and one among 10 regions."""
+    """Plant, by other code, the change that a stationary cohort is said to show; and one among 10 regions."""
     known = four_tasks(rng := np.random.default_rng(301))
-    visible = learn(stack(known.stationary(rng))[0], rng, 64, 1)[2].visible
-    for size, regions in ((visible, slice(None)), (0.3, slice(10))):
+    frames = stack(known.stationary(rng))[0]
+    detectable = detectable_change(frames, learn(frames, rng, 64, 1)[2], 64, rng)
+    for size, regions in ((detectable, slice(None)), (0.3, slice(10))):
         seen = 0
         for _ in range(replicates):
-            runs = with_change(known.stationary(rng).series, size, rng, regions)
+            runs = with_change(known.stationary(rng).series, size, rng, regions, visit=VISIT)
             seen += learn(stack(replace(known, series=runs))[0], rng, 64, 1)[2].changes
         print(f"{size:.3f} in {regions.stop or 'all'} regions: seen {seen} of {replicates} times", flush=True)
 
@@ -107,7 +172,7 @@ def hard(replicates):
         known = spliced(rng, blocks=((5, 2, 2), (1, 2, 6)))
         labels, (frames, truth) = fit("unequal groups", known, rng)[1].labels, stack(known)
         order = linear_sum_assignment(np.eye(3)[truth].T @ np.eye(3)[labels], maximize=True)[1]
-        shares = occupancy(frames, labels, 3)[:, order[0]]
+        shares = frames.occupancy(labels, 3)[:, order[0]]
         print(
             f"share of rest: {shares[::2].mean():.3f} (5/9) and {shares[1::2].mean():.3f} (1/9)", flush=True
         )
@@ -123,7 +188,9 @@ def growth(replicates):
 
 
 def main():
-    studies = {study.__name__: study for study in (accuracy, nulls, reach, hard, growth)}
+    studies = {
+        study.__name__: study for study in (accuracy, nulls, memory, memory_nulls, rests, reach, hard, growth)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=[*studies, "write"])
     parser.add_argument("folder", type=Path, nargs="?")

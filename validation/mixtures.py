@@ -200,7 +200,7 @@ def null(cohorts=100, people=12, regions=10):
                 values[:, 5:] = values[:, 5:] @ (np.eye(5) + spread * rng.standard_normal((5, 5)))
                 values[100:, :5] += 0.65 * rng.standard_normal((100, 1))
                 values[rng.random(200) < 0.1] = np.nan
-                segments.append(refit.own_segments(as_series(values), np.array([100])))
+                segments.append(refit.run_segments(as_series(values), np.array([100])))
             stacked = (np.concatenate([own[key] for own in segments]) for key in ("spans", "edges", "sizes"))
             pool = refit.Segments(np.repeat(np.arange(people), 2), *stacked)
             jumps = pool.jumps(np.arange(1, 2 * people, 2))

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from fluxconn.core.data import Series, as_series
 from fluxconn.methods.pooled_states import held_out
+from fluxconn.methods.pooled_states.blocks import Blocks
 from fluxconn.methods.pooled_states.chain import Chain
+from fluxconn.methods.pooled_states.covariances import Pool, angular_log_likelihood, kept_shares, whiten
 from fluxconn.methods.pooled_states.frames import Components, Frames, directions
-from fluxconn.methods.pooled_states.model import covariate_prior
 from fluxconn.methods.pooled_states.paths import backward, forward
-from fluxconn.methods.pooled_states.patterns import Blocks
-from fluxconn.methods.pooled_states.states import Pool, angular_log_likelihood, kept_shares, whiten
+from fluxconn.methods.pooled_states.prior import covariate_prior
 
 seeded = settings(max_examples=20, deadline=None, derandomize=True, database=None)
 
@@ -98,7 +98,7 @@ def test_taking_rows_is_censoring_them(seed):
     kept[:, 7:9] = True
     taken = frames_of(runs, [0, 0, 1]).rows(kept.ravel())
     censored = frames_of(np.where(kept[:, :, None], runs, np.nan), [0, 0, 1])
-    assert np.array_equal(taken.elapsed, censored.elapsed) and np.array_equal(taken.owner, censored.owner)
+    assert np.array_equal(taken.elapsed, censored.elapsed) and np.array_equal(taken.subject, censored.subject)
 
 
 def test_a_subjects_own_states_leave_out_the_frames_that_they_judge_and_their_neighbours():
@@ -109,7 +109,7 @@ def test_a_subjects_own_states_leave_out_the_frames_that_they_judge_and_their_ne
     def scores(changed):
         shares = beliefs.copy()
         shares[changed] = [1, 0]
-        return chain.own_logs(shares, lambda _: np.array([np.eye(4)] * 2, "f4"), 100.0)[192:240]
+        return chain.personal_logs(shares, lambda _: np.array([np.eye(4)] * 2, "f4"), 100.0)[192:240]
 
     assert np.allclose(scores(slice(0)), scores(slice(144, 288)), atol=1e-4)
     assert not np.allclose(scores(slice(0)), scores(slice(96, 144)), atol=1e-4)

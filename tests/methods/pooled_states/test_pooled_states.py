@@ -9,7 +9,7 @@ import fluxconn
 import known_cohorts
 from fluxconn.core.data import Run, RunId, as_series
 from fluxconn.methods.pooled_states.frames import Frames
-from fluxconn.methods.pooled_states.model import learn, occupancy
+from fluxconn.methods.pooled_states.learning import learn
 from fluxconn.papers.simulate import kundu_scores as scores
 from fluxconn.papers.simulate.kundu_designs import recurring, stationary
 
@@ -41,7 +41,7 @@ def test_finds_the_lifelike_states_and_their_number(lifelike):
     frames, model, paths, evidence = fit(lifelike.series)
     assert len(model.states) == 3 and evidence.changes and paths.converged
     assert agreement(paths.labels, lifelike.labels) > 0.8
-    assert adjusted_mutual_info_score(frames.owner, paths.labels) < 0.05
+    assert adjusted_mutual_info_score(frames.subject, paths.labels) < 0.05
 
 
 def test_censoring_and_several_runs_a_person(lifelike):
@@ -63,7 +63,7 @@ def test_a_task_that_fills_a_run_is_a_state(lifelike):
 def test_groups_keep_their_difference_in_occupancy():
     cohort = known_cohorts.lifelike(np.random.default_rng(3), 16, plans=((6, 2), (2, 6)), length=60)
     frames, _, paths, _ = fit(cohort.series, 2)
-    shares = occupancy(frames, paths.labels, 2)[:, 0]
+    shares = frames.occupancy(paths.labels, 2)[:, 0]
     assert abs(shares[::2].mean() - shares[1::2].mean()) == pytest.approx(0.5, abs=0.08)
 
 
@@ -130,4 +130,4 @@ def test_real_tasks(cohort, least):
     known = cohort(np.random.default_rng(0))
     frames, _, paths, evidence = fit(known.series, len(known.names))
     assert evidence.changes and agreement(paths.labels, known.labels) >= least
-    assert adjusted_mutual_info_score(frames.owner, paths.labels) < 0.05
+    assert adjusted_mutual_info_score(frames.subject, paths.labels) < 0.05

@@ -11,7 +11,7 @@ from fluxconn.pipeline.engine.analyse import complete, start
 
 
 def pool(runs, points):
-    own = [refit.own_segments(as_series(run), np.array(points, dtype=int)) for run in runs]
+    own = [refit.run_segments(as_series(run), np.array(points, dtype=int)) for run in runs]
     stacked = (np.concatenate([one[key] for one in own]) for key in ("spans", "edges", "sizes"))
     return refit.Segments(np.repeat(np.arange(len(runs)), len(points) + 1), *stacked)
 
@@ -19,7 +19,7 @@ def pool(runs, points):
 def test_segments_follow_points_gaps_and_joins():
     frames = np.r_[0:20, 25:60]
     values = np.random.default_rng(0).standard_normal((len(frames), 3))
-    own = refit.own_segments(Series(values, frames, 1.0, joins=(45,)), np.array([25]))
+    own = refit.run_segments(Series(values, frames, 1.0, joins=(45,)), np.array([25]))
     assert own["spans"].tolist() == [[0, 19], [25, 44], [45, 59]]
     assert np.bincount(own["labels"]).tolist() == [20, 20, 15]
 

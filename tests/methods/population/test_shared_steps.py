@@ -10,10 +10,23 @@ from fluxconn.measures.change_points import confirm, network_change_points, shar
 from fluxconn.measures.edge_changes import edge_change_points
 from fluxconn.measures.events import EventRun, event_alignment
 from fluxconn.measures.subgroups import find_subgroups, make_up, match_labels
-from fluxconn.methods._population.comparisons import paired_test, subgroup_test
+from fluxconn.methods._population import sessions, subgroups
 from fluxconn.papers.simulate.kundu_designs import stationary
 from fluxconn.papers.simulate.kundu_scores import plain_estimates
 from fluxconn.plugin.stats import Design, DistanceTest
+from fluxconn.stats.measured import Features
+from fluxconn.stats.runner import Runner
+
+
+def subgroup_test(measures, labels, design, draws, rng):
+    return subgroups.subgroup_test(measures, labels, Runner(design, draws, rng))
+
+
+def paired_test(differences, families, draws, rng):
+    features = Features(
+        table=pd.DataFrame({"feature": range(differences.shape[1])}), subject="", p_column="p_perm"
+    )
+    return sessions.paired_test(differences, ["pre", "post"], families, features, draws, rng).table
 
 
 def rarely(rejections):

@@ -62,10 +62,10 @@ def test_the_price_of_a_shared_point_holds_on_autocorrelated_cohorts():
         values, observed = voting.looped(
             stationary(rng, 12, 60, 30).transpose(1, 0, 2), np.ones((60, 12), dtype=bool)
         )
-        cohorts = [values, *(voting.unlocked(values, observed, rng) for _ in range(19))]
+        cohorts = [values, *(voting.shifted_apart(values, observed, rng) for _ in range(19))]
         hits += (
             np.argmax(
-                [segmentation.highest_price(segmentation.frame_products(own, observed)) for own in cohorts]
+                [segmentation.highest_penalty(segmentation.frame_products(own, observed)) for own in cohorts]
             )
             == 0
         )
@@ -102,7 +102,7 @@ def test_the_best_splits_are_those_of_an_exhaustive_search(seed):
 def test_votes_within_four_frames_are_joined():
     votes = np.zeros(100, dtype=int)
     votes[[3, 30, 34, 39, 60]] = 9, 2, 5, 4, 1
-    np.testing.assert_array_equal(voting.favourites(votes), [[34, 39], [7, 4]])
+    np.testing.assert_array_equal(voting.most_voted(votes), [[34, 39], [7, 4]])
 
 
 def test_pairs_are_all_or_evenly_spread():

@@ -7,10 +7,12 @@ import pandas as pd
 
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import ENTITIES, Arrays
+from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Figure, Result, Table
+from fluxconn.core.tested import Tested
 from fluxconn.core.wording import count, p_text
 from fluxconn.measures import cohort_changes
-from fluxconn.measures.cohort_changes import DRAWS, FEWEST_PEOPLE, KINDS, LEVEL, MOST_SIGNALS, Clock
+from fluxconn.measures.cohort_changes import DRAWS, FEWEST_PEOPLE, KINDS, MOST_SIGNALS, Clock
 from fluxconn.measures.events import near_boundaries
 
 _SLOT = list(ENTITIES[1:])
@@ -18,8 +20,10 @@ _COLUMNS = [*_SLOT, "frame", "seconds", "kind", "p_fwe", "subjects"]
 _KIND_WORDS = {"activity": "of activity", "coupling": "of coupling", "both": "of both"}
 
 
-def report_cohort_changes(result: Result, cohort: Cohort, scan: Arrays, event_window: float) -> str | None:
-    """Add the tables, summary and methods text, and return the finding: None if nothing could be tested.
+def report_cohort_changes(
+    result: Result, cohort: Cohort, scan: Arrays, event_window: float
+) -> Finding | None:
+    """Add the test, its tables and its methods text. Returns the finding: None if nothing was tested.
 
     scan: what `scan_cohort` gave. event_window: in seconds, as in `ChangeSettings`.
     """
@@ -46,12 +50,16 @@ def report_cohort_changes(result: Result, cohort: Cohort, scan: Arrays, event_wi
     )
     result.summary["cohort_change_points"] = len(points)
     result.description += _description(clocks, len(cohort.regions))
-    people = count(len({run.id.subject for clock in clocks for run in clock.runs}), "participant")
+    names = [f"{row.kind} at frame {row.frame}" for row in points.itertuples()]
+    result.tests.append(Tested.of("the cohort's change points", points, features=names, null="other"))
+    subjects = len({run.id.subject for clock in clocks for run in clock.runs})
+    people = count(subjects, "participant")
     if points.empty:
-        return (
-            "There is no evidence that activity or coupling changes at the same time across the cohort "
+        sentence = (
+            "There is no evidence that activity or coupling changes at one moment across the cohort "
             f"({people}; no change point at a family-wise p ≤ {LEVEL})."
         )
+        return Finding("no_evidence", sentence, people=subjects)
     kinds = points["kind"].value_counts()
     numbers = ", ".join(f"{kinds[kind]} {words}" for kind, words in _KIND_WORDS.items() if kind in kinds)
     sentences = [
@@ -60,7 +68,8 @@ def report_cohort_changes(result: Result, cohort: Cohort, scan: Arrays, event_wi
     ]
     if set(kinds.index) == {"activity"}:
         sentences.append("There is no evidence that coupling changes with it.")
-    return " ".join([*sentences, *_near_events(cohort, clocks, points_by_clock, event_window)])
+    sentences += _near_events(cohort, clocks, points_by_clock, event_window)
+    return Finding("found", " ".join(sentences), p=float(points["p_fwe"].min()), people=subjects)
 
 
 def draw_cohort_changes(result: Result, cohort: Cohort) -> Iterator[Figure]:

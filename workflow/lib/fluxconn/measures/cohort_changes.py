@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.correlation import edges_of, standardise
 from fluxconn.core.data import Arrays, Run, Series
+from fluxconn.core.finding import LEVEL
 from fluxconn.measures.timelines import Slot, slots
 from fluxconn.signal.prewhiten import prewhiten
 from fluxconn.stats.agreement import agreement, sign_flips
@@ -24,7 +25,6 @@ from fluxconn.stats.permutation import max_statistic_p
 Kind = Literal["activity", "coupling"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-LEVEL = 0.05
 DRAWS = 999
 
 FEWEST_PEOPLE = 7

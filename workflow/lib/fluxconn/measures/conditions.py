@@ -36,15 +36,18 @@ def condition_test(
 ) -> Arrays:
     """Conditions x states: the share of each condition's rows in each state, and whether it is chance.
 
-    The null turns each run's path by its own random number of rows, end joined to start. That keeps each
+    covered: for each path, what `condition_rows` gives.
+    The null shifts each run's path by its own random number of rows, end joined to start. That keeps each
     path's occupancy, dwell times and autocorrelation, and breaks only its timing.
     """
     counts = np.zeros((1 + DRAWS, len(covered[0]), states))
-    for path, own in zip(paths, covered, strict=True):
+    for path, in_condition in zip(paths, covered, strict=True):
         if size := len(path.labels):
-            inside = fft.rfft(path.labels[:, None] == np.arange(states), axis=0)
-            turned = fft.irfft(fft.rfft(own.T, axis=0).conj()[:, :, None] * inside[:, None], size, axis=0)
-            counts += turned.round()[np.r_[0, rng.integers(size, size=DRAWS)]]
+            # The counts at every shift are a circular cross-correlation.
+            state_spectra = fft.rfft(path.labels[:, None] == np.arange(states), axis=0)
+            condition_spectra = fft.rfft(in_condition.T, axis=0).conj()
+            by_shift = fft.irfft(condition_spectra[:, :, None] * state_spectra[:, None], size, axis=0)
+            counts += by_shift.round()[np.r_[0, rng.integers(size, size=DRAWS)]]
     z = np.abs(counts - counts.mean(axis=0)) / np.maximum(counts.std(axis=0), 1e-9)
     rows = np.maximum(counts[0].sum(axis=1, keepdims=True), 1)
     return {

@@ -11,7 +11,9 @@ from fluxconn.signal.prewhiten import prewhiten
 from fluxconn.solvers.compiled import kernel, part
 from fluxconn.solvers.fused_lasso import solve_into
 
+# The lasso's penalty, as a share of the one that would leave the edge flat. It proposes more than enough.
 _PENALTY_SHARE = 0.1
+# With fewer regions, scaling each frame to one length would itself distort the correlations.
 _FEWEST_TO_NORMALISE = 8
 # The square of z for a two-sided p of 0.01.
 _AT_A_KNOWN_POINT = 6.63
@@ -26,7 +28,7 @@ def edge_change_points(
     the whole network changes, and elsewhere at z**2 > 2 log(frames) + 2, which allows for the search.
     Nothing is corrected over edges.
     """
-    found = [np.empty((0, 2), dtype=int)]
+    points = [np.empty((0, 2), dtype=int)]
     for number in np.unique(parts(series)):
         run = rows_of(series, parts(series) == number)
         rows = (frames >= run.frames[0]) & (frames <= run.frames[-1])
@@ -36,24 +38,25 @@ def edge_change_points(
         if values.shape[1] >= _FEWEST_TO_NORMALISE:
             # A burst of amplitude would let a few frames decide a segment's correlation.
             values = standardise(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300))
-        memory = autocorrelations(values)
-        courses, count = np.ascontiguousarray(estimate[rows].T, dtype=np.float32), len(run.frames)
-        flags, length = np.zeros((len(courses), count), dtype=bool), courses.shape[1]
+        by_lag = autocorrelations(values)
+        courses = np.ascontiguousarray(estimate[rows].T, dtype=np.float32)
+        length, count = courses.shape[1], len(run.frames)
+        flags = np.zeros((len(courses), count), dtype=bool)
         _search(
             courses,
             np.searchsorted(run.frames, frames[rows]),
             np.ascontiguousarray(values.T),
             np.isin(run.frames, network_points),
-            np.maximum(1 + 2 * memory.T @ memory, 1),
+            np.maximum(1 + 2 * by_lag.T @ by_lag, 1),
             flags,
             np.ones((3, length)),
             np.empty((5, 2 * length)),
             np.zeros((count + 1, 4)),
             np.zeros(count + 2, dtype=np.int64),
         )
-        edges, where = np.nonzero(flags)
-        found.append(np.column_stack([edges, run.frames[where]]))
-    return np.vstack(found)
+        edges, point_rows = np.nonzero(flags)
+        points.append(np.column_stack([edges, run.frames[point_rows]]))
+    return np.vstack(points)
 
 
 @kernel()
@@ -71,7 +74,9 @@ def _search(
 ) -> None:
     """Sets `flags`, edges x rows of `values`. `inflation` is Bartlett's factor on each edge's variance.
 
-    course: an edge's values, their weights and its penalties. sums: three running sums, and the jumps.
+    estimate: edges x estimates. row_of: each estimate's row. known: flags of the network's change points.
+    The rest are buffers. course: an edge's values, their weights and its penalties. sums: running sums of
+    two regions' squares and their product, and then the size of each jump. bounds: the candidates.
     """
     count, length, edge = values.shape[1], estimate.shape[1], -1
     for a in range(len(values)):
@@ -96,6 +101,7 @@ def _search(
                 if not known[row_of[t]]:
                     sums[row_of[t], 3] = abs(course[0, t] - course[0, t - 1])
 
+            # Not a literal 0, for which numba would compile `_prune` a second time.
             number = count - count
             for t in range(SHORTEST, count - SHORTEST + 1):
                 peak = sums[t, 3] > 1e-9

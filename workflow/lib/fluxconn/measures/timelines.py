@@ -40,8 +40,8 @@ def slots(cohort: Cohort) -> list[Slot]:
 
     Where everyone has one run of a task, its session and number do not matter.
     """
-    single = len({(run.id.subject, run.id.task) for run in cohort.runs}) == len(cohort.runs)
-    return [("", run.id.task, "") if single else run.id[1:] for run in cohort.runs]
+    one_of_each_task = len({(run.id.subject, run.id.task) for run in cohort.runs}) == len(cohort.runs)
+    return [("", run.id.task, "") if one_of_each_task else run.id[1:] for run in cohort.runs]
 
 
 def run_changes(

@@ -9,12 +9,12 @@ import pandas as pd
 
 from fluxconn.core.correlation import edge_names, edges_of, to_partial
 from fluxconn.core.data import Arrays
+from fluxconn.core.result import Result
 from fluxconn.measures.edge_changes import edge_change_points
 from fluxconn.papers.parts import Example, Outcome, Part, Score, new_seed, setting
 from fluxconn.papers.simulate import kundu_scores as scores
 from fluxconn.papers.simulate.kundu import GROUP_CHANGES, Graph, Simulation, simulate
 from fluxconn.pipeline.engine.analyse import complete, start
-from fluxconn.plugin import Result
 
 # The paper does not say how many it ran.
 _REPLICATES = 10
@@ -90,25 +90,26 @@ def compare(
     frames: int = 300,
 ) -> Outcome:
     """shown: keep the first subject's F1 over time. The plain estimates come with the sliding window."""
-    var, text = design["data"] == "var", design.get("weights") == "text"
+    autoregressive = design["data"] == "var"
+    as_in_text = design.get("weights") == "text"
     truth = simulate(
         rng,
         subjects,
         design["regions"],
         frames,
         design["graph"],
-        autoregressive=var,
+        autoregressive=autoregressive,
         spurious=design.get("spurious", 0),
-        positive="row_sum" if text else "shift",
-        shared_weights=not text,
+        positive="row_sum" if as_in_text else "shift",
+        shared_weights=not as_in_text,
     )
-    own, seed = setting(**design), new_seed(rng)
+    design_name, seed = setting(**design), new_seed(rng)
     if shown:
         yield Example("change_points", truth.change_points[0])
     for name in names:
-        for measure, value in _measures(truth, _ENTRIES[name], var, seed):
+        for measure, value in _measures(truth, _ENTRIES[name], autoregressive, seed):
             if measure != "f1_over_time":
-                yield Score(own, name, measure, value)
+                yield Score(design_name, name, measure, value)
             elif shown:
                 yield Example(f"f1_{name}", value)
     if "sliding_window" in names:
@@ -117,24 +118,28 @@ def compare(
             for name, matrix in (("zero", np.eye(len(static))), ("static", static)):
                 estimates = _estimates(matrix[None], partial=True)
                 for measure, value in _accuracy(truth, subject, estimates).items():
-                    yield Score(own, name, measure, value.mean())
+                    yield Score(design_name, name, measure, value.mean())
 
 
-def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterator[tuple[str, Any]]:
+def _measures(truth: Simulation, entry: _Entry, autoregressive: bool, seed: int) -> Iterator[tuple[str, Any]]:
     """A measure that is given for each subject is averaged later."""
     people = np.unique(truth.groups, return_index=True)[1] if entry.alone else range(len(truth.series))
     settings = dict(entry.settings)
     if "subgroups" in settings:
-        settings |= {"prewhiten": var, "covariates": list(truth.covariates) * entry.covariates}
+        settings |= {
+            "prewhiten": autoregressive,
+            "covariates": list(truth.covariates) if entry.covariates else [],
+        }
     data = {str(subject): truth.series[subject] for subject in people}
     method, _ = start(entry.method, data, 1, truth.covariates, seed=seed, settings=settings)
     result = complete(method)
     assert result.networks is not None
-    table, found, true = result.tables["change_points"].data, [], []
+    table = result.tables["change_points"].data
+    detected, true = [], []
     for run in method.cohort.runs:
         subject, network = int(run.id.subject), result.networks(run)
         assert network is not None
-        found.append(table["frame"][table["subject"] == run.id.subject].to_numpy(int))
+        detected.append(table["frame"][table["subject"] == run.id.subject].to_numpy(int))
         true.append(truth.change_points[subject])
         matrices = network.dense()
         # A frame with no estimate, as at the ends of a sliding window, takes the nearest one.
@@ -144,7 +149,7 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
             yield measure, by_frame.mean()
             if measure == "f1" and subject == 0:
                 yield "f1_over_time", by_frame
-        averaged = {name: _segment_means(own, found[-1]) for name, own in estimates.items()}
+        averaged = {name: _segment_means(edges, detected[-1]) for name, edges in estimates.items()}
         for measure, by_frame in _accuracy(truth, subject, averaged).items():
             yield f"{measure}_by_segment", by_frame.mean()
         edges = edges_of(matrices)
@@ -152,10 +157,10 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
             numbers, frames = _listed_edges(result, run.id.subject, method.cohort.regions)
         else:
             series = method.cohort.series(run)
-            numbers, frames = edge_change_points(edges, network.frames, series, found[-1]).T
+            numbers, frames = edge_change_points(edges, network.frames, series, detected[-1]).T
         by_edge = np.split(frames, np.searchsorted(numbers, np.arange(1, edges.shape[1])))
         yield from _points("edge_", by_edge, scores.edge_change_points(truth.correlations(subject)), (2,))
-    yield from _points("", found, true)
+    yield from _points("", detected, true)
     if "subgroups" in settings:
         yield from _subgroups(truth, result)
 
@@ -163,8 +168,8 @@ def _measures(truth: Simulation, entry: _Entry, var: bool, seed: int) -> Iterato
 def _listed_edges(result: Result, subject: str, regions: pd.DataFrame) -> np.ndarray:
     """The edges' numbers, in order, and the frames of one subject's rows of the method's own table."""
     table = result.tables["edge_change_points"].data
-    own = edge_names(regions).reset_index().merge(table[table["subject"] == subject])
-    return own.sort_values("index")[["index", "frame"]].to_numpy(int).T
+    listed = edge_names(regions).reset_index().merge(table[table["subject"] == subject])
+    return listed.sort_values("index")[["index", "frame"]].to_numpy(int).T
 
 
 def _estimates(matrices: np.ndarray, partial: bool) -> Arrays:
@@ -192,14 +197,17 @@ def _subgroups(truth: Simulation, result: Result) -> Iterator[tuple[str, float]]
     labels, people = table["subgroup"].to_numpy(), table["subject"].to_numpy(int)
     yield "clustering_error", scores.clustering_error(labels, truth.groups[people])
     yield "variation_of_information", scores.variation_of_information(labels, truth.groups[people])
-    found = [shared["frame"][shared["subgroup"] == label].to_numpy(int) for label in labels]
-    yield from _points("subgroup_", found, [truth.change_points[subject] for subject in people])
+    detected = [shared["frame"][shared["subgroup"] == label].to_numpy(int) for label in labels]
+    yield from _points("subgroup_", detected, [truth.change_points[subject] for subject in people])
 
 
 def _points(
-    prefix: str, found: Sequence[np.ndarray], true: Sequence[np.ndarray], tolerances: Sequence[int] = (2, 5)
+    prefix: str,
+    detected: Sequence[np.ndarray],
+    true: Sequence[np.ndarray],
+    tolerances: Sequence[int] = (2, 5),
 ) -> Iterator[tuple[str, float]]:
     for tolerance in tolerances:
-        sensitivity, false = scores.change_point_scores(found, true, tolerance)
+        sensitivity, false = scores.change_point_scores(detected, true, tolerance)
         yield f"{prefix}sensitivity_{tolerance}", sensitivity
         yield f"{prefix}false_points_{tolerance}", false

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from fluxconn.core.data import Arrays
+from fluxconn.core.result import Figure
 from fluxconn.figures import plots
 from fluxconn.methods._population.figures import f1_over_time
 from fluxconn.papers.drawing import curves, legend
-from fluxconn.plugin import Figure
 
 _TITLES = {
     "clustering_error": "Clustering error",
@@ -28,21 +29,21 @@ def draw(table: pd.DataFrame, examples: Arrays) -> Iterator[Figure]:
     table = table[table["weights"].isna()]
     if len(plain := table[table["spurious"].isna()]):
         yield _tables(plain)
-    if over_time := {name[3:]: f1 for name, f1 in examples.items() if name.startswith("f1_")}:
+    if over_time := {name.removeprefix("f1_"): f1 for name, f1 in examples.items() if name.startswith("f1_")}:
         yield replace(f1_over_time(over_time, examples["change_points"]), name="figure2")
     if len(spurious := table.dropna(subset="spurious")):
-        none = plain.merge(spurious[["regions", "data", "graph", "method"]].drop_duplicates())
-        yield _spurious(pd.concat([none.assign(spurious="0"), spurious]))
+        without_any = plain.merge(spurious[["regions", "data", "graph", "method"]].drop_duplicates())
+        yield _spurious(pd.concat([without_any.assign(spurious="0"), spurious]))
 
 
 def _tables(table: pd.DataFrame) -> Figure:
     methods = list(table["method"].unique())
     figure, axes = plots.panels(len(_TITLES), 4, (2.6, 1.0 + 0.2 * len(methods)), sharey=True)
     for panel, (measure, title) in zip(axes, _TITLES.items(), strict=True):
-        own = table[table["measure"] == measure]
-        height = own["method"].map(methods.index)
-        panel.plot(own["measured"], height - 0.12, "o", ms=4, alpha=0.7, label="measured")
-        panel.plot(own["published"], height + 0.12, "kx", ms=4, label="published")
+        rows = table[table["measure"] == measure]
+        height = np.array([methods.index(method) for method in rows["method"]])
+        panel.plot(rows["measured"], height - 0.12, "o", ms=4, alpha=0.7, label="measured")
+        panel.plot(rows["published"], height + 0.12, "kx", ms=4, label="published")
         panel.set_yticks(range(len(methods)), methods)
         panel.set(xlabel=title, ylim=(len(methods) - 0.4, -0.6))
         panel.grid(axis="y", linewidth=0.3)

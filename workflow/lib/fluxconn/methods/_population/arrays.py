@@ -3,9 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from fluxconn.plugin import Series
-from fluxconn.plugin.arrays import rows_of, standardise
-from fluxconn.plugin.stats import design_columns
+from fluxconn.core.correlation import edges_of, own_network, standardise
+from fluxconn.core.data import Series, rows_of
+from fluxconn.stats.permutation import design_columns
+
+# Left out between a run's halves, so that autocorrelation does not tie them: 10 frames, or a fifth of a half.
+_GAP_FRAMES = 10
+_GAP_DIVISOR = 5
+# Keeps Fisher's z finite for identical regions.
+LARGEST_CORRELATION = 0.9999
 
 
 def design_matrix(covariates: pd.DataFrame) -> np.ndarray:
@@ -15,6 +21,12 @@ def design_matrix(covariates: pd.DataFrame) -> np.ndarray:
 
 
 def halves(series: Series) -> tuple[Series, Series]:
-    """A run's first and second half, with a few frames left out between them for autocorrelation."""
+    """A run's first and second half, with a few frames left out between them."""
     middle = len(series.frames) // 2
-    return rows_of(series, slice(middle)), rows_of(series, slice(middle + min(10, middle // 5), None))
+    gap = min(_GAP_FRAMES, middle // _GAP_DIVISOR)
+    return rows_of(series, slice(middle)), rows_of(series, slice(middle + gap, None))
+
+
+def fisher_edges(values: np.ndarray, partial: bool) -> np.ndarray:
+    """Fisher's z of each edge's correlation, or partial correlation, over frames x regions."""
+    return np.arctanh(edges_of(own_network(values, partial)).clip(-LARGEST_CORRELATION, LARGEST_CORRELATION))

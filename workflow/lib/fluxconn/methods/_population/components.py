@@ -5,6 +5,8 @@ import numpy as np
 from fluxconn.solvers import multinomial
 from fluxconn.solvers.compiled import kernel
 
+_FIRST_NEWTON_STEPS = 15
+
 
 class Weights:
     """The components' weights: a regression on the covariates, with a standard normal prior (equation 2).
@@ -15,16 +17,20 @@ class Weights:
     """
 
     def __init__(self, design: np.ndarray, members: np.ndarray, frames: int, per_frame: bool) -> None:
-        self._design, self._ridge = design, np.ones(design.shape[1])
-        first = np.zeros((members.shape[1] - 1, design.shape[1]))
-        logs = multinomial.improve(design, members * (1.0 if per_frame else frames), first, self._ridge, 15)
+        self._design = design
+        self._ridge = np.ones(design.shape[1])
+        coefficients = np.zeros((members.shape[1] - 1, design.shape[1]))
+        counts = members * (1.0 if per_frame else frames)
+        logs = multinomial.improve(design, counts, coefficients, self._ridge, _FIRST_NEWTON_STEPS)
         sets = (frames if per_frame else 1, 1, 1)
-        self.coefficients, self.logs = np.tile(first, sets), np.tile(logs, sets)
-        self.counts, self._room = np.zeros_like(self.logs), multinomial.newton_buffer(first)
+        self.coefficients = np.tile(coefficients, sets)
+        self.logs = np.tile(logs, sets)
+        self.counts = np.zeros_like(self.logs)
+        self._buffer = multinomial.newton_buffer(coefficients)
 
     def update(self) -> None:
         """A Newton step on each set's coefficients."""
-        multinomial.climb(self._design, self.counts, self.coefficients, self._ridge, self.logs, self._room)
+        multinomial.climb(self._design, self.counts, self.coefficients, self._ridge, self.logs, self._buffer)
 
 
 @kernel()

@@ -5,9 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from fluxconn.plugin import Figure, plots
-from fluxconn.plugin.arrays import edge_names, matrices_from_edges
-from fluxconn.plugin.measures import MEASURES
+from fluxconn.core.correlation import edge_names, matrices_from_edges
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.result import Figure
+from fluxconn.figures import plots
+from fluxconn.figures.networks import network_figure
+from fluxconn.figures.people import each_person
+from fluxconn.measures.graphs import MEASURES
 
 
 def graph_measures(table: pd.DataFrame) -> Figure:
@@ -16,7 +20,7 @@ def graph_measures(table: pd.DataFrame) -> Figure:
         panels, MEASURES, ("Path length (edges)", "Clustering coefficient"), strict=True
     ):
         subgroups = pd.Categorical(table["subgroup"])
-        plots.each_person(axes, table[measure], subgroups, label, "Subgroup in the first halves")
+        each_person(axes, table[measure], subgroups, label, "Subgroup in the first halves")
     return Figure(
         "graph_measures",
         figure,
@@ -45,10 +49,11 @@ def changed_edges(table: pd.DataFrame, regions: pd.DataFrame, sessions: Sequence
     edges = edge_names(regions).merge(table)
     difference, p = (matrices_from_edges(edges[name].to_numpy()) for name in ("difference", "p_fwe"))
     caption = (
-        f"Each edge in session {sessions[1]} minus session {sessions[0]}, tested at a corrected p ≤ 0.05."
+        f"Each edge in session {sessions[1]} minus session {sessions[0]}, tested at "
+        f"a family-wise p ≤ {LEVEL}."
     )
     label = "Difference (Fisher's z)"
-    return plots.network_figure("changed_edges", caption, {"": difference}, regions, label, {"": p <= 0.05})
+    return network_figure("changed_edges", caption, {"": difference}, regions, label, {"": p <= LEVEL})
 
 
 def f1_over_time(scores: Mapping[str, np.ndarray], true_points: np.ndarray) -> Figure:

@@ -1,27 +1,34 @@
 """The base of idpac, idpmac and pooled_states: all that follows once a cohort's networks are fitted."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.data import Arrays, Run, Series, rows_of
+from fluxconn.core.finding import Caution, Finding
+from fluxconn.core.method import Method, Needs, Stage
+from fluxconn.core.networks import Networks
+from fluxconn.core.result import Figure, Result
+from fluxconn.core.wording import listing
+from fluxconn.findings.changes import Timeline, change_finding
 from fluxconn.findings.cohort_changes import draw_cohort_changes, report_cohort_changes
 from fluxconn.measures.cohort_changes import MOST_SIGNALS, scan_cohort
-from fluxconn.methods._population import comparisons
-from fluxconn.methods._population.arrays import design_matrix, halves
+from fluxconn.measures.frames import frames_follow_design, thinned_rows, thinning_caution
+from fluxconn.measures.graphs import MEASURES, mean_measures
+from fluxconn.measures.subgroups import find_subgroups, match_labels
+from fluxconn.methods._population.arrays import design_matrix, fisher_edges, halves
+from fluxconn.methods._population.covariates import CovariateTest, covariate_test, report_covariates
 from fluxconn.methods._population.sessions import Sessions
 from fluxconn.methods._population.settings import PopulationSettings
-from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Run, Series, Stage
-from fluxconn.plugin.arrays import edges_of, own_network, rows_of
-from fluxconn.plugin.estimators import Networks
-from fluxconn.plugin.findings import Timeline, design_sentence
-from fluxconn.plugin.measures import MEASURES, equal_frames, find_subgroups, match_labels, mean_measures
-from fluxconn.plugin.signal import Prewhiten
-from fluxconn.plugin.stats import Design, DistanceTest, association, p_from_draws
-from fluxconn.plugin.text import listing
+from fluxconn.methods._population.subgroups import report_subgroups
+from fluxconn.signal.prewhiten import Prewhiten
+from fluxconn.stats.design import Design
+from fluxconn.stats.runner import Runner
 
 P = TypeVar("P", bound=PopulationSettings)
 
@@ -30,8 +37,13 @@ KUNDU = (
     "with covariates. NeuroImage 236:118181."
 )
 FEWEST_FRAMES = 20
+"""Each half of a run must still give a network."""
+
 AFTER_FITTING = ("edge_change_points", "event_window", "sessions")
 """Settings that no fit reads."""
+
+# A graph of fewer regions, at the usual density, is no more than its spanning tree.
+_FEWEST_GRAPH_REGIONS = 4
 
 
 class PopulationMethod(Method[P]):
@@ -58,8 +70,8 @@ class PopulationMethod(Method[P]):
         """What a Timeline needs of a run."""
 
     @abstractmethod
-    def similarity(self, half: bool) -> np.ndarray:
-        """Subjects x subjects, from the main fit or the half fit."""
+    def similarity(self, half: bool) -> np.ndarray | None:
+        """Subjects x subjects, from the main fit or the half fit. With None, override `subgroups`."""
 
     @abstractmethod
     def blind_gram(self) -> np.ndarray:
@@ -67,7 +79,7 @@ class PopulationMethod(Method[P]):
 
     @abstractmethod
     def report_fit(self, result: Result) -> None:
-        """Add what is particular to the method, and start the description."""
+        """Add what is particular to the method, and start the description. It may set `result.finding`."""
 
     @classmethod
     def needs(cls, settings: P) -> Needs:
@@ -84,7 +96,7 @@ class PopulationMethod(Method[P]):
         yield from self._sessions.problems()
 
     @cached_property
-    def owners(self) -> np.ndarray:
+    def run_subjects(self) -> np.ndarray:
         """Each run's subject, as a place in `cohort.subjects`."""
         return pd.factorize(np.array([run.id.subject for run in self.cohort.runs]))[0]
 
@@ -94,76 +106,48 @@ class PopulationMethod(Method[P]):
 
     @property
     def tests_subgroups(self) -> bool:
-        return (
-            bool(self.settings.permutations) and self.settings.subgroups != 1 and len(self.cohort.regions) > 3
+        has_graphs = len(self.cohort.regions) >= _FEWEST_GRAPH_REGIONS
+        return bool(self.settings.permutations) and self.settings.subgroups != 1 and has_graphs
+
+    def subgroups(self, half: bool, rng: np.random.Generator) -> np.ndarray:
+        """Each subject's, from 0, in the main fit or the half fit."""
+        similarity = self.similarity(half)
+        assert similarity is not None
+        return find_subgroups(similarity, self.settings.subgroups, rng)
+
+    def test_covariates(self, blind_gram: np.ndarray) -> CovariateTest:
+        """The blind fit has one estimate for each subject. So a covariate that varies within people is
+        tested against each run's own network.
+        """
+
+        def gram_for(within: bool) -> np.ndarray:
+            return self._run_gram if within else blind_gram[np.ix_(self.run_subjects, self.run_subjects)]
+
+        design, settings = Design.of(self.cohort, self.settings), self.settings
+        return covariate_test(
+            design, gram_for, self._guides.columns, settings.screen, settings.permutations, self.rng
         )
 
-    def test_covariates(self, gram: np.ndarray, result: Result | None = None) -> pd.DataFrame:
-        """The test of each covariate against the blind fit, and whether the main fit is given it.
-
-        That fit has one estimate for each subject. So a covariate that varies within people is tested
-        against each run's own network.
-        """
-        design, draws = Design.of(self.cohort, self.settings), self.settings.permutations
-        levels = np.array([design.within(term) for term in design.terms])
-        explained, both = np.zeros(len(levels)), np.zeros((2, 1 + draws, len(levels)))
-        for within in np.unique(levels):
-            inner = self._own_gram if within else gram[np.ix_(self.owners, self.owners)]
-            test, own = DistanceTest([inner], design, draws, self.rng), levels == within
-            explained[own], both[:, 0, own] = test.explained[own, 0], test.observed[own, 0]
-            both[:, 1:, own] = test.null()[:, :, own, 0]
-        both = np.nan_to_num(both)
-        p, p_fwe = p_from_draws(both[0, 0], both[:, 1:])
-        if result:
-            result.nulls |= {term: both[..., row] for row, term in enumerate(design.terms)}
-        kept = np.isin(design.terms, self._guides.columns) & ((p <= 0.05) | (not self.settings.screen))
-        columns = {"explained": explained, "F": both[0, 0], "p_perm": p, "p_fwe": p_fwe, "kept": kept}
-        return pd.DataFrame({"covariate": design.terms} | columns)
-
-    def equal_series(self, kinds: Sequence[object]) -> list[Series] | None:
-        """For the test: each run, unprepared, with as many frames as the others of its kind.
-
-        None unless the frames kept go with a covariate. Every fit depends a little on their number.
-        """
-        design, runs = Design.of(self.cohort, self.settings), self.cohort.runs
-        links = association(design, np.array([[run.kept] for run in runs], dtype=float))
-        if all(p > 0.05 or design.within(term) for term, p in links.items()):
+    def thinned_series(
+        self, groups: Sequence[Hashable] | None, prepared: bool = False
+    ) -> list[Series] | None:
+        """Each run with as many frames as the others of its group, if a test of covariates needs that."""
+        runs = self.cohort.runs
+        if not frames_follow_design(Design.of(self.cohort, self.settings), runs):
             return None
-        series = [self.cohort.series(run, prepared=False) for run in runs]
-        for kind in dict.fromkeys(kinds):
-            places = [place for place, own in enumerate(kinds) if own == kind]
-            kept = equal_frames([series[place].frames for place in places], self.rng("frames"))
-            for place, rows in zip(places, kept, strict=True):
-                series[place] = rows_of(series[place], rows)
-        self.warn(
-            "The frames kept go with a covariate. So, for the test of covariates alone, the runs were cut "
-            f"and thinned to equal frames, as few as {min(len(own.frames) for own in series):,}."
-        )
-        return series
+        rows = thinned_rows(self.cohort, lambda: self.rng("frames"), groups)
+        if sum(map(len, rows)) == sum(run.kept for run in runs):
+            return None
+        self.warn(thinning_caution(min(map(len, rows))))
+        return [
+            rows_of(self.cohort.series(run, prepared), kept) for run, kept in zip(runs, rows, strict=True)
+        ]
 
-    def design(self, gram: np.ndarray | None = None) -> np.ndarray:
-        """The design of all covariates or, given the blind fit's `gram`, of those that pass screening."""
-        if gram is None:
+    def guiding_design(self, blind_gram: np.ndarray | None = None) -> np.ndarray:
+        """Subjects x columns: of all covariates or, given `blind_gram`, of those that pass screening."""
+        if blind_gram is None:
             return design_matrix(self._guides)
-        return design_matrix(self._guides[self.test_covariates(gram).query("kept")["covariate"]])
-
-    @property
-    def _guides(self) -> pd.DataFrame:
-        """The covariates that can guide the pooling: those with one value for each subject."""
-        varying = self.cohort.run_covariates.groupby(self.owners).nunique().max() > 1
-        return self.cohort.covariates.loc[:, ~varying.to_numpy(dtype=bool)]
-
-    @cached_property
-    def _own_gram(self) -> np.ndarray:
-        # The bias of a partial correlation depends on the number of frames, so that must be equal.
-        frames = min(run.kept for run in self.cohort.runs) if self.partial else None
-        edges = np.array(
-            [self._own_edges(self.cohort.series(run).values[:frames]) for run in self.cohort.runs]
-        )
-        return edges @ edges.T
-
-    def _own_edges(self, values: np.ndarray) -> np.ndarray:
-        return np.arctanh(edges_of(own_network(values, self.partial)).clip(-0.9999, 0.9999))
+        return design_matrix(self._guides[self.test_covariates(blind_gram).kept])
 
     def last_stages(self, seconds: float, megabytes: float) -> list[Stage]:
         """The stages that follow the fits. `seconds` is for the change points of all runs."""
@@ -173,125 +157,132 @@ class PopulationMethod(Method[P]):
         scan_seconds = 1 + 1e-8 * frames * signals**2
         scan_megabytes = 300 + 2e-5 * frames * signals
         return [
-            Stage("subjects", self.follow, subjects, seconds / subjects, megabytes, ["event_window"]),
+            Stage(
+                "subjects", self.measure_subject, subjects, seconds / subjects, megabytes, ["event_window"]
+            ),
             Stage("cohort_changes", self.scan_cohort, 1, scan_seconds, scan_megabytes, AFTER_FITTING),
         ]
 
     def scan_cohort(self, unit: int) -> Arrays:
         return scan_cohort(self.cohort, self.rng("cohort change points"))
 
-    def follow(self, unit: int) -> Arrays:
+    def measure_subject(self, unit: int) -> Arrays:
         """One subject's change points, and what the tests need from that subject's frames alone."""
-        runs = np.flatnonzero(self.owners == unit).tolist()
+        runs = np.flatnonzero(self.run_subjects == unit).tolist()
         output = {f"{run}_{name}": values for run in runs for name, values in self.changes(run).items()}
         if self.tests_subgroups:
-            series = (self.cohort.series(self.cohort.runs[run]) for run in runs)
-            later = [mean_measures(halves(own)[1].values, self.partial) for own in series]
-            output["measures"] = np.mean(later, axis=0)
+            second_halves = (halves(self.cohort.series(self.cohort.runs[run]))[1] for run in runs)
+            measures = [mean_measures(half.values, self.partial) for half in second_halves]
+            output["measures"] = np.mean(measures, axis=0)
         if unit in self._sessions.paired:
-            sessions = self._sessions.values(unit)
-            # The bias of a partial correlation depends on the number of frames, so that must be equal.
-            frames = min(map(len, sessions)) if self.partial else None
-            before, after = (self._own_edges(values[:frames]) for values in sessions)
-            output["difference"] = after - before
+            output["difference"] = self._sessions.difference(unit, self.rng("frames", unit))
         return output
 
     def finish(self) -> Result:
-        place = {run.id: number for number, run in enumerate(self.cohort.runs)}
-        result = Result(networks=lambda run: self.network(place[run.id]))
+        places = {run.id: place for place, run in enumerate(self.cohort.runs)}
+        result = Result(networks=lambda run: self.network(places[run.id]))
         self.report_fit(result)
         if self.settings.prewhiten:
             result.description = (
                 "Each region's series was prewhitened by an autoregression whose order was chosen by BIC. "
                 + result.description
             )
+        asked = self._report_what_was_asked(result)
         scan = self.outputs("cohort_changes")[0]
-        if sentence := report_cohort_changes(result, self.cohort, scan, self.settings.event_window):
-            result.findings.append(sentence)
+        of_cohort = report_cohort_changes(result, self.cohort, scan, self.settings.event_window)
+        others = [finding for finding in (*asked, of_cohort) if finding]
+        result.findings += [finding.sentence for finding in others]
         self._timeline.report(result, self.warn, self.rng("events"))
         result.description += " Subgroups were found by k-means on the similarity between subjects."
-        if self.tests_covariates:
-            comparisons.report_covariates(
-                result, self.test_covariates(self.blind_gram(), result), self.settings.screen
-            )
-            result.description += design_sentence(Design.of(self.cohort, self.settings))
         if self.tests_subgroups:
             self._report_subgroups(result)
-        if self.settings.sessions:
-            self._report_sessions(result)
+
+        # The method's own finding leads, then what was asked for, and failing those the change points.
+        leading = result.finding or (asked[0] if asked else change_finding(of_cohort, self._timeline.points))
+        notes = [Caution(caution.text) for finding in others for caution in finding.cautions]
+        result.finding = leading.with_cautions(notes)
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.methods._population import figures
 
         def estimate(run: Run) -> tuple[np.ndarray, np.ndarray]:
-            number = self.cohort.runs.index(run)
-            return self.network(number).frames, self.estimate(number)
+            place = self.cohort.runs.index(run)
+            return self.network(place).frames, self.estimate(place)
 
-        yield from draw_cohort_changes(result, self.cohort)
+        # The first figure opens the report, so the cohort's comes first only if it has points to show.
+        has_cohort_points = bool(result.summary.get("cohort_change_points"))
+        if has_cohort_points:
+            yield from draw_cohort_changes(result, self.cohort)
         yield from self._timeline.draw(estimate)
+        if not has_cohort_points:
+            yield from draw_cohort_changes(result, self.cohort)
         if "graph_measures" in result.tables:
             yield figures.graph_measures(result.tables["graph_measures"].data)
         if self.settings.sessions:
             edges = result.tables["session_edges"].data
             yield figures.changed_edges(edges, self.cohort.regions, self._sessions.names)
 
-    @cached_property
-    def _sessions(self) -> Sessions:
-        return Sessions(self.cohort, self.settings.sessions or ())
+    @property
+    def _guides(self) -> pd.DataFrame:
+        """The covariates that can guide the pooling: those with one value for each subject."""
+        varying = self.cohort.run_covariates.groupby(self.run_subjects).nunique().max() > 1
+        return self.cohort.covariates.loc[:, ~varying.to_numpy(dtype=bool)]
 
     @cached_property
-    def _followed(self) -> list[Arrays]:
+    def _run_gram(self) -> np.ndarray:
+        """Runs x runs: the inner products of the runs' static networks."""
+        series = self.thinned_series(None, prepared=True) or map(self.cohort.series, self.cohort.runs)
+        edges = np.array([fisher_edges(run.values, self.partial) for run in series])
+        return edges @ edges.T
+
+    @cached_property
+    def _sessions(self) -> Sessions:
+        return Sessions(self.cohort, self.settings.sessions or (), self.partial)
+
+    @cached_property
+    def _by_subject(self) -> list[Arrays]:
         return list(self.outputs("subjects"))
 
     @cached_property
     def _timeline(self) -> Timeline:
-        changes = [
-            {
-                key.split("_", 1)[1]: value
-                for key, value in self._followed[owner].items()
-                if key.startswith(f"{run}_")
-            }
-            for run, owner in enumerate(self.owners)
-        ]
-        similarity = self.similarity(half=False)
-        labels = find_subgroups(similarity, self.settings.subgroups, self.rng("subgroups"))
-        return Timeline(self.cohort, self.settings, changes, similarity, labels)
+        changes = []
+        for run, subject in enumerate(self.run_subjects):
+            prefix, output = f"{run}_", self._by_subject[subject]
+            changes.append(
+                {key.removeprefix(prefix): output[key] for key in output if key.startswith(prefix)}
+            )
+        labels = self.subgroups(False, self.rng("subgroups"))
+        return Timeline(self.cohort, self.settings, changes, self.similarity(half=False), labels)
 
-    def _report_sessions(self, result: Result) -> None:
-        sessions, families = self._sessions, self.cohort.families
-        if lacking := sessions.lacking:
-            self.warn(f"The test between sessions leaves out those who lack one: {listing(lacking)}.")
-        comparisons.report_sessions(
-            result,
-            np.array([self._followed[unit]["difference"] for unit in sessions.paired]),
-            None if families is None else families[sessions.paired],
-            sessions.names,
-            self.cohort.regions,
-            self.partial,
-            self.settings.permutations,
-            self.rng,
-        )
+    def _report_what_was_asked(self, result: Result) -> list[Finding]:
+        """The tests of `covariates` and of `sessions`."""
+        findings = []
+        if self.tests_covariates:
+            test = self.test_covariates(self.blind_gram())
+            findings.append(report_covariates(result, test, self.settings.screen))
+        if self.settings.sessions:
+            differences = np.array([self._by_subject[unit]["difference"] for unit in self._sessions.paired])
+            findings.append(self._sessions.report(result, differences, self.settings.permutations, self.rng))
+        return findings
 
     def _report_subgroups(self, result: Result) -> None:
-        main = self._timeline.labels
-        labels = find_subgroups(
-            self.similarity(half=True), self.settings.subgroups, self.rng("half subgroups")
-        )
+        main_labels = self._timeline.labels
+        labels = self.subgroups(True, self.rng("half subgroups"))
+        # The test needs two subgroups, and two degrees of freedom within them.
         if not 0 < labels.max() < len(labels) - 2:
-            if main.max() > 0:
+            if main_labels.max() > 0:
                 self.warn(
                     "Graph measures were not compared: "
                     "the first halves of the runs give no subgroups to compare."
                 )
             return
-        labels = match_labels(labels, main)
         measures = pd.DataFrame(
-            [own["measures"] for own in self._followed],
+            [output["measures"] for output in self._by_subject],
             index=pd.Index(self.cohort.subjects, name="subject"),
             columns=MEASURES,
         )
-        people = Design.of(self.cohort, self.settings).take(np.unique(self.owners, return_index=True)[1])
-        comparisons.report_subgroups(
-            result, measures, labels, main, people, self.settings.permutations, self.rng
-        )
+        runner = Runner.of(self)
+        first_runs = np.unique(self.run_subjects, return_index=True)[1]
+        people = replace(runner, design=runner.design.take(first_runs))
+        report_subgroups(result, measures, match_labels(labels, main_labels), main_labels, people)

@@ -12,7 +12,14 @@ VARIANCE = 0.1
 """Of each mixture component. It is fixed, since its joint mode with the subjects' own values is near zero."""
 
 FIRST_WINDOW = 41
+"""The sliding window from which the authors' code starts, in frames."""
+
+# The values of lambda that BIC chooses from, in units of the square root of a component's frames in a run.
 _PENALTY_STEPS = np.array([0.2, 0.4, 0.8, 1.6])
+# The start only has to be rough, so the power iteration and k-means each get few steps.
+_START_STEPS = 10
+# The criterion for H takes this as the noise's standard deviation in every edge, whatever H is.
+_CRITERION_NOISE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,29 +61,29 @@ def first_clusters(gram: np.ndarray, components: int) -> np.ndarray:
     """K-means labels from subjects' inner products, started from slices along their first principal axis."""
     gram = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
     axis = gram[np.argmax(np.diag(gram))]
-    for _ in range(10):
+    for _ in range(_START_STEPS):
         axis = gram @ axis / (np.abs(axis).max() + 1e-300)
     labels = np.argsort(np.argsort(axis, kind="stable")) * components // len(gram)
-    for _ in range(10):
+    for _ in range(_START_STEPS):
         members = labels[:, None] == np.arange(components)
         members = members / members.sum(axis=0)
-        pulls = gram @ members
-        moved = np.argmin((members * pulls).sum(axis=0) - 2 * pulls, axis=1)
-        if (moved == labels).all() or len(np.unique(moved)) < components:
+        with_centres = gram @ members
+        nearest = np.argmin((members * with_centres).sum(axis=0) - 2 * with_centres, axis=1)
+        if (nearest == labels).all() or len(np.unique(nearest)) < components:
             break
-        labels = moved
+        labels = nearest
     return labels
 
 
-def settle(step: Callable[[], float], enough: float, most_passes: int) -> tuple[int, bool]:
-    """Repeat a pass of EM until it moves no further than `enough`. Returns the passes made, and if it did."""
-    before = 0.0
-    for done in range(1, most_passes + 1):
+def settle(step: Callable[[], float], tolerance: float, most_passes: int) -> tuple[int, bool]:
+    """Repeat a pass of EM until it moves by no more than `tolerance`. Returns the passes, and if it did."""
+    last_move = 0.0
+    for passes in range(1, most_passes + 1):
         moved = step()
         # After a change of penalty the moves start small and grow, so they must also be shrinking.
-        if done > 2 and moved <= min(enough, before):
-            return done, True
-        before = moved
+        if passes > 2 and moved <= min(tolerance, last_move):
+            return passes, True
+        last_move = moved
     return most_passes, False
 
 
@@ -108,13 +115,10 @@ def inner_products(correlations: np.ndarray, panel: Panel) -> np.ndarray:
 
 
 def segmentation_cost(correlations: np.ndarray, panel: Panel) -> float:
-    """The paper's criterion for H: the least value of equation 5, averaged over subjects.
-
-    Its penalty is that of noise of variance 0.01 in every edge, so that it is the same for every H.
-    """
+    """The paper's criterion for H: the least value of equation 5, averaged over subjects."""
     costs = []
-    for own, seen in zip(correlations, panel.observed > 0, strict=True):
-        estimate = own[seen].astype(float)
-        penalty = 0.1 * np.sqrt(estimate.shape[1]) * group.gap_weights(len(estimate))
+    for by_frame, seen in zip(correlations, panel.observed > 0, strict=True):
+        estimate = by_frame[seen].astype(float)
+        penalty = _CRITERION_NOISE * np.sqrt(estimate.shape[1]) * group.gap_weights(len(estimate))
         costs.append(group.objective(estimate, group.group_fused_lasso(estimate, penalty), penalty))
     return float(np.mean(costs))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxconn.plugin import Series
-from fluxconn.plugin.arrays import as_series, standardise
+from fluxconn.core.correlation import standardise
+from fluxconn.core.data import Series, as_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +32,23 @@ class Panel:
     def place(
         cls,
         runs: Sequence[Series],
-        owners: Sequence[int] | np.ndarray,
+        subjects: Sequence[int] | np.ndarray,
         columns: Sequence[np.ndarray],
         lengths: Sequence[int],
     ) -> "Panel":
-        """Put each run's rows at its `columns` of an axis made of stretches of these `lengths`."""
-        values = np.zeros((runs[0].values.shape[1], max(owners) + 1, sum(lengths)), dtype=np.float32)
+        """Put each run's rows at its `columns` of an axis made of stretches of these `lengths`.
+
+        subjects: each run's, from 0.
+        """
+        values = np.zeros((runs[0].values.shape[1], max(subjects) + 1, sum(lengths)), dtype=np.float32)
         observed = np.zeros(values.shape[1:], dtype=np.float32)
         linked = np.ones(sum(lengths) - 1)
         linked[np.cumsum(lengths)[:-1] - 1] = 0
-        for run, owner, where in zip(runs, owners, columns, strict=True):
-            values[:, owner, where] = standardise(run.values).T
-            observed[owner, where] = 1
-            joins = np.array(run.joins, dtype=int) + where[0] - run.frames[0]
-            linked[joins[(joins > where[0]) & (joins <= where[-1])] - 1] = 0
+        for run, subject, run_columns in zip(runs, subjects, columns, strict=True):
+            values[:, subject, run_columns] = standardise(run.values).T
+            observed[subject, run_columns] = 1
+            joins = np.array(run.joins, dtype=int) + run_columns[0] - run.frames[0]
+            linked[joins[(joins > run_columns[0]) & (joins <= run_columns[-1])] - 1] = 0
         return cls(values, observed, linked)
 
     def window_bounds(self, width: int) -> tuple[np.ndarray, np.ndarray]:

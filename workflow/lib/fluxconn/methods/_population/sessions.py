@@ -1,34 +1,43 @@
-"""The two sessions between which each edge is tested, and who has both."""
+"""The test of each edge between two sessions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from fluxconn.plugin import Cohort
-from fluxconn.plugin.arrays import standardise
-from fluxconn.plugin.text import count, listing
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.correlation import edge_names, standardise
+from fluxconn.core.finding import LEVEL, Caution, Finding
+from fluxconn.core.result import Result, Table
+from fluxconn.core.wording import count, listing
+from fluxconn.findings.effect_words import answer
+from fluxconn.findings.model_description import procedure
+from fluxconn.measures.frames import equal_blocks
+from fluxconn.methods._population.arrays import fisher_edges
+from fluxconn.stats.design import Design
+from fluxconn.stats.measured import Features, Measured
+from fluxconn.stats.rearrangements import Streams
+from fluxconn.stats.runner import ModelTest, Runner
 
 _FEWEST_SUBJECTS = 3
+_SESSION = "session"
 
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
-    """written: as in the settings, earlier first. Empty if no test was asked for."""
+    """written: as in the settings, earlier first. Empty if no test was asked for.
+    partial: whether the edges are partial correlations.
+    """
 
     cohort: Cohort
     written: Sequence[str]
+    partial: bool
 
     @cached_property
     def names(self) -> list[str]:
-        """As the runs name them. YAML reads 01 as 1, and people write ses-01."""
-        known, names = self._known, []
-        for written in self.written:
-            name = written if written in known else written.removeprefix("ses-")
-            alike = [own for own in known if name.isdigit() and own.isdigit() and int(own) == int(name)]
-            names.append(alike[0] if len(alike) == 1 else name)
-        return names
+        return list(map(self._as_runs_name_it, self.written))
 
     @cached_property
     def paired(self) -> list[int]:
@@ -39,10 +48,6 @@ class Sessions:
             if len({run.id.session for run in self.cohort.runs_of(subject)} & set(self.names)) == 2
         ]
 
-    @property
-    def lacking(self) -> list[str]:
-        return [subject for place, subject in enumerate(self.cohort.subjects) if place not in self.paired]
-
     def problems(self) -> Iterator[str]:
         pairs = zip(self.written, self.names, strict=True)
         if absent := [written for written, name in pairs if name not in self._known]:
@@ -52,14 +57,87 @@ class Sessions:
             have = count(len(self.paired), "subject")
             yield f"sessions: only {have} with both; the test needs {_FEWEST_SUBJECTS}."
 
-    def values(self, place: int) -> list[np.ndarray]:
-        """For each session, this subject's standardised runs end to end: frames x regions."""
-        runs = self.cohort.runs_of(self.cohort.subjects[place])
-        return [
-            np.vstack([standardise(self.cohort.series(run).values) for run in runs if run.id.session == name])
-            for name in self.names
+    def difference(self, place: int, rng: np.random.Generator) -> np.ndarray:
+        """For each edge, one subject's Fisher's z in the later session minus that in the earlier."""
+        sessions = [self._joined(place, name) for name in self.names]
+        if self.partial:
+            # The bias of a partial correlation depends on the number of frames.
+            blocks = equal_blocks([frames for _, frames in sessions], rng)
+        else:
+            blocks = [np.arange(len(frames))[None] for _, frames in sessions]
+        earlier, later = (
+            np.mean([fisher_edges(values[rows], self.partial) for rows in session_blocks], axis=0)
+            for (values, _), session_blocks in zip(sessions, blocks, strict=True)
+        )
+        return np.asarray(later - earlier)
+
+    def report(self, result: Result, differences: np.ndarray, permutations: int, rng: Streams) -> Finding:
+        """Add the test, its table and its description. differences: the `paired` subjects x edges."""
+        kind = "partial correlation" if self.partial else "correlation"
+        edges = edge_names(self.cohort.regions)
+        named = edges.assign(feature=edges["region_a"] + " -- " + edges["region_b"])
+        features = Features(
+            table=named, subject=f"the {kind}", noun="edge", unit="Fisher's z", question="sessions"
+        )
+        families = None if self.cohort.families is None else self.cohort.families[self.paired]
+        test = paired_test(differences, self.names, families, features, permutations, rng)
+        columns = test.table.rename(columns={"estimate": "difference", "p": "p_perm"})
+        table = columns[[*edges, "difference", "t", "p_perm", "p_fwe", "ci_low", "ci_high", "d"]]
+        result.tables["session_edges"] = Table(
+            table.sort_values("t", key=np.abs, ascending=False, kind="stable"),
+            f"Each edge's {kind} (Fisher's z) in session {self.names[1]} minus that in session "
+            f"{self.names[0]}. p_fwe is corrected over edges.",
+        )
+        result.summary["changed_edges"] = int((table["p_fwe"] <= LEVEL).sum())
+        # The sessions are no column of the participants, which `calibrate` could relabel.
+        result.tests.append(replace(test, null="other"))
+        result.description += (
+            f" Each edge's {kind} over a session, from each subject's own frames, was compared between "
+            f"sessions by a paired t. {procedure(test.effects)}"
+        )
+        cautions = []
+        if lacking := [name for place, name in enumerate(self.cohort.subjects) if place not in self.paired]:
+            cautions = [
+                Caution(f"The test between sessions leaves out those who lack one: {listing(lacking)}.")
+            ]
+        return test.finding(answer(test, _SESSION), _SESSION, cautions)
+
+    def _as_runs_name_it(self, written: str) -> str:
+        """YAML reads 01 as 1, and people write ses-01."""
+        name = written if written in self._known else written.removeprefix("ses-")
+        equal = [
+            known for known in self._known if name.isdigit() and known.isdigit() and int(known) == int(name)
         ]
+        return equal[0] if len(equal) == 1 else name
+
+    def _joined(self, place: int, session: str) -> tuple[np.ndarray, np.ndarray]:
+        """A subject's standardised runs of one session end to end, and their frames on that longer axis."""
+        runs = [run for run in self.cohort.runs_of(self.cohort.subjects[place]) if run.id.session == session]
+        series = [self.cohort.series(run) for run in runs]
+        starts = np.cumsum([0, *(run.frames for run in runs[:-1])])
+        frames = np.concatenate([start + each.frames for start, each in zip(starts, series, strict=True)])
+        return np.vstack([standardise(each.values) for each in series]), frames
 
     @cached_property
     def _known(self) -> list[str]:
         return list(dict.fromkeys(run.id.session for run in self.cohort.runs if run.id.session))
+
+
+def paired_test(
+    differences: np.ndarray,
+    sessions: Sequence[str],
+    families: np.ndarray | None,
+    features: Features,
+    permutations: int,
+    rng: Streams,
+) -> ModelTest:
+    """Whether each column of subjects x features has a mean of 0. The rows cannot be pooled estimates."""
+    people, is_later = np.divmod(np.arange(2 * len(differences)), 2)
+    design = Design(
+        pd.DataFrame({_SESSION: np.array(sessions)[is_later]}),
+        people,
+        [_SESSION],
+        families=None if families is None else families[people],
+        levels={_SESSION: list(sessions)},
+    )
+    return Runner(design, permutations, rng).test(Measured(differences[people] * is_later[:, None], features))

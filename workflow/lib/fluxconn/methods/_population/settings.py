@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, model_validator
 
-from fluxconn.plugin import Field, GroupSettings
-from fluxconn.plugin.measures import ChangeSettings
+from fluxconn.core.groups import GroupSettings
+from fluxconn.measures.timelines import ChangeSettings
 
 MOST_COMPONENTS = 50
 
@@ -36,13 +36,6 @@ class PopulationSettings(ChangeSettings, GroupSettings):
         description="Draws for the tests of covariates, subgroups and sessions. 0 skips those tests and the "
         "extra fits that they need.",
     )
-
-    @field_validator("permutations")
-    @classmethod
-    def _enough(cls, permutations: int) -> int:
-        if 0 < permutations < 19:
-            raise ValueError("with fewer than 19 no p can reach 0.05. Use more, or 0 to skip the tests")
-        return permutations
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

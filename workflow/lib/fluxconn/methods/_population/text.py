@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from fluxconn.core.wording import count
+from fluxconn.findings.changes import Timeline
 from fluxconn.methods._population.settings import MixtureSettings
-from fluxconn.plugin.findings import Timeline
-from fluxconn.plugin.text import count
 
 
 def findings(record: pd.DataFrame, components: int, guided: bool) -> Iterator[str]:
@@ -38,15 +38,18 @@ def warnings(record: pd.DataFrame, settings: MixtureSettings, guided: bool) -> I
 def description(model: str, settings: MixtureSettings, components: int, guided: bool, partial: bool) -> str:
     weights = "multinomial regression on the covariates, with coefficients" if guided else "set of constants,"
     timing = "shared over time" if settings.weights == "shared" else "of its own for each frame"
-    refit = (
-        " Between a subject's change points the correlations were estimated afresh, and shrunk towards those "
-        "of like segments of other subjects at the same time"
-        + ", then made sparse by a graphical lasso chosen by BIC and refitted" * partial
-        + "."
-    )
-    return (
+    sentences = [
         f"{model} modelled as a mixture over subjects with {count(components, 'component')}, whose means had "
-        "a fused-lasso prior over time with its penalty chosen by BIC (Kundu et al. 2021). The mixture "
-        f"weights were a {weights} {timing}. The posterior mode was found by EM. {Timeline.CONFIRMATION}"
-        f"{refit if settings.estimate == 'segments' else ''}"
-    )
+        "a fused-lasso prior over time with its penalty chosen by BIC (Kundu et al. 2021).",
+        f"The mixture weights were a {weights} {timing}.",
+        "The posterior mode was found by EM.",
+        Timeline.CONFIRMATION,
+    ]
+    if settings.estimate == "segments":
+        sentences.append(
+            "Between a subject's change points the correlations were estimated afresh, and shrunk towards "
+            "those of similar segments of other subjects at the same time."
+        )
+        if partial:
+            sentences.append("They were then made sparse by a graphical lasso, chosen by BIC and refitted.")
+    return " ".join(sentences)

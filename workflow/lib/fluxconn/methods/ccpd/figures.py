@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.result import Figure, Result
+from fluxconn.figures import plots
 from fluxconn.methods._rivals.figures import change_points, partial_networks
 from fluxconn.methods.ccpd.voting import MAJORITY
-from fluxconn.plugin import Cohort, Figure, Result, plots
 
 
 def draw(result: Result, cohort: Cohort, individual: bool) -> Iterator[Figure]:

@@ -1,33 +1,34 @@
 """The stages and results of ccpd."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import standardise, to_correlation
+from fluxconn.core.data import Arrays, Run
+from fluxconn.core.errors import InputError
+from fluxconn.core.finding import LEVEL, Caution, Finding
+from fluxconn.core.method import Method, Needs, Stage
+from fluxconn.core.networks import StateNetworks
+from fluxconn.core.result import Figure, Result, Table
+from fluxconn.findings.changes import report_change_points
+from fluxconn.measures.change_points import confirm
 from fluxconn.methods._population.panel import Panel
 from fluxconn.methods._rivals import segments, static
 from fluxconn.methods.ccpd import segmentation, text, voting
 from fluxconn.methods.ccpd.settings import CcpdSettings
-from fluxconn.plugin import (
-    Arrays,
-    Figure,
-    InputError,
-    Method,
-    Needs,
-    Result,
-    Run,
-    Stage,
-    StateNetworks,
-    Table,
-)
-from fluxconn.plugin.arrays import standardise, to_correlation
-from fluxconn.plugin.findings import report_change_points
-from fluxconn.plugin.measures import confirm
 from fluxconn.solvers.graphical_lasso import lowest_bic
 
+# Two splits need three segments of ten frames.
 _FEWEST_FRAMES = 30
+# A correlation across two subjects is always 1 or -1.
+_FEWEST_AT_A_FRAME = 3
+# The source leaves out a tenth of the subjects, and at most five.
+_MOST_LEFT_OUT = 5
+# A segment pools all subjects' frames, and so can bear far smaller penalties than one run's.
 _PENALTIES = np.concatenate([segments.PENALTIES, segments.PENALTIES[1:] / 10])
 
 
@@ -54,7 +55,7 @@ class Ccpd(Method[CcpdSettings]):
 
     @property
     def _left_out(self) -> int:
-        return int(np.clip((len(self.cohort.runs) + 5) // 10, 1, 5))
+        return int(np.clip((len(self.cohort.runs) + 5) // 10, 1, _MOST_LEFT_OUT))
 
     def stages(self) -> Sequence[Stage]:
         settings, subjects = self.settings, len(self.cohort.runs)
@@ -66,7 +67,7 @@ class Ccpd(Method[CcpdSettings]):
         if settings.individual:
             return [*stages, Stage("networks", self.fit_subject, subjects, 1 + 3e-6 * regions**3, megabytes)]
         if settings.test == "surrogates":
-            stages.append(Stage("null", self.price, settings.surrogates, seconds, megabytes))
+            stages.append(Stage("null", self.segment_surrogate, settings.surrogates, seconds, megabytes))
         return [*stages, Stage("networks", self.fit_cohort, 1, 1 + 3e-6 * regions**3, megabytes)]
 
     @cached_property
@@ -78,17 +79,18 @@ class Ccpd(Method[CcpdSettings]):
         )
         return np.ascontiguousarray(panel.values.transpose(2, 1, 0)), panel.observed.T > 0
 
-    def _shared(self, subjects: Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _kept_by(self, subjects: Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The frames that enough of these subjects kept, and the `_panel` of those."""
         values, observed = (array[:, subjects] for array in self._panel)
-        frames = np.flatnonzero(observed.sum(axis=1) >= min(3, len(subjects)))
+        frames = np.flatnonzero(observed.sum(axis=1) >= min(_FEWEST_AT_A_FRAME, len(subjects)))
         return frames, values[frames], observed[frames]
 
     def _everyone(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        shared = self._shared(np.arange(len(self.cohort.runs)))
+        shared = self._kept_by(np.arange(len(self.cohort.runs)))
         if len(shared[0]) < _FEWEST_FRAMES:
             raise InputError(
-                f"ccpd needs {_FEWEST_FRAMES} frames that 3 subjects kept, and has {len(shared[0])}."
+                f"ccpd needs {_FEWEST_FRAMES} frames that {_FEWEST_AT_A_FRAME} subjects kept, and has "
+                f"{len(shared[0])}."
             )
         return shared
 
@@ -97,16 +99,17 @@ class Ccpd(Method[CcpdSettings]):
             subjects = np.array(self._pairs[unit])
         else:
             subjects = self.rng("subsample", unit).permutation(len(self.cohort.runs))[self._left_out :]
-        frames, values, observed = self._shared(subjects)
+        frames, values, observed = self._kept_by(subjects)
         if len(frames) == 0:
             return {"frames": frames}
         products = segmentation.frame_products(values, observed)
         return {"frames": frames[segmentation.segment(products, self.settings.candidates)]}
 
-    def price(self, unit: int) -> Arrays:
+    def segment_surrogate(self, unit: int) -> Arrays:
         values, observed = voting.looped(*self._everyone()[1:])
-        moved = voting.unlocked(values, observed, self.rng("null", unit))
-        return {"price": np.array(segmentation.highest_price(segmentation.frame_products(moved, observed)))}
+        shifted = voting.shifted_apart(values, observed, self.rng("null", unit))
+        products = segmentation.frame_products(shifted, observed)
+        return {"penalty": np.array(segmentation.highest_penalty(products))}
 
     def _votes(self, units: Iterable[int]) -> np.ndarray:
         frames = np.concatenate([self.outputs("votes")[unit]["frames"] for unit in units])
@@ -117,12 +120,13 @@ class Ccpd(Method[CcpdSettings]):
         frames, values, observed = self._everyone()
         rows = np.searchsorted(frames, np.flatnonzero(share > voting.MAJORITY))
         if self.settings.test == "surrogates":
-            prices = np.sort([output["price"] for output in self.outputs("null")])
-            price = prices[-((len(prices) + 1) // 20)]
+            penalties = np.sort([output["penalty"] for output in self.outputs("null")])
+            penalty = penalties[-((len(penalties) + 1) // round(1 / LEVEL))]
             products = segmentation.frame_products(*voting.looped(values, observed))
-            rows = segmentation.worth(products, rows[rows < len(products)], price)
+            rows = segmentation.penalised_splits(products, rows[rows < len(products)], penalty)
         pooled = [
-            own[kept] for own, kept in zip(np.split(values, rows), np.split(observed, rows), strict=True)
+            segment[kept]
+            for segment, kept in zip(np.split(values, rows), np.split(observed, rows), strict=True)
         ]
         return {"points": frames[rows], "states": _states(pooled), "share": share}
 
@@ -132,7 +136,7 @@ class Ccpd(Method[CcpdSettings]):
         values = standardise(series.values)
         voters = [voter for voter, pair in enumerate(self._pairs) if unit in pair]
         votes = self._votes(voters)
-        frames, totals = voting.favourites(votes)
+        frames, totals = voting.most_voted(votes)
         rows = np.searchsorted(series.frames, frames)
         if self.settings.test == "published":
             rows = voting.shuffled_screen(values, rows, totals, rng)
@@ -152,21 +156,28 @@ class Ccpd(Method[CcpdSettings]):
         )
 
     def finish(self) -> Result:
-        settings, runs = self.settings, self.cohort.runs
-        found = [(output["points"], output["share"]) for output in self.outputs("networks")]
-        points = {run.id: found[row if settings.individual else 0][0] for row, run in enumerate(runs)}
-        if settings.test == "published":
-            self.warn(text.UNCONTROLLED)
+        settings, runs, outputs = self.settings, self.cohort.runs, list(self.outputs("networks"))
+        points = {
+            run.id: outputs[row if settings.individual else 0]["points"] for row, run in enumerate(runs)
+        }
         description = text.description(settings, len(self._pairs), self._left_out)
         result = Result(networks=self.networks, description=description)
         report_change_points(result, points, text.assurance(settings))
-        share = np.mean([own for _, own in found], axis=0)
+        share = np.mean([output["share"] for output in outputs], axis=0)
         votes = pd.DataFrame({"frame": np.arange(len(share)), "share": share})
         result.tables["votes"] = Table(votes, text.VOTES, show=False)
+        cautions = [Caution(text.UNCONTROLLED)] if settings.test == "published" else []
+        finding = Finding("descriptive", result.findings[0], people=len(runs))
         if not settings.individual:
-            shared = found[0][0].tolist()
-            result.findings = [text.shared_points(shared, settings)]
+            shared = outputs[0]["points"].tolist()
+            result.findings = []
             result.summary = {"shared_change_points": shared}
+            finding = replace(finding, sentence=text.shared_points(shared, settings))
+            if settings.test == "surrogates":
+                finding = replace(finding, verdict="found" if shared else "no_evidence")
+            if not shared:
+                cautions.append(Caution(text.BLIND))
+        result.finding = finding.with_cautions(cautions)
         return result
 
     def draw(self, result: Result) -> Iterable[Figure]:
@@ -177,5 +188,5 @@ class Ccpd(Method[CcpdSettings]):
 
 def _states(pieces: Sequence[np.ndarray]) -> np.ndarray:
     """The fitted correlations of each segment's standardised frames x regions."""
-    graphs = [lowest_bic(own.T.astype(float) @ own / len(own), len(own), _PENALTIES) for own in pieces]
+    graphs = [lowest_bic(rows.T.astype(float) @ rows / len(rows), len(rows), _PENALTIES) for rows in pieces]
     return to_correlation(np.array([graph.covariance for graph in graphs]))

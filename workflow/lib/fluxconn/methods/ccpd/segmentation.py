@@ -8,9 +8,12 @@ import numpy as np
 from fluxconn.solvers.compiled import kernel
 from fluxconn.solvers.group_fused_lasso import candidate_jumps
 
+# At most one split for every 10 frames, and the source's limit of 100 in all.
 _FRAMES_PER_SPLIT = 10
 _MOST_SPLITS = 100
+# A bend counts if the slope changes by this share of the curve's mean slope.
 _ELBOW = 0.5
+# Bounds the memory of the edges that are formed at once.
 _BLOCK_CELLS = 8_000_000
 
 
@@ -38,7 +41,7 @@ def best_splits(products: np.ndarray, candidates: np.ndarray) -> tuple[np.ndarra
     sums = np.pad(products.cumsum(axis=0).cumsum(axis=1), (1, 0))[np.ix_(bounds, bounds)]
     within = sums.diagonal()[:, None] + sums.diagonal() - 2 * sums
     most = min(len(candidates), len(products) // _FRAMES_PER_SPLIT, _MOST_SPLITS)
-    explained, before = _programme(within / np.maximum(bounds[:, None] - bounds, 1), most)
+    explained, before = _best_partitions(within / np.maximum(bounds[:, None] - bounds, 1), most)
     splits = []
     for number in range(most + 1):
         chosen = [len(bounds) - 1]
@@ -64,20 +67,20 @@ def segment(products: np.ndarray, candidates: int) -> np.ndarray:
     return splits[np.flatnonzero(bends)[-1] + 1 if bends.any() else 0]
 
 
-def highest_price(products: np.ndarray) -> float:
+def highest_penalty(products: np.ndarray) -> float:
     """The most that any set of splits explains for each split."""
     explained = best_splits(products, np.arange(1, len(products)))[0]
     return float(np.max(explained[1:] / np.arange(1, len(explained))))
 
 
-def worth(products: np.ndarray, candidates: np.ndarray, price: float) -> np.ndarray:
-    """The candidates that together explain most, less `price` for each."""
+def penalised_splits(products: np.ndarray, candidates: np.ndarray, penalty: float) -> np.ndarray:
+    """The candidates that together explain most, less `penalty` for each."""
     explained, splits = best_splits(products, candidates)
-    return splits[np.argmax(explained - price * np.arange(len(explained)))]
+    return splits[np.argmax(explained - penalty * np.arange(len(explained)))]
 
 
-@kernel(allocates=True)
-def _programme(gains: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+@kernel()
+def _best_partitions(gains: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """gains[b, a] is that of a segment from bound a to bound b. Gives each best total, and the way back."""
     size = len(gains)
     best, before = np.full((most + 1, size), -np.inf), np.zeros((most + 1, size), dtype=np.int64)

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from fluxconn.plugin import Field, Settings
+from pydantic import Field
+
+from fluxconn.core.settings import Settings
 
 
 class CcpdSettings(Settings):

@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 
+from fluxconn.core.wording import count, listing
 from fluxconn.methods._rivals.segments import PRICED
 from fluxconn.methods.ccpd.settings import CcpdSettings
-from fluxconn.plugin.text import count, listing
 
 UNCONTROLLED = "The published rule is a vote, with no set error rate. `test: surrogates` holds it at 5%."
+BLIND = (
+    "CCPD cannot see a change of activity, and needs most subsamples to choose the very same frame, which "
+    "the slow BOLD signal seldom allows. Finding nothing says little: `idpac`, `idpmac` and `pooled_states` "
+    "give `cohort_change_points.tsv`, which is more sensitive."
+)
 VOTES = "The share of segmentations that split at each frame."
 
 
@@ -19,8 +24,10 @@ def assurance(settings: CcpdSettings) -> str:
 
 
 def shared_points(points: Sequence[int], settings: CcpdSettings) -> str:
-    where = f", at frame{'s' * (len(points) > 1)} {listing(points)}" if points else ""
-    return f"The cohort shares {count(len(points), 'change point')}{where}. {assurance(settings)}"
+    if not points:
+        return f"No change point of coupling was found that the cohort shares. {assurance(settings)}"
+    where = f"{'frames' if len(points) > 1 else 'frame'} {listing(points)}"
+    return f"The cohort shares {count(len(points), 'change point')}, at {where}. {assurance(settings)}"
 
 
 def description(settings: CcpdSettings, pairs: int, left_out: int) -> str:
@@ -43,7 +50,7 @@ def _rule_for_subjects(settings: CcpdSettings, pairs: int) -> str:
         )
     return (
         f"{votes} A subject's voted points were kept if they explained more than any split of 95% of "
-        "phase-randomised copies of their run."
+        "phase-randomised surrogates of their run."
     )
 
 

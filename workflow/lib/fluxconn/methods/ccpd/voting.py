@@ -5,16 +5,18 @@ from bisect import bisect, insort
 import numpy as np
 
 from fluxconn.methods._rivals.segments import beats_resamples
-from fluxconn.plugin.stats import closed_loop
+from fluxconn.stats.surrogates import closed_loop
 
 MAJORITY = 0.6
+"""The share of subsamples that must choose a frame. This and the next five make up the published rule."""
 
 _JOINED_WITHIN = 4
 _MARGIN = 20
 _ALWAYS_KEPT = 3
-_FADED = 10
 _SHUFFLES = 100
 _SHUFFLE_LEVEL = 0.2
+# Longer than the autocorrelation of BOLD noise.
+_FADED_FRAMES = 10
 
 
 def pairs(subjects: int, partners: int) -> list[tuple[int, int]]:
@@ -24,7 +26,7 @@ def pairs(subjects: int, partners: int) -> list[tuple[int, int]]:
     return sorted({(min(pair), max(pair)) for pair in ring})
 
 
-def favourites(votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def most_voted(votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From each frame's votes, the best frame of each cluster and the cluster's votes, most first.
 
     Lone votes and those near an end of the run are dropped.
@@ -32,10 +34,12 @@ def favourites(votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     margin = min(_MARGIN, len(votes) // 10)
     frames = margin + np.flatnonzero(votes[margin : len(votes) - margin] > 1)
     clusters = [
-        own for own in np.split(frames, np.flatnonzero(np.diff(frames) > _JOINED_WITHIN) + 1) if len(own)
+        cluster
+        for cluster in np.split(frames, np.flatnonzero(np.diff(frames) > _JOINED_WITHIN) + 1)
+        if len(cluster)
     ]
-    best = np.array([own[votes[own].argmax()] for own in clusters], dtype=int)
-    totals = np.array([votes[own].sum() for own in clusters], dtype=int)
+    best = np.array([cluster[votes[cluster].argmax()] for cluster in clusters], dtype=int)
+    totals = np.array([votes[cluster].sum() for cluster in clusters], dtype=int)
     order = np.argsort(-totals, kind="stable")
     return best[order], totals[order]
 
@@ -43,7 +47,7 @@ def favourites(votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def shuffled_screen(
     values: np.ndarray, rows: np.ndarray, totals: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The source's rule for one subject's `favourites`, given as rows of their frames x regions.
+    """The source's rule for one subject's `most_voted`, given as rows of their frames x regions.
 
     The three with most votes stand. Each other one must gain more BIC than 80% of shuffles of the frames
     between its neighbours.
@@ -62,9 +66,9 @@ def looped(values: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.nda
     """Frames x subjects x regions and its mask, with the last few frames faded into the first.
 
     A shift then leaves no seam. The data are tested in this form too, so that they differ from their shifted
-    copies in nothing but timing.
+    surrogates in nothing but timing.
     """
-    overlap = min(_FADED, len(values) // 10)
+    overlap = min(_FADED_FRAMES, len(values) // 10)
     loop = closed_loop(values.reshape(len(values), -1), overlap).reshape(-1, *values.shape[1:])
     loop += values.mean(axis=0)
     unfaded = ~(observed[:overlap] & observed[-overlap:])
@@ -72,14 +76,14 @@ def looped(values: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.nda
     return loop * observed[:-overlap, :, None], observed[:-overlap]
 
 
-def unlocked(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A `looped` cohort, with each subject's deviations from the mean shifted in time on their own.
+def shifted_apart(values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A `looped` cohort, with each subject's deviations from the mean shifted in time separately.
 
     Each keeps their autocorrelation, their changes and their censored frames, but no change is shared.
     """
     mean = values.sum(axis=1) / observed.sum(axis=1, keepdims=True)
-    moved = np.zeros_like(values)
+    shifted = np.zeros_like(values)
     for subject, kept in enumerate(observed.T):
-        own = values[kept, subject] - mean[kept]
-        moved[kept, subject] = np.roll(own, rng.integers(max(len(own), 1)), axis=0)
-    return moved
+        deviations = values[kept, subject] - mean[kept]
+        shifted[kept, subject] = np.roll(deviations, rng.integers(max(len(deviations), 1)), axis=0)
+    return shifted

@@ -16,6 +16,8 @@ from fluxconn.solvers.fused_lasso import solve_into
 from fluxconn.solvers.lanes import BITS, SINGLES, if_above, larger, read, smaller, total, two_to, write, zeros
 
 LARGEST_GAMMA = 3.0
+"""A correlation of 0.995. Beyond it, single precision cannot follow the likelihood."""
+
 # Over a step this long the curvature changes by less than a factor of 2, so Newton's step cannot go downhill.
 _LARGEST_STEP = 0.25
 
@@ -78,16 +80,23 @@ def update_subjects(
         squares = zeros(gamma)
         # Towards the mode of each gamma's likelihood times N(centre, VARIANCE).
         for t in range(0, frames, SINGLES):
-            own, seen, scale = read(gamma, (i, t)), read(data, (2, i, t)), 1 / read(work, (1, t))
-            rise = two_to(2 * BITS * own)
-            both = 1 / (rise * rise + rise)
-            tanh = (rise * rise - rise) * both
-            up, down = read(data, (0, i, t)) * rise, read(data, (1, i, t)) * (rise + 1) * both
-            slope = tanh - 0.5 * (up - down) - (own - read(work, (2, t)) * scale) * (1 / VARIANCE)
-            step = slope / (up + down + (1 / VARIANCE - 1) + tanh * tanh)
+            current, seen, scale = read(gamma, (i, t)), read(data, (2, i, t)), 1 / read(work, (1, t))
+            exp_two_gamma = two_to(2 * BITS * current)
+            reciprocal = 1 / (exp_two_gamma * exp_two_gamma + exp_two_gamma)
+            tanh = (exp_two_gamma * exp_two_gamma - exp_two_gamma) * reciprocal
+            apart_term, together_term = (
+                read(data, (0, i, t)) * exp_two_gamma,
+                read(data, (1, i, t)) * (exp_two_gamma + 1) * reciprocal,
+            )
+            slope = (
+                tanh
+                - 0.5 * (apart_term - together_term)
+                - (current - read(work, (2, t)) * scale) * (1 / VARIANCE)
+            )
+            step = slope / (apart_term + together_term + (1 / VARIANCE - 1) + tanh * tanh)
             step = smaller(larger(step, -_LARGEST_STEP), _LARGEST_STEP) * seen
-            new = smaller(larger(own + step, -LARGEST_GAMMA), LARGEST_GAMMA)
-            squares += (new - own) * (new - own)
+            new = smaller(larger(current + step, -LARGEST_GAMMA), LARGEST_GAMMA)
+            squares += (new - current) * (new - current)
             write(gamma, (i, t), new)
             write(work, (1, t), seen * scale)
         moved += total(squares)
@@ -135,11 +144,13 @@ def assess(
     for i in range(len(gamma)):
         _memberships(gamma, atoms, log_weights, i, shares, work)
         for t in range(0, gamma.shape[1], SINGLES):
-            own, seen = read(gamma, (i, t)), read(data, (2, i, t))
-            rise = two_to(2 * BITS * own)
-            fit = (read(data, (0, i, t)) * (1 + rise) + read(data, (1, i, t)) * (1 + 1 / rise)) * 0.25
-            write(out, (0, i, t), seen * (read(work, (0, t)) * (1 / BITS) - own - fit))
-            write(out, (1, i, t), if_above(seen, 0, read(work, (1, t)) * (rise + 1) * 0.5, 1))
+            current, seen = read(gamma, (i, t)), read(data, (2, i, t))
+            exp_two_gamma = two_to(2 * BITS * current)
+            misfit = (
+                read(data, (0, i, t)) * (1 + exp_two_gamma) + read(data, (1, i, t)) * (1 + 1 / exp_two_gamma)
+            ) * 0.25
+            write(out, (0, i, t), seen * (read(work, (0, t)) * (1 / BITS) - current - misfit))
+            write(out, (1, i, t), if_above(seen, 0, read(work, (1, t)) * (exp_two_gamma + 1) * 0.5, 1))
             top = label = zeros(gamma)
             for h in range(len(atoms)):
                 share = read(shares, (h, t))

@@ -22,9 +22,10 @@ ALPHA = 0.25
 OFFDIAGONAL, COVARIANCE, CENTRE = range(3)
 """The `matrices` of the frame at hand."""
 
-FRAME, DIAGONAL, VARIANCES, _OLD, _PRODUCT, _STEP, _TURNED = range(VECTORS := 7)
-"""Its `vectors`: y, the diagonals of P and of its inverse, and room to work in."""
+FRAME, DIAGONAL, VARIANCES, _OLD, _PRODUCT, _STEP, _CURVED = range(VECTORS := 7)
+"""Its `vectors`: y, the diagonals of P and of its inverse, and buffers."""
 
+# The precision of an entry's prior, since it lies in two rows.
 _PULL = 2 / VARIANCE
 
 
@@ -67,55 +68,56 @@ def sweep(matrices: np.ndarray, vectors: np.ndarray) -> tuple[float, float]:
         c p'Cp / 2 + y_v y'p + |p - centre|**2 / VARIANCE,
 
     and takes one exact step down its scaled gradient. The diagonal entry becomes p'Cp + 1 / c, which is its
-    mode, and keeps P positive definite whatever p is.
+    mode, and keeps P positive definite whatever p is. C is the covariance plus `schur` times the outer
+    product of its column v.
     """
-    size, rise, moved = matrices.shape[1], 0.0, 0.0
+    size, gain, moved = matrices.shape[1], 0.0, 0.0
     for v in range(size):
-        own = vectors[FRAME, v]
-        shrink, target = -1 / matrices[COVARIANCE, v, v], own * own + ALPHA
+        y_v = vectors[FRAME, v]
+        schur, c = -1 / matrices[COVARIANCE, v, v], y_v * y_v + ALPHA
         for w in range(0, size, SINGLES):
             # Cp is a column of the covariance, so it costs nothing.
             old = read(matrices, (COVARIANCE, v, w))
             pull = _PULL * (read(matrices, (CENTRE, v, w)) - read(matrices, (OFFDIAGONAL, v, w)))
             write(vectors, (_OLD, w), old)
-            write(vectors, (_STEP, w), pull - target * shrink * old - own * read(vectors, (FRAME, w)))
+            write(vectors, (_STEP, w), pull - c * schur * old - y_v * read(vectors, (FRAME, w)))
         vectors[_STEP, v] = 0
-        descent = overlap = length = bend = quadratic = zeros(vectors)
+        descent = overlap = length = curvature = quadratic = zeros(vectors)
         for w in range(0, size, SINGLES):
             old, slope = read(vectors, (_OLD, w)), read(vectors, (_STEP, w))
-            step = slope / (target * (read(vectors, (VARIANCES, w)) + shrink * old * old) + _PULL)
+            step = slope / (c * (read(vectors, (VARIANCES, w)) + schur * old * old) + _PULL)
             descent, overlap, length = descent + step * slope, overlap + step * old, length + step * step
             write(vectors, (_STEP, w), step)
         for w in range(0, size, SINGLES):
-            turned = total(overlap) * shrink * read(vectors, (_OLD, w))
+            curved = total(overlap) * schur * read(vectors, (_OLD, w))
             for x in range(size):
-                turned += vectors[_STEP, x] * read(matrices, (COVARIANCE, x, w))
-            write(vectors, (_TURNED, w), turned)
-            bend += turned * read(vectors, (_STEP, w))
-        distance = total(descent) / (1e-30 + total(_PULL * length + target * bend))
+                curved += vectors[_STEP, x] * read(matrices, (COVARIANCE, x, w))
+            write(vectors, (_CURVED, w), curved)
+            curvature += curved * read(vectors, (_STEP, w))
+        distance = total(descent) / (1e-30 + total(_PULL * length + c * curvature))
         moved += distance * distance * total(length)
 
         for w in range(0, size, SINGLES):
             old = read(vectors, (_OLD, w))
             column = read(matrices, (OFFDIAGONAL, v, w)) + distance * read(vectors, (_STEP, w))
-            product = shrink * old + distance * read(vectors, (_TURNED, w))
+            product = schur * old + distance * read(vectors, (_CURVED, w))
             write(matrices, (OFFDIAGONAL, v, w), column)
             write(vectors, (_PRODUCT, w), product)
             quadratic += column * product
-        vectors[DIAGONAL, v] = total(quadratic) + 1 / target
+        vectors[DIAGONAL, v] = total(quadratic) + 1 / c
         for w in range(0, size, SINGLES):
-            leaving, entering = shrink * read(vectors, (_OLD, w)), target * read(vectors, (_PRODUCT, w))
+            leaving, entering = schur * read(vectors, (_OLD, w)), c * read(vectors, (_PRODUCT, w))
             for x in range(size):
                 change = vectors[_PRODUCT, x] * entering + vectors[_OLD, x] * leaving
                 write(matrices, (COVARIANCE, x, w), read(matrices, (COVARIANCE, x, w)) + change)
             write(matrices, (COVARIANCE, v, w), 0 - entering)
-        matrices[COVARIANCE, v, v] = target
+        matrices[COVARIANCE, v, v] = c
         for w in range(size):
             matrices[OFFDIAGONAL, w, v] = matrices[OFFDIAGONAL, v, w]
             matrices[COVARIANCE, w, v] = matrices[COVARIANCE, v, w]
             vectors[VARIANCES, w] = matrices[COVARIANCE, w, w]
-        rise -= math.log(-shrink * target)
-    return rise, moved
+        gain -= math.log(-schur * c)
+    return gain, moved
 
 
 @kernel(FUSED)
@@ -143,18 +145,18 @@ def update_subjects(
     frames, components, size, _ = atoms.shape
     rise, moved = 0.0, 0.0
     for t in range(frames):
-        which = t % len(log_weights)
+        weight_set = t % len(log_weights)
         for i in range(len(observed)):
             if observed[i, t] == 0:
                 continue
-            own = packed[t, i]
+            matrix = packed[t, i]
             for v in range(size):
                 for w in range(v):
-                    matrices[COVARIANCE, v, w] = matrices[COVARIANCE, w, v] = own[v, w]
-                    matrices[OFFDIAGONAL, v, w] = matrices[OFFDIAGONAL, w, v] = own[w, v]
-                matrices[COVARIANCE, v, v] = vectors[VARIANCES, v] = own[v, v]
+                    matrices[COVARIANCE, v, w] = matrices[COVARIANCE, w, v] = matrix[v, w]
+                    matrices[OFFDIAGONAL, v, w] = matrices[OFFDIAGONAL, w, v] = matrix[w, v]
+                matrices[COVARIANCE, v, v] = vectors[VARIANCES, v] = matrix[v, v]
                 vectors[FRAME, v] = values[t, i, v]
-            _memberships(matrices, atoms[t], log_weights[which, i], shares)
+            _memberships(matrices, atoms[t], log_weights[weight_set, i], shares)
             for v in range(size):
                 for w in range(v):
                     centre = 0.5 * (matrices[CENTRE, v, w] + matrices[CENTRE, w, v])
@@ -163,10 +165,10 @@ def update_subjects(
             rise, moved = rise + change[0], moved + change[1]
             for v in range(size):
                 for w in range(size):
-                    own[v, w] = matrices[OFFDIAGONAL if w > v else COVARIANCE, v, w]
+                    matrix[v, w] = matrices[OFFDIAGONAL if w > v else COVARIANCE, v, w]
                 diagonals[t, i, v] = vectors[DIAGONAL, v]
                 for h in range(components):
-                    counts[which, i, h] += shares[h, v]
+                    counts[weight_set, i, h] += shares[h, v]
             for h in range(components):
                 for v in range(0, size, SINGLES):
                     share = read(shares, (h, v))

@@ -11,6 +11,8 @@ from fluxconn.solvers.compiled import aligned
 from fluxconn.solvers.lanes import SINGLES
 
 TOLERANCE = 1e-3
+"""EM has settled when a pass moves the precisions by less than this (RMS), which is far below their noise."""
+
 _BLOCK_VALUES = 2**19
 
 
@@ -27,32 +29,40 @@ class State:
 
         self.packed = np.empty((frames, subjects, size, size), dtype=np.float32)
         self.diagonals = np.empty((frames, subjects, size), dtype=np.float32)
-        wide = size + -size % SINGLES
-        self._atoms = aligned((frames, components, size, wide), np.float32)
-        self._mass = aligned((frames, components, wide), np.float32)
-        shapes = (components, size, wide), (components, wide), (3, size, wide), (kernels.VECTORS, wide)
-        self._room = [aligned(shape, np.float32) for shape in shapes]
+        padded = size + -size % SINGLES
+        self._atoms = aligned((frames, components, size, padded), np.float32)
+        self._mass = aligned((frames, components, padded), np.float32)
+        shapes = (
+            (components, size, padded),
+            (components, padded),
+            (3, size, padded),
+            (kernels.VECTORS, padded),
+        )
+        self._buffers = [aligned(shape, np.float32) for shape in shapes]
         self._lasso = np.empty((size, 2, frames)), np.empty((5, 2 * frames))
         self.atoms = self._atoms[..., :size].swapaxes(2, 3)
         self.log_determinant = 0.0
         for t, (start, stop) in enumerate(zip(*panel.window_bounds(mixture.FIRST_WINDOW), strict=True)):
             for component in range(components):
-                own = labels == component
-                rows = self.values[start:stop, own].reshape(-1, size)
-                covariance = rows.T @ rows / max(panel.observed[own, start:stop].sum(), 1)
+                in_component = labels == component
+                rows = self.values[start:stop, in_component].reshape(-1, size)
+                covariance = rows.T @ rows / max(panel.observed[in_component, start:stop].sum(), 1)
                 covariance = covariance + kernels.ALPHA * np.eye(size)
                 precision = np.linalg.inv(covariance)
-                self.packed[t, own] = np.triu(precision, 1) + np.tril(covariance)
-                self.diagonals[t, own] = np.diag(precision)
+                self.packed[t, in_component] = np.triu(precision, 1) + np.tril(covariance)
+                self.diagonals[t, in_component] = np.diag(precision)
                 self.atoms[t, component] = precision - np.diag(np.diag(precision))
-                self.log_determinant += panel.observed[own, t].sum() * np.linalg.slogdet(precision)[1]
+                self.log_determinant += (
+                    panel.observed[in_component, t].sum() * np.linalg.slogdet(precision)[1]
+                )
 
     def step(self, penalty: float) -> float:
         """One pass of EM. Returns how far the off-diagonal entries moved (RMS)."""
-        weights, own = self.weights, (self.values, self.panel.observed, self.packed, self.diagonals)
+        weights = self.weights
+        by_subject = self.values, self.panel.observed, self.packed, self.diagonals
         self._mass[:] = weights.counts[:] = 0
         rise, moved = kernels.update_subjects(
-            *own, self._atoms, weights.logs, weights.counts, self._mass, *self._room
+            *by_subject, self._atoms, weights.logs, weights.counts, self._mass, *self._buffers
         )
         kernels.smooth_atoms(self._atoms, self._mass, penalty * self.panel.linked, *self._lasso)
         weights.update()
@@ -112,22 +122,24 @@ def fit_idpmac(
     per_frame: give the covariates new coefficients in every frame.
     """
     state = State(panel, mixture.check_mixture(panel, design, components), components, per_frame)
-    price, best, passes = np.log(panel.observed.sum()), np.inf, 0
+    bic_penalty = np.log(panel.observed.sum())
+    best_bic, passes = np.inf, 0
     size = len(panel.values)
     # Half precision would not keep a nearly singular matrix positive definite.
     correlations = np.empty((*panel.observed.shape, size * (size - 1) // 2), dtype=np.float32)
-    # Each edge is in the atoms of both its regions, so each copy bears half the penalty and half the price.
+    # Each edge is in the atoms of both its regions, so each copy bears half of both penalties.
     for value in mixture.penalty_grid(panel, components) / 2:
-        done, settled = state.converge(value, most_passes)
-        passes += done
+        passes_made, settled = state.converge(value, most_passes)
+        passes += passes_made
         density, labels = state.assess()
-        bic = price * mixture.pieces(np.moveaxis(state.atoms, 0, -1)) / 2 - 2 * density
-        if bic >= best:
+        bic = bic_penalty * mixture.pieces(np.moveaxis(state.atoms, 0, -1)) / 2 - 2 * density
+        if bic >= best_bic:
             break
-        best, chosen, penalty, converged = bic, labels, value, settled
+        best_bic, best_labels = bic, labels
+        penalty, converged = value, settled
         state.write_correlations(correlations)
-    agreement = np.zeros((len(chosen),) * 2)
-    add_agreement(chosen, agreement)
+    agreement = np.zeros((len(best_labels),) * 2)
+    add_agreement(best_labels, agreement)
     similarity = mixture.share_of_frames(agreement, panel, size)
-    empty = mixture.empty_components(chosen, components)
+    empty = mixture.empty_components(best_labels, components)
     return MixtureFit(correlations, similarity, *map(np.atleast_1d, (penalty, passes, converged, empty)))

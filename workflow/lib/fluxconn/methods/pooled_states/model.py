@@ -1,33 +1,37 @@
-"""Pooled states: whole-network states that subjects share, and each subject's path through them."""
+"""A fitted model of pooled states, and the decoding of people with it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
+from fluxconn.core.data import Arrays
+from fluxconn.methods.pooled_states.activity import ActivityStates, apply_activity, filtered
 from fluxconn.methods.pooled_states.chain import Chain
-from fluxconn.methods.pooled_states.find import find_states
-from fluxconn.methods.pooled_states.frames import Components, Frames
-from fluxconn.methods.pooled_states.states import angular_log_likelihood
-from fluxconn.plugin import Arrays
-from fluxconn.solvers import multinomial
+from fluxconn.methods.pooled_states.covariances import state_logs
+from fluxconn.methods.pooled_states.frames import Components, Frames, directions
+from fluxconn.methods.pooled_states.prior import covariate_prior
 
-_RIDGES = (100.0, 10.0, 1.0, 0.1)
-_NO_EFFECT = 1e9
-_INTERCEPT_RIDGE = 0.1
-_FOLDS = 10
 _ALIGNMENTS = 2
+_ACTIVITY = "activity_"
+
+Record = TypeVar("Record")
+
+DesignOf = Callable[[np.ndarray], np.ndarray]
+"""From the occupancy without covariates, the prior's design: subjects x columns, with the intercept first."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """All that is needed to decode other people. A result stores it, so its fields are a stored format.
 
-    axes, variances, whitener: see `Components`.
-    states: states x components x components. State 0 is the commonest.
-    prior: the odds of drawing each.
-    temperature, rate: see `Chain`.
+    axes, variances, whitener: the `Components` in which coupling is measured.
+    states: states x components x components, the covariances. State 0 is the commonest. They are all alike
+        where only activity tells the states apart.
+    prior: the odds of drawing each. temperature, rate: see `Chain`.
+    by_run: stable differences are removed from each run, and not from each person.
+    filters, activity: regions x slow components, and the states' means in them; None without such states.
     """
 
     axes: np.ndarray
@@ -37,10 +41,37 @@ class Model:
     prior: np.ndarray
     temperature: float
     rate: float
+    by_run: bool = False
+    filters: np.ndarray | None = None
+    activity: ActivityStates | None = None
 
     @property
-    def components(self) -> Components:
-        return Components(self.axes, self.variances, self.whitener)
+    def uses_coupling(self) -> bool:
+        return bool(np.ptp(self.states, axis=0).any())
+
+    def project(self, frames: Frames) -> Frames:
+        """From regions to the components of coupling."""
+        components = Components(self.axes, self.variances, self.whitener)
+        return components.project(frames.runs_apart() if self.by_run else frames)
+
+    def slow(self, frames: Frames) -> Frames:
+        """From regions to the components of activity."""
+        assert self.filters is not None
+        return filtered(frames, self.filters)
+
+    def at_tr_ratio(self, ratio: float) -> "Model":
+        """For runs whose TR is this many times that of the runs it was learnt from."""
+        activity = self.activity and replace(self.activity, dwell=self.activity.dwell / ratio)
+        return replace(self, rate=1 - (1 - self.rate) ** ratio, activity=activity)
+
+    def arrays(self) -> Arrays:
+        stored = as_arrays(replace(self, activity=None))
+        return stored | as_arrays(self.activity, _ACTIVITY) if self.activity else stored
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Model":
+        activity = from_arrays(ActivityStates, arrays, _ACTIVITY) if "filters" in arrays else None
+        return replace(from_arrays(cls, arrays), activity=activity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,105 +84,72 @@ class Paths:
 
     labels: np.ndarray
     blind: np.ndarray
-    covariate_gain: float
-    strength: float
-    converged: bool
+    covariate_gain: float = 0.0
+    strength: float = np.inf
+    converged: bool = True
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """ladder, spectrum: see `Found`. copies: see `Detection`.
-    visible: the root-mean-square difference in correlations that the test of change would have seen.
-    """
-
-    ladder: np.ndarray
-    spectrum: np.ndarray
-    copies: int
-    visible: float
-
-    @property
-    def changes(self) -> bool:
-        return bool(self.spectrum[0] > 1)
+def as_arrays(record: Any, prefix: str = "") -> Arrays:
+    """A dataclass's fields, to be stored. Those that are None are left out."""
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {prefix + name: np.asarray(value) for name, value in values.items() if value is not None}
 
 
-DesignOf = Callable[[np.ndarray], np.ndarray]
-"""From the occupancy without covariates, the prior's design: subjects x columns, with the intercept first."""
-
-
-def as_arrays(part: Any) -> Arrays:
-    """A dataclass's fields, to be stored."""
-    return {field.name: np.asarray(getattr(part, field.name)) for field in fields(part)}
-
-
-def learn(
-    frames: Frames,
-    rng: np.random.Generator,
-    components: int,
-    states: int | None = None,
-    design: DesignOf | None = None,
-) -> tuple[Model, Paths, Evidence]:
-    """Find the states of a cohort's frames, which are of regions."""
-    space = Components.of(frames, components)
-    found = find_states(space.project(frames), space.variances, rng, states)
-    search = found.search
-    order = np.argsort(-np.bincount(search.labels, minlength=len(search.states)), kind="stable")
-    covariances = np.array([search.states[state].covariance for state in order])
-    prior = search.prior[order]
-    model = Model(
-        space.axes, space.variances, space.whitener, covariances, prior, search.temperature, search.rate
-    )
-    labels = np.argsort(order)[search.labels]
-    paths = _conclude(search, labels, search.logs[:, order], design)
-    # A difference of this size in every entry of the whitened components, seen in the regions.
-    visible = found.visible * float(space.covered.mean())
-    return model, paths, Evidence(found.ladder, found.spectrum, found.detection.copies, visible)
+def from_arrays(record: type[Record], arrays: Arrays, prefix: str = "") -> Record:
+    """The reverse of `as_arrays`. A field that was not stored gets its default."""
+    names = [field.name for field in fields(record) if prefix + field.name in arrays]  # type: ignore[arg-type]
+    stored = {name: arrays[prefix + name] for name in names}
+    return record(**{name: value if value.ndim else value.item() for name, value in stored.items()})
 
 
 def apply(model: Model, frames: Frames, design: DesignOf | None = None) -> Paths:
-    """Decode other people with a model's states. Only what is each subject's own is fitted."""
-    chain, states = Chain(model.components.project(frames)), model.states.astype(np.float32)
-    chain.temperature, chain.rate = model.temperature, model.rate
+    """Decode other people's frames, which are of regions. Only their maps and offsets are fitted."""
+    if model.activity and not model.uses_coupling:
+        labels = apply_activity(model.activity, model.slow(frames))
+        return Paths(labels, labels)
+    chain = Chain(model.project(frames), model.temperature, model.rate)
     chain.realign(np.average(model.states, axis=0, weights=model.prior)[None])
-    for left in range(_ALIGNMENTS, -1, -1):
-        logs = np.column_stack([angular_log_likelihood(chain.values, state) for state in states])
-        chain.labels = chain.decode(logs, model.prior)[0].argmax(axis=1)
-        if left:
+    for alignment in range(_ALIGNMENTS + 1):
+        if alignment:
             chain.realign(model.states)
-    if len(states) > 1:
-        logs = chain.personalise(logs, model.prior, lambda _: states)
-    return _conclude(chain, chain.labels, logs, design)
+        logs = state_logs(chain.values, model.states)
+        chain.labels = _decoded(model, frames, chain, logs)
+    if model.activity:
+        return Paths(chain.labels, chain.labels)
+    if len(model.states) > 1:
+        logs = chain.personalise(logs, model.prior, lambda _: model.states.astype(np.float32))
+    return with_covariates(chain, chain.labels, logs, None if model.by_run else design)
 
 
-def occupancy(frames: Frames, labels: np.ndarray, states: int) -> np.ndarray:
-    counts = frames.counts(labels, states)
-    return counts / counts.sum(axis=1, keepdims=True)
+def centred_labels(model: Model, frames: Frames) -> np.ndarray:
+    """Each row's state, when every run resembles each state as much on average as the cohort does.
+
+    A static difference between runs then cannot move them towards one state.
+    """
+    if model.activity and not model.uses_coupling:
+        return apply_activity(model.activity, model.slow(frames))
+    chain = Chain(model.project(frames), model.temperature, model.rate)
+    logs = state_logs(directions(chain.frames.values), model.states)
+    cohort_mean = logs.mean(axis=0)
+    for rows in frames.runs:
+        logs[rows] += cohort_mean - logs[rows].mean(axis=0)
+    return _decoded(model, frames, chain, logs)
 
 
-def _conclude(chain: Chain, labels: np.ndarray, logs: np.ndarray, design: DesignOf | None) -> Paths:
+def with_covariates(chain: Chain, blind: np.ndarray, logs: np.ndarray, design: DesignOf | None) -> Paths:
     """Decode once more with covariates in the prior, if they help to predict the states of other subjects."""
-    gain, states, blind = 0.0, logs.shape[1], labels
-    if design and states > 1 and (columns := design(occupancy(chain.frames, blind, states))).shape[1] > 1:
-        entries = chain.frames.visits(labels, states).astype(float)
-        prior, gain = covariate_prior(entries, np.ascontiguousarray(columns, dtype=float))
-        if gain > 0:
-            labels = chain.decode(logs, prior)[0].argmax(axis=1)
+    labels, gain, states = blind, 0.0, logs.shape[1]
+    if design and states > 1:
+        columns = design(chain.frames.occupancy(blind, states))
+        if columns.shape[1] > 1:
+            visits = chain.frames.visits(blind, states).astype(float)
+            prior, gain = covariate_prior(visits, np.ascontiguousarray(columns, dtype=float))
+            if gain > 0:
+                labels = chain.decode(logs, prior)[0].argmax(axis=1)
     return Paths(labels, blind, gain, chain.strength, chain.settled)
 
 
-def covariate_prior(entries: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each subject's chances of entering each state, as predicted from other subjects' `entries`.
-
-    The ridge is the one that predicts best. Also returns its log-likelihood over that with no covariates.
-    """
-    fold = np.arange(len(entries)) % _FOLDS
-    predictions = []
-    for strength in (_NO_EFFECT, *_RIDGES):
-        ridge = np.array([_INTERCEPT_RIDGE, *[strength] * (design.shape[1] - 1)])
-        logs = np.empty_like(entries)
-        for held in np.unique(fold):
-            coefficients = np.zeros((entries.shape[1] - 1, design.shape[1]))
-            multinomial.improve(design[fold != held], entries[fold != held], coefficients, ridge, 20)
-            logs[fold == held] = multinomial.log_probabilities(design[fold == held], coefficients)
-        predictions.append(logs)
-    scores = np.array([np.sum(entries * logs) for logs in predictions])
-    return np.exp(predictions[np.argmax(scores)]), float(scores.max() - scores[0])
+def _decoded(model: Model, frames: Frames, chain: Chain, coupling_logs: np.ndarray) -> np.ndarray:
+    if model.activity:
+        return apply_activity(model.activity, model.slow(frames), coupling_logs / model.temperature)
+    return chain.decode(coupling_logs, model.prior)[0].argmax(axis=1)

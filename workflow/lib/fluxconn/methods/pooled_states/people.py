@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxconn.methods.pooled_states.covariances import RIDGE
 from fluxconn.methods.pooled_states.frames import Frames, scatter
-from fluxconn.methods.pooled_states.states import RIDGE
 
 _SCALE_PASSES = 4
 # A run of low rank has empty directions, which a full correction would stretch without bound.
@@ -35,38 +35,35 @@ def align(
     noise is left alone. Without `states`, they are estimated from these frames.
     """
     values = frames.values * weights[:, None].astype(np.float32)
-    visits = frames.counts(labels, labels.max() + 1 if states is None else len(states))
-    scales = _scales(frames, values, labels, visits, states)
-    for own, scale in zip(frames.subjects, scales, strict=True):
-        values[own] *= scale
+    counts = frames.counts(labels, labels.max() + 1 if states is None else len(states))
+    scales = _scales(frames, values, labels, counts, states)
+    for rows, scale in zip(frames.subjects, scales, strict=True):
+        values[rows] *= scale
     if states is None:
-        sizes = np.maximum(visits.sum(axis=0), 1)
+        sizes = np.maximum(counts.sum(axis=0), 1)
         states = np.array([scatter(values[labels == state]) / size for state, size in enumerate(sizes)])
 
-    roots, residuals, sums = [], [], np.zeros(4)
-    for own, count in zip(frames.subjects, visits, strict=True):
-        mixture = np.tensordot(count / count.sum(), states, 1)
+    roots, departures, sums = [], [], np.zeros(4)
+    for rows, subject_counts in zip(frames.subjects, counts, strict=True):
+        size = subject_counts.sum()
+        mixture = np.tensordot(subject_counts / size, states, 1)
         root = np.linalg.cholesky(mixture + RIDGE * np.trace(mixture) / len(mixture) * np.eye(len(mixture)))
-        inverse = np.linalg.inv(root).astype(np.float32)
-        halves = [
-            inverse
-            @ (part.T @ part - np.tensordot(np.bincount(path, minlength=len(states)), states, 1)).astype("f4")
-            @ inverse.T
-            for part, path in zip(np.array_split(values[own], 2), np.array_split(labels[own], 2), strict=True)
-        ]
-        sums += _agreement(halves, count.sum())
-        roots.append((root.astype(np.float32), inverse))
-        residuals.append(sum(halves) / np.float32(count.sum()))
-    odds = visits.sum(axis=1) * _odds(sums)
+        whitener = np.linalg.inv(root).astype(np.float32)
+        halves = zip(np.array_split(values[rows], 2), np.array_split(labels[rows], 2), strict=True)
+        excess = [whitener @ _excess_scatter(half, path, states) @ whitener.T for half, path in halves]
+        sums += _split_half_sums(excess, size)
+        roots.append((root.astype(np.float32), whitener))
+        departures.append(sum(excess) / np.float32(size))
+    odds = counts.sum(axis=1) * _ratio(sums)
     shares = np.minimum(odds / (1 + odds), _LARGEST_SHARE)
 
     maps = np.array([np.diag(scale) for scale in scales])
     for subject in np.flatnonzero(shares):
-        own, (root, inverse) = frames.subjects[subject], roots[subject]
-        spread, axes = np.linalg.eigh(residuals[subject])
-        stretch = np.maximum(1 + float(shares[subject]) * spread, 1 - _LARGEST_SHARE) ** -0.5
-        mixing = root @ (axes * stretch) @ axes.T @ inverse
-        values[own] = values[own] @ mixing.T
+        rows, (root, whitener) = frames.subjects[subject], roots[subject]
+        eigenvalues, axes = np.linalg.eigh(departures[subject])
+        stretch = np.maximum(1 + float(shares[subject]) * eigenvalues, 1 - _LARGEST_SHARE) ** -0.5
+        mixing = root @ (axes * stretch) @ axes.T @ whitener
+        values[rows] = values[rows] @ mixing.T
         maps[subject] = mixing * scales[subject]
     return Alignment(values, maps, float(shares.mean()))
 
@@ -76,31 +73,41 @@ def signal_to_noise(units: Iterable[tuple[Sequence[np.ndarray], int]]) -> float:
 
     What the halves have in common is signal, and their difference is noise.
     """
-    return _odds(sum((_agreement(halves, size) for halves, size in units), np.zeros(4)))
+    return _ratio(sum((_split_half_sums(halves, size) for halves, size in units), np.zeros(4)))
 
 
-def _agreement(halves: Sequence[np.ndarray], size: int) -> np.ndarray:
+def _excess_scatter(values: np.ndarray, labels: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The rows' scatter, less what their states lead one to expect."""
+    expected = np.tensordot(np.bincount(labels, minlength=len(states)), states, 1)
+    return (values.T @ values - expected).astype(np.float32)
+
+
+def _split_half_sums(halves: Sequence[np.ndarray], size: int) -> np.ndarray:
+    """One unit's terms of `_ratio`: the signal and its weight, then the noise and its weight."""
     first, second = halves
     return np.array([4 * np.vdot(first, second), float(size) ** 2, np.sum((first - second) ** 2), size])
 
 
-def _odds(sums: np.ndarray) -> float:
-    common, squared_sizes, apart, sizes = sums
-    return float(common / squared_sizes / (max(apart, 1e-12) / sizes)) if common > 0 else 0.0
+def _ratio(sums: np.ndarray) -> float:
+    signal, squared_sizes, noise, sizes = sums
+    return float(signal / squared_sizes / (max(noise, 1e-12) / sizes)) if signal > 0 else 0.0
 
 
 def _scales(
-    frames: Frames, values: np.ndarray, labels: np.ndarray, visits: np.ndarray, states: np.ndarray | None
+    frames: Frames, values: np.ndarray, labels: np.ndarray, counts: np.ndarray, states: np.ndarray | None
 ) -> np.ndarray:
-    """Subjects x columns factors. Standardising alone would confound a region's scale with occupancy."""
-    power = np.zeros((*visits.shape, values.shape[1]))
-    for subject, own in enumerate(frames.subjects):
-        power[subject] = (labels[own] == np.arange(visits.shape[1])[:, None]) @ values[own] ** 2
-    squared = np.ones((len(visits), values.shape[1]))
+    """Subjects x columns factors. Standardising alone would confound a region's scale with occupancy.
+
+    counts: subjects x states, of rows.
+    """
+    power = np.zeros((*counts.shape, values.shape[1]))
+    for subject, rows in enumerate(frames.subjects):
+        power[subject] = (labels[rows] == np.arange(counts.shape[1])[:, None]) @ values[rows] ** 2
+    squared = np.ones((len(counts), values.shape[1]))
     for _ in range(_SCALE_PASSES if states is None else 1):
         if states is None:
-            variances = np.einsum("ikr,ir->kr", power, squared) / np.maximum(visits.sum(axis=0), 1)[:, None]
+            variances = np.einsum("ikr,ir->kr", power, squared) / np.maximum(counts.sum(axis=0), 1)[:, None]
         else:
             variances = np.einsum("krr->kr", states)
-        squared = visits.sum(axis=1)[:, None] / ((power / (variances + 1e-12)).sum(axis=1) + 1e-12)
+        squared = counts.sum(axis=1)[:, None] / ((power / (variances + 1e-12)).sum(axis=1) + 1e-12)
     return np.sqrt(squared).astype(np.float32)

@@ -1,114 +1,225 @@
-"""The tables, summary and arrays of pooled_states."""
+"""The finding, tables, summary and arrays of pooled_states."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.correlation import edges_of, to_correlation
+from fluxconn.core.data import Arrays
+from fluxconn.core.finding import Caution, Finding, Weight
+from fluxconn.core.result import Result, Table
+from fluxconn.findings.state_report import report_states_and_tests
+from fluxconn.findings.states import FoundStates
+from fluxconn.measures.clustering import split_half_stability
+from fluxconn.measures.learnt_states import MODEL
+from fluxconn.measures.state_names import name_states
+from fluxconn.measures.states import StateCounts, StatePath
 from fluxconn.methods.pooled_states import text
-from fluxconn.methods.pooled_states.controls import controls
+from fluxconn.methods.pooled_states.detection import LEVEL
 from fluxconn.methods.pooled_states.held_out import ESTIMATES
-from fluxconn.methods.pooled_states.model import as_arrays
-from fluxconn.plugin import Result, Table
-from fluxconn.plugin.arrays import edges_of, to_correlation
-from fluxconn.plugin.findings import report_stability, report_state_effects, report_states
-from fluxconn.plugin.measures import StatePath, split_half_stability
+from fluxconn.methods.pooled_states.learning import Evidence
+from fluxconn.methods.pooled_states.model import Model, Paths
+from fluxconn.methods.pooled_states.networks import SharedNetworks
+from fluxconn.methods.pooled_states.settings import PooledSettings
+from fluxconn.stats.rearrangements import Streams
+from fluxconn.stats.runner import ModelTest
 
-if TYPE_CHECKING:
-    from fluxconn.methods.pooled_states.method import PooledStates
-
-
-_MOST_OWN_VALUES = 50_000_000
+# States are reported if either of two tests passes, so each one's p is doubled (Bonferroni).
+_TESTS = 2
 
 
-def report(method: "PooledStates", result: Result) -> None:
-    cohort, model, paths, networks = method.cohort, method.model, method.paths, method.networks
-    states = len(model.states)
-    if method.learnt:
-        result.findings.append(text.applied(states, len(cohort.subjects)))
-        result.description = text.application(model, paths)
-        result.summary["states_by_round"] = [states]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PooledFit:
+    """All that the stages found.
+
+    evidence: None under `states_from`. activity: states x regions, the means of the standardised series.
+    state_paths: one for each run. occupancy: subjects x states. checks: what each check returned, by name.
+    """
+
+    cohort: Cohort
+    settings: PooledSettings
+    tr: float
+    model: Model
+    paths: Paths
+    networks: SharedNetworks
+    evidence: Evidence | None
+    activity: np.ndarray
+    state_paths: Sequence[StatePath]
+    occupancy: np.ndarray
+    checks: Mapping[str, Arrays]
+
+    @property
+    def states(self) -> int:
+        return len(self.model.states)
+
+    @cached_property
+    def found(self) -> FoundStates:
+        """As the layer that all methods with states share takes them."""
+        names = None
+        if self.model.activity:
+            shares = StateCounts.of(self.state_paths, self.states).occupancy
+            names = name_states(self.activity, shares, self.cohort.regions)
+        halves = self.checks["stability"].get("patterns")
+        return FoundStates(
+            cohort=self.cohort,
+            paths=self.state_paths,
+            patterns=to_correlation(self.networks.covariances),
+            given_names=names,
+            within_run_p=self._within_run_p,
+            stability=None if halves is None else split_half_stability(*halves),
+            stability_caption=text.STABILITY,
+            evidence=self.evidence and _evidence_table(self.evidence),
+            mean_removed=not self.model.by_run,
+        )
+
+    @cached_property
+    def p_by_kind(self) -> dict[str, float]:
+        """Whether the states differ in each way. Empty unless a test showed the states themselves."""
+        if self.evidence is None or self.states == 1:
+            return {}
+        other = float(self.checks["differences"].get("p", np.nan))
+        if self.model.activity:
+            coupling = self.evidence.coupling_p if self.model.uses_coupling else other
+            return {"activity": self.evidence.activity_p, "coupling": coupling}
+        coupling = min(self.evidence.coupling_p, self.evidence.within_run_p)
+        return {"activity": other, "coupling": coupling} if coupling < LEVEL else {}
+
+    @property
+    def differ_in(self) -> list[str]:
+        return [kind for kind, p in self.p_by_kind.items() if p < LEVEL]
+
+    @property
+    def detectable(self) -> float:
+        return float(self.checks["sensitivity"].get("detectable", np.nan))
+
+    @property
+    def _within_run_p(self) -> float | None:
+        """Of the test that goes with the states. With one state, of the clearer of the two."""
+        if self.evidence is None:
+            return None
+        activity, coupling = self.evidence.activity_p, self.evidence.within_run_p
+        if self.states == 1:
+            return min(_TESTS * float(np.fmin(activity, coupling)), 1.0)
+        return min(_TESTS * (activity if self.model.activity else coupling), 1.0)
+
+
+def report(result: Result, fit: PooledFit, test: ModelTest | None, rng: Streams) -> None:
+    """test: of the covariates against the states, if there is one."""
+    if fit.evidence:
+        _report_search(result, fit, fit.evidence)
     else:
-        _report_search(method, result)
-    if not paths.converged:
-        method.warn(text.UNSETTLED)
-    result.summary |= {
-        "states": states,
-        "converged": paths.converged,
-        "temperature": model.temperature,
-        "switch_rate": model.rate * (states > 1),
-        "shrinkage_frames": networks.shrinkage,
-        "individuality": networks.individuality,
-        "covariate_gain": paths.covariate_gain,
-    }
-    stored = as_arrays(model) | {"covariances": networks.covariances, "tr": np.array(method.tr)}
-    result.arrays |= {f"model_{name}": values for name, values in stored.items()}
-    result.arrays["states"] = to_correlation(networks.covariances)
-    shares = method.shares(method.run_labels)
-    occupancy = pd.DataFrame(shares, columns=[f"occupancy_{state + 1}" for state in range(states)])
-    occupancy.insert(0, "subject", cohort.subjects)
-    result.tables["occupancy"] = Table(occupancy, "The share of each subject's frames in each state.", False)
-    if shares.size * len(cohort.regions) ** 2 / 2 <= _MOST_OWN_VALUES:
-        own = np.array([edges_of(method.own_states(subject)) for subject in range(len(shares))])
-        result.arrays["own_states"] = np.where(shares[:, :, None] > 0, own, np.nan)
-    else:
-        method.warn(text.too_many_own(_MOST_OWN_VALUES))
-    state_paths = [
-        StatePath.of(series := cohort.series(run), series.frames, labels)
-        for run, labels in zip(cohort.runs, method.run_labels, strict=True)
-    ]
-    if method.tests_covariates and states > 1:
-        tested = method.tested_paths
-        checks = controls(model, method.tested_series, method.owners, tested, method.rng("controls"))
-        report_state_effects(method, result, tested, states, checks)
-    report_states(method, result, state_paths, states)
-    if not method.learnt:
-        _report_evidence(method, result)
-    if (scores := method.checked("held out")) and len(scores["likelihood"]):
-        _report_held_out(result, scores["likelihood"], states)
+        result.findings.append(text.applied(fit.states, len(fit.cohort.subjects)))
+        result.description = text.application(fit.model, fit.paths)
+        result.summary["states_by_round"] = [fit.states]
+    _add_model(result, fit)
+    if len(scores := fit.checks["held out"].get("likelihood", np.empty(0))):
+        _report_held_out(result, scores, fit.states)
+    report_states_and_tests(result, fit.found, test, rng)
+    assert result.finding is not None
+    result.finding = _reworded(result, result.finding, fit, test is not None).with_cautions(_cautions(fit))
 
 
-def _report_search(method: "PooledStates", result: Result) -> None:
-    cohort, model, evidence, asked = method.cohort, method.model, method.evidence, method.settings.states
-    states, tr = len(model.states), method.tr
-    result.findings.append(text.headline(states, bool(asked), len(cohort.subjects), evidence, tr))
-    if len(model.variances) == method.settings.components < len(cohort.regions):
-        result.findings.append(text.coverage(model))
-    if states > 1 and not evidence.changes:
-        method.warn(text.arbitrary(states))
-    elif states > 1 and not (evidence.ladder[:, 1] > evidence.ladder[:, 2]).any():
-        method.warn(text.FAINT)
-    if asked and states < asked:
-        method.warn(text.fewer(states, asked))
-    result.description = text.description(model, method.paths, evidence, bool(asked))
+def _reworded(result: Result, finding: Finding, fit: PooledFit, has_test: bool) -> Finding:
+    """The shared finding, with what only this method knows. `result.findings` opens with its sentence."""
+    if fit.evidence is None:
+        return finding
+    if fit.states == 1:
+        asked, people = fit.settings.states == 1, len(fit.cohort.subjects)
+        result.findings[0] = text.one_state(asked, people, fit.evidence, fit.detectable, fit.tr)
+        if fit.evidence.changes:
+            return replace(finding, verdict="descriptive", sentence=result.findings[0], people=people)
+        p = fit.found.within_run_p
+        return replace(finding, verdict="no_evidence", sentence=result.findings[0], p=p, people=people)
+    sentences = [text.differences(fit.p_by_kind, fit.differ_in)] if fit.differ_in else []
+    addition = " ".join([*sentences, text.number_of_states(bool(fit.settings.states))])
+    if has_test or finding.verdict != "found":
+        result.findings.append(addition)
+        return finding
+    result.findings[0] = f"{finding.sentence} {addition}"
+    return replace(finding, sentence=result.findings[0])
+
+
+def _cautions(fit: PooledFit) -> Iterator[Caution]:
+    evidence, asked = fit.evidence, fit.settings.states
+    if fit.model.by_run and evidence:
+        yield Caution(text.MIRROR_IMAGES)
+    if not fit.paths.converged:
+        yield Caution(text.UNSETTLED)
+    if asked and fit.states < asked:
+        yield Caution(text.fewer(fit.states, asked))
+    if evidence and fit.states > 1:
+        _, gains, thresholds = evidence.ladder.T
+        if not evidence.changes:
+            yield Caution(text.may_be_noise(fit.states), Weight.SERIOUS)
+        elif not (gains > thresholds).any():
+            yield Caution(text.FAINT, Weight.SERIOUS)
+
+
+def _report_search(result: Result, fit: PooledFit, evidence: Evidence) -> None:
+    components = fit.settings.components
+    if components < len(fit.cohort.regions) and evidence.covered.mean() < 0.999:
+        result.findings.append(text.coverage(components, evidence.covered))
+    result.description = text.description(fit.model, fit.paths, evidence, bool(fit.settings.states))
     result.summary |= {
         "change_detected": evidence.changes,
-        "detectable_change": evidence.visible,
-        "states_by_round": [*evidence.ladder[::-1, 0].astype(int).tolist(), states],
+        "detectable_change": None if np.isnan(fit.detectable) else fit.detectable,
+        "states_by_round": [*evidence.ladder[::-1, 0].astype(int).tolist(), fit.states],
+        "states_differ_in": fit.differ_in,
     }
+    if fit.p_by_kind:
+        patterns = {"activity": fit.activity, "coupling": edges_of(to_correlation(fit.networks.covariances))}
+        sizes = [np.sqrt(2 * patterns[kind].var(axis=0, ddof=1).mean()) for kind in fit.p_by_kind]
+        result.tables["state_differences"] = Table(
+            pd.DataFrame(
+                {"kind": list(fit.p_by_kind), "difference": sizes, "p": list(fit.p_by_kind.values())}
+            ),
+            "How two states typically differ (root mean square): in a region's mean activity, in standard "
+            f"deviations, and in an edge's correlation. A kind counts if p < {LEVEL}. States also differ by "
+            "chance in whatever was used to find them, so that size is inflated.",
+        )
 
 
-def _report_evidence(method: "PooledStates", result: Result) -> None:
-    ladder, spectrum = method.evidence.ladder, method.evidence.spectrum
-    if len(ladder) > 1:
-        steps = np.diff(ladder, axis=0)
-        scores = {"states": ladder[1:, 0].astype(int), "gain": steps[:, 1], "threshold": steps[:, 2]}
-    else:
-        numbers = np.arange(len(spectrum)) + 2
-        scores = {"states": numbers, "shared_change": spectrum, "threshold": np.ones_like(spectrum)}
-    halves = method.checked("stability")
-    stability = split_half_stability(*halves["patterns"]) if halves else np.array([np.nan])
-    report_stability(result, stability, pd.DataFrame(scores))
-    if halves:
-        result.tables["state_stability"].caption = text.STABILITY
+def _add_model(result: Result, fit: PooledFit) -> None:
+    model, networks = fit.model, fit.networks
+    result.summary |= {
+        "states": fit.states,
+        "converged": fit.paths.converged,
+        "temperature": model.temperature,
+        "switch_rate": model.rate if fit.states > 1 else 0.0,
+        "shrinkage_frames": networks.shrinkage,
+        "individuality": networks.individuality,
+        "covariate_gain": fit.paths.covariate_gain,
+    }
+    stored = model.arrays() | {"covariances": networks.covariances, "tr": np.array(fit.tr)}
+    result.arrays |= {MODEL + name: values for name, values in stored.items()}
+    result.arrays["activity"] = fit.activity
+    occupancy = pd.DataFrame(fit.occupancy, columns=[f"occupancy_{state + 1}" for state in range(fit.states)])
+    occupancy.insert(0, "subject", fit.cohort.subjects)
+    result.tables["occupancy"] = Table(occupancy, "The share of each subject's frames in each state.", False)
 
 
-def _report_held_out(result: Result, scores: np.ndarray, states: int) -> None:
-    scores = np.column_stack([np.zeros(len(scores)), scores])
-    gains = scores - scores[:, [1 + ESTIMATES.index("static")]]
+def _evidence_table(evidence: Evidence) -> pd.DataFrame:
+    if len(evidence.ladder) > 1:
+        _, gains, thresholds = np.diff(evidence.ladder, axis=0).T
+        return pd.DataFrame(
+            {"states": evidence.ladder[1:, 0].astype(int), "gain": gains, "threshold": thresholds}
+        )
+    numbers = np.arange(len(evidence.spectrum)) + 2
+    return pd.DataFrame({"states": numbers, "shared_change": evidence.spectrum, "threshold": 1.0})
+
+
+def _report_held_out(result: Result, likelihoods: np.ndarray, states: int) -> None:
+    """likelihoods: subjects x `ESTIMATES`."""
+    names = ["zero", *ESTIMATES]
+    scores = np.column_stack([np.zeros(len(likelihoods)), likelihoods])
+    gains = scores - scores[:, [names.index("static")]]
     table = pd.DataFrame(
         {
-            "estimate": ["zero", *ESTIMATES],
+            "estimate": names,
             "log_likelihood": scores.mean(axis=0),
             "over_static": gains.mean(axis=0),
             "subjects_above_static": (gains > 0).sum(axis=0),
@@ -118,5 +229,6 @@ def _report_held_out(result: Result, scores: np.ndarray, states: int) -> None:
         table,
         "A hidden frame's mean log-likelihood, in nats above that under no correlation. Higher is better.",
     )
-    result.summary["held_out"] = means = dict(zip(table["estimate"], table["log_likelihood"], strict=True))
+    means = dict(zip(names, table["log_likelihood"], strict=True))
+    result.summary["held_out"] = means
     result.findings.append(text.held_out(means, len(scores), states))

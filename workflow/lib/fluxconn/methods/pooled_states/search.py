@@ -1,21 +1,23 @@
-"""Refines a guess at the states: paths and states in turn."""
+"""Refines a guess at the states of coupling: paths and states in turn."""
 
 from copy import copy
 
 import numpy as np
 
 from fluxconn.methods.pooled_states.chain import MOST_ROUNDS, SETTLED, Chain
+from fluxconn.methods.pooled_states.covariances import Pool, State
 from fluxconn.methods.pooled_states.frames import Frames
-from fluxconn.methods.pooled_states.states import Pool, State
 
-FEW = 6
+FEW_STATES = 6
 """Among more states than this, each matters less and a round costs more."""
 
 # A state is estimated again once this share of its frames has changed.
 _STALE = 0.03
+# Visits of under four frames are noise, at any usual TR.
 _HIGHEST_RATE = 0.25
+# Longer than the autocorrelation of BOLD noise, and shorter than most visits.
 _STRETCH = 32
-_ALIGNMENTS = 3
+_MOST_ALIGNMENTS = 3
 
 
 class Search(Chain):
@@ -29,8 +31,8 @@ class Search(Chain):
         super().__init__(frames)
         self.evidence = 0.0
         self.realign()
-        self._pool = Pool(frames, self.values)
-        self._set([self._pool.state(np.ones(len(self.labels)))])
+        self.pool = Pool(frames, self.values)
+        self._set([self.pool.state(np.ones(len(self.labels)))])
 
     @property
     def visits(self) -> np.ndarray:
@@ -42,28 +44,29 @@ class Search(Chain):
 
     def gain(self) -> float:
         """The evidence over that for no change within any subject. Dividing people earns none."""
-        return self.evidence - self._pool.unchanging(self.states, self.labels) / self.temperature
+        return self.evidence - self.pool.unchanging(self.states, self.labels) / self.temperature
 
     def starting_from(self, labels: np.ndarray) -> "Search":
         search = copy(self)
         search.labels = labels
-        search._set([self._pool.state(labels == state) for state in range(labels.max() + 1)])
+        search._set([self.pool.state(labels == state) for state in range(labels.max() + 1)])
         return search
 
     def refine(self, rounds: int = MOST_ROUNDS, fewest: int = 1) -> "Search":
         """Go on until the paths settle, or a round would leave fewer than `fewest` states."""
         for _ in range(rounds):
-            prior, before = self.prior, self.labels
+            prior, earlier_labels = self.prior, self.labels
             beliefs, self.evidence = self.decode(self.logs, prior)
             # A state that one subject alone visits is not shared.
-            shared = np.count_nonzero(self.frames.counts(beliefs.argmax(axis=1), len(prior)), axis=0) > 1
+            visitors = np.count_nonzero(self.frames.counts(beliefs.argmax(axis=1), len(prior)), axis=0)
+            shared = visitors > 1
             if shared.sum() < fewest:
                 break
             if not shared.all():
                 beliefs, self.evidence = self._keep(shared)
-                before = np.where(shared, np.cumsum(shared) - 1, -1)[before]
-            self._move(beliefs)
-            self.settled = bool(np.mean(self.labels != before) < SETTLED)
+                earlier_labels = np.where(shared, np.cumsum(shared) - 1, -1)[earlier_labels]
+            self._adopt(beliefs)
+            self.settled = bool(np.mean(self.labels != earlier_labels) < SETTLED)
             if self.settled:
                 break
         return self
@@ -71,7 +74,7 @@ class Search(Chain):
     def tune(self, fewest: int = 1) -> "Search":
         """Fit the temperature and the rate to the paths, and the paths to them."""
         if (states := len(self.states)) > 1:
-            self.temperature = self._calibrated()
+            self.temperature = self._calibrated_temperature()
             switches = self.visits.sum() - len(self.frames.runs)
             steps = self.frames.elapsed[np.isfinite(self.frames.elapsed)].sum()
             # A fresh draw may give the same state again.
@@ -81,63 +84,69 @@ class Search(Chain):
     def without_one(self) -> "Search":
         """The search without the state that is missed least, refined."""
         search, states = copy(self), len(self.states)
-        search._move(search._keep(np.arange(states) != self.least_missed(self.logs, self.prior))[0])
-        return search.refine(4 if states <= FEW else 2, states - 1)
+        kept = np.arange(states) != self.least_missed(self.logs, self.prior)
+        search._adopt(search._keep(kept)[0])
+        return search.refine(4 if states <= FEW_STATES else 2, states - 1)
 
     def realigned(self) -> "Search":
         """With maps that allow for each subject's occupancy, for as long as they predict better."""
-        best, gain = self, self.gain()
-        for _ in range(_ALIGNMENTS):
+        best, best_gain = self, self.gain()
+        for _ in range(_MOST_ALIGNMENTS):
             search = copy(best)
             search.realign(np.array([state.covariance for state in best.states]))
-            search._pool = Pool(self.frames, search.values)
-            search._set([search._pool.state(state.members) for state in best.states])
-            if (new := search.refine(4, len(best.states)).gain()) <= gain:
+            search.pool = Pool(self.frames, search.values)
+            search._set([search.pool.state(state.members) for state in best.states])
+            gain = search.refine(4, len(best.states)).gain()
+            if gain <= best_gain:
                 break
-            best, gain = search, new
+            best, best_gain = search, gain
         return best
 
     def personalised(self) -> "Search":
-        """The last step: paths from each subject's own version of the states, unless that loses a state."""
+        """The last step: paths from each subject's version of the states, unless that loses a state."""
         search = copy(self)
-        search.logs = search.personalise(self.logs, self.prior, search._shared)
+        search.logs = search.personalise(self.logs, self.prior, search._states_without)
         return search if search.visits.any(axis=0).all() else self
 
-    def _shared(self, subject: int) -> np.ndarray:
+    def _states_without(self, subject: int) -> np.ndarray:
         return np.array([state.without(subject) for state in self.states])
 
     def _set(self, states: list[State]) -> None:
-        self.states, self.logs = states, np.column_stack([state.logs for state in states])
+        self.states = states
+        self.logs = np.column_stack([state.logs for state in states])
 
     def _keep(self, kept: np.ndarray) -> tuple[np.ndarray, float]:
+        """Drop all but the flagged states, and decode."""
         prior = self.prior[kept]
         self._set([state for state, keep in zip(self.states, kept, strict=True) if keep])
         return self.decode(self.logs, prior)
 
-    def _move(self, beliefs: np.ndarray) -> None:
-        self.labels, states = beliefs.argmax(axis=1), []
+    def _adopt(self, beliefs: np.ndarray) -> None:
+        self.labels = beliefs.argmax(axis=1)
+        states = []
         for members, state in zip(beliefs.T, self.states, strict=True):
             stale = np.abs(members - state.members).sum() > _STALE * members.sum()
-            states.append(self._pool.state(members) if stale else state)
+            states.append(self.pool.state(members) if stale else state)
         self._set(states)
 
-    def _calibrated(self) -> float:
+    def _calibrated_temperature(self) -> float:
         """A true log-likelihood ratio has a variance of twice its mean: the temperature makes that so.
 
         The ratio is of each frame's state to that state's nearest rival. Its variance is taken over stretches
         of frames, to take in autocorrelation and whatever else the model leaves out.
         """
-        logs, spreads = self.logs, []
+        temperatures, weights = [], []
         for state in range(len(self.states)):
-            own = logs[self.labels == state]
-            if len(own) >= 2 * _STRETCH:
-                means = own.mean(axis=0)
-                means[state] = -np.inf
-                ratio = own[:, state] - own[:, means.argmax()]
-                sums = ratio[: len(ratio) // _STRETCH * _STRETCH].reshape(-1, _STRETCH).sum(axis=1)
-                if sums.mean() > 0:
-                    spreads.append((sums.var(ddof=1) / (2 * sums.mean()), len(sums)))
-        if not spreads:
+            logs = self.logs[self.labels == state]
+            if len(logs) < 2 * _STRETCH:
+                continue
+            means = logs.mean(axis=0)
+            means[state] = -np.inf
+            ratios = logs[:, state] - logs[:, means.argmax()]
+            sums = ratios[: len(ratios) // _STRETCH * _STRETCH].reshape(-1, _STRETCH).sum(axis=1)
+            if sums.mean() > 0:
+                temperatures.append(sums.var(ddof=1) / (2 * sums.mean()))
+                weights.append(float(len(sums)))
+        if not temperatures:
             return self.temperature
-        values, sizes = np.array(spreads).T
-        return max(float(np.exp(np.average(np.log(values + 1e-9), weights=sizes))), 1.0)
+        return max(float(np.exp(np.average(np.log(np.array(temperatures) + 1e-9), weights=weights))), 1.0)

@@ -2,14 +2,14 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from fluxconn.measures.learnt_states import StatesPath
+from fluxconn.measures.state_family import FamilySettings
 from fluxconn.methods._population.settings import PopulationSettings
-from fluxconn.plugin import Field
-from fluxconn.plugin.measures import StatesPath
 
 
-class PooledSettings(PopulationSettings):
+class PooledSettings(FamilySettings, PopulationSettings):
     states: int | None = Field(
         None, ge=1, le=50, description="The number of states. Left out: chosen from the data."
     )

@@ -14,7 +14,11 @@ Graph = Literal["erdos_renyi", "small_world", "scale_free"]
 Positive = Literal["shift", "row_sum"]
 
 GROUP_CHANGES = (3, 3, 4, 4)
+"""The change points of each group's members."""
+
+# As in the authors' example data.
 _SMALLEST_EIGENVALUE = 0.1
+# The paper gives none. This is in the range where Watts and Strogatz's graphs are small worlds.
 _REWIRING = 0.1
 
 
@@ -75,12 +79,14 @@ def simulate(
         shared = np.array([random_precision(rng, adjacency, positive) for adjacency in graphs])
         for _ in range(np.count_nonzero(groups == group)):
             change_points.append(np.delete(possible, rng.integers(len(possible))))
-            own = shared if shared_weights else [random_precision(rng, edges, positive) for edges in graphs]
-            precisions.append(np.asarray(own))
+            matrices = (
+                shared if shared_weights else [random_precision(rng, edges, positive) for edges in graphs]
+            )
+            precisions.append(np.asarray(matrices))
 
-    memory = rng.uniform(0.3, 0.6, regions) if autoregressive else np.zeros(regions)
+    autocorrelation = rng.uniform(0.3, 0.6, regions) if autoregressive else np.zeros(regions)
     series = [
-        autoregress(draw_frames(rng, matrices, points, frames), memory)
+        autoregress(draw_frames(rng, matrices, points, frames), autocorrelation)
         for matrices, points in zip(precisions, change_points, strict=True)
     ]
     covariates = pd.DataFrame({"x1": groups // 2, "x2": groups % 2}, dtype=float)

@@ -12,7 +12,10 @@ from fluxconn.core.correlation import edges_of
 from fluxconn.core.networks import window_correlations
 
 WINDOW = 41
+"""The sliding window from which the authors' code starts, in frames."""
+
 EDGE_THRESHOLD = 0.05
+"""The paper's: a smaller partial correlation is no edge."""
 
 
 def matched(found: Sequence[int] | np.ndarray, true: Sequence[int] | np.ndarray, tolerance: int) -> int:
