@@ -16,3 +16,7 @@ analyses:
   decode: {method: predict, target: condition, conditions: [0back, 2back]}
   # Does the network as a whole differ?
   distance: {method: distance_regression, covariates: [condition], conditions: [0back, 2back], metrics: [euclidean]}
+  # When does the whole cohort change, and is it in activity or in coupling?
+  changes: {method: idpac, subgroups: 1}
+  # Which states do people pass through, when the method is not told of the blocks?
+  states: {method: pooled_states, states: 3, subgroups: 1}
