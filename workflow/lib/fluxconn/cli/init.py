@@ -49,6 +49,9 @@ def main(arguments: argparse.Namespace) -> int:
     show_survey(found)
     for key, remark in proposal.remarks.items():
         print(f"input.{key} is {_yaml(proposal.settings[key])} ({remark}).")
+    if proposal.atlas:
+        offered = _offered_atlas(proposal.atlas, path.resolve().parent)
+        print(f"{proposal.atlas['image'].name} looks like an atlas. To use it, write atlas: {offered}")
     if proposal.format_record.has_series and any(map(math.isnan, seconds)):
         print("The files do not give the TR, which most methods need: set input.tr.")
     show_lines("error", found.errors)
@@ -99,6 +102,8 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
             "",
             f"atlas: {DEFAULT_ATLAS}  # or schaefer200, glasser, aal116 and others, or your own image",
         ]
+    if proposal.atlas:
+        lines.append(f"# atlas: {_offered_atlas(proposal.atlas, folder)}  # or the one in your folder")
     if proposal.cleaned:
         lines += ["", "clean: none  # XCP-D has cleaned these images"]
     elif input_format.has_images:
@@ -122,6 +127,10 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
     elif input_format.has_series:
         lines += [f"# {line}" for line in _WINDOWS]
     return "\n".join([*lines, *(f"# {line}" for line in _DISTANCES), ""])
+
+
+def _offered_atlas(files: dict[str, Path], folder: Path) -> str:
+    return _yaml({setting: _from(folder, path) for setting, path in files.items()})
 
 
 def _from(folder: Path, value: Any) -> Any:

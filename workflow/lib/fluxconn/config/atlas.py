@@ -8,6 +8,7 @@ from fluxconn.core import limits
 from fluxconn.core.settings import InputPath, Settings
 
 _BELONGS_TO = {"path": "name", "labels": "image", "space": "image", "radius": "spheres"}
+# No part of the head is farther from the origin along any axis.
 _MNI_EXTENT_MM = 130
 
 
@@ -27,7 +28,8 @@ class Atlas(Settings):
         description="A local copy of the built-in atlas's file, or a folder that holds it.",
     )
     image: InputPath | None = Field(
-        None, description="Your own label image: NIfTI, or a CIFTI `.dlabel.nii`."
+        None,
+        description="Your own label image (NIfTI, or CIFTI `.dlabel.nii`), or maps (4D, or `.dscalar.nii`).",
     )
     labels: InputPath | None = Field(
         None,

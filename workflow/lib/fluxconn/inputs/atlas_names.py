@@ -14,6 +14,7 @@ from fluxconn.inputs.sides import SIDES
 
 _FILLERS = ("ctx", "roi", "proper", "ventral", "cifti", "structure")
 _NUMBERED = re.compile(r"(\D*)(\d+)(?:\.0)?")
+# A parcel borders on at least so many others.
 _NEIGHBOURS = 4
 
 
@@ -55,7 +56,7 @@ def _by_name(names: Sequence[str], known: Sequence[str], title: str) -> list[int
         if sorted(rows) == list(range(len(known))):
             break
     orders = {
-        found[1] for name in (names[0], known[0]) if (found := re.match(r"(\d+)networks", name.lower()))
+        match[1] for name in (names[0], known[0]) if (match := re.match(r"(\d+)networks", name.lower()))
     }
     if len(orders) > 1:
         raise InputError(
@@ -64,14 +65,43 @@ def _by_name(names: Sequence[str], known: Sequence[str], title: str) -> list[int
         )
     if sorted(rows) == list(range(len(known))):
         return rows
-    # Releases of an atlas have renamed a few regions and kept their places.
-    matched = [(place, row) for place, row in enumerate(rows) if row >= 0]
-    if sum(place != row for place, row in matched) > 0.1 * len(matched) * bool(orders):
-        odd = [name for name, row in zip(names, rows, strict=True) if row < 0]
+    if orders and _is_first_release(names, known, title):
+        return None
+    if any(row not in (-1, place) for place, row in enumerate(rows)):
+        unknown = [name for name, row in zip(names, rows, strict=True) if row < 0]
         raise InputError(
-            f"the runs' regions are not in the order of {title}, and it has none named {listing(odd, 4)}."
+            f"the runs' regions are not in the order of {title}, and it has none named {listing(unknown, 4)}."
         )
     return None
+
+
+def _is_first_release(names: Sequence[str], known: Sequence[str], title: str) -> bool:
+    """Whether Schaefer's parcels have other names than now, and each the side and network of its place.
+
+    September 2019's release renamed many within their networks, some with a neighbour's old name.
+    """
+    networks, present = ([_side_and_network(name) for name in listed] for listed in (names, known))
+    if "" in networks[: len(list(filter(None, present)))]:
+        return False
+    if networks != present and was_reordered(known):
+        raise InputError(
+            "the runs' regions have the names of Schaefer's first release, whose parcels were in another "
+            f"order than those of {title}. Describe them in input.regions, or give that release as "
+            "atlas.image."
+        )
+    return networks == present
+
+
+def _side_and_network(name: str) -> str:
+    """The first release had one Limbic network, where there are now LimbicA and LimbicB."""
+    match = re.search(r"(?<![a-z])([lr]h)[\W_]+(limbic|[a-z]+)", name.lower())
+    return f"{match[1]} {match[2]}" if match else ""
+
+
+def was_reordered(names: Sequence[str]) -> bool:
+    """Whether these are the names of one of Schaefer's sizes whose order changed in September 2019."""
+    parcels = sum("Networks_" in name for name in names)
+    return parcels >= 500 if names[0].startswith("17Networks") else parcels == 900
 
 
 def _plain(name: str) -> str:
@@ -84,12 +114,13 @@ def _plain(name: str) -> str:
 
 def _is_numbered(names: Sequence[str]) -> bool:
     """As in 1, 2, 3 or Mean_2001, Mean_2002. Numbers out of order cannot be taken by position."""
-    found = [match for name in names if (match := _NUMBERED.fullmatch(name))]
-    if len(found) < len(names) or len({match[1] for match in found}) > 1:
+    matches = [match for name in names if (match := _NUMBERED.fullmatch(name))]
+    if len(matches) < len(names) or len({match[1] for match in matches}) > 1:
         return False
-    if len(late := np.flatnonzero(np.diff([int(match[2]) for match in found]) <= 0)):
+    if len(out_of_order := np.flatnonzero(np.diff([int(match[2]) for match in matches]) <= 0)):
         raise InputError(
-            f'the runs\' regions are numbered, but "{names[late[0] + 1]}" follows "{names[late[0]]}". Put '
+            f'the runs\' regions are numbered, but "{names[out_of_order[0] + 1]}" follows '
+            f'"{names[out_of_order[0]]}". Put '
             "them in the atlas's order."
         )
     return True

@@ -19,12 +19,16 @@ from fluxconn.inputs.tables.guess_pattern import PARTICIPANTS
 
 @dataclass
 class Proposal:
-    """The `input` settings, a remark on some of them, the runs, and whether they are cleaned already."""
+    """The `input` settings, a remark on some of them, the runs, and whether they are cleaned already.
+
+    atlas: the settings for an atlas image that lies in the folder.
+    """
 
     settings: dict[str, Any]
     remarks: dict[str, str] = field(default_factory=dict)
     runs: list[RunId] = field(default_factory=list)
     cleaned: bool = False
+    atlas: dict[str, Path] | None = None
 
     @property
     def format_record(self) -> Format:
@@ -34,15 +38,19 @@ class Proposal:
 def recognise(root: Path) -> Proposal:
     if not root.is_dir():
         raise InputError(f"{root}: {'is not a folder' if root.exists() else 'does not exist'}.")
-    if found := propose.from_a_tool(root):
-        proposal = Proposal(*found)
-    elif made := from_a_pipeline(root):
-        proposal = Proposal(*made[0], cleaned=made[1])
-    elif found := from_images(root, only_normalised=True):
-        proposal = Proposal(*found)
+    if proposed := propose.from_a_tool(root):
+        proposal = Proposal(*proposed)
+    elif of_pipeline := from_a_pipeline(root):
+        proposal = Proposal(*of_pipeline[0], cleaned=of_pipeline[1])
+    elif proposed := from_images(root, only_normalised=True):
+        proposal = Proposal(*proposed)
     else:
         refuse_unusable(root)
         proposal = Proposal(*(from_images(root) or propose.from_any_files(root)))
+    if not proposal.format_record.brings_atlas:
+        from fluxconn.inputs.folders.propose_atlas import atlas_in
+
+        proposal.atlas = atlas_in(root)
     inner = proposal.settings["root"]
     folders = [root, inner, *(tree.root for tree in bids_runs.raw_trees(inner))]
     tables_found = [

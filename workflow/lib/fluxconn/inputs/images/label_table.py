@@ -12,15 +12,34 @@ from fluxconn.files.columns import Columns, content_rows, with_header
 from fluxconn.files.numbers import is_missing, is_number
 from fluxconn.inputs.sides import SIDES
 
-_VALUE = ("index", "id", "value", "roi_label", "label_id", "code", "number", "node", "label", "roi")
-_NAME = ("name", "roi_name", "label_name", "region_name", "region", "label", "roi")
+_VALUE = (
+    "index",
+    "id",
+    "value",
+    "roi_label",
+    "label_id",
+    "code",
+    "number",
+    "node",
+    "label",
+    "roi",
+    "component",
+)
+_NAME = ("name", "roi_name", "label_name", "region_name", "region", "label", "roi", "difumo_names")
+# The later ones are XCP-D's, MSDL's and DiFuMo's.
+_NETWORK = ("network", "network_label", "net_name", "yeo_networks7")
 
 
-def read_label_table(path: Path, present: np.ndarray) -> pd.DataFrame:
-    """Columns name, hemisphere and network, indexed by label value. `present`: the image's values."""
+def read_label_table(path: Path, present: np.ndarray, of_maps: bool = False) -> pd.DataFrame:
+    """Columns name, hemisphere and network, indexed by label value.
+
+    present: the image's values. of_maps: they count maps from 1, which the table may count from 0.
+    """
     table, value, name = _find_columns(path)
     names = table.cells(name)
     values = table.numbers(value) if value else np.arange(1.0, len(names) + 1)
+    if of_maps and np.array_equal(np.sort(values), present - 1):
+        values = values + 1
     if not value and not np.array_equal(values, present):
         raise InputError(
             f"{path}: lists {len(names)} names with no label values, but the image's labels are not 1 to "
@@ -31,8 +50,7 @@ def read_label_table(path: Path, present: np.ndarray) -> pd.DataFrame:
     labels = pd.DataFrame({"name": names, "hemisphere": "", "network": ""}, index=values.astype(int))
     if "hemisphere" in table.names:
         labels["hemisphere"] = [SIDES.get(cell.lower(), "") for cell in table.cells("hemisphere")]
-    # XCP-D's atlases have `network_label`.
-    if column := next((name for name in ("network", "network_label") if name in table.names), None):
+    if column := next((name for name in _NETWORK if name in table.names), None):
         labels["network"] = ["" if is_missing(cell) else cell for cell in table.cells(column)]
     labels = labels[labels.index > 0].sort_index()
     if labels.index.has_duplicates:

@@ -35,13 +35,14 @@ _BYTES_PER_SECOND = 80e6
 class PlannedAtlas:
     """`key` changes with anything that could change a parcel's series.
 
-    files: the user's, with their fingerprints.
+    files: the user's, with their fingerprints. holds_maps: it is fitted to each frame, and not averaged over.
     """
 
     settings: Atlas
     regions: pd.DataFrame
     key: str
     files: dict[str, str]
+    holds_maps: bool = False
 
     def stem(self, source: Source, memo: Memo) -> str:
         """Where a run's parcel series are stored. Nothing about cleaning goes into it."""
@@ -51,7 +52,7 @@ class PlannedAtlas:
 
 
 def is_cifti(path: Path) -> bool:
-    return path.name.endswith((".dtseries.nii", ".dlabel.nii"))
+    return path.name.endswith((".dtseries.nii", ".dlabel.nii", ".dscalar.nii"))
 
 
 def fetch_sources(atlas: Atlas, images: Sequence[Path]) -> list[Path]:
@@ -61,7 +62,7 @@ def fetch_sources(atlas: Atlas, images: Sequence[Path]) -> list[Path]:
         names = [name for kind in sorted(kinds) for name in catalog.entry(atlas.name)["sources"][kind]]
     else:
         # For the coordinates of the standard surfaces.
-        names = ["ciftify"] * ("cifti" in kinds)
+        names = ["ciftify"] if "cifti" in kinds else []
     paths, waiting = [], []
     for name in dict.fromkeys(names):
         try:
@@ -93,8 +94,19 @@ def plan_atlas(atlas: Atlas, sources: Sequence[Source], memo: Memo, warnings: li
             regions = region_table(numbered_regions(catalog.entry(atlas.name)["regions"]))
         if atlas.labels:
             warnings += encoding_warnings(atlas.labels, regions["name"])
+        holds_maps, doubts = _inspected(atlas.image, memo) if atlas.image else (False, [])
+        warnings += doubts
     problems.raise_errors()
-    return PlannedAtlas(atlas, regions, key, files)
+    return PlannedAtlas(atlas, regions, key, files, holds_maps)
+
+
+def _inspected(image: Path, memo: Memo) -> tuple[bool, list[str]]:
+    def ask() -> tuple[bool, list[str]]:
+        from fluxconn.signal.parcellate.custom import inspect_image
+
+        return inspect_image(image)
+
+    return memo.get("atlas image", image, ask)
 
 
 def atlas_key(atlas: Atlas, memo: Memo) -> tuple[str, dict[str, str]]:

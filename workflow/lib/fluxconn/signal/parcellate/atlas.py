@@ -27,11 +27,13 @@ class Parcels:
     members: parcels x locations, 1 where a location belongs to a parcel.
     in_view: the share of each parcel that is inside the grid's field of view.
     mix: regions x parcels, where regions are weighted means of parcels; else each parcel is a region.
+    are_maps: `members` are weights, which are fitted to each frame together, and not averaged over.
     """
 
     members: sparse.csr_array
     in_view: np.ndarray
     mix: np.ndarray | None = None
+    are_maps: bool = False
 
 
 class Atlas(Protocol):
@@ -39,8 +41,8 @@ class Atlas(Protocol):
     def regions(self) -> pd.DataFrame:
         """As `core.data.region_table`. The same for every run."""
 
-    def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
-        """`own`: the subject's FreeSurfer labels, which only the Desikan atlas uses."""
+    def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
+        """`subject_labels`: the subject's FreeSurfer labels, which only the Desikan atlas uses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class LabelAtlas:
     volume: Callable[[], VolumeLabels] | None = None
     surface: Callable[[], SurfaceLabels] | None = None
 
-    def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
+    def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
         count = len(self.regions)
         if isinstance(grid, Voxels):
             if self.volume is None:
@@ -91,10 +93,15 @@ def describe(
     return region_table(names).assign(hemisphere=list(map(str, sides)), x=x, y=y, z=z)
 
 
+def sides_by_share(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """From each region's voxels on either side, the side that has nine tenths of them; else ""."""
+    return np.select([left > 9 * right, right > 9 * left], ["L", "R"], "")
+
+
 def surface_centres(labels: SurfaceLabels, sources: Sources, regions: int) -> np.ndarray:
     """Regions x 3: the mean MNI coordinates of each region's vertices and voxels."""
     values = list(labels.sides.values())
-    points = [on_mesh(sources.midthickness[side], len(own)) for side, own in labels.sides.items()]
+    points = [on_mesh(sources.midthickness[side], len(vertices)) for side, vertices in labels.sides.items()]
     if labels.subcortex:
         voxels = np.flatnonzero(labels.subcortex.values)
         values.append(labels.subcortex.values[voxels])

@@ -45,23 +45,23 @@ class Desikan:
             self.regions, sources, lambda: labels, lambda: _by_name(*sources.surface(DESIKAN))
         )
 
-    def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
-        """`own` is an aparc+aseg volume, a CIFTI label file, or a left and a right GIFTI label file."""
-        if not own:
+    def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
+        """`subject_labels`: an aparc+aseg volume, a CIFTI label file, or a left and a right GIFTI one."""
+        if not subject_labels:
             return self._group.lay_over(grid)
         if isinstance(grid, Voxels):
-            volume = VolumeLabels.from_image(load_image(own[0]), own[0])
+            volume = VolumeLabels.from_image(load_image(subject_labels[0]), subject_labels[0])
             volume = volume.renumber(positions_by_name(FREESURFER_CODES, NAMES))
             atlas, present = replace(self._group, volume=lambda: volume), volume.present()
         else:
-            surface = _own_surface(own)
+            surface = _subject_surface(subject_labels)
             atlas, present = replace(self._group, surface=lambda: surface), surface.present()
         if not len(present):
-            raise InputError(f"{own[0]}: has none of FreeSurfer's Desikan-Killiany labels.")
+            raise InputError(f"{subject_labels[0]}: has none of FreeSurfer's Desikan-Killiany labels.")
         return atlas.lay_over(grid)
 
 
-def _own_surface(paths: Sequence[Path]) -> SurfaceLabels:
+def _subject_surface(paths: Sequence[Path]) -> SurfaceLabels:
     if len(paths) == 1:
         return _by_name(*SurfaceLabels.from_image(load_image(paths[0]), paths[0]))
     sides: dict[str, np.ndarray] = {}

@@ -16,7 +16,10 @@ from fluxconn.inputs.images.locations import Grayordinates, Voxels
 from fluxconn.inputs.images.read import grayordinates_of, values_of, voxels_of
 from fluxconn.signal.parcellate.meshes import on_mesh
 
+# Voxels are handled so many at a time, to bound the memory.
 _CHUNK = 250_000
+# Labels that were stored as scaled integers come back off by less than this.
+_SCALING_ERROR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +133,9 @@ def _whole_numbers(values: np.ndarray, path: Path) -> np.ndarray:
     for piece, rounded in zip(_chunks(values), _chunks(labels), strict=True):
         positive = np.maximum(piece, 0)
         rounded[:] = np.rint(positive) if piece.dtype.kind == "f" else positive
-        # Labels that were stored as scaled integers come back slightly off.
-        if (error := np.abs(positive - rounded)).max() > 0.05:
+        if (error := np.abs(positive - rounded)).max() > _SCALING_ERROR:
             raise InputError(
                 f"{path}: has values that are not whole numbers, such as {piece[error.argmax()]:.4g}. A "
-                "label image must be resampled by nearest neighbour; probability maps cannot be used."
+                "label image must be resampled by nearest neighbour; probability maps need one 4D image."
             )
     return labels

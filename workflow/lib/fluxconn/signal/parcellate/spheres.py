@@ -16,7 +16,7 @@ class Spheres:
         self._centres, self._radius, self._sources = np.array(list(centres.values()), float), radius, sources
         self.regions = describe(list(centres), self._centres)
 
-    def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
+    def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
         if isinstance(grid, Voxels):
             found = [grid.nearest(self._voxel_centres(grid, centre)) for centre in self._centres]
         else:

@@ -31,7 +31,7 @@ class Subcortex:
         self.regions = describe(names, self.labels.centres(len(names)), sides)
         self.regions["network"] = ["Cerebellum" if "cerebellum" in name else "Subcortex" for name in names]
 
-    def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
+    def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
         count = len(self.regions)
         if isinstance(grid, Voxels):
             return Parcels(membership(self.labels.on(grid), count), self.labels.share_inside(grid, count))
@@ -47,8 +47,8 @@ class WithSubcortex:
         self._cortex, self._subcortex = cortex, subcortex
         self.regions = pd.concat([cortex.regions, subcortex.regions], ignore_index=True)
 
-    def lay_over(self, grid: Grid, own: Sequence[Path] = ()) -> Parcels:
-        above, below = self._cortex.lay_over(grid, own), self._subcortex.lay_over(grid)
+    def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
+        above, below = self._cortex.lay_over(grid, subject_labels), self._subcortex.lay_over(grid)
         free = below.members @ sparse.diags_array((above.members.sum(axis=0) == 0).astype(float))
         members = sparse.vstack([above.members, free], format="csr")
         return Parcels(members, np.r_[above.in_view, below.in_view])
