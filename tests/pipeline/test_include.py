@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -232,3 +233,25 @@ def test_a_participants_column_counts_as_motion():
         "group_test", rng.normal(size=(30, 40, 3)), participants=people, covariates=["group"], permutations=99
     )
     assert any("head motion" in line for line in result.warnings)
+
+
+def test_rules_and_labels_reach_across_pooled_inputs(tmp_path):
+    inputs = {}
+    for name, column in (("north", "age"), ("south", "years")):
+        (tmp_path / name).mkdir()
+        write_study(tmp_path / name, {}, subjects=4)
+        people = tmp_path / name / "people.tsv"
+        people.write_text(people.read_text().replace("age", column))
+        table = {"file": f"{name}/people.tsv", "rename": {column: "age"}}
+        inputs[name] = {"format": "tables", "root": f"{name}/data", "pattern": "sub-{subject}_rest.tsv"}
+        inputs[name] |= {"participants": table}
+    config = {
+        "inputs": inputs,
+        "same_subjects": False,
+        "levels": {"input": {"south": "S", "north": "N"}},
+        "include": {"older": 'age > 40 or input == "S"'},
+    }
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    kept_runs = survey(tmp_path / "config.yaml").cohorts[""].expected
+    expected = ["north-03", "north-04", "south-01", "south-02", "south-03", "south-04"]
+    assert [planned.run.id.subject for planned in kept_runs] == expected

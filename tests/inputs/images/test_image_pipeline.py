@@ -58,10 +58,19 @@ def test_only_new_or_changed_images_are_parcellated(tmp_path):
 
 
 def test_images_that_a_rule_excludes_are_not_read_and_may_have_a_fault(tmp_path):
-    for subject, frames, jumps in (("a", 60, []), ("b", 60, []), ("c", 59, []), ("d", 60, [5])):
+    for subject, frames, jumps in (
+        ("a", 60, []),
+        ("b", 60, []),
+        ("bb", 59, []),
+        ("c", 59, []),
+        ("d", 60, [5]),
+    ):
         confounds = confounds_table(frames, jumps=jumps)
         fmriprep_run(tmp_path / "data", f"sub-{subject}_task-rest", toy_data(), confounds=confounds)
-    write_table(tmp_path / "people.tsv", pd.DataFrame({"subject": list("abcd"), "age": [30, 9, 9, 40]}))
+    write_table(
+        tmp_path / "people.tsv",
+        pd.DataFrame({"subject": ["a", "b", "bb", "c", "d"], "age": [30, 9, 9, 9, 40]}),
+    )
     config = write_config(tmp_path, "bids", toy_atlas(tmp_path), {"detrend": True}, participants="people.tsv")
     rules = "include: {adults: age >= 18, coverage: regions_missing == 0, jumps: max_fd < 0.9}\n"
     config.write_text(config.read_text() + rules)
@@ -70,8 +79,7 @@ def test_images_that_a_rule_excludes_are_not_read_and_may_have_a_fault(tmp_path)
     assert (found.parcellated, found.failures) == (["a", "d"], "")
     assert list(fluxconn.load(tmp_path / "results").runs["reason"].fillna("")) == [
         "",
-        "adults",
-        "adults",
+        *["adults"] * 3,
         "jumps",
     ]
 

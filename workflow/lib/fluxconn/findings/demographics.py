@@ -15,6 +15,7 @@ from fluxconn.core.wording import count
 MOST_GROUPS = 8
 # Cochran's rule: the chi-square distribution serves where no expected count is smaller.
 _LEAST_EXPECTED_COUNT = 5
+_MOST_CATEGORIES = 30
 _PERMUTATIONS = 1999
 _EVERYONE = "all"
 
@@ -27,10 +28,16 @@ def demographics(cohort: Cohort) -> Table:
     members = {} if groups is None else _members(groups, cohort.levels.get(grouping or "", ()))
     samples = [*members.values(), pd.Index(cohort.subjects)]
     rows: list[list[object]] = [["participants", *(f"{len(people):,}" for people in samples), "", np.nan]]
-    if len(cohort.runs) > len(cohort.subjects):
-        rows.append(["runs", *(f"{subjects.isin(people).sum():,}" for people in samples), "", np.nan])
+    # An analysis of conditions has several rows for each run.
+    run_owners = pd.Series([run[0] for run in dict.fromkeys(tuple(run.id) for run in cohort.runs)])
+    if len(run_owners) > len(cohort.subjects):
+        rows.append(["runs", *(f"{run_owners.isin(people).sum():,}" for people in samples), "", np.nan])
     for name, column in _variables(cohort).items():
         if name == grouping or column.isna().all():
+            continue
+        if _is_categorical(column) and column.nunique() > _MOST_CATEGORIES:
+            distinct = (f"{column[subjects.isin(people)].nunique():,}" for people in samples)
+            rows.append([f"{name}, distinct values", *distinct, "", np.nan])
             continue
         if _is_categorical(column) and name not in ("mean_fd", "frames_kept"):
             rows += _category_rows(name, _labels(column), subjects, samples, cohort.levels.get(name, ()))
@@ -82,9 +89,13 @@ def grouping_column(cohort: Cohort) -> str | None:
 
 
 def factor_labels(cohort: Cohort) -> dict[str, list[str]]:
-    """Each run's label, in every tested covariate that holds categories."""
-    columns = cohort.run_covariates.items()
-    return {str(name): _labels(column).tolist() for name, column in columns if _is_categorical(column)}
+    """Each run's label, in every tested covariate that holds categories of whole runs."""
+    runs = [str(tuple(run.id)) for run in cohort.runs]
+    return {
+        str(name): _labels(column).tolist()
+        for name, column in cohort.run_covariates.items()
+        if _is_categorical(column) and column.groupby(runs).nunique().max() == 1
+    }
 
 
 def in_stated_order(labels: Iterable[str], order: Sequence[str]) -> list[str]:
@@ -187,9 +198,8 @@ def compare_counts(counts: np.ndarray) -> tuple[str, float]:
         return "chi-square", float(special.chdtrc((counts.shape[0] - 1) * (counts.shape[1] - 1), statistic))
     if counts.shape == (2, 2):
         return "Fisher's exact", _fisher_exact(counts)
-    reached = sum(
-        ((table - expected) ** 2 / expected).sum() >= statistic - 1e-9 for table in _shuffled_tables(counts)
-    )
+    null = ((_shuffled_tables(counts) - expected) ** 2 / expected).sum(axis=(1, 2))
+    reached = int((null >= statistic - 1e-9).sum())
     return "chi-square, by permutation", (1 + reached) / (1 + _PERMUTATIONS)
 
 
@@ -202,11 +212,19 @@ def _fisher_exact(counts: np.ndarray) -> float:
     return sum(way for way in ways if way <= ways[counts[0, rarer]]) / sum(ways)
 
 
-def _shuffled_tables(counts: np.ndarray) -> Iterator[np.ndarray]:
-    """Tables with the same margins. The seed is fixed, so that Table 1 is the same in every analysis."""
+def _shuffled_tables(counts: np.ndarray) -> np.ndarray:
+    """Draws x groups x categories, with the margins of `counts`. The seed is always the same."""
     rng = np.random.default_rng(0)
-    groups = np.repeat(np.arange(counts.shape[0]), counts.sum(axis=1))
-    categories = np.repeat(np.arange(counts.shape[1]), counts.sum(axis=0))
-    for _ in range(_PERMUTATIONS):
-        cells = groups * counts.shape[1] + rng.permutation(categories)
-        yield np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+    tables = np.zeros((_PERMUTATIONS, *counts.shape), dtype=int)
+    unassigned = np.tile(counts.sum(axis=0), (_PERMUTATIONS, 1))
+    for group, size in enumerate(counts.sum(axis=1)):
+        # The group draws its members from those who are left, one category after another.
+        places = np.full(_PERMUTATIONS, size)
+        for category in range(counts.shape[1]):
+            in_later_categories = unassigned[:, category + 1 :].sum(axis=1)
+            tables[:, group, category] = rng.hypergeometric(
+                unassigned[:, category], in_later_categories, places
+            )
+            places -= tables[:, group, category]
+        unassigned -= tables[:, group]
+    return tables

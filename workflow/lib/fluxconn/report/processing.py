@@ -1,5 +1,6 @@
 """The methods text on how images became regions and how series were cleaned, with its references."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from fluxconn.config.formats import FORMATS
@@ -73,7 +74,7 @@ def processing_text(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[lis
     for number, clean in enumerate(cohort["cleanings"]):
         if number:
             sentences.append("Other runs were cleaned as follows.")
-        sentences += _cleaning(clean) + _unfiltered(clean, cohort["runs"])
+        sentences += [*_cleaning(clean), *_unfiltered(clean, cohort["runs"])]
         if clean["fd_threshold"]:
             citations.append(_POWER)
     return sentences, citations
@@ -101,61 +102,69 @@ def _own_labels(runs: int) -> str:
     return f", using the subject's own labels in {count(runs, 'run')}" if runs else ""
 
 
-def _cleaning(clean: dict[str, Any]) -> list[str]:
-    low, high = clean["band"] or (None, None)
-    band = (
-        f"band-pass filtered to {low:g}-{high:g} Hz"
-        if low and high
-        else f"{'high' if low else 'low'}-pass filtered at {low or high or 0:g} Hz"
-    )
+def _cleaning(clean: dict[str, Any]) -> Iterator[str]:
+    """A sentence for each step that ran, in the order in which they ran."""
+    regressors = _regressors(clean)
+    if clean["min_coverage"]:
+        yield f"Regions with under {100 * clean['min_coverage']:g}% coverage counted as missing."
+    if clean["drop_first"] == "auto":
+        yield "Frames before the steady state were dropped."
+    elif clean["drop_first"]:
+        yield f"The first {clean['drop_first']} frames of each run were dropped."
+    if clean["fd_threshold"]:
+        yield (
+            f"Frames with a framewise displacement above {clean['fd_threshold']} mm were censored"
+            f"{cited([_POWER])}."
+        )
+    if clean.get("remove_components"):
+        yield _COMPONENTS[clean["remove_components"]]
+    if clean["detrend"]:
+        yield "The mean and linear trend were removed."
+    if clean["band"]:
+        filtered = "Series and regressors" if regressors else "Series"
+        yield (
+            f"{filtered} were {_filter(*clean['band'])} (fifth-order Butterworth, forwards and backwards), "
+            "with any censored frames interpolated for this step only."
+        )
+    if clean["join_runs"]:
+        yield "The runs of each subject, session and task were then demeaned and joined."
+    if regressors:
+        yield f"One regression removed: {'; '.join(regressors)}."
+    if clean["keep_condition"]:
+        delay = f", shifted by {clean['condition_delay']:g} s" if clean["condition_delay"] else ""
+        yield f"Only the frames of {_conditions(clean['keep_condition'])} were kept{delay}."
+    if clean["min_seconds"]:
+        yield f"Runs with under {clean['min_seconds']:g} s left were excluded."
+
+
+def _regressors(clean: dict[str, Any]) -> list[str]:
     regressors = [_CONFOUNDS.get(name.lower(), name) for name in clean["confounds"]]
     if clean["regress_task"]:
         is_fir = clean.get("task_response") == "fir"
         response = "a finite impulse response (FIR) model of the" if is_fir else "SPM's haemodynamic"
         regressors.append(f"{response} response to {_conditions(clean['regress_task'])}")
-    first = (
-        "Frames before the steady state"
-        if clean["drop_first"] == "auto"
-        else f"The first {clean['drop_first']} frames of each run"
-    )
-    delay = f", shifted by {clean['condition_delay']:g} s" if clean["condition_delay"] else ""
-    steps = [
-        (
-            clean["min_coverage"],
-            f"Regions with under {100 * clean['min_coverage']:g}% coverage counted as missing.",
-        ),
-        (clean["drop_first"], f"{first} were dropped."),
-        (
-            clean["fd_threshold"],
-            f"Frames with a framewise displacement above {clean['fd_threshold']} mm were censored"
-            f"{cited([_POWER])}.",
-        ),
-        (clean.get("remove_components"), _COMPONENTS.get(clean.get("remove_components") or "", "")),
-        (clean["detrend"], "The mean and linear trend were removed."),
-        (
-            clean["band"],
-            f"Series{' and regressors' * bool(regressors)} were {band} (fifth-order Butterworth, forwards "
-            "and backwards), with any censored frames interpolated for this step only.",
-        ),
-        (clean["join_runs"], "The runs of each subject, session and task were then demeaned and joined."),
-        (regressors, f"One regression removed: {'; '.join(regressors)}."),
-        (
-            clean["keep_condition"],
-            f"Only the frames of {_conditions(clean['keep_condition'])} were kept{delay}.",
-        ),
-        (clean["min_seconds"], f"Runs with under {clean['min_seconds'] or 0:g} s left were excluded."),
-    ]
-    return [sentence for done, sentence in steps if done]
+    return regressors
+
+
+def _filter(low_hz: float | None, high_hz: float | None) -> str:
+    if low_hz and high_hz:
+        return f"band-pass filtered to {low_hz:g}-{high_hz:g} Hz"
+    if low_hz:
+        return f"high-pass filtered at {low_hz:g} Hz"
+    return f"low-pass filtered at {high_hz or 0:g} Hz"
 
 
 def _unfiltered(clean: dict[str, Any], runs: list[dict[str, Any]]) -> list[str]:
     """Cleaning skips a low-pass that is not below a run's Nyquist frequency."""
-    if not (high := clean["band"] and clean["band"][1]):
+    high_hz = clean["band"][1] if clean["band"] else None
+    if not high_hz:
         return []
-    slow = sum(high >= 0.5 / run["tr"] for run in runs if run["tr"] and not run["excluded"])
-    if not slow:
+    slow_runs = sum(high_hz >= 0.5 / run["tr"] for run in runs if run["tr"] and not run["excluded"])
+    if not slow_runs:
         return []
-    return [f"The low-pass was skipped in {count(slow, 'run')}, where the TR cannot hold {high:g} Hz."]
+    return [
+        f"The low-pass was skipped in {count(slow_runs, 'run')}, where the TR cannot hold {high_hz:g} Hz."
+    ]
 
 
 def _conditions(setting: list[str] | dict[str, list[str]] | None) -> str:

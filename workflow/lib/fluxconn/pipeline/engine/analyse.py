@@ -24,6 +24,8 @@ from fluxconn.core.data import (
 )
 from fluxconn.core.errors import InputError, Problems
 from fluxconn.core.levels import Levels
+from fluxconn.core.method import Method, Needs
+from fluxconn.core.result import Result
 from fluxconn.core.sample import sample_flow
 from fluxconn.core.settings import Settings
 from fluxconn.core.wording import by_run, listing
@@ -35,7 +37,9 @@ from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.registry import find_method, settings_type
 from fluxconn.pipeline.engine.sample import add_sample, screen
 from fluxconn.pipeline.engine.vary.combinations import configured
-from fluxconn.plugin import Method, Needs, Result
+
+# What rounding to single precision may leave between a correlation and its mirror image.
+_ASYMMETRY = 1e-6
 
 Data = Mapping[Any, Any] | Sequence[Any] | np.ndarray
 Events = pd.DataFrame | Mapping[Any, pd.DataFrame] | Sequence[pd.DataFrame]
@@ -197,8 +201,8 @@ def _by_run(data: Data, matrices: bool) -> dict[RunId, np.ndarray]:
 def _symmetric(matrix: np.ndarray) -> bool:
     """The first test is the quicker, and settles most."""
     with np.errstate(invalid="ignore"):
-        plainly = (matrix - matrix.T).max(initial=0) <= 1e-6
-    return plainly or np.allclose(matrix, matrix.T, atol=1e-6, equal_nan=True)
+        nearly_equal = (matrix - matrix.T).max(initial=0) <= _ASYMMETRY
+    return nearly_equal or np.allclose(matrix, matrix.T, atol=_ASYMMETRY, equal_nan=True)
 
 
 def _cohort(
@@ -258,18 +262,18 @@ def _describe(reader: _Memory, run: RunId, matrices: bool, prepared: bool) -> tu
     return Run(run, reader.tr, len(reader.arrays[run]), len(series.frames)), usable_regions(series.values)
 
 
-def _column(participants: pd.DataFrame, runs: Sequence[RunId], name: str, labels: bool) -> list[Any]:
+def _column(participants: pd.DataFrame, runs: Sequence[RunId], name: str, as_labels: bool) -> list[Any]:
     if name not in participants:
         raise InputError(f"participants has no column {name}. Its columns: {listing(participants)}.")
     column = participants[name].rename(index=str)
-    column = column.astype(float if pd.api.types.is_numeric_dtype(column) and not labels else "str")
+    column = column.astype(float if pd.api.types.is_numeric_dtype(column) and not as_labels else "str")
     if column.index.has_duplicates:
         raise InputError(
             f"participants has several rows for {column.index[column.index.duplicated()][0]}. Index it by "
             "subject and session, as the keys of the data are."
         )
-    levels = column.index.nlevels
-    return list(column.reindex([run[:levels] if levels > 1 else run.subject for run in runs]))
+    depth = column.index.nlevels
+    return list(column.reindex([run[:depth] if depth > 1 else run.subject for run in runs]))
 
 
 def _regions(regions: Sequence[str] | pd.DataFrame | None, width: int) -> pd.DataFrame:

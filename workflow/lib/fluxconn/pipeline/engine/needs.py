@@ -7,8 +7,8 @@ import numpy as np
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError
+from fluxconn.core.method import Method, Needs
 from fluxconn.core.wording import count, listing
-from fluxconn.plugin import Method, Needs
 
 
 def check_method(method: Method) -> None:
@@ -38,12 +38,13 @@ def _unmet(needs: Needs, cohort: Cohort, name: str) -> Iterator[str]:
         )
     subjects = [run.id.subject for run in cohort.runs]
     for column, values in cohort.run_covariates.items():
-        within = values.groupby(subjects).nunique()
+        values_per_subject = values.groupby(subjects).nunique()
         if values.nunique() < 2:
             yield f'covariates: "{column}" is {values.iloc[0]} for everyone.'
-        elif within.max() > 1 and not needs.varying_covariates:
+        elif values_per_subject.max() > 1 and not needs.varying_covariates:
             yield (
-                f'covariates: "{column}" differs between the runs of subject {within.idxmax()}, '
+                f'covariates: "{column}" differs between the runs of subject '
+                f"{values_per_subject.idxmax()}, "
                 f"and {name} needs one value for each subject. Choose one session with `select`."
             )
 

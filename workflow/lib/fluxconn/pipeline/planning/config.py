@@ -81,7 +81,7 @@ class StudyConfig:
         values = self.top.model_dump(mode="json", exclude={"cohorts", "analyses"})
         cohorts = {name: cohort.model_dump(mode="json") for name, cohort in self.cohorts.items()}
         for name, pool in self.pools.items():
-            inputs = {own: part.input.model_dump(mode="json") for own, part in pool.parts.items()}
+            inputs = {label: part.input.model_dump(mode="json") for label, part in pool.parts.items()}
             cohorts[name] |= {"inputs": inputs, "same_subjects": pool.same_subjects}
             del cohorts[name]["input"]
         analyses = {
@@ -106,27 +106,18 @@ def output_folder(path: Path) -> Path:
 
 def read_config(path: Path, problems: Problems, changes: Mapping[str, object] | None = None) -> StudyConfig:
     """`changes` replace the file's top-level settings of those names."""
-    values, folder = read_yaml(path) | dict(changes or {}), path.resolve().parent
-    of_a_cohort = [*CohortConfig.model_fields, *Pool.model_fields]
-    single = {key: values.pop(key) for key in of_a_cohort if key in values}
-    top = validate_what_can_be(TopLevel, values, "", folder, problems, also_known=of_a_cohort)
+    values = read_yaml(path) | dict(changes or {})
+    folder = path.resolve().parent
+    cohort_keys = [*CohortConfig.model_fields, *Pool.model_fields]
+    only_cohort = {key: values.pop(key) for key in cohort_keys if key in values}
+    top = validate_what_can_be(TopLevel, values, "", folder, problems, also_known=cohort_keys)
     assert top is not None, "every top-level setting has a default"
-    if top.cohorts and single:
-        problems.errors.append(f"{listing(single)}: with `cohorts`, these go inside each cohort.")
-    written = top.cohorts or {ONLY_COHORT: single}
+    if top.cohorts and only_cohort:
+        problems.errors.append(f"{listing(only_cohort)}: with `cohorts`, these go inside each cohort.")
+    cohort_sections = top.cohorts or {ONLY_COHORT: only_cohort}
     _check_names("cohorts", top.cohorts or {}, problems)
     _check_names("analyses", top.analyses or {}, problems)
-    cohorts, pools = {}, {}
-    for name, section in written.items():
-        if isinstance(section, dict) and (
-            set(Pool.model_fields) & set(section) or isinstance(section.get("input"), list)
-        ):
-            if pool := _pool(section, cohort_prefix(name), folder, problems):
-                pools[name], cohorts[name] = pool, next(iter(pool.parts.values()))
-        elif cohort := validate_what_can_be(
-            CohortConfig, section, cohort_prefix(name)[:-1], folder, problems
-        ):
-            cohorts[name] = cohort
+    cohorts, pools = _cohorts(cohort_sections, folder, problems)
 
     plugins: list[Path] = []
     for plugin in top.plugins:
@@ -136,10 +127,32 @@ def read_config(path: Path, problems: Problems, changes: Mapping[str, object] | 
     sections = top.analyses or {}
 
     def read_analysis(name: str) -> AnalysisConfig | None:
-        return _analysis(f"analyses.{name}", sections[name], list(written), plugins, folder, problems)
+        return _analysis(f"analyses.{name}", sections[name], list(cohort_sections), plugins, folder, problems)
 
     analyses = AnalysisReader(sections, read_analysis, top.output, problems).all()
     return StudyConfig(path, top, cohorts, analyses, pools)
+
+
+def _cohorts(
+    sections: Mapping[str, Any], folder: Path, problems: Problems
+) -> tuple[dict[str, CohortConfig], dict[str, PooledCohort]]:
+    """As `StudyConfig.cohorts` and `StudyConfig.pools`."""
+    cohorts, pools = {}, {}
+    for name, section in sections.items():
+        prefix = cohort_prefix(name)
+        if _asks_for_pooling(section):
+            if pool := _pool(section, prefix, folder, problems):
+                pools[name] = pool
+                cohorts[name] = next(iter(pool.parts.values()))
+        elif cohort := validate_what_can_be(CohortConfig, section, prefix[:-1], folder, problems):
+            cohorts[name] = cohort
+    return cohorts, pools
+
+
+def _asks_for_pooling(section: Any) -> bool:
+    if not isinstance(section, dict):
+        return False
+    return bool(Pool.model_fields.keys() & section.keys()) or isinstance(section.get("input"), list)
 
 
 def _pool(section: dict[str, Any], prefix: str, folder: Path, problems: Problems) -> PooledCohort | None:
@@ -149,9 +162,9 @@ def _pool(section: dict[str, Any], prefix: str, folder: Path, problems: Problems
             "inputs: {boston: {format: ...}, leiden: {format: ...}}."
         )
         return None
-    own = {key: value for key, value in section.items() if key in Pool.model_fields}
-    shared = {key: value for key, value in section.items() if key not in own}
-    pool = validate_what_can_be(Pool, own, prefix[:-1], folder, problems)
+    pooling = {key: value for key, value in section.items() if key in Pool.model_fields}
+    shared = {key: value for key, value in section.items() if key not in pooling}
+    pool = validate_what_can_be(Pool, pooling, prefix[:-1], folder, problems)
     if pool is None or not pool.inputs:
         return None
     _check_names(f"{prefix}inputs", pool.inputs, problems)
@@ -175,7 +188,7 @@ def _analysis(
         method_keys = settings_type(find_method(str(section.get("method")), plugins)).model_fields
         common_keys -= SampleSettings.model_fields.keys() & method_keys
     common = {key: value for key, value in section.items() if key in common_keys}
-    own = {key: value for key, value in section.items() if key not in common}
+    as_written = {key: value for key, value in section.items() if key not in common}
     keys = validate_what_can_be(AnalysisKeys, common, where, folder, problems)
     if keys is None:
         return None
@@ -184,11 +197,13 @@ def _analysis(
     except InputError as error:
         raise InputError(f"method: {error}") from None
     settings: Settings | None
-    if varies(method, own):
-        method, settings = configured(method, own, folder)
+    if varies(method, as_written):
+        method, settings = configured(method, as_written, folder)
     else:
         known_keys = AnalysisKeys.model_fields
-        settings = validate_what_can_be(settings_type(method), own, where, folder, problems, known_keys)
+        settings = validate_what_can_be(
+            settings_type(method), as_written, where, folder, problems, known_keys
+        )
     cohort = keys.select.cohort
     if cohort is None and len(cohorts) > 1:
         raise InputError(f"select.cohort: is required. The cohorts: {listing(cohorts)}.")
@@ -197,7 +212,9 @@ def _analysis(
         raise InputError(
             f'select.cohort: no cohort "{cohort}".{suggestion(cohort, cohorts)} The cohorts: {known}.'
         )
-    return None if settings is None else AnalysisConfig(keys, cohort or cohorts[0], method, settings, own)
+    if settings is None:
+        return None
+    return AnalysisConfig(keys, cohort or cohorts[0], method, settings, as_written)
 
 
 def _check_names(section: str, named: Mapping[str, Any], problems: Problems) -> None:

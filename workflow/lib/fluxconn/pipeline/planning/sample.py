@@ -89,13 +89,13 @@ def _leave_unread(cohort: PlannedCohort, criteria: Sequence[Criterion], problems
 
     Tables are quick to read, so all are: runs.tsv then has everyone's quality measures.
     """
+    reported = tuple(_faults(cohort))
     unread = {}
     for row, planned in enumerate(cohort.runs):
-        criterion, faults = first_failed(criteria, row), tuple(faults_of(planned.sources))
-        if criterion is None or not (planned.parcels or faults):
+        criterion = first_failed(criteria, row)
+        is_faulty = any(source.faulty for source in planned.sources)
+        if criterion is None or not (planned.parcels or is_faulty):
             continue
-        for lines in (problems.errors, problems.warnings):
-            lines[:] = [line for line in lines if not line.endswith(faults)]
         sources = [replace(source, excluded=criterion.name, faulty=False) for source in planned.sources]
         cohort.runs[row] = PlannedRun(planned.run, sources, "", criterion.name)
         unread[id(planned.sources)] = sources
@@ -105,6 +105,17 @@ def _leave_unread(cohort: PlannedCohort, criteria: Sequence[Criterion], problems
             if id(planned.sources) in unread:
                 sources = unread[id(planned.sources)]
                 part.runs[row] = PlannedRun(planned.run, sources, "", sources[0].excluded)
+    remaining = _faults(cohort)
+    for lines in (problems.errors, problems.warnings):
+        if tuple(remaining) != reported and any(line.endswith(reported) for line in lines):
+            lines[:] = [line for line in lines if not line.endswith(reported)] + remaining
+
+
+def _faults(cohort: PlannedCohort) -> list[str]:
+    """The sentences on faulty runs, as planning gave them for each input."""
+    parts = cohort.parts.values() if cohort.parts else [cohort]
+    sources = ([source for planned in part.runs for source in planned.sources] for part in parts)
+    return [fault for of_part in sources for fault in faults_of(of_part)]
 
 
 def foreseen_flow(cohort: PlannedCohort) -> list[str]:
