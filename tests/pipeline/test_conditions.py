@@ -115,7 +115,7 @@ def test_blocks_are_stretches_that_no_window_crosses():
     design = BlockDesign(EVENTS, ["low", "high"], FRAMES, kept, TR)
     series = design.series(Series(np.random.default_rng(0).normal(size=(199, 3)), kept, TR), "low")
     assert [rows.stop - rows.start for rows in series.segments()] == [4, 10, 15, 15, 15]
-    assert design.extent("low") == (60, 59, "")
+    assert design.extents[0] == (60, 59, "")
 
 
 def test_a_groups_change_is_an_interaction():

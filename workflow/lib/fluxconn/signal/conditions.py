@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,8 +60,15 @@ class RunDesign(ABC):
     kept: np.ndarray
     tr: float
     joins: Sequence[int] = ()
+    # What each condition's series is made with, kept for the next run with this design.
+    _arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
-    def extent(self, condition: str) -> Extent:
+    @cached_property
+    def extents(self) -> list[Extent]:
+        """What the run has of each of `conditions`."""
+        return [self._checked_extent(condition) for condition in self.conditions]
+
+    def _checked_extent(self, condition: str) -> Extent:
         if not of_condition(self.events, condition).any():
             kinds = list(dict.fromkeys(self.events["trial_type"]))
             known = listing(sorted(kinds)) or "none"
@@ -139,7 +146,10 @@ class BlockDesign(RunDesign):
         return Series(residuals, np.searchsorted(frames, self.kept[rows]), self.tr, joins)
 
     def _frames_of(self, condition: str) -> np.ndarray:
-        return np.flatnonzero(condition_frames(self.events, [condition], self.frames, self.tr, DELAY_SECONDS))
+        if condition not in self._arrays:
+            inside = condition_frames(self.events, [condition], self.frames, self.tr, DELAY_SECONDS)
+            self._arrays[condition] = np.flatnonzero(inside)
+        return self._arrays[condition]
 
     def _rows_of(self, frames: np.ndarray) -> np.ndarray:
         """The positions in `kept` of those of these frames that have a residual."""
@@ -176,8 +186,9 @@ class TrialDesign(RunDesign):
     def series(self, whole: Series, condition: str) -> Series:
         trials = self._trials_of(condition)
         numbers = np.flatnonzero(self._is_seen(trials))
-        filters = np.array([self._filter(trials.iloc[[number]]) for number in numbers])
-        return Series(filters @ (whole.values - whole.values.mean(axis=0)), numbers, self.tr)
+        if condition not in self._arrays:
+            self._arrays[condition] = np.array([self._filter(trials.iloc[[number]]) for number in numbers])
+        return Series(self._arrays[condition] @ (whole.values - whole.values.mean(axis=0)), numbers, self.tr)
 
     def _trials_of(self, condition: str) -> pd.DataFrame:
         trials = self.events[of_condition(self.events, condition)]

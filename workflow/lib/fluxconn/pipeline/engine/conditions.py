@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from fluxconn.signal.cleaning.task import ALL, RESPONSE_SECONDS
 from fluxconn.signal.conditions import BlockDesign, Extent, RunDesign, TrialDesign
 
 _SHOWN_RUNS = 5
+_EVENT_COLUMNS = ("onset", "duration", "trial_type", "weight")
 _COLE = (
     "Cole MW, et al. (2019). Task activations produce spurious but systematic inflation of task functional "
     "connectivity estimates. NeuroImage 189:1-18."
@@ -112,8 +114,9 @@ class ConditionSplit:
 
     def design(self, run: Run, events: pd.DataFrame, kept: np.ndarray, joins: Sequence[int]) -> RunDesign:
         """`kept`: the numbers of the frames that cleaning leaves."""
-        kind = TrialDesign if self.trials else BlockDesign
-        return kind(events.reset_index(drop=True), self.patterns, run.frames, kept, run.tr, joins)
+        table = tuple((name, tuple(column)) for name, column in events.items() if name in _EVENT_COLUMNS)
+        timing = run.frames, tuple(kept.tolist()), run.tr, tuple(joins)
+        return _shared_design(self.trials, table, tuple(self.patterns), *timing)
 
     def extents(
         self, run: Run, events: pd.DataFrame | None, kept: np.ndarray, joins: Sequence[int]
@@ -121,8 +124,9 @@ class ConditionSplit:
         """What the run has of each condition."""
         if events is None:
             return [Extent(0, 0, "no events were found. Set input.events.")] * len(self.patterns)
-        design = self.design(run, events, kept, joins)
-        return [design.extent(pattern) for pattern in self.patterns]
+        if absent := [name for name in _EVENT_COLUMNS[:3] if name not in events]:
+            return [Extent(0, 0, f"the events have no column {listing(absent)}.")] * len(self.patterns)
+        return self.design(run, events, kept, joins).extents
 
     def rows(
         self, runs: Sequence[Run], columns: Columns, extents: Sequence[Sequence[Extent]]
@@ -169,6 +173,22 @@ class ConditionSplit:
             extents.append(self.extents(run, reader.events(run.id), series.frames, series.joins))
         rows, columns, warnings = self.rows(runs, columns, extents)
         return rows, columns, _ConditionReader(reader, self, runs), warnings
+
+
+@lru_cache(16)
+def _shared_design(
+    trials: bool, events: tuple, patterns: tuple, frames: int, kept: tuple, tr: float, joins: tuple
+) -> RunDesign:
+    """Most people have the same timing, and a design takes longer to make than to apply."""
+    kind = TrialDesign if trials else BlockDesign
+    return kind(
+        pd.DataFrame(dict(events)).astype({"trial_type": str}),
+        patterns,
+        frames,
+        np.array(kept, dtype=int),
+        tr,
+        joins,
+    )
 
 
 class _ConditionReader:
