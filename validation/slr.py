@@ -21,12 +21,13 @@ from scipy.signal import lfilter
 
 from fluxconn.demo import hcp as hcp_demo
 from fluxconn.methods.slr import model, networks
-from fluxconn.methods.slr.groups import relate, two_groups
+from fluxconn.methods.slr.groups import two_groups
 from fluxconn.methods.slr.resampling import subject_estimates
 from fluxconn.methods.slr.transitions import Transitions, state_pairs
 from fluxconn.papers.simulate import bolton
 from fluxconn.plugin.stats import Design, p_against
 from fluxconn.signal.deconvolve import LAMBDA_BOUNDS, deconvolve, inverse_response
+from fluxconn.stats.runner import Runner
 
 rng = np.random.default_rng(0)
 QUICKER = {"xi": [0.25, 0.5, 0.75], "lambdas": 30, "permutations": 999}
@@ -96,15 +97,14 @@ def group_test(pairs, regions, second, families=None):
         pd.DataFrame({"group": second * 1.0}), np.arange(len(pairs)), ["group"], families=families
     )
     transitions, seed = Transitions(pairs, regions), rng.integers(2**32)
-    tests = [
-        relate(
-            two_groups(subject_estimates(transitions, region), second)[0],
-            design,
-            199,
-            lambda label, block: np.random.default_rng([seed, len(label), block]),
-        )
-        for region in range(regions)
-    ]
+    runner = Runner(design, 199, lambda label, block: np.random.default_rng([seed, len(label), block]))
+
+    def tested(region):
+        weighted, _ = two_groups(subject_estimates(transitions, region), second)
+        part = runner.part(weighted.reshape(len(weighted), -1))
+        return part | {name: part[name].reshape(-1, *weighted.shape[1:]) for name in ("p", "strength")}
+
+    tests = [tested(region) for region in range(regions)]
     strength, p = (np.array([test[key][0] for test in tests]) for key in ("strength", "p"))
     return p_against(strength, np.max([test["strongest"][..., 0] for test in tests], axis=0)), p
 

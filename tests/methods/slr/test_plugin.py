@@ -93,7 +93,7 @@ def test_the_lag_test_finds_the_modulation_and_not_its_reverse(study):
     found = study[1].tables["lagged"].data.query("p_fwe <= 0.05")
     signs = set(zip(found["source"].str[0] + found["target"].str[0], np.sign(found["effect"]), strict=True))
     assert {("ca", -1)} <= signs <= {("ca", -1), ("ab", 1)}
-    assert "predicts the other's next frame" in study[1].findings[1]
+    assert "predicts the other's next frame" in study[1].findings[0]
 
 
 def test_draws_every_figure(study):
@@ -153,7 +153,7 @@ def test_warns_that_slow_signals_make_causal_coupling_mirror_coactivation():
     slow = [lfilter([1], [1, -0.9], run, axis=0) for run in runs(13, bolton.Design((4, 4, 4), ()))]
     result = analyse("slr", slow, **QUICK)
     assert any("mirrors co-activation" in warning for warning in result.warnings)
-    assert "no evidence that any region predicts" in result.findings[1]
+    assert "no evidence that any region predicts" in result.findings[0]
 
 
 def test_a_duplicated_region_is_named():

@@ -4,7 +4,7 @@ from scipy.stats import ttest_ind
 
 from fluxconn.methods.slr import model, subjects
 from fluxconn.methods.slr.coupling import probability_differences, views
-from fluxconn.methods.slr.groups import relate, two_groups
+from fluxconn.methods.slr.groups import two_groups
 from fluxconn.methods.slr.resampling import (
     bootstrap_region,
     subject_estimates,
@@ -13,6 +13,7 @@ from fluxconn.methods.slr.transitions import Transitions
 from fluxconn.papers.simulate import bolton
 from fluxconn.plugin.stats import Design, p_against
 from fluxconn.solvers.logistic_path import fit_weighted
+from fluxconn.stats.runner import Runner
 
 
 def cohort(people, rng, strength=0.2, frames=300):
@@ -23,7 +24,8 @@ def cohort(people, rng, strength=0.2, frames=300):
 def compare_groups(estimates, second, rng):
     design = Design(pd.DataFrame({"group": second * 1.0}), np.arange(len(second)), ["group"])
     weighted, means = two_groups(estimates, second)
-    result = relate(weighted, design, 99, lambda *labels: rng)
+    result = Runner(design, 99, lambda *labels: rng).part(weighted.reshape(len(weighted), -1))
+    result |= {name: result[name].reshape(-1, *weighted.shape[1:]) for name in ("t", "p", "strength")}
     return result | means | {"p_fwe": p_against(result["strength"], result["strongest"][..., 0])}
 
 

@@ -155,6 +155,11 @@ def _pairs(test: ModelTest, term: str) -> Iterator[str]:
         return
     described = []
     for contrast, t in passed:
+        if len(test.features.table) == 1:
+            pair = rows.loc[t.index[0]]
+            details = f"95% CI {pair['ci_low']:.3g} to {pair['ci_high']:.3g}; p = {p_text(pair['p_fwe'])}"
+            described.append(f"{contrast} was {pair['estimate']:+.3g} ({details})")
+            continue
         signs = {"positive": int((t > 0).sum()), "negative": int((t < 0).sum())}
         ways = [f"{sign} in {count(number, test.features.noun)}" for sign, number in signs.items() if number]
         described.append(f"{contrast} was {in_prose(ways)}")

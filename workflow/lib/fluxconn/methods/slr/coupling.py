@@ -7,6 +7,7 @@ import numpy as np
 
 from fluxconn.plugin import Arrays
 
+# The defaults: the balances between the two penalties, and the number of penalties along a path.
 XI = (0.0, 0.25, 0.5, 0.75, 1.0)
 LAMBDAS = 60
 
@@ -85,10 +86,10 @@ class Fit:
         def coupling(name: str) -> Coupling:
             return Coupling(square([probability_differences(region[name]) for region in regions]))
 
-        plain = ("xi", "chosen_lambda", "lambdas", "held_out", "separated", "converged")
+        by_region = ("xi", "chosen_lambda", "lambdas", "held_out", "separated", "converged")
         return cls(
             training=coupling("training"),
             validation=coupling("validation") if "validation" in regions[0] else None,
             pooled=coupling("pooled"),
-            **{name: np.array([region[name] for region in regions]) for name in plain},
+            **{name: np.array([region[name] for region in regions]) for name in by_region},
         )

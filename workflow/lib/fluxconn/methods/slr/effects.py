@@ -14,6 +14,7 @@ Lead: the source's innovation predicts the target's next one. It does not where 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from fluxconn.core.finding import LEVEL
 from fluxconn.methods.slr.resampling import subject_estimates
 from fluxconn.methods.slr.transitions import Transitions
 from fluxconn.plugin import Arrays, Series
@@ -28,14 +29,16 @@ _SIGN_OF_VIEW = np.array([1, 1, -1])[:, None]
 
 def leads(runs: list[Series]) -> np.ndarray:
     """Sources x targets: the correlation of one region's innovation with another's in the next frame."""
-    before, after = [], []
+    earlier_parts = []
+    later_parts = []
     for run in runs:
         innovations = Prewhiten().apply(run).values
-        before += [innovations[part][:-1] for part in run.segments()]
-        after += [innovations[part][1:] for part in run.segments()]
-    now, then = np.concatenate(before), np.concatenate(after)
-    own_memory = (now * then).sum(axis=0) / np.maximum((now**2).sum(axis=0), 1e-300)
-    return (now.T @ (then - own_memory * now) / max(len(now), 1)).astype(np.float32)
+        earlier_parts += [innovations[segment][:-1] for segment in run.segments()]
+        later_parts += [innovations[segment][1:] for segment in run.segments()]
+    earlier = np.concatenate(earlier_parts)
+    later = np.concatenate(later_parts)
+    autocorrelation = (earlier * later).sum(axis=0) / np.maximum((earlier**2).sum(axis=0), 1e-300)
+    return (earlier.T @ (later - autocorrelation * earlier) / max(len(earlier), 1)).astype(np.float32)
 
 
 def region_effects(
@@ -50,16 +53,24 @@ def region_effects(
     forwards, backwards = np.split(subject_estimates(transitions.both_ways, region), 2)
     estimates = subject_estimates(transitions, region)
     estimates[:, :, 1] = (forwards - backwards)[:, :, 1]
-    estimates, lead = _by_family(estimates, families), _by_family(np.delete(lead, region, axis=1), families)
+    estimates = _by_family(estimates, families)
+    lead = _by_family(np.delete(lead, region, axis=1), families)
 
-    freedom = len(estimates) - 1
-    (effect, error), (mean_lead, lead_error) = _mean_and_error(estimates), _mean_and_error(lead)
-    t, lead_t = effect / error, mean_lead / lead_error
+    degrees_of_freedom = len(estimates) - 1
+    effect, error = _mean_and_error(estimates)
+    mean_lead, lead_error = _mean_and_error(lead)
+    t = effect / error
+    lead_t = mean_lead / lead_error
     size = np.abs(t)
+    # A lagged coupling counts only as far as the lead test agrees with it.
     size[:, 1] = np.clip(np.sign(t[:, 1]) * _SIGN_OF_VIEW * lead_t, 0, size[:, 1])
-    p, reach = 2 * stdtr(freedom, -size), stdtrit(freedom, 0.975) * error
-    low, high = effect - reach, effect + reach
-    low, high = np.where(p > 0.05, np.minimum(low, 0), low), np.where(p > 0.05, np.maximum(high, 0), high)
+    p = 2 * stdtr(degrees_of_freedom, -size)
+    half_width = stdtrit(degrees_of_freedom, 0.975) * error
+    low = effect - half_width
+    high = effect + half_width
+    # Where it does not agree, the interval is widened to hold 0.
+    low = np.where(p > LEVEL, np.minimum(low, 0), low)
+    high = np.where(p > LEVEL, np.maximum(high, 0), high)
     if not _enough_switches(transitions, region):
         low[:, 0] = high[:, 0] = p[:, 0] = np.nan
     return {
@@ -80,6 +91,7 @@ def _enough_switches(transitions: Transitions, region: int) -> bool:
 
 
 def _by_family(values: np.ndarray, families: np.ndarray) -> np.ndarray:
+    """From a row for each subject to each family's mean."""
     sums = np.zeros((families.max() + 1, *values.shape[1:]))
     np.add.at(sums, families, values)
     return (sums.T / np.bincount(families)).T

@@ -11,6 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 from scipy.cluster.hierarchy import dendrogram, leaves_list
 
+from fluxconn.core.finding import LEVEL
 from fluxconn.methods.slr.coupling import TRANSITIONS
 from fluxconn.methods.slr.study import Study
 from fluxconn.plugin import Figure, plots
@@ -30,7 +31,7 @@ def draw(study: Study) -> Iterator[Figure]:
     yield _penalties(study)
     if study.bootstrap:
         yield _selection(study)
-    if study.groups:
+    if study.test:
         yield _groups(study)
 
 
@@ -51,7 +52,7 @@ def _networks(
     order = leaves_list(study.tree)
     regions = study.cohort.regions.assign(network=[f"N{k + 1}" for k in study.labels]).iloc[order]
     ordered = {title: matrix[np.ix_(order, order)] for title, matrix in matrices.items()}
-    passed = {title: own[np.ix_(order, order)] for title, own in zip(matrices, marked, strict=False)}
+    passed = {title: flags[np.ix_(order, order)] for title, flags in zip(matrices, marked, strict=False)}
     # A few strong couplings, as between homologues, would wash out the rest.
     limit = float(np.quantile(np.abs(np.nan_to_num(list(ordered.values()))), 0.995))
     return plots.network_figure(name, caption, ordered, regions, label, passed, limit)
@@ -72,20 +73,22 @@ def _lagged(study: Study) -> Figure:
         "source predicts its target's next frame, it leaves an unmarked echo across the diagonal."
     )
     effect = {"Lagged coupling beyond co-activation": study.gather(study.effects, "effect")[0, 1]}
-    return _networks(study, "lagged", caption, effect, [study.lagged_p_fwe <= 0.05])
+    return _networks(study, "lagged", caption, effect, [study.lagged_p_fwe <= LEVEL])
 
 
 def _transitions(study: Study) -> Figure:
     differences = study.fit.pooled.differences
     matrices = {
-        f"{_TITLES[kind]}:\n{TRANSITIONS[own]}": differences[own, kind] for kind, own in np.ndindex(2, 2)
+        f"{_TITLES[kind]}:\n{TRANSITIONS[state]}": differences[state, kind]
+        for kind, state in np.ndindex(2, 2)
     }
     caption = "The change in the target's probability of switching on (onset) and of switching off (offset)."
     return _networks(study, "transitions", caption, matrices)
 
 
 def _dendrogram(study: Study) -> Figure:
-    regions, colours = len(study.names), _colours(study)
+    regions = len(study.names)
+    colours = _colours(study)
     figure, (axes,) = plots.panels(size=(7.2, 3.2))
     # Each node's network, or -1 where it joins two.
     nodes = list(study.labels)
@@ -159,7 +162,8 @@ def _log_ticks(axis: mpl.axis.Axis) -> None:
 
 
 def _likelihood(study: Study) -> Figure:
-    fit, colours = study.fit, np.array(_colours(study))[study.labels]
+    fit = study.fit
+    colours = np.array(_colours(study))[study.labels]
     figure, axes = plots.panels(2, size=(4.6, 3.4), sharey=True)
     for state, panel in enumerate(axes):
         gain = fit.held_out[:, state]
@@ -206,11 +210,12 @@ def _selection(study: Study) -> Figure:
 
 
 def _groups(study: Study) -> Figure:
-    term, differs = study.design.terms[0], study.p_fwe[0].min(axis=0) <= 0.05
-    key = "F" if np.isnan(study.groups[0]["t"][0]).all() else "t"
-    label = (
-        f"{study.levels[1]} minus {study.levels[0]}" if study.settings.group else study.design.contrast(term)
-    )
+    assert study.test
+    design = study.test.design
+    term = design.terms[0]
+    differs = study.by_term("p_fwe")[0].min(axis=0) <= LEVEL
+    key = "F" if np.isnan(study.test.effects.t[0]).all() else "t"
+    label = f"{study.levels[1]} minus {study.levels[0]}" if study.settings.group else design.contrast(term)
     caption = (
         f"The effect of {term} on the combined couplings. A coupling passes at a family-wise p of 0.05 or "
         "less, there or in either transition."

@@ -12,8 +12,11 @@ from fluxconn.plugin.text import count
 from fluxconn.solvers.binary_data import BinaryData
 from fluxconn.solvers.logistic_path import fit_paths, fit_weighted, largest_lambda, null_model
 
+# A set with fewer switches of a region says next to nothing of what predicts them.
 _FEWEST_SWITCHES = 5
-# An odds ratio of 3,000.
+# The path of penalties ends at this share of the one that leaves no coupling.
+_LEAST_LAMBDA_SHARE = 1e-4
+# A coefficient above this is taken for separation. It is an odds ratio of 3,000.
 _SEPARATED_ABOVE = 8.0
 
 Runs = Sequence[Series | np.ndarray] | np.ndarray
@@ -45,14 +48,15 @@ def fit_region(
     fits = []
     for state, transition in enumerate(TRANSITIONS):
         data = [transitions.regression(region, state, sets == k) for k in range(max(sets.max() + 1, 2))]
-        for part, label in zip(data, SETS, strict=False):
-            if (switches := int(part.outcome.sum())) < _FEWEST_SWITCHES:
+        for set_data, label in zip(data, SETS, strict=False):
+            switches = int(set_data.outcome.sum())
+            if switches < _FEWEST_SWITCHES:
                 raise InputError(
                     f"Region {name or region} has {count(switches, transition)} in the {label} set, and slr "
                     f"needs at least {_FEWEST_SWITCHES}. Use more subjects or longer runs, or change `split`."
                 )
         fits.append(_fit_transition(data, transitions.regression(region, state), np.asarray(xi), lambdas))
-    return {key: np.array([one[key] for one in fits]) for key in fits[0]}
+    return {key: np.array([transition_fit[key] for transition_fit in fits]) for key in fits[0]}
 
 
 def penalty_factors(xi: np.ndarray, regions: int) -> np.ndarray:
@@ -61,7 +65,7 @@ def penalty_factors(xi: np.ndarray, regions: int) -> np.ndarray:
 
 
 def lambda_grid(data: BinaryData, factors: np.ndarray, number: int) -> np.ndarray:
-    return max(largest_lambda(data, factors), 1.0) * np.geomspace(1, 1e-4, number)
+    return max(largest_lambda(data, factors), 1.0) * np.geomspace(1, _LEAST_LAMBDA_SHARE, number)
 
 
 def _fit_transition(sets: Sequence[BinaryData], pooled: BinaryData, xi: np.ndarray, number: int) -> Arrays:

@@ -19,11 +19,12 @@ def ward_tree(coactivation: np.ndarray) -> np.ndarray:
 def null_heights(coactivation: np.ndarray, shuffles: int, rng: np.random.Generator) -> np.ndarray:
     """The height of the tree after each column is shuffled on its own, around the diagonal."""
     size = len(coactivation)
-    between = ~np.eye(size, dtype=bool)
-    columns, shuffled = coactivation.T[between].reshape(size, size - 1), np.zeros((size, size))
+    off_diagonal = ~np.eye(size, dtype=bool)
+    columns = coactivation.T[off_diagonal].reshape(size, size - 1)
+    shuffled = np.zeros((size, size))
     heights = np.empty(shuffles)
     for shuffle in range(shuffles):
-        shuffled[between] = rng.permuted(columns, axis=1).ravel()
+        shuffled[off_diagonal] = rng.permuted(columns, axis=1).ravel()
         heights[shuffle] = ward_tree(shuffled.T)[-1, 2]
     return heights
 
@@ -71,12 +72,12 @@ def block_medians(matrix: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def similarity(first: np.ndarray, second: np.ndarray) -> float:
     """Pearson's r between two matrices off the diagonal; NaN if either is constant there."""
-    between = ~np.eye(len(first), dtype=bool)
-    pair = np.array([first[between], second[between]])
+    off_diagonal = ~np.eye(len(first), dtype=bool)
+    pair = np.array([first[off_diagonal], second[off_diagonal]])
     return float(np.corrcoef(pair)[0, 1]) if np.ptp(pair, axis=1).all() else np.nan
 
 
-def purity(found: np.ndarray, reference: np.ndarray) -> float:
+def purity(clusters: np.ndarray, reference: np.ndarray) -> float:
     """The share of regions that belong to the commonest reference network of their own cluster."""
-    commonest = [np.bincount(reference[found == label]).max() for label in np.unique(found)]
-    return float(sum(commonest) / len(found))
+    commonest = [np.bincount(reference[clusters == label]).max() for label in np.unique(clusters)]
+    return float(sum(commonest) / len(clusters))

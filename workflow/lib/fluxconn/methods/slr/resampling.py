@@ -42,7 +42,8 @@ def subject_estimates(transitions: Transitions, region: int) -> np.ndarray:
         frames = np.bincount(data.groups, minlength=transitions.subject_count)
         scores = data.scores(pooled, len(frames)) * (data.rows / np.maximum(frames, 1))[:, None]
         steps = np.linalg.solve(hessian, scores.T).T
-        alone, with_source = logistic(pooled[0]), logistic(pooled[0] + pooled[1:])
+        alone = logistic(pooled[0])
+        with_source = logistic(pooled[0] + pooled[1:])
         change = with_source * (1 - with_source) * (steps[:, :1] + steps[:, 1:])
         change -= alone * (1 - alone) * steps[:, :1]
         estimates.append(probability_differences(pooled) + change.reshape(len(frames), len(KINDS), -1))

@@ -1,16 +1,23 @@
 """The tables and summary of an analysis."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.finding import LEVEL, Finding
+from fluxconn.core.tested import Tested
+from fluxconn.findings.effects import report_test
+from fluxconn.findings.model_description import model_description, references_in
 from fluxconn.methods.slr import networks, text
 from fluxconn.methods.slr.coupling import KINDS, TRANSITIONS, VIEWS, views
+from fluxconn.methods.slr.groups import coefficient_names
 from fluxconn.methods.slr.study import Study
 from fluxconn.methods.slr.subjects import SETS
 from fluxconn.plugin import Result, Table
+from fluxconn.stats.runner import ModelTest
 
 
 def result(study: Study) -> Result:
@@ -18,20 +25,75 @@ def result(study: Study) -> Result:
     for name in study.couplings.keys() - {"pooled"}:
         arrays[f"{name}_coactivation"] = study.couplings[name].coactivation
         arrays[f"{name}_causal"] = study.couplings[name].causal
-    return Result(
-        nulls=study.nulls,
-        findings=list(text.findings(study)),
+    outcome = Result(
         summary=_summary(study),
-        tables=dict(_tables(study)),
         arrays=dict(sorted(arrays.items())),
         description=" ".join(text.description(study)),
-        citations=[text.TIME_REVERSAL] + [text.TOTAL_ACTIVATION] * study.settings.deconvolve,
+        citations=[text.TIME_REVERSAL],
         warnings=list(text.warnings(study)),
     )
+    if study.settings.deconvolve:
+        outcome.citations.append(text.TOTAL_ACTIVATION)
+    if study.test and study.settings.group:
+        _add_group_test(outcome, study, study.test)
+    elif study.test:
+        _add_covariates(outcome, study.test)
+    _add_lagged_test(outcome, study)
+    outcome.findings += text.about_the_fit(study)
+    outcome.tables |= _tables(study)
+    return outcome
+
+
+def _add_covariates(outcome: Result, test: ModelTest) -> None:
+    report_test(outcome, test)
+    clearest_first = test.table.sort_values(["p_fwe", "F"], ascending=[True, False], ignore_index=True)
+    caption = "The table `effects`, with the clearest first."
+    outcome.tables["covariates"] = Table(clearest_first.drop(columns="feature"), caption, show=False)
+
+
+def _add_group_test(outcome: Result, study: Study, weighted: ModelTest) -> None:
+    """The runner tested noise-weighted values. The sizes that are reported are those of the groups' means."""
+    table = study.group_table
+    outcome.tables["group_differences"] = Table(table, "Each coefficient, group b minus group a.")
+    rows = table.assign(
+        covariate=study.settings.group,
+        estimate=table["difference"],
+        unit="probability",
+        subjects=len(study.sets),
+    )
+    test = Tested.of("covariates", rows, features=coefficient_names(table), maxima=weighted.maxima)
+    test = replace(test, least_p=weighted.least_p)
+    outcome.tests.append(test)
+    outcome.finding = test.finding(text.group_sentence(study, test), study.settings.group)
+    outcome.findings.append(outcome.finding.sentence)
+    description = model_description(weighted)
+    outcome.description += description
+    outcome.citations += references_in(description)
+
+
+def _add_lagged_test(outcome: Result, study: Study) -> None:
+    """It makes the finding, unless covariates do."""
+    sentence = text.lagged_sentence(study)
+    outcome.findings.append(sentence)
+    if not text.lags_were_tested(study):
+        outcome.finding = outcome.finding or Finding("descriptive", text.networks_sentence(study))
+        return
+    table = study.lagged_table
+    rows = table.assign(
+        estimate=table["effect"],
+        ci_low=table["low"],
+        ci_high=table["high"],
+        unit="probability",
+        subjects=len(study.sets),
+    )
+    pairs = table["source"] + " before " + table["target"]
+    test = Tested.of("lagged coupling", rows, features=pairs, null="other", draws=study.settings.permutations)
+    outcome.tests.append(test)
+    outcome.finding = outcome.finding or test.finding(sentence)
 
 
 def _summary(study: Study) -> dict[str, Any]:
-    def plain(value: float) -> float | None:
+    def or_none(value: float) -> float | None:
         return None if np.isnan(value) else value
 
     summary: dict[str, Any] = {
@@ -42,13 +104,13 @@ def _summary(study: Study) -> dict[str, Any]:
         "networks": study.network_count,
         "cutoff": study.cutoff,
         "edges": int(np.count_nonzero(study.graphs["pooled"])),
-        "lagged_pairs": int((study.lagged_p_fwe <= 0.05).sum()),
-        "causal_coactivation_correlation": plain(study.mirroring),
-        "validation": {k: plain(v) for k, v in study.validation.items()} if study.validation else None,
+        "lagged_pairs": int((study.lagged_p_fwe <= LEVEL).sum()),
+        "causal_coactivation_correlation": or_none(study.mirroring),
+        "validation": {k: or_none(v) for k, v in study.validation.items()} if study.validation else None,
     }
     if study.settings.group:
         p = study.group_table["p_fwe"]
-        summary["groups"] = {"differing": int((p <= 0.05).sum()), "smallest_p_fwe": float(p.min())}
+        summary["groups"] = {"differing": int((p <= LEVEL).sum()), "smallest_p_fwe": float(p.min())}
     return summary
 
 
@@ -77,11 +139,6 @@ def _tables(study: Study) -> Iterator[tuple[str, Table]]:
     )
     yield "graph", Table(edges.sort_values("weight", key=lambda w: -w.abs(), kind="stable"), caption)
 
-    if study.settings.covariates:
-        caption = "Each covariate, given the others, against each coefficient."
-        yield "covariates", Table(study.covariate_table, caption)
-    if study.settings.group:
-        yield "group_differences", Table(study.group_table, "Each coefficient, group b minus group a.")
     if study.bootstrap:
         caption = "How often each `estimate` is not 0 in resamples; and each `effect`, with its 95% interval."
         yield "bootstrap", Table(study.bootstrap_table, caption, show=False)

@@ -54,17 +54,23 @@ class SlrSettings(GroupSettings):
     )
     permutations: int = Field(
         9999,
-        ge=19,
+        ge=0,
         le=100_000,
-        description="Shuffles, for the cut-off between networks and for the tests of lags and groups.",
+        description="Shuffles, for the cut-off between networks and for the tests of lags and groups. 0 "
+        "skips those tests. The cut-off always has at least 19.",
     )
 
     @property
     def tested(self) -> list[str]:
         return [self.group] if self.group else self.covariates
 
+    @property
+    def cutoff_shuffles(self) -> int:
+        """With fewer than 19, no height is exceeded with a chance of only 5%."""
+        return max(self.permutations, 19)
+
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def _group_stands_alone(self) -> Self:
         if self.group and (self.covariates or self.adjust or self.blocks):
             raise ValueError("`group` is the plain comparison. List its column under `covariates` instead")
         return self

@@ -8,9 +8,11 @@ import pandas as pd
 
 from fluxconn.methods.slr import networks
 from fluxconn.methods.slr.coupling import KINDS, VIEWS, Coupling, Fit, square, views
+from fluxconn.methods.slr.groups import as_matrices
 from fluxconn.methods.slr.settings import SlrSettings
 from fluxconn.plugin import Arrays, Cohort
-from fluxconn.plugin.stats import Design, max_statistic_p, p_against
+from fluxconn.stats.permutation import max_statistic_p
+from fluxconn.stats.runner import ModelTest
 
 
 def lagged_p_fwe(effects: list[Arrays]) -> np.ndarray:
@@ -27,7 +29,9 @@ class Study:
     """sets, pairs: each subject's set, and number of pairs of successive frames.
 
     null_heights: for the cut-off, unless the number of networks was given.
-    effects, bootstrap, groups: each region's output of these stages; empty if they did not run.
+    effects, bootstrap: each region's output of these stages; empty if they did not run.
+    group_means: for each region, what `two_groups` gave; empty without the setting `group`.
+    test: that of the covariates, or of the group; None if there is neither.
     """
 
     settings: SlrSettings
@@ -38,8 +42,8 @@ class Study:
     null_heights: np.ndarray | None
     effects: list[Arrays]
     bootstrap: list[Arrays]
-    groups: list[Arrays]
-    design: Design
+    group_means: list[Arrays]
+    test: ModelTest | None
 
     @cached_property
     def names(self) -> np.ndarray:
@@ -76,17 +80,20 @@ class Study:
     @cached_property
     def validation(self) -> dict[str, float] | None:
         """How well the training and validation sets agree."""
-        training, other = self.fit.training, self.fit.validation
+        training = self.fit.training
+        other = self.fit.validation
         if other is None:
             return None
-        reference, found = (
+        training_networks, validation_networks = (
             networks.cut(networks.ward_tree(fit.coactivation), self.network_count)
             for fit in (training, other)
         )
         return {
             "coactivation_similarity": networks.similarity(training.coactivation, other.coactivation),
             "causal_similarity": networks.similarity(training.causal, other.causal),
-            "purity": networks.purity(found, reference) if self.network_count > 1 else np.nan,
+            "purity": networks.purity(validation_networks, training_networks)
+            if self.network_count > 1
+            else np.nan,
         }
 
     @cached_property
@@ -103,37 +110,23 @@ class Study:
     @cached_property
     def levels(self) -> list[str]:
         """The two groups. Differences are the second minus the first."""
-        values = sorted(set(self.cohort.covariates[self.settings.group]))
+        assert self.test and self.settings.group
+        values = self.test.design._levels_of(self.settings.group)
         return [value if isinstance(value, str) else f"{value:g}" for value in values]
 
     def gather(self, outputs: list[Arrays], key: str) -> np.ndarray:
         """Views x kinds x sources x targets, from the regions' outputs."""
         return square([output[key] for output in outputs])
 
-    @cached_property
-    def p_fwe(self) -> np.ndarray:
-        """Terms x views x kinds x sources x targets."""
-        return p_against(self.by_term("strength"), self.strongest.max(axis=2))
-
-    @cached_property
-    def strongest(self) -> np.ndarray:
-        return np.max([output["strongest"] for output in self.groups], axis=0)
-
-    def by_term(self, key: str) -> np.ndarray:
-        """Terms x views x kinds x sources x targets, from the tests of covariates."""
-        return self.gather(self.groups, key)
-
-    @cached_property
-    def nulls(self) -> Arrays:
-        if not self.groups:
-            return {}
-        observed = np.nan_to_num(self.by_term("strength")).reshape(len(self.design.terms), -1).max(axis=1)
-        both = np.concatenate([np.tile(observed, (2, 1, 1)), self.strongest], axis=1)
-        return {term: both[..., row] for row, term in enumerate(self.design.terms)}
+    def by_term(self, name: str) -> np.ndarray:
+        """Terms x views x kinds x sources x targets: one of the arrays of the test's `Effects`."""
+        assert self.test
+        return as_matrices(getattr(self.test.effects, name), len(self.names))
 
     @cached_property
     def lagged_p_fwe(self) -> np.ndarray:
-        return lagged_p_fwe(self.effects)
+        p = lagged_p_fwe(self.effects)
+        return p if self.settings.permutations else np.full_like(p, np.nan)
 
     @cached_property
     def effect_table(self) -> pd.DataFrame:
@@ -159,41 +152,22 @@ class Study:
 
     @cached_property
     def group_table(self) -> pd.DataFrame:
-        first, second, t = (self.gather(self.groups, key) for key in ("first", "second", "welch"))
+        first, second, t = (self.gather(self.group_means, key) for key in ("first", "second", "welch"))
         table = self._by_coefficient(
             mean_a=first,
             mean_b=second,
             difference=second - first,
             t=t,
             p=self.by_term("p")[0],
-            p_fwe=self.p_fwe[0],
+            p_fwe=self.by_term("p_fwe")[0],
+            q=self.by_term("q")[0],
         )
         table.insert(4, "group_a", self.levels[0])
         table.insert(5, "group_b", self.levels[1])
         return table.sort_values("t", key=lambda t: -t.abs(), kind="stable", ignore_index=True)
 
-    @cached_property
-    def covariate_table(self) -> pd.DataFrame:
-        keys = {
-            "estimate": "estimate",
-            "se": "se",
-            "ci_low": "low",
-            "ci_high": "high",
-            "t": "t",
-            "F": "F",
-            "p": "p",
-        }
-        columns = {name: self.by_term(key) for name, key in keys.items()} | {"p_fwe": self.p_fwe}
-        tables = {
-            (term, self.design.contrast(term)): self._by_coefficient(
-                **{key: own[row] for key, own in columns.items()}
-            )
-            for row, term in enumerate(self.design.terms)
-        }
-        table = pd.concat(tables, names=["covariate", "contrast"]).reset_index(level=[0, 1])
-        return table.sort_values(["p_fwe", "F"], ascending=[True, False], ignore_index=True)
-
     def _by_coefficient(self, **columns: np.ndarray) -> pd.DataFrame:
+        """A row for each coefficient, from arrays of views x kinds x sources x targets."""
         shape = (len(VIEWS), len(KINDS), len(self.names), len(self.names))
         where = np.nonzero(np.broadcast_to(~np.eye(shape[-1], dtype=bool), shape))
         view, kind, source, target = where

@@ -4,14 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.tested import Tested
+from fluxconn.findings.effect_words import p_phrase
+from fluxconn.findings.term_words import level_words
 from fluxconn.methods.slr.study import Study
 from fluxconn.methods.slr.subjects import SETS
-from fluxconn.plugin.findings import design_sentence, p_phrase
 from fluxconn.plugin.text import count, listing, p_text
 
+# Frames for each parameter under which a warning is given: a third of the paper's 12.
 _FEW_FRAMES = 4
 # Fewer have too few patterns of signs for a p of 0.05.
 _FEWEST_TO_TEST = 6
+# Under this correlation, co-activation accounts for a tenth or more of the causal matrix's variance.
 _MIRRORED_BELOW = -0.3
 TOTAL_ACTIVATION = (
     "Karahanoglu FI, Caballero-Gaudes C, Lazeyras F, Van De Ville D (2013). Total activation: fMRI "
@@ -23,16 +28,20 @@ TIME_REVERSAL = (
 )
 
 
-def findings(study: Study) -> Iterator[str]:
-    regions, graph = len(study.names), study.graphs["pooled"]
+def networks_sentence(study: Study) -> str:
+    regions = len(study.names)
     if study.cutoff is None:
-        yield f"The {regions} regions were divided into {count(study.network_count, 'network')}, as set."
-    elif study.network_count == 1:
-        yield f"Co-activation does not divide the {regions} regions into networks more than shuffling does."
-    else:
-        sizes = listing(np.bincount(study.labels))
-        yield f"Co-activation divides the {regions} regions into {study.network_count} networks, of {sizes}."
-    yield _lagged(study)
+        return f"The {regions} regions were divided into {count(study.network_count, 'network')}, as set."
+    if study.network_count == 1:
+        return f"Co-activation does not divide the {regions} regions into networks more than shuffling does."
+    sizes = listing(np.bincount(study.labels))
+    return f"Co-activation divides the {regions} regions into {study.network_count} networks, of {sizes}."
+
+
+def about_the_fit(study: Study) -> Iterator[str]:
+    """The networks, the graph between them, and how well two sets of subjects agree."""
+    graph = study.graphs["pooled"]
+    yield networks_sentence(study)
     if study.network_count > 1 and not graph.any():
         yield "No network's lagged coupling onto another is dense enough to make an edge."
     elif graph.any():
@@ -51,53 +60,57 @@ def findings(study: Study) -> Iterator[str]:
             f"subjects agree with {_r_text(coactivation)} for co-activation and {_r_text(causal)} for lagged "
             "coupling" + ("." if np.isnan(purity) else f"; their networks have a purity of {purity:.2f}.")
         )
-    if study.settings.covariates:
-        yield from _covariates(study)
-    if study.settings.group:
-        table = study.group_table
-        top = table.iloc[0]
-        yield (
-            f"{study.settings.group} {study.levels[1]} and {study.levels[0]} differ in "
-            f"{(table['p_fwe'] <= 0.05).sum():,} of {len(table):,} coefficients at a family-wise 5%. The "
-            f"largest statistic is from {top['source']} to {top['target']} ({top['kind']}, "
-            f"{top['transition']}): t = {top['t']:.2f}, family-wise "
-            f"{p_phrase(top['p_fwe'], study.settings.permutations)}."
+
+
+def group_sentence(study: Study, test: Tested) -> str:
+    group = str(study.settings.group)
+    reference, other = (level_words(group, level) for level in study.levels)
+    best = test.ranked().iloc[0]
+    size = f"{best['feature']}: {best['estimate']:+.2g} in probability for {other} minus {reference}"
+    people = count(len(study.sets), "participant")
+    if np.isnan(best["p"]):
+        return f"With no permutations, {group} was not tested. Its largest effect was at {size} ({people})."
+    passed = int((test.rows["p"] <= LEVEL).sum())
+    coefficients = count(len(test.rows), "coefficient")
+    evidence = f"t = {best['t']:.2f}, family-wise {p_phrase(best['p'], study.settings.permutations)}"
+    if passed:
+        return (
+            f"Coupling differed between {other} and {reference} at {passed:,} of {coefficients} ({people}; "
+            f"family-wise p ≤ {LEVEL:g}). The clearest was {size} ({evidence})."
         )
+    return (
+        f"There is no evidence that coupling differed between {other} and {reference} at any of "
+        f"{coefficients} ({people}). The nearest was {size} ({evidence})."
+    )
 
 
-def _covariates(study: Study) -> Iterator[str]:
-    for name, own in study.covariate_table.groupby("covariate", sort=False):
-        top, found = own.iloc[0], (own["p_fwe"] <= 0.05).sum()
-        opening = (
-            f"{name} is related to {found:,} of {len(own):,} coefficients. The strongest"
-            if found
-            else f"There is no evidence of a link between {name} and the coefficients. The nearest"
-        )
-        yield (
-            f"{opening} is from {top['source']} to {top['target']} ({top['kind']}, {top['transition']}): "
-            f"family-wise {p_phrase(top['p_fwe'], study.settings.permutations)}."
-        )
+def lags_were_tested(study: Study) -> bool:
+    return study.units >= _FEWEST_TO_TEST and study.settings.permutations > 0
 
 
-def _lagged(study: Study) -> str:
+def lagged_sentence(study: Study) -> str:
     table = study.lagged_table
-    found, top = table[table["p_fwe"] <= 0.05], table.iloc[0]
+    passed = table[table["p_fwe"] <= LEVEL]
+    top = table.iloc[0]
     evidence = f"{count(len(study.sets), 'subject')}; family-wise p"
     if study.units < _FEWEST_TO_TEST:
         return (
             "Whether one region predicts another's next frame cannot be tested: that takes "
             f"{_FEWEST_TO_TEST} unrelated subjects, and there are {study.units}."
         )
-    if found.empty:
+    if not study.settings.permutations:
+        return "With no permutations, whether one region predicts another's next frame was not tested."
+    if passed.empty:
         return (
             "There is no evidence that any region predicts another's next frame beyond co-activation "
             f"({evidence} ≥ {p_text(top['p_fwe'])})."
         )
     return (
-        f"In {len(found):,} of {len(table):,} ordered pairs, one region predicts the other's next frame "
+        f"In {len(passed):,} of {len(table):,} ordered pairs, one region predicts the other's next frame "
         f"beyond co-activation ({evidence} ≤ 0.05). The clearest is {top['source']} before {top['target']}: "
         f"a change in probability of {top['effect']:+.2g} (95% interval {top['low']:+.2g} to "
-        f"{top['high']:+.2g}). A region whose haemodynamic response is quicker would also lead."
+        f"{top['high']:+.2g}; p = {p_text(top['p_fwe'])}). A region whose haemodynamic response is quicker "
+        "would also lead."
     )
 
 
@@ -113,13 +126,15 @@ def warnings(study: Study) -> Iterator[str]:
             "paper has 12. Weak couplings will be missed, the lagged ones first. More subjects or fewer "
             "regions help."
         )
-    if len(separated := study.names[fit.separated.any(axis=1)]):
+    separated = study.names[fit.separated.any(axis=1)]
+    if len(separated):
         yield (
             f"Other regions predict the switches of {listing(separated)} almost perfectly (separation), "
             "so the couplings onto them are unreliable. Look for duplicated or overlapping regions."
         )
     at_end = (fit.chosen_lambda == fit.lambdas[..., -1]) & ~fit.separated
-    if len(unpenalised := study.names[at_end.any(axis=1)]):
+    unpenalised = study.names[at_end.any(axis=1)]
+    if len(unpenalised):
         yield (
             f"The smallest lambda was best for {listing(unpenalised)}, so couplings onto them are not sparse."
         )
@@ -134,7 +149,8 @@ def warnings(study: Study) -> Iterator[str]:
             "this with no influence between regions, so do not read its negative entries as inhibition. "
             "The table `lagged` allows for that."
         )
-    if study.bootstrap and (blank := study.effect_table["low"].isna()).any():
+    blank = study.effect_table["low"].isna()
+    if study.bootstrap and blank.any():
         yield (
             f"Co-activations onto {count(study.effect_table['target'][blank].nunique(), 'region')} have no "
             "interval: with so few switches for each coefficient it would not cover."
@@ -158,27 +174,25 @@ def description(study: Study) -> Iterator[str]:
     )
     if validation:
         yield f"Reliability was measured by a refit to {count(validation, 'further subject')}."
-    cut = f"at the 95th percentile of the tree's height over {settings.permutations:,} column-wise shuffles"
+    cut = f"at the 95th percentile of the tree's height in {settings.cutoff_shuffles:,} column-wise shuffles"
     if study.cutoff is None:
         cut = f"into {study.network_count}"
     yield f"Networks came from Ward clustering of the co-activation matrix's columns, cut {cut}."
-    yield (
-        "A region was taken to predict another's next frame if two t-tests over subjects agreed in sign: of "
-        "the unpenalised lagged coupling against its value with time reversed (Haufe et al. 2013), and of "
-        "the lag-1 correlation between the regions' autoregressive residuals. Family-wise error was held by "
-        f"each test's largest statistic over {settings.permutations:,} sign flips."
-    )
+    if lags_were_tested(study):
+        yield (
+            "A region was taken to predict another's next frame if two t-tests over subjects agreed in sign: "
+            "of the unpenalised lagged coupling against its value with time reversed (Haufe et al. 2013), "
+            "and of the lag-1 correlation between the regions' autoregressive residuals. Family-wise error "
+            f"was held by each test's largest statistic over {settings.permutations:,} sign flips."
+        )
     if study.bootstrap:
         yield (
             f"Selection frequencies came from {settings.bootstraps:,} resamples of subjects, "
             "at fixed penalties."
         )
-    if study.groups:
-        yield (
-            f"A linear model related {'noise-weighted ' * bool(settings.group)}one-step estimates for each "
-            f"subject to {', '.join(study.design.terms)}. Family-wise error was held by the largest "
-            f"statistic over {settings.permutations:,} permutations, and as many sign flips to allow for "
-            f"unequal variances.{design_sentence(study.design)}"
-        )
     if settings.families:
         yield f"Families ({settings.families}) were kept whole throughout."
+    if study.test:
+        yield "Each subject's coupling was estimated by one Newton step from an unpenalised fit to everyone."
+    if settings.group:
+        yield "Subjects were weighted by the inverse of their spread over the coefficients."

@@ -17,7 +17,8 @@ def state_pairs(run: Series | np.ndarray) -> np.ndarray:
     A region is active where its z-score over the run is above 0. No pair spans a gap or a join.
     """
     series = run if isinstance(run, Series) else Series(run, np.arange(len(run)), np.nan)
-    if len(flat := np.flatnonzero(~usable_regions(series.values))):
+    flat = np.flatnonzero(~usable_regions(series.values))
+    if len(flat):
         raise InputError(f"A run is constant or not finite in column {listing(flat)}, counting from 0.")
     runs = np.split(series.values, np.searchsorted(series.frames, series.joins))
     active = np.concatenate([values > values.mean(axis=0, dtype=float) for values in runs if len(values)])
@@ -29,7 +30,8 @@ class Transitions:
     """A cohort's `state_pairs`, given as one array for each subject."""
 
     def __init__(self, subjects: Sequence[np.ndarray], regions: int) -> None:
-        self.regions, self.subject_count = regions, len(subjects)
+        self.regions = regions
+        self.subject_count = len(subjects)
         self.words = np.concatenate(subjects)
         self.subjects = np.repeat(np.arange(len(subjects), dtype=np.int32), [len(rows) for rows in subjects])
 
@@ -45,8 +47,11 @@ class Transitions:
     def both_ways(self) -> "Transitions":
         """These subjects, and then each of them again with time running backwards."""
         forwards = np.split(self.words, np.searchsorted(self.subjects, np.arange(1, self.subject_count)))
-        bits = (np.unpackbits(own.view(np.uint8), 1, 2 * self.regions, "little") for own in forwards)
-        return Transitions([*forwards, *(pack(np.roll(own, self.regions, 1)) for own in bits)], self.regions)
+        backwards = []
+        for words in forwards:
+            states = np.unpackbits(words.view(np.uint8), axis=1, count=2 * self.regions, bitorder="little")
+            backwards.append(pack(np.roll(states, self.regions, axis=1)))
+        return Transitions([*forwards, *backwards], self.regions)
 
     def regression(self, region: int, state: int, chosen: np.ndarray | None = None) -> BinaryData:
         """Whether `region` leaves `state`, given the others at t + 1 and then at t.
