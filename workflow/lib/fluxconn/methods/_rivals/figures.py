@@ -5,8 +5,8 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import to_partial
 from fluxconn.plugin import Cohort, Figure, Result, plots
-from fluxconn.plugin.arrays import to_partial
 
 _MOST_NETWORKS = 6
 _MOST_RUN_LABELS = 30

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from fluxconn.core.data import parts, rows_of
+from fluxconn.core.wording import listing
+from fluxconn.measures.change_points import LONGEST_RUN
 from fluxconn.plugin import Cohort, Series
-from fluxconn.plugin.arrays import parts, rows_of
-from fluxconn.plugin.measures import LONGEST_RUN
-from fluxconn.plugin.text import listing
 from fluxconn.solvers.graphical_lasso import Graph, lowest_bic
 
 PENALTIES = np.arange(10, 0, -1) / 10

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import standardise
 from fluxconn.core.finding import Finding
+from fluxconn.core.wording import listing
 from fluxconn.plugin import Cohort, Result, Table
-from fluxconn.plugin.arrays import standardise
-from fluxconn.plugin.text import listing
 
 BOLTON = (
     "Bolton, Uruñuela, Tian, Zalesky, Caballero-Gaudes and Van De Ville (2020). Sparse coupled "

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fluxconn.core.correlation import standardise
+from fluxconn.core.wording import listing
 from fluxconn.methods._viewers.sharing import Sharing, duplicates, measure_sharing
 from fluxconn.plugin import Cohort, InputError, Run, RunId
-from fluxconn.plugin.arrays import standardise
-from fluxconn.plugin.text import listing
 
 TRIM = (
     "Cut the end off a stimulus's longer runs to match its shortest. Right only if the stimulus starts at "

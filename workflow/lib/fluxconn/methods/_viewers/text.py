@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.wording import listing
 from fluxconn.methods._viewers.films import stimuli
 from fluxconn.methods._viewers.sharing import Sharing
 from fluxconn.plugin import Cohort, Run, Table
-from fluxconn.plugin.text import listing
 
 QUESTION = "coupling between people"
 """What the tests of edges are called."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fluxconn.core.correlation import standardise
 from fluxconn.plugin import Arrays, Series
-from fluxconn.plugin.arrays import standardise
 from fluxconn.solvers.sparse_rotation import sparsest_rotation
 
 # A stretch of fewer frames has only three Fourier frequencies, and is left out.

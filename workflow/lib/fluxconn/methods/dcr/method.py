@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from fluxconn.core.correlation import standardise, to_correlation
 from fluxconn.core.finding import Finding
+from fluxconn.core.wording import count, listing
+from fluxconn.findings.changes import report_change_points
+from fluxconn.measures.change_points import SHORTEST, confirm
 from fluxconn.methods._rivals import segments
 from fluxconn.methods.dcr import model
 from fluxconn.plugin import Arrays, Field, Figure, Method, Needs, Result, Run, Settings, Stage, StateNetworks
-from fluxconn.plugin.arrays import standardise, to_correlation
-from fluxconn.plugin.findings import report_change_points
-from fluxconn.plugin.measures import SHORTEST, confirm
-from fluxconn.plugin.signal import Prewhiten
-from fluxconn.plugin.text import count, listing
+from fluxconn.signal.prewhiten import Prewhiten
 
 
 class DcrSettings(Settings):

@@ -7,8 +7,10 @@ the saddle point. Nothing cancels there, so a tiny p keeps its relative precisio
 import numpy as np
 import scipy
 
+# The trapezoid rule's step along the path. Its terms are summed a block at a time, until they vanish.
 _STEP = 0.08
 _BLOCK = 40
+# How far the path leans. Any value under 1 gives the same integral, but a lean makes it converge sooner.
 _LEAN = 0.3
 
 
@@ -16,7 +18,9 @@ def upper_tail(weights: np.ndarray, df: np.ndarray | float, value: float = 0.0) 
     """P(sum of weights[j] x chi-square(df[j]) > value)."""
     scale = np.abs(weights).max()
     kept = np.abs(weights) > 1e-14 * scale
-    weights, df, value = weights[kept] / scale, np.broadcast_to(df, kept.shape)[kept], value / scale
+    weights = weights[kept] / scale
+    df = np.broadcast_to(df, kept.shape)[kept]
+    value = value / scale
     if weights.max() < 0 and value >= 0:
         return 0.0
     if weights.min() > 0 and value <= 0:
@@ -42,7 +46,8 @@ def _beyond_mean(weights: np.ndarray, df: np.ndarray, value: float) -> float:
     width = (2 * (weights / (1 - 2 * saddle * weights)) ** 2 @ df + saddle**-2) ** -0.5
     peak = exponent(np.array([saddle]))[0]
     # A hyperbola that leans to the side where exp(-s value) dies away, by the trapezoid rule.
-    lean, total = _LEAN * np.sign(value), 0.5
+    lean = _LEAN * np.sign(value)
+    total = 0.5
     for start in range(1, 25 * _BLOCK, _BLOCK):
         t = _STEP * np.arange(start, start + _BLOCK)
         path = saddle + width * (1j * np.sinh(t) + lean * (np.cosh(t) - 1))

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fluxconn.methods.distance_regression.mdmr import added
 from fluxconn.plugin import Cohort
-from fluxconn.plugin.stats import Design
 from fluxconn.solvers.pair_reml import centred_parts, pair_means
+from fluxconn.stats.design import Design
 
 
 def task_names(cohort: Cohort) -> list[str]:
@@ -24,7 +24,7 @@ def task_names(cohort: Cohort) -> list[str]:
 
 def task_rows(cohort: Cohort, pooled: bool = False) -> dict[str, np.ndarray]:
     """Each task's positions among the cohort's runs, with each person's together."""
-    tasks = np.array([""] * len(cohort.runs) if pooled else task_names(cohort))
+    tasks = np.full(len(cohort.runs), "") if pooled else np.array(task_names(cohort))
     person = pd.factorize(np.array([run.id.subject for run in cohort.runs]))[0]
     order = np.argsort(person, kind="stable")
     return {task: order[tasks[order] == task] for task in sorted(set(tasks.tolist()))}
@@ -60,6 +60,18 @@ class TaskDesign:
         """Whether the pair models test the term by its slope. They leave the others to MDMR's test."""
         return term in self.design.table and not self.design.within(term)
 
+    def people_compared(self, term: str) -> int:
+        """Everyone, or for a test within people those whose scans differ in the term."""
+        if self.design.within(term):
+            return int(self.design._varying(self.design.columns([term])).sum())
+        return len(self.counts)
+
+    @property
+    def model_terms(self) -> list[str | None]:
+        """The tested terms, then the others. None is the blocks."""
+        terms: list[str | None] = [*self.design.terms, *self.design.adjusted]
+        return terms if self.design.blocks is None else [*terms, None]
+
     def difference(self, term: str | None) -> np.ndarray:
         """The absolute difference, or 1 where categories differ. None is the blocks.
 
@@ -74,14 +86,15 @@ class TaskDesign:
         return np.sqrt(sum((column - column[:, None]) ** 2 for column in columns.T))
 
     def _by_person(self, rows: np.ndarray) -> np.ndarray:
+        """A row for each person, if all of a person's rows are equal. Otherwise the rows as they are."""
         last = rows[np.cumsum(self.counts) - 1]
         return last if np.array_equal(last.repeat(self.counts, axis=0), rows) else rows
 
     def slopes(self, scan_effects: bool) -> list[str | None]:
         """The terms whose slopes can be told from those before: the tested ones, then the others."""
-        names: list[str | None] = [*self.design.terms, *self.design.adjusted]
+        # Gram and Schmidt's process, on each term's parts between and within pairs of people.
         kept: dict[str | None, tuple[np.ndarray, np.ndarray | None]] = {}
-        for name in names + [None] * (self.design.blocks is not None):
+        for name in self.model_terms:
             difference = self.difference(name)
             between, within = centred_parts(difference, self.counts, scan_effects)
             for other_between, other_within in kept.values():
@@ -103,19 +116,20 @@ class TaskDesign:
         if self.design.blocks is not None:
             blocks = pd.get_dummies(np.asarray(self.design.blocks)).to_numpy(dtype=float)
             # Unless a tested term is the column of the blocks.
-            if all(added(blocks, added(own, blocks[:, :0])).shape[1] for own in tested):
+            if all(added(blocks, added(columns, blocks[:, :0])).shape[1] for columns in tested):
                 others = np.hstack([others, blocks])
         others = added(others, others[:, :0])
-        return tested + [others] * bool(others.shape[1])
+        return [*tested, others] if others.shape[1] else tested
 
     def problems(self, pairs: bool, scan_effects: bool) -> Iterator[str]:
         """Why a covariate cannot be tested, if one cannot."""
         task = f' (task "{self.name}")' if self.name else ""
-        people, slopes = len(self.counts), len(self.design.terms) + len(self.design.adjusted)
+        people = len(self.counts)
+        slopes = len(self.design.terms) + len(self.design.adjusted)
         if pairs and people * (people - 3) // 2 < slopes + 2:
             yield f"covariates: {people} subjects{task} are too few for {slopes} of them."
-        elif problems := self.design.problems():
-            yield from (problem + task for problem in problems)
+        elif self.design.problems():
+            yield from (problem + task for problem in self.design.problems())
         elif pairs:
             estimable = self.slopes(scan_effects)
             yield from (

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fluxconn.plugin.arrays import edges_of, to_correlation
+from fluxconn.core.correlation import edges_of, to_correlation
 
+# Features are multiplied this many at a time, so that no copy of them all is made.
 _BLOCK = 4096
 # Beyond this many multiplications they are in single precision, which is good to six figures.
 _MOST_DOUBLE_PRODUCTS = 10**11
@@ -31,13 +32,16 @@ def _shrunk(matrix: np.ndarray, shrinkage: float) -> np.ndarray:
 
 
 def suits_single(matrix: np.ndarray, shrinkage: float) -> bool:
+    """Whether the matrix is conditioned well enough for its logarithm in single precision."""
     values = np.linalg.eigvalsh(_shrunk(matrix, shrinkage))
     return bool(values[0] >= _LEAST_IN_SINGLE * values[-1])
 
 
 def log_features(matrix: np.ndarray, shrinkage: float, single: bool = False) -> np.ndarray | None:
-    """A vector whose Euclidean distances are Frobenius norms between matrix logarithms; None if there is no
-    logarithm. `single` allows single precision, at twice the speed, for a matrix that is well conditioned.
+    """A vector whose Euclidean distances are Frobenius norms between matrix logarithms.
+
+    None if there is no logarithm. `single` allows single precision, at twice the speed, for a matrix that is
+    well conditioned.
     """
     shrunk = _shrunk(matrix, shrinkage)
     if single:
@@ -65,9 +69,11 @@ def euclidean(products: np.ndarray) -> np.ndarray:
 
 def pearson(features: np.ndarray, products: np.ndarray) -> np.ndarray:
     """(1 - r) / 2, given the features' `centred_products`."""
-    mean, own = features.mean(axis=0), features.mean(axis=1) * np.sqrt(features.shape[1])
-    along = features @ mean - mean @ mean / 2
-    covariances = products + (along + along[:, None]) - np.outer(own, own)
+    # The products are about the mean scan. Undo that, and centre each scan on its own mean instead.
+    mean_scan = features.mean(axis=0)
+    along_mean = features @ mean_scan - mean_scan @ mean_scan / 2
+    scaled_means = features.mean(axis=1) * np.sqrt(features.shape[1])
+    covariances = products + (along_mean + along_mean[:, None]) - np.outer(scaled_means, scaled_means)
     distances = ((1 - to_correlation(covariances)) / 2).clip(0, 1)
     np.fill_diagonal(distances, 0)
     return distances
@@ -75,16 +81,16 @@ def pearson(features: np.ndarray, products: np.ndarray) -> np.ndarray:
 
 def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     """Between the sets of features strictly above each scan's 1 - top quantile."""
-    below = int(round((features.shape[1] - 1) * (1 - top), 6))
-    strong = np.array([row > np.partition(row, below)[below] for row in features])
+    quantile_rank = int(round((features.shape[1] - 1) * (1 - top), 6))
+    strong = np.array([row > np.partition(row, quantile_rank)[quantile_rank] for row in features])
     if is_large(*strong.shape):
         from fluxconn.solvers.overlaps import overlaps
 
-        shared = overlaps(strong)
+        intersection = overlaps(strong)
     else:
-        shared = _products(block.astype(np.float32) for block in _blocks(strong))
-    either = shared.diagonal() + shared.diagonal()[:, None] - shared
-    return (either - shared) / np.maximum(either, 1)
+        intersection = _products(block.astype(np.float32) for block in _blocks(strong))
+    union = intersection.diagonal() + intersection.diagonal()[:, None] - intersection
+    return (union - intersection) / np.maximum(union, 1)
 
 
 def unlogged(metric: str, distances: np.ndarray) -> np.ndarray:

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from math import ceil
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy.sparse.linalg import eigsh
 
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.wording import p_text
 from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.mdmr import gower
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS
 from fluxconn.methods.distance_regression.text import METRICS, array_name, metric_name, statistic_name
 from fluxconn.plugin import Figure, Result, Run, plots
-from fluxconn.plugin.text import p_text
 
 _MOST_TASKS = 4
 _MOST_COVARIATES = 3
@@ -26,10 +28,11 @@ def effects(result: Result, model: str) -> Figure:
     size = (min(7.2 / len(metrics), 3.6), 0.55 + 0.18 * len(tasks) + 0.4 / len(covariates))
     figure, axes = plots.panels(len(metrics) * len(covariates), len(metrics), size, sharey=True)
     for panel, (covariate, metric) in zip(axes, product(covariates, metrics), strict=True):
-        own = table[(table["covariate"] == covariate) & (table["metric"] == metric)]
-        for height, row in enumerate(own.itertuples()):
-            colour = plots.COLOURS[1 if row.p_fwe <= 0.05 else 0]
-            face = colour if row.p_fwe <= 0.05 else "white"
+        rows = table[(table["covariate"] == covariate) & (table["metric"] == metric)]
+        for height, row in enumerate(rows.itertuples()):
+            passed = row.p_fwe <= LEVEL
+            colour = plots.COLOURS[1 if passed else 0]
+            face = colour if passed else "white"
             width = row.ci_high - row.estimate
             panel.errorbar(row.estimate, height, xerr=width, fmt="o", color=colour, mfc=face, ms=5)
         panel.axvline(0, color=plots.GREY, linewidth=0.8)
@@ -54,10 +57,12 @@ def explained(result: Result, model: str) -> Figure:
     table = table[table["model"] == model]
     rows = len(table) // table["covariate"].nunique()
     figure, axes = plots.panels(table["covariate"].nunique(), 4, (2.9, 1.1 + 0.2 * rows), sharey=True)
-    for panel, (covariate, own) in zip(axes, table.groupby("covariate", sort=False), strict=True):
-        labels = [f"{metric_name(row.metric, model)} {row.task}".strip() for row in own.itertuples()]
-        colours = [plots.COLOURS[1 if p <= 0.05 else 5] for p in own["p_fwe"]]
-        panel.barh(range(rows), 100 * own["estimate"], color=colours, tick_label=labels)
+    for panel, (covariate, covariate_rows) in zip(axes, table.groupby("covariate", sort=False), strict=True):
+        labels = [
+            f"{metric_name(row.metric, model)} {row.task}".strip() for row in covariate_rows.itertuples()
+        ]
+        colours = [plots.COLOURS[1 if p <= LEVEL else 5] for p in covariate_rows["p_fwe"]]
+        panel.barh(range(rows), 100 * covariate_rows["estimate"], color=colours, tick_label=labels)
         panel.set(title=covariate, xlabel="Pseudo-R² (%)", ylim=(rows - 0.4, -0.6))
     return Figure(
         "explained",
@@ -75,13 +80,15 @@ def people(result: Result, tasks: Sequence[TaskDesign], runs: Sequence[Run]) -> 
     rows = [
         row for row in best.itertuples() if row.task in named and row.covariate in named[row.task].covariates
     ]
-    if not (rows := rows[:_MOST_COVARIATES]):
+    rows = rows[:_MOST_COVARIATES]
+    if not rows:
         return
     figure, axes = plots.panels(len(rows), size=(3.5 if len(rows) == 1 else 2.5, 2.3))
     for panel, row in zip(axes, rows, strict=True):
         task = named[row.task]
         values = _first_coordinate(result.arrays[array_name("distances", row.metric, task.name)])
-        by, subjects = task.covariates[row.covariate], [runs[own].id.subject for own in task.rows]
+        by = task.covariates[row.covariate]
+        subjects = [runs[position].id.subject for position in task.rows]
         plots.each_person(panel, values, by, "First coordinate (distance)", row.covariate, subjects)
         panel.set_title(f"{METRICS[row.metric]} {task.name}")
     caption = "Each person along the axis on which the scans differ most. An effect may lie along other axes."
@@ -101,10 +108,12 @@ def permutation_null(result: Result, model: str) -> Figure:
     shown = (
         table.dropna(subset="p_perm").sort_values("p_perm", kind="stable").drop_duplicates("covariate")[:12]
     )
-    name, signed = statistic_name(model), model not in MDMR_MODELS
+    name = statistic_name(model)
+    signed = model not in MDMR_MODELS
     figure, axes = plots.panels(max(len(shown), 1), 3, (2.7, 2.1))
     for panel, row in zip(axes, shown.sort_index().itertuples(), strict=False):
-        null, observed = result.arrays[f"null_{name}"][:, row.Index], result.arrays[name][row.Index]
+        null = result.arrays[f"null_{name}"][:, row.Index]
+        observed = result.arrays[name][row.Index]
         low, high = (-4, 4) if signed else (observed, observed)
         span = (min(null.min(), observed, low), max(null.max(), observed, high))
         panel.hist(null, bins=50, range=span, density=True, color=plots.COLOURS[5], label="Permuted")
@@ -120,24 +129,25 @@ def permutation_null(result: Result, model: str) -> Figure:
         panel.yaxis.set_major_formatter("{x:g}")
     if len(shown):
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return Figure(
-        "permutation_null",
-        figure,
-        f"The permutation distribution of {'t' if signed else 'pseudo-F'} for each covariate's smallest p."
-        + " Where its tail is heavier than the normal curve, the model's own p is too small." * signed,
-    )
+    statistic = "t" if signed else "pseudo-F"
+    caption = f"The permutation distribution of {statistic} for each covariate's smallest p."
+    if signed:
+        caption += " Where its tail is heavier than the normal curve, the model's own p is too small."
+    return Figure("permutation_null", figure, caption)
 
 
 def distance_matrices(result: Result, tasks: Sequence[TaskDesign]) -> Figure:
-    metrics, shown = result.summary["metrics"], tasks[:_MOST_TASKS]
+    metrics = result.summary["metrics"]
+    shown = tasks[:_MOST_TASKS]
     figure, axes = plots.panels(len(metrics) * len(shown), 3 if len(shown) == 1 else len(metrics), (2.7, 2.2))
-    panels, by = iter(axes), "subject"
+    panels = iter(axes)
+    by = "subject"
     for task in shown:
         order = np.arange(len(task.rows))
         if task.covariates.shape[1]:
             by = task.covariates.columns[0]
             order = np.argsort(task.covariates.iloc[:, 0].to_numpy(), kind="stable")
-        order = order[:: -(-len(order) // _MOST_PIXELS)]
+        order = order[:: ceil(len(order) / _MOST_PIXELS)]
         for metric, panel in zip(metrics, panels, strict=False):
             matrix = result.arrays[array_name("distances", metric, task.name)][np.ix_(order, order)]
             np.fill_diagonal(matrix, np.nan)
@@ -146,9 +156,6 @@ def distance_matrices(result: Result, tasks: Sequence[TaskDesign]) -> Figure:
                 title=f"{METRICS[metric]} {task.name}", xlabel=f"Scan, by {by}", ylabel=f"Scan, by {by}"
             )
             plots.colour_bar(image, [panel], "Distance")
-    some = f" The first {_MOST_TASKS} tasks are shown." if len(tasks) > _MOST_TASKS else ""
-    return Figure(
-        "distances",
-        figure,
-        f"Distances between scans, ordered by {by}. A bright stripe is a scan unlike the others.{some}",
-    )
+    tasks_left_out = f" The first {_MOST_TASKS} tasks are shown." if len(tasks) > _MOST_TASKS else ""
+    caption = f"Distances between scans, ordered by {by}. A bright stripe is a scan unlike the others."
+    return Figure("distances", figure, caption + tasks_left_out)

@@ -24,7 +24,8 @@ def fit_models(
     matrices = [measured[f"task{position}"] for position in range(len(tasks))]
     output = {}
     for position, (task, matrix) in enumerate(zip(tasks, matrices, strict=True)):
-        output[f"means{position}"] = means = pair_means(matrix, task.counts)
+        means = pair_means(matrix, task.counts)
+        output[f"means{position}"] = means
         if np.ptp(means[np.triu_indices(len(means), 1)]) <= 1e-12 * np.abs(means).max():
             raise InputError(
                 f"The {metric} distance is the same between all subjects, so it cannot be "
@@ -33,32 +34,43 @@ def fit_models(
     if settings.pair_models:
         output |= _fit_pairs(tasks, settings, matrices)
     if settings.mdmr_models:
-        output |= _fit_mdmr(tasks, settings, [distances.unlogged(metric, own) for own in matrices])
+        output |= _fit_mdmr(tasks, settings, [distances.unlogged(metric, matrix) for matrix in matrices])
     return output
 
 
 def _fit_pairs(
     tasks: Sequence[TaskDesign], settings: DistanceSettings, matrices: Sequence[np.ndarray]
 ) -> Arrays:
-    scan_effects, tested = settings.pair_models != ["f_test"], len(tasks[0].design.terms)
+    scan_effects = settings.has_scan_effects
+    tested = len(tasks[0].design.terms)
     columns = [
         [*map(task.difference, task.slopes(scan_effects)), matrix]
         for task, matrix in zip(tasks, matrices, strict=True)
     ]
-    pairs, output = [PairTask(own, task.counts) for task, own in zip(tasks, columns, strict=True)], {}
+    pairs = [PairTask(task_columns, task.counts) for task, task_columns in zip(tasks, columns, strict=True)]
+    output = {}
     for model in settings.pair_models:
         if model == "3m_bantor":
             slopes, ratios = reml(pairs)
             output["ratios"] = ratios
         else:
-            slopes, ratios = least_squares(pairs, scan_effects=model == "f_test_sle"), np.zeros(len(tasks))
+            slopes = least_squares(pairs, scan_effects=model == "f_test_sle")
+            ratios = np.zeros(len(tasks))
         rows = []
-        for task, own, fit, ratio in zip(tasks, columns, slopes, ratios, strict=True):
+        for task, task_columns, fit, ratio in zip(tasks, columns, slopes, ratios, strict=True):
             units = task.design.people if task.design.families is None else task.design.families
             clusters = pd.factorize(np.asarray(units)[np.cumsum(task.counts) - 1])[0]
-            se = jackknife_se(own, task.counts, clusters, ratio, model != "f_test")
-            reach = scipy.special.stdtrit(clusters.max(), 0.975) * se
-            numbers = [fit.estimate, se, fit.df, fit.p, fit.se, fit.estimate - reach, fit.estimate + reach]
+            se = jackknife_se(task_columns, task.counts, clusters, ratio, model != "f_test")
+            half_width = scipy.special.stdtrit(clusters.max(), 0.975) * se
+            numbers = [
+                fit.estimate,
+                se,
+                fit.df,
+                fit.p,
+                fit.se,
+                fit.estimate - half_width,
+                fit.estimate + half_width,
+            ]
             rows.append(np.array(numbers)[:, :tested])
         output[model] = np.stack(rows, axis=1)
     return output
@@ -71,7 +83,8 @@ def _fit_mdmr(
     shape = (len(COLUMNS), len(tasks), tested)
     output = {model: np.full(shape, np.nan) for model in settings.mdmr_models}
     for position, (task, matrix) in enumerate(zip(tasks, matrices, strict=True)):
-        inner, terms = mdmr.gower(matrix), task.terms()
+        inner = mdmr.gower(matrix)
+        terms = task.terms()
         values, vectors = np.linalg.eigh(inner)
         for model in settings.mdmr_models:
             if model == "mdmr":
@@ -79,5 +92,6 @@ def _fit_mdmr(
             else:
                 p = mixed_p(values, vectors, terms, task.counts)
             numbers = np.array([mdmr.pseudo_r2(inner, terms), [term.shape[1] for term in terms], p])
-            output[model][[0, 2, 3], position] = numbers[:, :tested]
+            columns = [COLUMNS.index(name) for name in ("estimate", "df", "p")]
+            output[model][columns, position] = numbers[:, :tested]
     return output

@@ -20,23 +20,29 @@ def jackknife_se(
     clusters: each person's family, from 0. ratio: the pairs' variance over the residual's.
     """
     rows = np.outer(counts, counts)
-    weights, person = rows / (1 + ratio * rows), np.repeat(np.arange(len(counts)), counts)
+    weights = rows / (1 + ratio * rows)
+    person = np.repeat(np.arange(len(counts)), counts)
     parts = [centred_parts(column, counts, scan_effects) for column in columns]
     kin = clusters == clusters[:, None]
     # Each person's part of every cross-product. A pair of relatives is shared between the two.
-    own, total = np.zeros((len(counts), len(parts), len(parts))), np.zeros((len(parts), len(parts)))
+    by_person = np.zeros((len(counts), len(parts), len(parts)))
+    total = np.zeros((len(parts), len(parts)))
     for first, (between, within) in enumerate(parts[:-1]):
         for second, (other_between, other_within) in enumerate(parts):
             products = weights * between * other_between
-            sums, among_kin = products.sum(axis=1), (products * kin).sum(axis=1)
+            sums = products.sum(axis=1)
+            among_kin = (products * kin).sum(axis=1)
             if within is not None and other_within is not None:
                 products = within * other_within
                 sums += np.bincount(person, products.sum(axis=1))
                 among_kin += np.bincount(person, (products * kin[person][:, person]).sum(axis=1))
-            own[:, first, second], total[first, second] = sums - among_kin / 2, sums.sum() / 2
-    left = np.tile(total, (clusters.max() + 1, 1, 1))
-    np.subtract.at(left, clusters, own)
+            by_person[:, first, second] = sums - among_kin / 2
+            total[first, second] = sums.sum() / 2
+    without_cluster = np.tile(total, (clusters.max() + 1, 1, 1))
+    np.subtract.at(without_cluster, clusters, by_person)
     scale = np.sqrt(total.diagonal()[:-1])
-    inverse = np.linalg.pinv(left[:, :-1, :-1] / np.outer(scale, scale), rcond=1e-10, hermitian=True)
-    slopes = np.einsum("gab,gb->ga", inverse, left[:, :-1, -1] / scale) / scale
+    inverse = np.linalg.pinv(
+        without_cluster[:, :-1, :-1] / np.outer(scale, scale), rcond=1e-10, hermitian=True
+    )
+    slopes = np.einsum("gab,gb->ga", inverse, without_cluster[:, :-1, -1] / scale) / scale
     return np.sqrt((len(slopes) - 1) * slopes.var(axis=0))

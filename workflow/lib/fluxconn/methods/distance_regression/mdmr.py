@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fluxconn.methods.distance_regression.chi_square_sum import upper_tail
-from fluxconn.plugin.stats import p_values
+from fluxconn.stats.permutation import p_values
 
 _BATCH_VALUES = 1_000_000
 
@@ -31,26 +31,27 @@ def person_means(rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def pseudo_r2(inner: np.ndarray, terms: Sequence[np.ndarray]) -> np.ndarray:
     """The share of the total sum of squares that each term explains beyond the others."""
-    return np.array([_trace(inner, own) for _, own in _bases(terms)]) / np.trace(inner)
+    return np.array([_trace(inner, tested_basis) for _, tested_basis in _bases(terms)]) / np.trace(inner)
 
 
 def analytic_p(inner: np.ndarray, values: np.ndarray, terms: Sequence[np.ndarray]) -> np.ndarray:
     """Each term's p if rows are independent. values: all eigenvalues of `inner`, negative ones too."""
     p = []
-    for others, own in _bases(terms):
-        explained = _trace(inner, own)
+    for others, tested_basis in _bases(terms):
+        explained = _trace(inner, tested_basis)
         ratio = explained / max(np.trace(inner) - _trace(inner, others) - explained, 1e-14 * values.max())
-        df = [own.shape[1], len(inner) - own.shape[1] - others.shape[1]]
+        df = [tested_basis.shape[1], len(inner) - tested_basis.shape[1] - others.shape[1]]
         p.append(upper_tail(np.concatenate([values, -ratio * values]), np.repeat(df, len(values))))
     return np.array(p)
 
 
 def row_permutation_p(inner: np.ndarray, terms: Sequence[np.ndarray], orders: np.ndarray) -> np.ndarray:
     """The published test, which permutes whole rows of the design. It needs independent rows."""
-    orders, total = np.vstack([np.arange(len(inner)), orders]), np.trace(inner)
+    orders = np.vstack([np.arange(len(inner)), orders])
+    total = np.trace(inner)
     ratios = np.empty((len(orders), len(terms)))
-    for column, (others, own) in enumerate(_bases(terms)):
-        for draws, moved in _moved(np.hstack([others, own]), orders):
+    for column, (others, tested_basis) in enumerate(_bases(terms)):
+        for draws, moved in _permuted_batches(np.hstack([others, tested_basis]), orders):
             squares = np.einsum("dcr,dcr->dc", _times(moved, inner), moved)
             ratios[draws, column] = _ratio(
                 squares[:, others.shape[1] :].sum(axis=1), total - squares.sum(axis=1), total
@@ -58,7 +59,7 @@ def row_permutation_p(inner: np.ndarray, terms: Sequence[np.ndarray], orders: np
     return p_values(ratios[0], ratios[1:])
 
 
-def _moved(columns: np.ndarray, orders: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+def _permuted_batches(columns: np.ndarray, orders: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Batches of draws x columns x rows."""
     batch = max(1, _BATCH_VALUES // columns.size)
     for start in range(0, len(orders), batch):
@@ -71,8 +72,8 @@ def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
 
 
-def _ratio(explained: np.ndarray, left: np.ndarray, total: float) -> np.ndarray:
-    return explained / np.maximum(left, 1e-14 * abs(total))
+def _ratio(explained: np.ndarray, residual: np.ndarray, total: float) -> np.ndarray:
+    return explained / np.maximum(residual, 1e-14 * abs(total))
 
 
 def _bases(terms: Sequence[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:

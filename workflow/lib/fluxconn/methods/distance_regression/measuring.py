@@ -4,16 +4,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, groupby
+from math import ceil
 
 import numpy as np
 
+from fluxconn.core.correlation import edges_of, to_correlation
+from fluxconn.core.data import rows_of
+from fluxconn.estimators._estimate import run_network
 from fluxconn.methods.distance_regression import distances
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
 from fluxconn.plugin import Arrays, Cohort, InputError, Run
-from fluxconn.plugin.arrays import edges_of, rows_of, to_correlation
-from fluxconn.plugin.estimators import run_network
 
+# The logarithm of an eigenvalue under this is mostly noise, and would swamp the distance.
 _NEARLY_SINGULAR = 1e-3
+# Lifts every eigenvalue well above that, and changes a correlation by only a twentieth.
 _AUTO_SHRINKAGE = 0.05
 # An estimator that learns from the cohort does so from at most this many values.
 _LEARNT_FROM = 30_000_000
@@ -21,8 +25,8 @@ _LEARNT_FROM = 30_000_000
 
 def sharing_features(metrics: Sequence[Metric]) -> list[list[Metric]]:
     """The metrics in groups that one `Measuring` serves. KS sorts the features, so it comes last."""
-    ordered = sorted(metrics, key=lambda own: (own == "lerm", own == "ks"))
-    return [list(group) for _, group in groupby(ordered, lambda own: own == "lerm")]
+    ordered = sorted(metrics, key=lambda metric: (metric == "lerm", metric == "ks"))
+    return [list(group) for _, group in groupby(ordered, lambda metric: metric == "lerm")]
 
 
 class _NearlySingular(Exception):
@@ -60,7 +64,8 @@ class Measuring:
             self._products[task] = distances.centred_products(features)
         if metric == "euclidean":
             return distances.euclidean(self._products[task])
-        if len(flat := self.tasks[task][np.ptp(features, axis=1) == 0]):
+        flat = self.tasks[task][np.ptp(features, axis=1) == 0]
+        if len(flat):
             raise InputError(
                 f"{self.cohort.runs[flat[0]].id}: all its {self.settings.features} are equal, so it has no "
                 "Pearson distance."
@@ -69,9 +74,9 @@ class Measuring:
 
     @cached_property
     def _features(self) -> Arrays:
-        of = edges_of if self.settings.features == "edges" else distances.degrees
+        features_of = edges_of if self.settings.features == "edges" else distances.degrees
         return {
-            task: _stacked((of(matrix) for _, matrix in self._networks(rows)), len(rows))
+            task: _stacked((features_of(matrix) for _, matrix in self._networks(rows)), len(rows))
             for task, rows in self.tasks.items()
         }
 
@@ -82,7 +87,10 @@ class Measuring:
             logarithms = (
                 _stacked(self._logarithms(rows, shrinkage), len(rows)) for rows in self.tasks.values()
             )
-            return [distances.euclidean(distances.centred_products(own)) for own in logarithms]
+            return [
+                distances.euclidean(distances.centred_products(task_logarithms))
+                for task_logarithms in logarithms
+            ]
 
         if self.settings.shrinkage != "auto":
             return self.settings.shrinkage, between(self.settings.shrinkage)
@@ -106,7 +114,8 @@ class Measuring:
                     np.linalg.cholesky(to_correlation(matrix) - _NEARLY_SINGULAR * np.eye(len(matrix)))
                 except np.linalg.LinAlgError:
                     raise _NearlySingular(run.id) from None
-            if (logarithm := distances.log_features(matrix, shrinkage or 0, single)) is None:
+            logarithm = distances.log_features(matrix, shrinkage or 0, single)
+            if logarithm is None:
                 raise InputError(
                     f"{run.id}: its matrix is not positive definite at a shrinkage of {shrinkage or 0:g}, so "
                     "LERM has no logarithm. Raise `shrinkage`, set input.fisher_z if it holds z, or leave "
@@ -120,14 +129,17 @@ class Measuring:
 
     @cached_property
     def _fitted(self) -> Arrays:
-        estimator, every = self.settings.estimator, range(len(self.cohort.runs))
+        """What the estimator learns from the cohort, if it learns anything."""
+        estimator = self.settings.estimator
         if not estimator.fit(self._network(0)[None]):
             return {}
-        step = -(-len(every) * len(self.cohort.regions) ** 2 // _LEARNT_FROM)
-        return estimator.fit(np.array([self._network(row) for row in every[::step]]))
+        runs = len(self.cohort.runs)
+        step = ceil(runs * len(self.cohort.regions) ** 2 / _LEARNT_FROM)
+        return estimator.fit(np.array([self._network(row) for row in range(0, runs, step)]))
 
     def _network(self, row: int) -> np.ndarray:
-        run, series = self.cohort.runs[row], None
+        run = self.cohort.runs[row]
+        series = None
         if self.kept is not None:
             series = rows_of(self.cohort.series(run), self.kept[row])
         return run_network(self.settings.estimator, self.cohort, run, series=series)

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fluxconn.core.correlation import standardise
 from fluxconn.methods.distance_regression.chi_square_sum import upper_tail
 from fluxconn.methods.distance_regression.mdmr import person_means
-from fluxconn.plugin.arrays import standardise
 
 # Values of log(1 + most scans x the intercepts' variance over the residual's).
 _GRID = np.concatenate([np.arange(0, 4, 0.25), np.arange(4, 21.0)])
 _GOLDEN = (np.sqrt(5) - 1) / 2
+# Golden sections, which narrow a step of the grid to a millionth.
 _REFINEMENTS = 30
 
 
@@ -33,12 +34,13 @@ def wald(responses: np.ndarray, terms: Sequence[np.ndarray], counts: np.ndarray)
     best = model.best() if counts.max() > 1 else np.zeros(responses.shape[1])
     products, slopes, squares = model.fit(best)
     covariance = np.linalg.inv(products) * (squares / len(responses))[:, None, None]
-    statistics, start = [], 1
+    statistics = []
+    start = 1
     for term in terms:
-        own = slice(start, start + term.shape[1])
-        scaled = np.linalg.solve(covariance[:, own, own], slopes[:, own, None])[..., 0]
-        statistics.append((scaled * slopes[:, own]).sum(axis=1))
-        start = own.stop
+        columns = slice(start, start + term.shape[1])
+        scaled = np.linalg.solve(covariance[:, columns, columns], slopes[:, columns, None])[..., 0]
+        statistics.append((scaled * slopes[:, columns]).sum(axis=1))
+        start = columns.stop
     return np.column_stack(statistics)
 
 
@@ -47,7 +49,8 @@ class _RandomIntercepts:
 
     def __init__(self, responses: np.ndarray, columns: np.ndarray, counts: np.ndarray) -> None:
         design = np.column_stack([np.ones(len(columns)), standardise(columns)])
-        x, y = person_means(design, counts), person_means(responses, counts)
+        x = person_means(design, counts)
+        y = person_means(responses, counts)
         self._counts, self._people = np.unique(counts, return_counts=True)
         strata = [(design - x.repeat(counts, axis=0), responses - y.repeat(counts, axis=0))]
         strata += [(x[counts == count], y[counts == count]) for count in self._counts]
@@ -61,8 +64,10 @@ class _RandomIntercepts:
     def fit(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each response at its own point: X'WX, the coefficients, and the weighted residual squares."""
         weights = np.vstack([np.ones(len(point)), self._counts[:, None] / self._inflation(point)])
-        xx, xy = np.einsum("sr,sab->rab", weights, self._xx), np.einsum("sr,sra->ra", weights, self._xy)
-        slopes, yy = np.linalg.solve(xx, xy[..., None])[..., 0], (weights * self._yy).sum(axis=0)
+        xx = np.einsum("sr,sab->rab", weights, self._xx)
+        xy = np.einsum("sr,sra->ra", weights, self._xy)
+        slopes = np.linalg.solve(xx, xy[..., None])[..., 0]
+        yy = (weights * self._yy).sum(axis=0)
         return xx, slopes, np.maximum(yy - (slopes * xy).sum(axis=1), 1e-14 * yy)
 
     def deviance(self, point: np.ndarray) -> np.ndarray:
@@ -72,7 +77,8 @@ class _RandomIntercepts:
     def best(self) -> np.ndarray:
         """A grid, since the likelihood can have two peaks, and then golden sections."""
         nearest = np.argmin([self.deviance(np.full(self._yy.shape[1], point)) for point in _GRID], axis=0)
-        near, far = _GRID[np.maximum(nearest - 1, 0)], _GRID[np.minimum(nearest + 1, len(_GRID) - 1)]
+        near = _GRID[np.maximum(nearest - 1, 0)]
+        far = _GRID[np.minimum(nearest + 1, len(_GRID) - 1)]
         best = far + _GOLDEN * (near - far)
         lowest = self.deviance(best)
         for _ in range(_REFINEMENTS):
@@ -80,5 +86,6 @@ class _RandomIntercepts:
             deviance = self.deviance(trial)
             better = deviance < lowest
             near, far = np.where(better, best, trial), np.where(better, far, near)
-            best, lowest = np.where(better, trial, best), np.minimum(deviance, lowest)
+            best = np.where(better, trial, best)
+            lowest = np.minimum(deviance, lowest)
         return best

@@ -13,6 +13,7 @@ import numpy as np
 from fluxconn.solvers.pair_reml import without_person_effects
 
 _CACHED_VALUES = 64_000
+# With fewer people, loading the kernel costs more than it saves.
 _WORTH_COMPILING = 50
 
 
@@ -30,7 +31,7 @@ class PairPermutation:
         nuisance: Sequence[np.ndarray] = (),
         person_effects: bool = True,
     ) -> None:
-        self._people = people = len(responses[0])
+        people = len(responses[0])
         upper = np.triu_indices(people, 1)
 
         def columns(matrices: Sequence[np.ndarray]) -> np.ndarray:
@@ -38,49 +39,53 @@ class PairPermutation:
             stacked = np.column_stack([centre(matrix)[upper] for matrix in matrices])
             return stacked - stacked.mean(axis=0)
 
-        design, distances = columns([*covariates, *nuisance]), columns(responses)
+        design = columns([*covariates, *nuisance])
+        distances = columns(responses)
         self._df = max(len(design) - (people if person_effects else 1) - design.shape[1], 1)
         self._responses = len(responses)
         self._tests = []
         for tested in range(len(covariates)):
             basis = _basis(np.delete(design, tested, axis=1))
             # These columns are centred, so the covariate that they meet need not be.
-            against = np.hstack([_unit(distances, basis), basis]) / np.linalg.norm(design[:, tested])
+            pair_columns = np.hstack([_unit(distances, basis), basis]) / np.linalg.norm(design[:, tested])
             if np.isnan(_unit(design[:, [tested]], basis)).any():
-                against[:] = np.nan
-            self._tests.append((np.asarray(covariates[tested], dtype=float), against))
+                pair_columns[:] = np.nan
+            self._tests.append((np.asarray(covariates[tested], dtype=float), pair_columns))
 
     def t(self, orders: np.ndarray) -> np.ndarray:
         """From covariates x draws x people to draws x responses x covariates."""
         t = np.empty((orders.shape[1], self._responses, len(self._tests)))
-        for tested, (own, against) in enumerate(self._tests):
-            products = _products(own, orders[tested], against)
+        for tested, (differences, pair_columns) in enumerate(self._tests):
+            products = _products(differences, orders[tested], pair_columns)
             # Permuting people leaves a matrix free of person effects, and its length 1.
-            left = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
-            r = products[:, : self._responses] / np.sqrt(np.maximum(left, 1e-12))
+            unexplained = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
+            r = products[:, : self._responses] / np.sqrt(np.maximum(unexplained, 1e-12))
             t[:, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
         return t
 
 
-def _on_a_line(matrix: np.ndarray) -> np.ndarray | None:
+def _values_behind(matrix: np.ndarray) -> np.ndarray | None:
     """Numbers whose absolute differences are the matrix, if there are any."""
-    line = matrix[matrix[0].argmax()]
-    return line if np.abs(np.abs(line - line[:, None]) - matrix).max() <= 1e-14 * line.max() else None
+    values = matrix[matrix[0].argmax()]
+    return values if np.abs(np.abs(values - values[:, None]) - matrix).max() <= 1e-14 * values.max() else None
 
 
-def _products(matrix: np.ndarray, orders: np.ndarray, against: np.ndarray) -> np.ndarray:
+def _products(matrix: np.ndarray, orders: np.ndarray, pair_columns: np.ndarray) -> np.ndarray:
     """Draws x columns: of the reordered matrix's upper triangle. Differences cost less than lookups."""
     people = len(matrix)
-    if people >= _WORTH_COMPILING and (line := _on_a_line(matrix)) is not None:
+    values = _values_behind(matrix) if people >= _WORTH_COMPILING else None
+    if values is not None:
         from fluxconn.solvers.gap_products import gap_products
 
-        return gap_products(line[orders], against)
-    products, batch = np.zeros((len(orders), against.shape[1])), max(_CACHED_VALUES // people, 16)
+        return gap_products(values[orders], pair_columns)
+    products = np.zeros((len(orders), pair_columns.shape[1]))
+    batch = max(_CACHED_VALUES // people, 16)
     for first in range(0, len(orders), batch):
-        some, start = orders[first : first + batch], 0
+        batch_orders = orders[first : first + batch]
+        start = 0
         for place in range(1, people):
-            moved = matrix.take(some[:, place:] + people * some[:, place - 1, None])
-            products[first : first + batch] += moved @ against[start : start + people - place]
+            moved = matrix.take(batch_orders[:, place:] + people * batch_orders[:, place - 1, None])
+            products[first : first + batch] += moved @ pair_columns[start : start + people - place]
             start += people - place
     return products
 

@@ -10,20 +10,25 @@ from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.pair_permutation import PairPermutation
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings
 from fluxconn.plugin import Arrays
-from fluxconn.plugin.stats import ConditionalPermutation, DistanceTest
 from fluxconn.solvers.pair_reml import pair_means
+from fluxconn.stats.conditional import ConditionalPermutation
+from fluxconn.stats.distance import DistanceTest
 
 
 def sizes(tasks: Sequence[TaskDesign], model: str, observed: np.ndarray, null: np.ndarray) -> np.ndarray:
-    """Nulls x (1 + draws) x tests, where large is extreme. The tests are by metric, task and covariate."""
+    """Nulls x (1 + draws) x tests, where large is extreme. The tests are by metric, task and covariate.
+
+    observed: each test's t or pseudo-F. null: nulls x draws x tests.
+    """
     design = tasks[0].design
-    both = np.concatenate([np.tile(observed, (2, 1, 1)), null], axis=1)
-    slopes = [task.by_pairs(term) and model not in MDMR_MODELS for task in tasks for term in design.terms]
-    signed = np.resize(slopes, len(observed))
+    statistics = np.concatenate([np.tile(observed, (2, 1, 1)), null], axis=1)
+    has_slope = [task.by_pairs(term) and model not in MDMR_MODELS for task in tasks for term in design.terms]
+    is_t = np.resize(has_slope, len(observed))
     # Permutations that keep a link to other columns need not centre t on 0.
-    alone = design.table.shape[1] == 1 and design.blocks is None
-    both[..., signed] = np.abs(both[..., signed] - (0 if alone else both[0][:, signed].mean(axis=0)))
-    return both
+    only_column = design.table.shape[1] == 1 and design.blocks is None
+    centre = 0 if only_column else statistics[0][:, is_t].mean(axis=0)
+    statistics[..., is_t] = np.abs(statistics[..., is_t] - centre)
+    return statistics
 
 
 @dataclass(eq=False)
@@ -40,18 +45,19 @@ class Permutations:
         """For each model, t or pseudo-F: metrics x covariates."""
         orders = np.tile(np.arange(len(self.task.counts)), (len(self._paired), 1, 1))
         f = self._mdmr.observed[None, None] if self._mdmr else None
-        return {model: own[0, 0] for model, own in self._statistics(orders, f).items()}
+        return {model: statistics[0, 0] for model, statistics in self._statistics(orders, f).items()}
 
     def null(self, block: int) -> Arrays:
         """The same for nulls x one block's draws."""
         draws = DistanceTest.draws(self.settings.permutations, block)
         orders = np.empty((len(self._paired), draws, len(self.task.counts)), dtype=int)
-        for own, (term, shuffle) in zip(orders, self._shuffles.items(), strict=True):
-            own[:] = shuffle.draw(self.rng("permutations", block, term), draws)
+        for term_orders, (term, shuffle) in zip(orders, self._shuffles.items(), strict=True):
+            term_orders[:] = shuffle.draw(self.rng("permutations", block, term), draws)
         return self._statistics(orders, self._mdmr.block(block) if self._mdmr else None)
 
     @cached_property
     def _paired(self) -> list[str]:
+        """The terms that are tested by a slope over pairs."""
         return [
             term for term in self.task.design.terms if self.settings.pair_models and self.task.by_pairs(term)
         ]
@@ -72,9 +78,9 @@ class Permutations:
     @cached_property
     def _tests(self) -> dict[bool, PairPermutation]:
         """With or without person effects, as the models ask."""
-        task, design = self.task, self.task.design
-        names = [*design.terms, *design.adjusted] + [None] * (design.blocks is not None)
-        others = {name: pair_means(task.difference(name), task.counts) for name in names}
+        task = self.task
+        design = self.task.design
+        others = {name: pair_means(task.difference(name), task.counts) for name in task.model_terms}
         tested = [others.pop(term) for term in self._paired]
         nuisance = list(others.values())
         if design.families is not None:
@@ -90,9 +96,9 @@ class Permutations:
         shape = (2, orders.shape[1], len(self.means), len(terms))
         t = {effects: test.t(orders) for effects, test in self._tests.items()}
         statistics: Arrays = {model: np.empty(shape) for model in self.settings.models}
-        for model, own in statistics.items():
+        for model, model_statistics in statistics.items():
             if f is not None:
-                own[:] = f.swapaxes(2, 3)
+                model_statistics[:] = f.swapaxes(2, 3)
             if t and model in self.settings.pair_models:
-                own[..., [terms.index(term) for term in self._paired]] = t[model != "f_test"]
+                model_statistics[..., [terms.index(term) for term in self._paired]] = t[model != "f_test"]
         return statistics

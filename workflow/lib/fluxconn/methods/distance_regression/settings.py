@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from fluxconn.core.conditions import ConditionSettings
+from fluxconn.estimators._choice import EstimatorChoice
 from fluxconn.plugin import Field, GroupSettings
-from fluxconn.plugin.estimators import EstimatorChoice
 
 Metric = Literal["euclidean", "pearson", "jaccard", "ks", "lerm"]
 Model = Literal["3m_bantor", "f_test_sle", "f_test", "mdmr", "mixed_mdmr"]
@@ -53,11 +53,17 @@ class DistanceSettings(GroupSettings, ConditionSettings):
     def mdmr_models(self) -> list[str]:
         return [model for model in self.models if model in MDMR_MODELS]
 
+    @property
+    def has_scan_effects(self) -> bool:
+        """Whether the slopes must be told from an effect for each scan, as in all but `f_test`."""
+        return self.pair_models != ["f_test"]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.features == "degrees" and "lerm" in (self.metrics or ()):
             raise ValueError("lerm compares whole matrices, so it cannot be used with features: degrees")
         for name in ("metrics", "models"):
-            if len(set(getattr(self, name) or ())) < len(getattr(self, name) or ()):
+            chosen = getattr(self, name) or ()
+            if len(set(chosen)) < len(chosen):
                 raise ValueError(f"{name} names one of them twice")
         return self

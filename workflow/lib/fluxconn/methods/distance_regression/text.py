@@ -4,12 +4,19 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from fluxconn.core.finding import LEVEL
+from fluxconn.core.wording import count, listing, p_text
+from fluxconn.findings.effect_words import p_phrase
+from fluxconn.findings.model_description import design_sentence
+from fluxconn.measures.frames import thinning_caution
 from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings
 from fluxconn.plugin import Cohort, Result
-from fluxconn.plugin.findings import design_sentence, p_phrase
-from fluxconn.plugin.stats import Design
-from fluxconn.plugin.text import count, listing, p_text
+from fluxconn.stats.design import Design
+
+# The correction ranks each test among its own draws. With few, they all tie at the least p.
+_FEWEST_DRAWS_PER_TEST = 40
+_AMPLE_DRAWS_PER_TEST = 200
 
 METRICS = {
     "euclidean": "Euclidean",
@@ -33,20 +40,21 @@ _MDMR_MODELS = {
 
 
 def effects_caption(settings: DistanceSettings) -> str:
-    slopes = (
-        "The change in distance for each unit of difference in a covariate, or for a mismatch of category. "
-    )
-    shares = (
-        "For MDMR, the estimate is pseudo-R²: the share of squared distance that the covariate explains. "
-    )
-    kinds = {model in MDMR_MODELS for model in settings.models}
-    return (
-        slopes * (False in kinds)
-        + shares * (True in kinds)
-        + "Report p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. se and the "
+    caption = ""
+    if settings.pair_models:
+        caption += "The change in distance for each unit of difference in a covariate, or for a mismatch. "
+    if settings.mdmr_models:
+        caption += "For MDMR, the estimate is pseudo-R²: the share of squared distance that is explained. "
+    return caption + (
+        "Report p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. se and the "
         "interval come from a jackknife over people. p and se_model are the published model's own, and are "
         "not reliable on real connectomes."
     )
+
+
+def unit(model: str) -> str:
+    """Of the estimate."""
+    return "pseudo-R²" if model in MDMR_MODELS else "distance"
 
 
 def statistic_name(model: str) -> str:
@@ -57,90 +65,81 @@ def metric_name(metric: str, model: str) -> str:
     return "KS" if metric == "ks" and model in MDMR_MODELS else METRICS[metric]
 
 
+def distance_name(metric: str, model: str, task: str) -> str:
+    """As in "Euclidean distance in rest"."""
+    name = f"{metric_name(metric, model)} distance"
+    return f"{name} in {task}" if task else name
+
+
 def array_name(kind: str, metric: str, task: str) -> str:
     return "_".join(filter(None, [kind, metric, task]))
 
 
-def findings(settings: DistanceSettings, tasks: Sequence[TaskDesign], result: Result) -> list[str]:
-    if not settings.covariates:
-        return [
-            f"Distances were computed between {count(result.summary['scans'], 'scan')}. With no covariates, "
-            "nothing was tested."
-        ]
-    effects = result.tables["effects"].data
+def answer(settings: DistanceSettings, tasks: Sequence[TaskDesign], rows: pd.DataFrame) -> str:
+    """On one covariate. rows: its own in the first model's table, the clearest first."""
     model = settings.models[0]
-    effects = effects[effects["model"] == model]
-    sentences = []
-    for name, own in effects.groupby("covariate", sort=False):
-        best = own.sort_values(["p_fwe", "p_perm", "p"]).iloc[0]
-        task = next(task for task in tasks if task.name == best["task"])
-        numeric = pd.api.types.is_numeric_dtype(task.covariates.get(name, pd.Series([0.0])))
-        where = f"{metric_name(best['metric'], model)} distance" + f" in {task.name}" * bool(task.name)
-        size = (
-            f"{best['estimate']:+.3g} {'per unit of difference' if numeric else 'for a mismatch'} "
-            f"(95% interval {best['ci_low']:.2g} to {best['ci_high']:.2g})"
+    best = rows.iloc[0]
+    term = best["covariate"]
+    task = next(task for task in tasks if task.name == best["task"])
+    is_number = term not in task.covariates or pd.api.types.is_numeric_dtype(task.covariates[term])
+    effect = f"{distance_name(best['metric'], model, task.name)}, {_size(best, model, is_number)}"
+    people = count(int(best["subjects"]), "participant")
+    if pd.isna(best["p_perm"]):
+        return f"{term} has no permutation test. Its smallest model p is {p_text(best['p'])}: {effect}."
+    evidence = f"{people}; family-wise {p_phrase(best['p_fwe'], settings.permutations)}"
+    if best["p_fwe"] > LEVEL:
+        return (
+            f"There is no evidence of a link between {term} and network distance ({evidence}). "
+            f"The nearest was {effect}."
         )
-        link = (
-            f"People who differ {'more ' * numeric}in {name} have "
-            f"{'less' if best['estimate'] > 0 else 'more'} similar networks"
-        )
-        if model in MDMR_MODELS:
-            size = f"pseudo-R² = {best['estimate']:.3g}"
-        if model in MDMR_MODELS or not task.by_pairs(str(name)):
-            link = f"Networks vary with {name}" + " within people" * task.design.within(str(name))
-        if pd.isna(best["p_perm"]):
-            sentences.append(
-                f"{name} has no permutation test. "
-                f"Its smallest model p is {p_text(best['p'])}: {where}, {size}."
-            )
-            continue
-        tests = f"permutation {p_phrase(best['p_perm'], settings.permutations)}"
-        tests += f"; corrected p = {p_text(best['p_fwe'])}"
-        if best["p_fwe"] <= 0.05:
-            others = own[(own["p_fwe"] <= 0.05) & (own.index != best.name)]
-            labels = (f"{metric_name(row.metric, model)} {row.task}".strip() for row in others.itertuples())
-            sentences.append(
-                f"{link}: {where}, {size}; {tests}."
-                + (f" Also significant after correction: {listing(labels)}." if len(others) else "")
-            )
-        else:
-            sentences.append(
-                f"There is no evidence of a link between {name} and network distance. "
-                f"The nearest: {where}, {size}; {tests}."
-            )
-    return sentences
+
+    if model in MDMR_MODELS or not task.by_pairs(term):
+        claim = f"Networks vary with {term}"
+        if task.design.within(term):
+            claim += " within people"
+    else:
+        differ = "differ more" if is_number else "differ"
+        similar = "less similar" if best["estimate"] > 0 else "more similar"
+        claim = f"People who {differ} in {term} have {similar} networks"
+    sentence = f"{claim} ({evidence}). That is clearest in {effect}."
+    others = rows.iloc[1:].query(f"p_fwe <= {LEVEL}")
+    if len(others):
+        names = (distance_name(row.metric, model, row.task) for row in others.itertuples())
+        sentence += f" It also passes in {listing(names)}."
+    return sentence
+
+
+def _size(row: pd.Series, model: str, is_number: bool) -> str:
+    if model in MDMR_MODELS:
+        return f"pseudo-R² = {row['estimate']:.3g}"
+    per = "per unit of difference" if is_number else "for a mismatch"
+    return f"{row['estimate']:+.3g} {per} (95% CI {row['ci_low']:.2g} to {row['ci_high']:.2g})"
 
 
 def cautions(settings: DistanceSettings, cohort: Cohort, result: Result) -> list[str]:
-    warnings, effects = [], result.tables["effects"].data
+    warnings = []
+    effects = result.tables["effects"].data
     if settings.frames == "auto" and "equal_frames" in result.summary:
-        warnings.append(
-            "The frames kept go with a covariate, and distances depend on them. So the runs were cut and "
-            f"thinned to equal frames, as few as {result.summary['equal_frames']:,}. `clean.min_seconds` "
-            "leaves out the shortest; `frames: all` uses every frame."
-        )
+        warnings.append(f"{thinning_caution(result.summary['equal_frames'])} `frames: all` uses every frame.")
     tests = len(effects) // len(settings.models)
     if not settings.permutations:
         fault = "too small below about 0.01"
         if settings.models[0] in MDMR_MODELS:
             fault = "not reliable"
         warnings.append(f"No permutations were run. On real connectomes the model's own p is {fault}.")
-    elif settings.permutations < 40 * tests:
+    elif settings.permutations < _FEWEST_DRAWS_PER_TEST * tests:
         warnings.append(
             f"{count(settings.permutations, 'permutation')} leave little power after correcting for "
-            f"{count(tests, 'test')}. Use at least {200 * tests:,}."
+            f"{count(tests, 'test')}. Use at least {_AMPLE_DRAWS_PER_TEST * tests:,}."
         )
     if settings.permutations and effects["p_perm"].isna().any():
         untested = listing(effects["covariate"][effects["p_perm"].isna()].unique())
         warnings.append(
             f"{untested} cannot be told from family or the other covariates, and has no permutation test."
         )
-    repeats = len({(run.id.subject, run.id.task, run.condition) for run in cohort.runs}) < len(cohort.runs)
-    if invalid := [
-        model
-        for model in settings.models
-        if model == "f_test" or (model in ("f_test_sle", "mdmr") and repeats)
-    ]:
+    ignoring_dependence = ("f_test", "f_test_sle", "mdmr") if _has_repeats(cohort) else ("f_test",)
+    invalid = [model for model in settings.models if model in ignoring_dependence]
+    if invalid:
         warnings.append(
             f"The p and se_model of {listing(invalid)} treat dependent distances as independent. Use only "
             "p_perm and p_fwe."
@@ -148,13 +147,19 @@ def cautions(settings: DistanceSettings, cohort: Cohort, result: Result) -> list
     return warnings
 
 
+def _has_repeats(cohort: Cohort) -> bool:
+    """Whether anyone has several scans of one task."""
+    return len({(run.id.subject, run.id.task, run.condition) for run in cohort.runs}) < len(cohort.runs)
+
+
 def description(settings: DistanceSettings, cohort: Cohort, design: Design, result: Result) -> str:
     names = {metric: METRICS[metric] for metric in result.summary["metrics"]}
     if "jaccard" in names:
         names["jaccard"] += f" on the strongest {100 * settings.jaccard_top:g}%"
-    if shrinkage := result.summary.get("lerm_shrinkage"):
+    shrinkage = result.summary.get("lerm_shrinkage")
+    if shrinkage:
         names["lerm"] += f" after shrinking each matrix towards the identity with weight {shrinkage:g}"
-    text = f"{settings.estimator.describe()} " * cohort.has_series
+    text = f"{settings.estimator.describe()} " if cohort.has_series else ""
     if "equal_frames" in result.summary:
         text += "Runs were first cut to one span, and thinned to equal numbers of frames. "
     features = "edge weights" if settings.features == "edges" else "nodal degrees (sums of positive weights)"
@@ -177,10 +182,10 @@ def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> s
     used = [_MDMR_MODELS[model] for model in settings.mdmr_models]
     if not used:
         return ""
+    unlogged = "; KS without the logarithm" if ks else ""
     text = (
-        f" Each task's whole distance matrix (n = {len(cohort.subjects)} people"
-        f"{'; KS without the logarithm' * ks}) was related to {listing(settings.covariates, 50)}, each given "
-        f"the others, by {'; and by '.join(used)}."
+        f" Each task's whole distance matrix (n = {len(cohort.subjects)} people{unlogged}) was related to "
+        f"{listing(settings.covariates, 50)}, each given the others, by {'; and by '.join(used)}."
     )
     if settings.permutations:
         text += (
@@ -195,7 +200,7 @@ def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
     if not used:
         return ""
     models = dict(_MODELS)
-    if len({(run.id.subject, run.id.task, run.condition) for run in cohort.runs}) == len(cohort.runs):
+    if not _has_repeats(cohort):
         models["3m_bantor"] = (
             f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a person is {models['f_test_sle']}"
         )
@@ -205,9 +210,10 @@ def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
         f"categories), by {'; and by '.join(models[model] for model in used)}."
     )
     if settings.permutations:
+        kinship = ", adjusted for kinship" if settings.families else ""
         text += (
             f" Two-sided p-values came from {settings.permutations:,} permutations of people, for the t "
-            f"statistic on each pair's mean distance{', adjusted for kinship' * bool(settings.families)}. "
+            f"statistic on each pair's mean distance{kinship}. "
             "Each covariate was permuted conditionally on any others (Berrett et al. 2020). Interactions and "
             "covariates that vary within people were tested by MDMR's pseudo-F. Intervals came from a "
             "jackknife over people."

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import to_correlation
 from fluxconn.methods._rivals import static
 from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Result, Settings, Stage, Table
-from fluxconn.plugin.arrays import to_correlation
 from fluxconn.solvers.graphical_lasso import largest_penalty, precision_path
 
 _LEAST_PENALTY = 1e-4

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
+from fluxconn.core.correlation import edges_of
 from fluxconn.core.finding import LEVEL
 from fluxconn.figures.effects import model_figures
 from fluxconn.methods.isfc.comparison import Comparison
 from fluxconn.plugin import Figure, Result, plots
-from fluxconn.plugin.arrays import edges_of
 from fluxconn.stats.runner import ModelTest
 
 _EDGES_OVER_TIME = 40

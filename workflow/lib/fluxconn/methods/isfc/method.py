@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import edges_of
 from fluxconn.methods._viewers import films
 from fluxconn.methods.isfc import agreement, comparison
 from fluxconn.methods.isfc.comparison_results import add_comparison
 from fluxconn.methods.isfc.settings import IsfcSettings
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
-from fluxconn.plugin.arrays import edges_of
 from fluxconn.stats.measured import Measured
 from fluxconn.stats.runner import STAGE, Runner
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from fluxconn.plugin.arrays import standardise
+from fluxconn.core.correlation import standardise
 
 # Lags within this, or within this share of a short film, still hold the effect, and are not in the null.
 _NEAR_SECONDS = 60

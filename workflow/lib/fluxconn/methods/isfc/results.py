@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import edge_names, edges_of
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.tested import Tested
 from fluxconn.methods._viewers import text as viewers
@@ -14,7 +15,6 @@ from fluxconn.methods.isfc import text
 from fluxconn.methods.isfc.model import family_wise_p
 from fluxconn.methods.isfc.settings import IsfcSettings
 from fluxconn.plugin import Arrays, Cohort, Result, Table
-from fluxconn.plugin.arrays import edge_names, edges_of
 
 
 def result(cohort: Cohort, settings: IsfcSettings, whole: Arrays, windows: Sequence[Arrays]) -> Result:

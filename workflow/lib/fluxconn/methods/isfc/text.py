@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from fluxconn.core.finding import LEVEL, Caution, Weight
+from fluxconn.core.wording import count, p_text
 from fluxconn.methods.isfc.settings import IsfcSettings
 from fluxconn.plugin import Cohort, Result
-from fluxconn.plugin.text import count, p_text
 
 
 def findings(result: Result, cohort: Cohort) -> Iterator[str]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from fluxconn.core.correlation import standardise
+from fluxconn.core.wording import listing
 from fluxconn.methods._rivals import static
 from fluxconn.methods.mar import model, results
 from fluxconn.methods.mar.settings import MarSettings
@@ -17,8 +19,6 @@ from fluxconn.plugin import (
     Series,
     Stage,
 )
-from fluxconn.plugin.arrays import standardise
-from fluxconn.plugin.text import listing
 
 
 class Autoregression(Method[MarSettings]):

@@ -6,9 +6,9 @@ from math import ceil
 import numpy as np
 from scipy.special import stdtr
 
+from fluxconn.core.correlation import standardise
 from fluxconn.plugin import InputError, Series
-from fluxconn.plugin.arrays import standardise
-from fluxconn.plugin.stats import max_statistic_p
+from fluxconn.stats.permutation import max_statistic_p
 
 # The published test's shuffles. They give only each coefficient's spread, so few will do.
 SHUFFLES = 100

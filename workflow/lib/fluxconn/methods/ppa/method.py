@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import to_correlation
+from fluxconn.core.wording import listing
 from fluxconn.methods._rivals import static
 from fluxconn.plugin import Arrays, Field, Figure, InputError, Method, Needs, Result, Settings, Stage, Table
-from fluxconn.plugin.arrays import to_correlation
-from fluxconn.plugin.text import listing
 
 # The thresholds that are tried, in standard deviations.
 _THRESHOLDS = np.arange(-5, 26) / 10

@@ -8,7 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import edges_of, standardise, to_correlation
+from fluxconn.core.data import parts
 from fluxconn.core.finding import Finding
+from fluxconn.core.wording import count, listing
+from fluxconn.findings.changes import report_change_points
+from fluxconn.measures.change_points import network_change_points
 from fluxconn.methods._rivals import segments
 from fluxconn.methods.single import model
 from fluxconn.plugin import (
@@ -25,11 +30,7 @@ from fluxconn.plugin import (
     Stage,
     Table,
 )
-from fluxconn.plugin.arrays import edges_of, parts, standardise, to_correlation
-from fluxconn.plugin.findings import report_change_points
-from fluxconn.plugin.measures import network_change_points
-from fluxconn.plugin.signal import Prewhiten
-from fluxconn.plugin.text import count, listing
+from fluxconn.signal.prewhiten import Prewhiten
 from fluxconn.solvers.fused_graphical_lasso import unpacked
 
 _FEWEST_FRAMES = 10

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from fluxconn.core.data import parts, rows_of
 from fluxconn.plugin import Series
-from fluxconn.plugin.arrays import parts, rows_of
 from fluxconn.solvers.fused_graphical_lasso import Fit, fused_graphical_lasso, unpacked
 
 # The values that are tried: kernels of 2 to 128 frames, and nine of each penalty.

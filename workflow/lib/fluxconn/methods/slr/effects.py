@@ -18,7 +18,7 @@ from fluxconn.core.finding import LEVEL
 from fluxconn.methods.slr.resampling import subject_estimates
 from fluxconn.methods.slr.transitions import Transitions
 from fluxconn.plugin import Arrays, Series
-from fluxconn.plugin.signal import Prewhiten
+from fluxconn.signal.prewhiten import Prewhiten
 
 # With fewer of the rarer outcome for each coefficient, the unpenalised fit is biased away from 0.
 _FEWEST_EVENTS = 10

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fluxconn.core.wording import count, listing
 from fluxconn.methods._rivals.static import BOLTON
 from fluxconn.methods.slr import groups, networks, results, subjects
 from fluxconn.methods.slr.coupling import Fit
 from fluxconn.methods.slr.settings import SlrSettings
 from fluxconn.methods.slr.study import Study
 from fluxconn.plugin import Arrays, Figure, Method, Needs, Result, Stage
-from fluxconn.plugin.signal import Deconvolution
-from fluxconn.plugin.text import count, listing
+from fluxconn.signal.deconvolve import Deconvolution
 from fluxconn.stats.design import Design
 from fluxconn.stats.runner import Runner
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fluxconn.core.wording import count
 from fluxconn.methods.slr.coupling import LAMBDAS, TRANSITIONS, XI, Fit
 from fluxconn.methods.slr.subjects import SETS
 from fluxconn.methods.slr.transitions import Transitions
 from fluxconn.plugin import Arrays, InputError, Series
-from fluxconn.plugin.text import count
 from fluxconn.solvers.binary_data import BinaryData
 from fluxconn.solvers.logistic_path import fit_paths, fit_weighted, largest_lambda, null_model
 

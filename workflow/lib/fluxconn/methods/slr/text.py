@@ -6,11 +6,11 @@ import numpy as np
 
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.tested import Tested
+from fluxconn.core.wording import count, listing, p_text
 from fluxconn.findings.effect_words import p_phrase
 from fluxconn.findings.term_words import level_words
 from fluxconn.methods.slr.study import Study
 from fluxconn.methods.slr.subjects import SETS
-from fluxconn.plugin.text import count, listing, p_text
 
 # Frames for each parameter under which a warning is given: a third of the paper's 12.
 _FEW_FRAMES = 4

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fluxconn.core.data import usable_regions
+from fluxconn.core.wording import listing
 from fluxconn.plugin import InputError, Series
-from fluxconn.plugin.arrays import usable_regions
-from fluxconn.plugin.text import listing
 from fluxconn.solvers.binary_data import BinaryData, pack
 
 

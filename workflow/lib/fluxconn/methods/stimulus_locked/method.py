@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fluxconn.core.wording import count, listing
 from fluxconn.methods._viewers import films
 from fluxconn.methods.stimulus_locked import nodes, results, survey
 from fluxconn.methods.stimulus_locked.covariance import FrameProducts, default_bandwidth
@@ -21,7 +22,6 @@ from fluxconn.methods.stimulus_locked.tuning import (
     fold_errors,
 )
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
-from fluxconn.plugin.text import count, listing
 
 # Scenes are not counted until a job reads them, so they are dealt among this many units.
 _SCENE_UNITS = 26

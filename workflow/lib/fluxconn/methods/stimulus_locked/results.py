@@ -8,6 +8,7 @@ import pandas as pd
 
 from fluxconn.core.finding import Finding, Verdict
 from fluxconn.core.tested import Tested
+from fluxconn.core.wording import count
 from fluxconn.methods._viewers import text as viewers
 from fluxconn.methods.stimulus_locked import nodes, text
 from fluxconn.methods.stimulus_locked.hubs import NetworkTest
@@ -16,7 +17,6 @@ from fluxconn.methods.stimulus_locked.settings import StimulusLockedSettings
 from fluxconn.methods.stimulus_locked.survey import Survey
 from fluxconn.methods.stimulus_locked.tuning import CrossValidation
 from fluxconn.plugin import Cohort, Result, Table
-from fluxconn.plugin.text import count
 
 
 def assemble(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fluxconn.core.wording import count
 from fluxconn.methods._viewers import films as viewers
 from fluxconn.methods._viewers.films import Film
 from fluxconn.methods._viewers.sharing import Sharing
@@ -19,7 +20,6 @@ from fluxconn.methods.stimulus_locked.covariance import (
 from fluxconn.methods.stimulus_locked.settings import MOST_TIMES, StimulusLockedSettings
 from fluxconn.methods.stimulus_locked.tuning import FEWEST_FRAMES, Tuning, cv_times, tune
 from fluxconn.plugin import Arrays, Cohort, InputError
-from fluxconn.plugin.text import count
 
 MOST_VALUES = 100_000_000
 """Of times x regions x regions."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fluxconn.core.wording import count, listing, p_text
 from fluxconn.methods._viewers import text as viewers
 from fluxconn.methods.stimulus_locked.covariance import LEAST_COVERAGE
 from fluxconn.methods.stimulus_locked.hubs import NetworkTest
@@ -13,7 +14,6 @@ from fluxconn.methods.stimulus_locked.settings import StimulusLockedSettings
 from fluxconn.methods.stimulus_locked.survey import Survey
 from fluxconn.methods.stimulus_locked.tuning import FOLDS
 from fluxconn.plugin import Cohort, Result
-from fluxconn.plugin.text import count, listing, p_text
 
 # Lambda, relative to the noise, outside which simulations show false edges.
 _SAFE_LAMBDA = (0.75, 1.3)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxconn.core.wording import count, listing
 from fluxconn.methods._viewers.films import Film
 from fluxconn.plugin import Cohort, InputError
-from fluxconn.plugin.text import count, listing
 
 
 @dataclass(frozen=True)
