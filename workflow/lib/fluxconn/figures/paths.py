@@ -1,6 +1,7 @@
 """Each run's path through the states, under the task's blocks. Private."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,29 +9,42 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure as Canvas
+from matplotlib.image import AxesImage
 
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import ENTITIES, Run
 from fluxconn.core.result import Figure
 from fluxconn.figures.plots import SMALL, colours, name_ticks, shortened
 
+# What one page can show.
 _MOST_PANELS = 4
 _MOST_RUNS = 240
-_MOST_KINDS = 10
-_Panel = tuple[list[Run], pd.DataFrame | None]
+_MOST_TRIAL_TYPES = 10
+_MOST_TICKS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Panel:
+    """Runs that are drawn together, under the events that they share."""
+
+    runs: list[Run]
+    events: pd.DataFrame | None
 
 
 def task_blocks(axes: Axes, events: pd.DataFrame) -> None:
     """Draw events against seconds, in a panel of their own, with a row for each trial type."""
     events = events.sort_values("onset")
-    kinds = events["trial_type"].astype(str)
-    if kinds.nunique() > _MOST_KINDS:
-        kinds = pd.Series(f"{kinds.nunique()} kinds of event", index=kinds.index)
-    for row, kind in enumerate(kinds.unique()):
-        spans = events.loc[kinds == kind, ["onset", "duration"]].fillna(0).to_numpy(dtype=float).tolist()
-        axes.broken_barh(spans, (row - 0.36, 0.72), facecolors="0.55", edgecolors="0.2", linewidth=0.4)
-    axes.set_yticks(range(kinds.nunique()), [shortened(kind) for kind in kinds.unique()], fontsize=SMALL + 1)
-    axes.set_ylim(kinds.nunique() - 0.4, -0.6)
+    trial_types = events["trial_type"].astype(str)
+    if trial_types.nunique() > _MOST_TRIAL_TYPES:
+        trial_types = pd.Series(f"{trial_types.nunique()} kinds of event", index=trial_types.index)
+    names = trial_types.unique()
+    for row, name in enumerate(names):
+        spans = events.loc[trial_types == name, ["onset", "duration"]].fillna(0).to_numpy(dtype=float)
+        axes.broken_barh(
+            spans.tolist(), (row - 0.36, 0.72), facecolors="0.55", edgecolors="0.2", linewidth=0.4
+        )
+    axes.set_yticks(range(len(names)), [shortened(name) for name in names], fontsize=SMALL + 1)
+    axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(length=0, labelbottom=False)
     axes.spines[:].set_visible(False)
 
@@ -41,74 +55,90 @@ def path_figure(paths: pd.DataFrame, cohort: Cohort, groups: Mapping[str, Any] |
     paths: the columns subject, session, task, run, frame and state, which counts from 1.
     groups: each subject's group, by which the rows are ordered.
     """
-    own = dict(iter(paths.groupby(list(ENTITIES), sort=False)))
-    runs = [run for run in cohort.runs if tuple(run.id) in own]
+    path_of = dict(iter(paths.groupby(list(ENTITIES), sort=False)))
+    runs = [run for run in cohort.runs if tuple(run.id) in path_of]
     runs.sort(key=lambda run: groups[run.id.subject] if groups else 0)
-    every = _panels(runs, cohort)
-    parts = [(some[:: -(-len(some) * len(every) // _MOST_RUNS)], events) for some, events in every]
-    heights = []
-    for some, events in parts:
-        kinds = 0 if events is None else events["trial_type"].nunique()
-        heights += [0.04 + 0.11 * (kinds if kinds <= _MOST_KINDS else 1)] * bool(kinds)
-        heights.append(min(0.1 + 0.09 * len(some), 3.6 / (1 + len(parts)) + 0.3))
-    canvas = Canvas(figsize=(7.2, sum(heights) + 0.5 * len(parts) + 0.1), layout="constrained")
-    column = list(canvas.subplots(len(heights), height_ratios=heights, squeeze=False).flat)
-    states, waiting = int(paths["state"].max()), iter(column)
-    shades: dict[str, Any] = {"cmap": ListedColormap(colours(states)), "vmin": 0.5, "vmax": states + 0.5}
-    for some, events in parts:
-        top = next(waiting)
-        axes = top if events is None else next(waiting)
-        if events is not None:
-            task_blocks(top, events)
+    panels = _panels(runs, cohort)
+    heights = _heights(panels)
+    canvas = Canvas(figsize=(7.2, sum(heights) + 0.5 * len(panels) + 0.1), layout="constrained")
+    all_axes = list(canvas.subplots(len(heights), height_ratios=heights, squeeze=False).flat)
+    unused_axes, states = iter(all_axes), int(paths["state"].max())
+    for panel in panels:
+        top = axes = next(unused_axes)
+        if panel.events is not None:
+            axes = next(unused_axes)
+            task_blocks(top, panel.events)
             top.sharex(axes)
-        tasks, trs = {run.id.task for run in some}, {run.tr for run in some}
-        top.set_title(shortened(min(tasks), 60) if len(tasks) == 1 and len(parts) > 1 else "", loc="left")
-        timed = len(trs) == 1 and np.isfinite(some[0].tr)
-        picture = _picture([own[tuple(run.id)] for run in some], max(run.frames for run in some))
-        extent = (0, picture.shape[1] * (some[0].tr if timed else 1), len(some) - 0.5, -0.5)
-        image = axes.imshow(picture, aspect="auto", extent=extent, **shades)
-        _label_runs(axes, some, groups)
-        axes.set_xlabel("Time (s)" if timed else "Frame")
-    ticks = range(1, states + 1, -(-states // 12))
-    canvas.colorbar(image, ax=column, ticks=ticks, label="State", pad=0.02, aspect=12, fraction=0.025)
-    shown = sum(len(some) for some, _ in parts)
-    caption = (
-        f"Each run's state over time{', under the blocks of its task' * (len(column) > len(parts))}. White "
-        f"has no estimate.{f' {shown} of {len(runs):,} runs are shown.' * (shown < len(runs))}"
-    )
+        tasks = {run.id.task for run in panel.runs}
+        if len(tasks) == 1 and len(panels) > 1:
+            top.set_title(shortened(tasks.pop(), 60), loc="left")
+        image = _draw_paths(axes, panel.runs, [path_of[tuple(run.id)] for run in panel.runs], states)
+        _label_runs(axes, panel.runs, groups)
+    ticks = range(1, states + 1, -(-states // _MOST_TICKS))
+    canvas.colorbar(image, ax=all_axes, ticks=ticks, label="State", pad=0.02, aspect=12, fraction=0.025)
+    caption = "Each run's state over time"
+    if any(panel.events is not None for panel in panels):
+        caption += ", under the blocks of its task"
+    caption += ". White has no estimate."
+    if (shown := sum(len(panel.runs) for panel in panels)) < len(runs):
+        caption += f" {shown} of {len(runs):,} runs are shown."
     return Figure("state_paths", canvas, caption, _visits(paths))
 
 
-def _visits(paths: pd.DataFrame) -> pd.DataFrame:
-    """A row for each stay in a state. A gap ends it."""
-    keys, steps = paths[[*ENTITIES, "state"]], paths["frame"].diff()
-    visits = paths.groupby((keys.ne(keys.shift()).any(axis=1) | (steps > steps[steps > 0].min())).cumsum())
-    return visits[list(keys)].first().join(visits["frame"].agg(first_frame="min", last_frame="max"))
-
-
 def _panels(runs: list[Run], cohort: Cohort) -> list[_Panel]:
-    """Runs with one task and one timing share a panel. Of many timings, the commonest are shown."""
-    timings: dict[tuple[str, str], _Panel] = {}
+    """Runs with one task and one timing share a panel. Of many timings, the commonest get their own."""
+    by_timing: dict[tuple[str, str], _Panel] = {}
     for run in runs:
         events = cohort.events(run) if np.isfinite(run.tr) else None
-        events = events if events is not None and len(events) else None
-        timing = "" if events is None else f"{run.tr} {events.round(0).to_numpy().tolist()}"
-        timings.setdefault((run.id.task, timing), ([], events))[0].append(run)
-    parts = list(timings.values())
-    if len(parts) <= _MOST_PANELS:
-        return parts
-    parts.sort(key=lambda part: (part[1] is None, -len(part[0])))
-    others = [run for some, _ in parts[_MOST_PANELS - 1 :] for run in some]
-    return [*parts[: _MOST_PANELS - 1], (others, None)]
+        if events is None or events.empty:
+            events, timing = None, ""
+        else:
+            timing = f"{run.tr} {events.round(0).to_numpy().tolist()}"
+        by_timing.setdefault((run.id.task, timing), _Panel([], events)).runs.append(run)
+    panels = list(by_timing.values())
+    if len(panels) > _MOST_PANELS:
+        panels.sort(key=lambda panel: (panel.events is None, -len(panel.runs)))
+        others = [run for panel in panels[_MOST_PANELS - 1 :] for run in panel.runs]
+        panels = [*panels[: _MOST_PANELS - 1], _Panel(others, None)]
+    steps = [-(-len(panel.runs) * len(panels) // _MOST_RUNS) for panel in panels]
+    return [replace(panel, runs=panel.runs[::step]) for panel, step in zip(panels, steps, strict=True)]
+
+
+def _heights(panels: list[_Panel]) -> list[float]:
+    """In inches: that of each panel's events, if it has any, and then that of its paths."""
+    heights = []
+    for panel in panels:
+        if panel.events is not None:
+            trial_types = panel.events["trial_type"].nunique(dropna=False)
+            heights.append(0.04 + 0.11 * (trial_types if trial_types <= _MOST_TRIAL_TYPES else 1))
+        heights.append(min(0.1 + 0.09 * len(panel.runs), 3.6 / (1 + len(panels)) + 0.3))
+    return heights
+
+
+def _draw_paths(axes: Axes, runs: list[Run], paths: list[pd.DataFrame], states: int) -> AxesImage:
+    picture = _picture(paths, max(run.frames for run in runs))
+    timed = len({run.tr for run in runs}) == 1 and np.isfinite(runs[0].tr)
+    width = picture.shape[1] * (runs[0].tr if timed else 1)
+    axes.set_xlabel("Time (s)" if timed else "Frame")
+    return axes.imshow(
+        picture,
+        aspect="auto",
+        extent=(0, width, len(runs) - 0.5, -0.5),
+        cmap=ListedColormap(colours(states)),
+        vmin=0.5,
+        vmax=states + 0.5,
+    )
 
 
 def _picture(paths: list[pd.DataFrame], frames: int) -> np.ndarray:
     """Runs x frames. Estimates that are a step apart fill the step."""
-    picture = np.full((len(paths), max(frames, *(own["frame"].max() + 1 for own in paths))), np.nan)
-    for row, own in zip(picture, paths, strict=True):
-        at = own["frame"].to_numpy()
-        for offset in range(np.diff(at).min() if len(at) > 1 else 1):
-            row[np.minimum(at + offset, len(row) - 1)] = own["state"]
+    width = max(frames, *(path["frame"].max() + 1 for path in paths))
+    picture = np.full((len(paths), width), np.nan)
+    for row, path in zip(picture, paths, strict=True):
+        path_frames = path["frame"].to_numpy()
+        step = np.diff(path_frames).min() if len(path_frames) > 1 else 1
+        for offset in range(step):
+            row[np.minimum(path_frames + offset, width - 1)] = path["state"]
     return picture
 
 
@@ -119,8 +149,18 @@ def _label_runs(axes: Axes, runs: list[Run], groups: Mapping[str, Any] | None) -
         name_ticks(axes.yaxis, (starts + np.r_[starts[1:], len(runs)] - 1) / 2, labels[starts])
         for start in starts[1:]:
             axes.axhline(start - 0.5, color="white", linewidth=1.5)
-    else:
-        varying = [part for part in range(1, 4) if len({run.id[part] for run in runs}) > 1]
-        names = [" ".join(run.id[part] for part in (0, *varying)) for run in runs]
-        name_ticks(axes.yaxis, np.arange(len(runs)), names)
-    axes.set_ylabel("Runs, by group" if len(starts) > 1 else "Run" * (len(runs) > 2))
+        axes.set_ylabel("Runs, by group")
+        return
+    varying = [entity for entity in range(1, len(ENTITIES)) if len({run.id[entity] for run in runs}) > 1]
+    names = [" ".join(run.id[entity] for entity in (0, *varying)) for run in runs]
+    name_ticks(axes.yaxis, np.arange(len(runs)), names)
+    if len(runs) > 2:
+        axes.set_ylabel("Run")
+
+
+def _visits(paths: pd.DataFrame) -> pd.DataFrame:
+    """A row for each stay in a state. A gap ends it."""
+    keys, steps = paths[[*ENTITIES, "state"]], paths["frame"].diff()
+    starts_visit = keys.ne(keys.shift()).any(axis=1) | (steps > steps[steps > 0].min())
+    visits = paths.groupby(starts_visit.cumsum())
+    return visits[list(keys)].first().join(visits["frame"].agg(first_frame="min", last_frame="max"))

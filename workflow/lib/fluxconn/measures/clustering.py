@@ -19,8 +19,9 @@ _VALUES_IN_ALL_STARTS = 100_000_000
 _SEARCHED_COMPONENTS = 100
 _QUICK_STARTS = 2
 _FEATURES_DECOMPOSED_IN_FULL = 1000
-# Up to this many values, scipy's k-means ends sooner than scikit-learn can be imported.
-_FEW_VALUES, _STEPS_WITH_FEW = 15_000, 30
+# Up to this many values, scikit-learn spends most of a start in setting up, so all starts are made at once.
+_FEW_VALUES = 50_000
+_MOST_STEPS = 100
 
 
 def best_k_means(rows: np.ndarray, states: int, rng: np.random.Generator) -> np.ndarray:
@@ -33,13 +34,14 @@ def best_k_means(rows: np.ndarray, states: int, rng: np.random.Generator) -> np.
     most_starts = np.clip(_VALUES_IN_ALL_STARTS // points.size, FEWEST_STARTS, MOST_STARTS)
     partitions: list[np.ndarray] = []
     while len(partitions) < most_starts:
-        partitions += [_k_means(points, states, 1, rng) for _ in range(FEWEST_STARTS)]
-        labels = max(partitions, key=lambda partition: _between_squares(points, partition, states))
+        partitions += _partitions(points, states, FEWEST_STARTS, rng)
+        labels = _best(points, partitions, states)
         reached = sum(label_agreement(partition, labels) >= _SAME_PARTITION for partition in partitions)
         if reached >= _TIMES_REACHED:
             break
     if points.shape != rows.shape:
-        labels = _refined(rows, labels, states)
+        centred = rows - rows.mean(axis=0)
+        (labels,) = _lloyd(centred, state_means(centred, labels, states)[None])
     sizes = np.bincount(labels, minlength=states)
     if not sizes.all():
         raise InputError(f"states: the windows hold fewer than {states} different networks.")
@@ -50,10 +52,11 @@ def quick_k_means(rows: np.ndarray, numbers: Sequence[int], rng: np.random.Gener
     """For each number of states, their centres after a few starts. An empty state's is the mean row."""
     points, mean = _leading_components(rows, rng), rows.mean(axis=0)
     centred = rows - mean
-    return [
-        mean + state_means(centred, _k_means(points, states, _QUICK_STARTS, rng), states)
-        for states in numbers
-    ]
+    centres = []
+    for states in numbers:
+        labels = _best(points, _partitions(points, states, _QUICK_STARTS, rng), states)
+        centres.append(mean + state_means(centred, labels, states))
+    return centres
 
 
 def state_means(rows: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
@@ -138,32 +141,55 @@ def _leading_components(rows: np.ndarray, rng: np.random.Generator) -> np.ndarra
     return scores * sizes
 
 
-def _between_squares(centred: np.ndarray, labels: np.ndarray, states: int) -> float:
-    means = state_means(centred, labels, states).astype(float)
-    return float(np.bincount(labels, minlength=states) @ (means**2).sum(axis=1))
+def _best(centred: np.ndarray, partitions: Sequence[np.ndarray], states: int) -> np.ndarray:
+    def between_squares(labels: np.ndarray) -> float:
+        means = state_means(centred, labels, states).astype(float)
+        return float(np.bincount(labels, minlength=states) @ (means**2).sum(axis=1))
+
+    return max(partitions, key=between_squares)
 
 
-def _refined(rows: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
-    """Lloyd's steps from these labels."""
-    centred = rows - rows.mean(axis=0)
-    for _ in range(_STEPS_WITH_FEW):
-        centres = state_means(centred, labels, states)
-        nearest = (centred @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
-        if np.array_equal(nearest, labels):
-            break
-        labels = nearest
-    return labels
-
-
-def _k_means(points: np.ndarray, states: int, starts: int, rng: np.random.Generator) -> np.ndarray:
+def _partitions(points: np.ndarray, states: int, starts: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """The labels that k-means reaches from each of so many starts."""
     if points.size <= _FEW_VALUES:
-        return small_k_means(points, states, starts, rng, _STEPS_WITH_FEW)[0]
+        return list(_lloyd(points, _spread_centres(points, states, starts, rng)))
     from sklearn.cluster import KMeans
 
-    clustering = KMeans(states, n_init=starts, random_state=int(rng.integers(2**31)))
+    seeds = rng.integers(2**31, size=starts)
     # Sums taken by several threads come out differently from run to run.
     with _threads().limit(limits=1, user_api="openmp"), warnings.catch_warnings(action="ignore"):
-        return clustering.fit(points).labels_
+        return [KMeans(states, n_init=1, random_state=seed).fit(points).labels_ for seed in seeds]
+
+
+def _spread_centres(points: np.ndarray, states: int, starts: int, rng: np.random.Generator) -> np.ndarray:
+    """Starts x states x features, by k-means++ (Arthur and Vassilvitskii 2007)."""
+    squares = np.einsum("rf,rf->r", points, points)
+    chosen = [rng.integers(len(points), size=starts)]
+    distances = np.full((starts, len(points)), np.inf)
+    for _ in range(states - 1):
+        to_latest = squares - 2 * (points[chosen[-1]] @ points.T) + squares[chosen[-1], None]
+        distances = np.minimum(distances, to_latest.clip(min=0))
+        cumulative = distances.cumsum(axis=1)
+        chosen.append((cumulative >= rng.random((starts, 1)) * cumulative[:, -1:]).argmax(axis=1))
+    return points[np.transpose(chosen)]
+
+
+def _lloyd(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Starts x rows, of the labels that Lloyd's steps reach from starts x states x features."""
+    starts, states, features = centres.shape
+    labels, moving = np.full((starts, len(points)), -1), np.arange(starts)
+    for _ in range(_MOST_STEPS):
+        closeness = (centres.reshape(-1, features) @ points.T).reshape(len(moving), states, -1)
+        closeness -= (centres**2).sum(axis=2, keepdims=True) / 2
+        nearest = closeness.argmax(axis=1)
+        changed = (nearest != labels[moving]).any(axis=1)
+        labels[moving] = nearest
+        moving = moving[changed]
+        if not len(moving):
+            break
+        members = (labels[moving, None] == np.arange(states)[:, None]).astype(points.dtype)
+        centres = members @ points / np.maximum(members.sum(axis=2, keepdims=True), 1)
+    return labels
 
 
 @cache

@@ -10,6 +10,8 @@ from fluxconn.core.data import ENTITIES, RunId, Series
 from fluxconn.measures.conditions import condition_names
 
 UNSCORED = ""
+# In seconds. A frame at an onset must not fall before it by a rounding error.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +26,14 @@ class Truth:
         """A frame counts if it lies in the events of exactly one trial type. With no events, in its task."""
         names = np.full(len(series.frames), task if events is None else UNSCORED, dtype=object)
         if events is not None:
-            seconds, clash = series.frames * series.tr, np.zeros(len(names), dtype=bool)
-            starts = np.searchsorted(seconds, events["onset"] - 1e-6)
-            stops = np.searchsorted(seconds, events["onset"] + events["duration"] - 1e-6)
+            seconds = series.frames * series.tr
+            in_several = np.zeros(len(names), dtype=bool)
+            starts = np.searchsorted(seconds, events["onset"] - _ROUNDING)
+            stops = np.searchsorted(seconds, events["onset"] + events["duration"] - _ROUNDING)
             for name, start, stop in zip(condition_names(events), starts, stops, strict=True):
-                clash[start:stop] |= (names[start:stop] != UNSCORED) & (names[start:stop] != name)
+                in_several[start:stop] |= (names[start:stop] != UNSCORED) & (names[start:stop] != name)
                 names[start:stop] = name
-            names[clash] = UNSCORED
+            names[in_several] = UNSCORED
         return cls(series.frames, names)
 
 
@@ -45,20 +48,22 @@ def score_paths(paths: pd.DataFrame, truths: Mapping[RunId, Truth]) -> dict[str,
 
     keys = paths.reindex(columns=list(ENTITIES), fill_value="").astype(object).fillna("").astype(str)
     rows_of = keys.groupby(list(ENTITIES)).indices
-    frames, codes = paths["frame"].to_numpy(), pd.factorize(paths["state"])[0]
+    frames = paths["frame"].to_numpy()
+    codes = pd.factorize(paths["state"])[0]
     states, conditions, people = [], [], []
     for run, truth in truths.items():
         scored = truth.conditions != UNSCORED
-        found = np.full(scored.sum(), -1)
+        frame_states = np.full(scored.sum(), -1)
         if (rows := rows_of.get(run)) is not None:
             rows = rows[np.argsort(frames[rows], kind="stable")]
-            middles = (frames[rows][1:] + frames[rows][:-1]) / 2
-            found = codes[rows][np.searchsorted(middles, truth.frames[scored])]
-        states.append(found)
+            midpoints = (frames[rows][1:] + frames[rows][:-1]) / 2
+            frame_states = codes[rows][np.searchsorted(midpoints, truth.frames[scored])]
+        states.append(frame_states)
         conditions.append(truth.conditions[scored])
-        people.append(np.full(len(found), run.subject, dtype=object))
+        people.append(np.full(len(frame_states), run.subject, dtype=object))
     labels = np.concatenate(states)
-    condition, person = (pd.factorize(np.concatenate(own))[0] for own in (conditions, people))
+    condition = pd.factorize(np.concatenate(conditions))[0]
+    person = pd.factorize(np.concatenate(people))[0]
     return {
         "states": len(np.unique(codes)),
         "ari": adjusted_rand_score(condition, labels),

@@ -52,11 +52,12 @@ def check_halves(
     explained, agreement = np.full((2, len(numbers)), np.nan)
     output = {"explained": explained, "agreement": agreement, "first_people": first_people}
     centred = sample.rows - sample.rows.mean(axis=0)
+    total_squares = max(np.einsum("rf,rf->r", centred, centred).sum(dtype=float), 1e-30)
     for place, (first, second) in enumerate(zip(first_fits, second_fits, strict=True)):
         first_labels, second_labels = first.decode_sample(sample), second.decode_sample(sample)
         gain = _squares_explained(centred, first, first_labels, ~in_first, whole.origin)
         gain += _squares_explained(centred, second, second_labels, in_first, whole.origin)
-        explained[place] = gain / max(np.einsum("rf,rf->", centred, centred, dtype=float), 1e-30)
+        explained[place] = gain / total_squares
         patterns = (
             _patterns(first, first_labels, whole.origin),
             _patterns(second, second_labels, whole.origin),
@@ -84,7 +85,7 @@ def _squares_explained(
 ) -> float:
     """By how much the held-out rows' sum of squares falls when each one's centre is subtracted."""
     centres = (fit.centres - origin).astype(np.float32)
-    gains = 2 * centred @ centres.T - np.einsum("sf,sf->s", centres, centres)
+    gains = 2 * (centred @ centres.T) - np.einsum("sf,sf->s", centres, centres)
     return float(gains[np.flatnonzero(held_out), labels[held_out]].sum(dtype=float))
 
 

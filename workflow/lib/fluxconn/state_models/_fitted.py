@@ -81,9 +81,9 @@ class FittedStates:
 
     def decode_sample(self, sample: Sample) -> np.ndarray:
         """The state of each of the sample's rows."""
-        return np.concatenate(
-            [self._decode(self.project_rows(rows, label), label) for label, rows in sample.by_stretch()]
-        )
+        # Where a row's state does not depend on its neighbours, one call is far quicker than many.
+        pieces = [(sample.label, sample.rows)] if self.model.nearest_centre else sample.by_stretch()
+        return np.concatenate([self._decode(self.project_rows(rows, label), label) for label, rows in pieces])
 
     def decode(self, run: ProjectedRun) -> np.ndarray:
         """Each row's state, with no mean removed but that of the whole cohort."""
