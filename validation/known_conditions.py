@@ -7,7 +7,9 @@ python validation/known_conditions.py write FOLDER    # both cohorts, for `fluxc
 import argparse
 import sys
 import time
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,8 @@ from scipy.io import loadmat
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 
+import fluxconn
+from fluxconn.core.correlation import standardise
 from fluxconn.core.data import as_series
 from fluxconn.methods.pooled_states.coupling import find_coupling_states
 from fluxconn.methods.pooled_states.frames import Components, Frames
@@ -143,6 +147,35 @@ def rests(replicates):
         )
 
 
+def kinds(replicates):
+    """Two states, of activity or of coupling, planted in 12 regions of real rest: what is said to differ?"""
+    rng = np.random.default_rng(901)
+    rest = [loadmat(path)["ts"].astype(float) for path in sorted(DATA.glob("song/sub-*/rest1.mat"))]
+
+    def with_levels(runs):
+        pattern = rng.choice([-0.3, 0.3], runs[0].shape[1])
+        sides = ((np.arange(len(run)) + rng.integers(80)) // 40 % 2 * 2 - 1 for run in runs)
+        return [standardise(run) + np.outer(side, pattern) for run, side in zip(runs, sides, strict=True)]
+
+    plantings = {
+        "nothing": lambda runs: runs,
+        "activity": with_levels,
+        "coupling": lambda runs: with_change(runs, 0.3, rng, visit=40),
+    }
+    for (name, plant), size in product(plantings.items(), (8, 20)):
+        said = Counter()
+        for _ in range(replicates):
+            regions, start = rng.choice(200, 12, replace=False), rng.integers(20, 360)
+            runs = plant(
+                [rest[person][start : start + 240, regions] for person in rng.choice(27, size, False)]
+            )
+            result = fluxconn.analyse(
+                "pooled_states", runs, tr=1, permutations=0, held_out=False, subgroups=1
+            )
+            said[" and ".join(result.summary["states_differ_in"]) or "one state"] += 1
+        print(f"{name} planted in {size} people: {dict(said)}", flush=True)
+
+
 def reach(replicates):
     """Plant, by other code, the change that a stationary cohort is said to show; and one among 10 regions."""
     known = four_tasks(rng := np.random.default_rng(301))
@@ -189,7 +222,8 @@ def growth(replicates):
 
 def main():
     studies = {
-        study.__name__: study for study in (accuracy, nulls, memory, memory_nulls, rests, reach, hard, growth)
+        study.__name__: study
+        for study in (accuracy, nulls, memory, memory_nulls, rests, kinds, reach, hard, growth)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=[*studies, "write"])

@@ -20,6 +20,9 @@ from fluxconn.measures.events import EventRun, event_alignment
 from fluxconn.measures.subgroups import make_up
 from fluxconn.measures.timelines import ChangeSettings, Slot, slots
 
+CHANCE = f"A run that does not change has one with a chance of up to {LEVEL:.0%}."
+"""The assurance for points that `network_change_points` gave."""
+
 _SLOT = list(ENTITIES[1:])
 
 
@@ -45,7 +48,9 @@ def change_finding(of_cohort: Finding | None, points: Mapping[RunId, np.ndarray]
     beyond_chance = runs > 0 and special.bdtrc(runs - 1, len(points), LEVEL) <= LEVEL
     if of_cohort and (of_cohort.verdict == "found" or not beyond_chance):
         return of_cohort
-    return Finding("descriptive", _number_of_points(points), people=len({run.subject for run in points}))
+    return Finding(
+        "descriptive", f"{_number_of_points(points)} {CHANCE}", people=len({run.subject for run in points})
+    )
 
 
 def _number_of_points(points: Mapping[RunId, np.ndarray]) -> str:
@@ -108,9 +113,11 @@ class Timeline:
         ]
         return pd.DataFrame(rows, columns=["subgroup", *_SLOT, "frame", "subjects", "of"])
 
-    def report(self, result: Result, warn: Callable[[str], None], rng: np.random.Generator) -> None:
-        """Add the tables, findings and summary."""
-        report_change_points(result, self.points)
+    def report(
+        self, result: Result, warn: Callable[[str], None], rng: np.random.Generator, assurance: str = ""
+    ) -> None:
+        """Add the tables, findings and summary. assurance: see `report_change_points`."""
+        report_change_points(result, self.points, assurance)
         self._report_subgroups(result, warn)
         if self.settings.edge_change_points:
             result.tables["edge_change_points"] = Table(

@@ -57,6 +57,9 @@ class PopulationMethod(Method[P]):
     partial: ClassVar[bool] = False
     """Whether the tests use partial correlations."""
 
+    assurance: ClassVar[str] = ""
+    """What follows the sentence on the number of single runs' change points."""
+
     @abstractmethod
     def network(self, run: int) -> Networks:
         """The main fit's estimate for a run, by its place in the cohort."""
@@ -192,7 +195,7 @@ class PopulationMethod(Method[P]):
         of_cohort = report_cohort_changes(result, self.cohort, scan, self.settings.event_window)
         others = [finding for finding in (*asked, of_cohort) if finding]
         result.findings += [finding.sentence for finding in others]
-        self._timeline.report(result, self.warn, self.rng("events"))
+        self._timeline.report(result, self.warn, self.rng("events"), self.assurance)
         result.description += " Subgroups were found by k-means on the similarity between subjects."
         if self.tests_subgroups:
             self._report_subgroups(result)

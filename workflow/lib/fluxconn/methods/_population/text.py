@@ -28,7 +28,7 @@ def warnings(record: pd.DataFrame, settings: MixtureSettings, guided: bool) -> I
             f"EM did not converge in {failed} of {count(len(record), 'fit')} within "
             f"{settings.max_passes} passes; see convergence.tsv. Raise `max_passes`."
         )
-    if not guided:
+    if not guided and settings.subgroups != 1:
         yield (
             "With no covariate to hold them apart, the components tend to merge, and the subgroups then "
             "say little. pooled_states needs none."

@@ -19,6 +19,8 @@ only a few."""
 # The limits allow for imperfect surrogates by this factor; twice, where standardising marks whole runs.
 _ALLOWANCE = 1.05
 _LEAST_EIGENVALUE = 1e-3
+# So few surrogates cannot vouch for the far tail of Student's t.
+_LEAST_P = 1e-4
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def against_surrogates(observed: np.ndarray, null: np.ndarray, share: float) -> 
     spread = np.maximum(null.std(axis=0, ddof=1), 1e-12) * np.sqrt(1 + 1 / surrogates)
     limits = centre + special.stdtrit(surrogates - 1, 1 - share * LEVEL / statistics) * spread
     least_p = special.stdtr(surrogates - 1, (centre - observed) / spread).min()
-    return Detection(observed, limits, surrogates, min(float(least_p) * statistics / share, 1.0))
+    return Detection(observed, limits, surrogates, float(np.clip(least_p * statistics / share, _LEAST_P, 1)))
 
 
 def largest_eigenvalues(

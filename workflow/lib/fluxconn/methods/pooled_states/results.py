@@ -70,6 +70,7 @@ class PooledFit:
             patterns=to_correlation(self.networks.covariances),
             given_names=names,
             within_run_p=self._within_run_p,
+            within_run_test="against stationary surrogates, corrected for testing activity and coupling",
             stability=None if halves is None else split_half_stability(*halves),
             stability_caption=text.STABILITY,
             evidence=self.evidence and _evidence_table(self.evidence),
@@ -178,8 +179,9 @@ def _report_search(result: Result, fit: PooledFit, evidence: Evidence) -> None:
                 {"kind": list(fit.p_by_kind), "difference": sizes, "p": list(fit.p_by_kind.values())}
             ),
             "How two states typically differ (root mean square): in a region's mean activity, in standard "
-            f"deviations, and in an edge's correlation. A kind counts if p < {LEVEL}. States also differ by "
-            "chance in whatever was used to find them, so that size is inflated.",
+            f"deviations, and in an edge's correlation. A kind counts if p, which is not corrected for the "
+            f"two, is under {LEVEL}. States also differ by chance in "
+            "whatever was used to find them, so that size is inflated.",
         )
 
 

@@ -103,7 +103,7 @@ def held_out(means: Mapping[str, float], subjects: int, states: int) -> str:
     )
     if states == 1:
         return f"{sentence} With one state, a gain comes from pooling people, not from change."
-    if means["pooled states"] < means["sliding window"]:
+    if round(means["pooled states"], 2) < round(means["sliding window"], 2):
         return (
             f"{sentence} Each person's own frames do better, as they can in band-passed series even where "
             "states are real."
