@@ -101,7 +101,9 @@ def least_p(runs, events, removal, rng, censored=0.0):
             parts += [design.series(whole, name).values for name in CONDITIONS]
     features = np.arctanh([edges_of(np.corrcoef(part.T)) for part in parts])
     table = pd.DataFrame({"condition": CONDITIONS * (2 * people)})
-    model = Design(table, np.repeat(np.arange(people), 4).astype(str), ["condition"])
+    model = Design(
+        table, np.repeat(np.arange(people), 4).astype(str), ["condition"], scans=np.arange(4 * people) // 2
+    )
     seed = rng.integers(2**32)
     test = PermutationTest(
         features, model, DRAWS, lambda *labels: np.random.default_rng([seed, *str(labels).encode()])

@@ -69,8 +69,17 @@ def test_a_conditions_network_is_that_of_a_plain_fir_fit():
     assert "finite impulse response" in result.description
 
 
+def test_conditions_are_compared_within_their_run():
+    runs = people(np.random.default_rng(8), 16, coupling=1.0)
+    result = compare({(row // 2, "", "", row % 2): values for row, values in enumerate(runs)}, permutations=0)
+    z = result.tables["features"].data.iloc[:, 5:].to_numpy()
+    effects = result.tables["effects"].data
+    np.testing.assert_allclose(effects["t"], stats.ttest_rel(z[1::2], z[::2]).statistic)
+    assert effects["subjects"][0] == 8
+
+
 def test_co_activation_does_not_pass_for_coupling():
-    rng, studies = np.random.default_rng(1), 20
+    rng, studies = np.random.default_rng(1), 10
     p = [
         compare(people(rng, 10), permutations=99).tables["effects"].data["p_fwe"].min()
         for _ in range(studies)

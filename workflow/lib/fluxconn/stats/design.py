@@ -32,6 +32,7 @@ class Design:
     blocks: labels. Each block has its own mean, and nothing is permuted from one to another.
     families, twins: labels. Relatives with the same `twins` label swap only with each other.
     levels: a column's labels in order, the reference first. Other columns' labels are sorted.
+    scans: labels, where several rows are conditions of one run. They are then compared within their run.
     """
 
     table: pd.DataFrame
@@ -42,13 +43,16 @@ class Design:
     families: Labels | None = None
     twins: Labels | None = None
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    scans: Labels | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, settings: GroupSettings | Needs) -> Self:
         """The design that a method's settings describe, with a row for each of `cohort.runs`."""
         people = [run.id.subject for run in cohort.runs]
         terms = settings.covariates, settings.adjust
-        return cls(cohort._columns, people, *terms, **cohort._labels, levels=cohort.levels)
+        is_split = any(run.condition for run in cohort.runs)
+        scans = ["/".join(run.id) for run in cohort.runs] if is_split else None
+        return cls(cohort._columns, people, *terms, **cohort._labels, levels=cohort.levels, scans=scans)
 
     def take(self, rows: np.ndarray) -> Self:
         """The design of some of the runs, chosen by position or by flags."""
@@ -63,6 +67,7 @@ class Design:
             blocks=chosen(self.blocks),
             families=chosen(self.families),
             twins=chosen(self.twins),
+            scans=chosen(self.scans),
         )
 
     @cached_property
@@ -222,6 +227,8 @@ class Design:
         if within:
             block = _codes(np.asarray(self.blocks)) if blocks else np.zeros(len(tested), dtype=int)
             cells = _codes(self.person * (block.max() + 1) + block)
+            if self.scans is not None and _lies_within(tested, _codes(self.scans), cells):
+                cells = _codes(self.scans)
             return Term(tested, others, cells, self._family[self.person], self.person, None)
         cells = self._person_blocks if blocks else np.zeros(len(self._first), dtype=int)
         tested, others = group_means(tested, self.person), group_means(others, self.person)
@@ -302,6 +309,17 @@ def _beyond(product: np.ndarray, parts: np.ndarray) -> np.ndarray:
     left = distinct[:, : product.shape[1]] - distinct[:, product.shape[1] :] @ slopes
     left[np.abs(left) < 1e-9] = 0
     return left[row.ravel()]
+
+
+def _lies_within(columns: np.ndarray, scans: np.ndarray, cells: np.ndarray) -> bool:
+    """Whether most of every contrast of these columns, within the cells, also lies within the scans.
+
+    A mean for each scan then takes the differences between a person's runs out of the noise, at little cost.
+    """
+    vectors, sizes, _ = np.linalg.svd(columns - group_means(columns, cells)[cells], full_matrices=False)
+    contrasts = vectors[:, sizes > 1e-9 * sizes.max(initial=0)]
+    within_scans = contrasts - group_means(contrasts, scans)[scans]
+    return bool(contrasts.size and np.linalg.eigvalsh(within_scans.T @ within_scans).min() > 0.5)
 
 
 def _codes(labels: Labels | pd.Series) -> np.ndarray:
