@@ -1,13 +1,12 @@
 """A test whose findings must also hold in versions of the features that are free of some bias."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects
-from fluxconn.stats.engine import PermutationTest, Streams
 from fluxconn.stats.least_squares import association
 from fluxconn.stats.permutation import fdr
 
@@ -38,34 +37,14 @@ class Control:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class ControlledTest:
-    """features: runs x features."""
-
-    features: np.ndarray
-    controls: Sequence[Control]
-    design: Design
-    permutations: int
-
-    def run(self, rng: Streams) -> tuple[Effects, Effects, list[Control]]:
-        """The effects alone, the same under the controls, and the controls that were used."""
-        effects = alone = PermutationTest(self.features, self.design, self.permutations, rng).run()
-        used = []
-        for control in self.controls:
-            if (terms := control.called_for(self.design)).any():
-                other = PermutationTest(control.features(), self.design, self.permutations, rng).run()
-                effects = in_both(effects, other, terms[:, None])
-                used.append(control)
-        return alone, effects, used
-
-
 def in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:
-    """An intersection-union test: it holds its level if either of the two does."""
+    """An intersection-union test: it holds its level if either of the two does.
+
+    asked: terms x 1, the terms that must pass the second too.
+    """
     agree = ~(first.estimate * second.estimate < 0) & ~np.isnan(second.p)
-    p, p_fwe = (
-        np.maximum(one, np.where(agree, other, 1) * asked)
-        for one, other in ((first.p, second.p), (first.p_fwe, second.p_fwe))
-    )
+    p = np.where(asked, np.maximum(first.p, np.where(agree, second.p, 1)), first.p)
+    p_fwe = np.where(asked, np.maximum(first.p_fwe, np.where(agree, second.p_fwe, 1)), first.p_fwe)
     weaker = np.minimum(first.strength, np.where(agree, second.strength, 0))
     strength = np.where(asked, weaker, first.strength)
     return replace(first, p=p, p_fwe=p_fwe, q=np.array([fdr(row) for row in p]), strength=strength)

@@ -8,7 +8,7 @@ import numpy as np
 from fluxconn.core.errors import InputError
 from fluxconn.stats.design import Design
 from fluxconn.stats.permutation import min_p_stepdown, p_values
-from fluxconn.stats.rearrangements import Streams, block_sizes
+from fluxconn.stats.rearrangements import Rearrangements, Streams, block_sizes
 from fluxconn.stats.term import Term
 
 
@@ -24,8 +24,9 @@ class DistanceTest:
     def __init__(self, grams: Sequence[np.ndarray], design: Design, permutations: int, rng: Streams) -> None:
         if problems := design.problems():
             raise InputError(*problems)
-        self._grams, self._design, self._sizes, self._rng = grams, design, block_sizes(permutations), rng
+        self._grams, self._sizes = grams, block_sizes(permutations)
         self._terms = [design._term(name) for name in design.terms]
+        self._draws = Rearrangements(self._terms, permutations, rng)
 
     @staticmethod
     def draws(permutations: int, block: int) -> int:
@@ -60,8 +61,8 @@ class DistanceTest:
         null = np.empty((2, draws, len(self._terms), len(self._grams)))
         for row, (term, grams) in enumerate(zip(self._terms, self._residual_grams, strict=True)):
             fit = term.whole
-            permuted = term.permuted(fit, term.orders(self._rng("permutations", number), draws))
-            flipped = term.flipped(fit, term.signs(self._rng("flips", number), draws))
+            permuted = term.permuted(fit, self._draws.orders(term, number))
+            flipped = term.flipped(fit, self._draws.signs(term, number))
             for column, gram in enumerate(grams):
                 null[:, :, row, column] = _pseudo_f(term, permuted, gram)
                 if term.flips:

@@ -20,8 +20,12 @@ def effect_sizes(effects: Effects) -> Arrays:
     scales = np.array([_d_per_estimate(design, term) for term in design.terms])[:, None]
     critical = scipy.special.stdtrit(df, 0.975)
     with np.errstate(invalid="ignore", divide="ignore"):
-        standardised = effects.estimate / effects.residual_sd
-        margin = (effects.high - effects.low) / 2 / effects.residual_sd
+        # Where everyone changes alike, the residual is only rounding, and there is nothing to divide by.
+        residual_sd = np.where(
+            effects.residual_sd > 1e-9 * np.abs(effects.estimate), effects.residual_sd, np.nan
+        )
+        standardised = effects.estimate / residual_sd
+        margin = (effects.high - effects.low) / 2 / residual_sd
         margin = np.sqrt(margin**2 + (critical * standardised) ** 2 / (2 * df))
         # t / sqrt(df) is r / sqrt(1 - r²), and is in proportion to the standardised estimate.
         to_odds = np.where(np.isnan(scales), effects.t / np.sqrt(df) / standardised, np.nan)
