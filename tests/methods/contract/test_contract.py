@@ -26,6 +26,13 @@ def quick(name):
     return yaml.safe_load(Path(__file__).with_name(f"{name}.yaml").read_text()) or {}
 
 
+def runs(name):
+    """Each series by subject, session, task and run. reliability needs everyone twice."""
+    each = 2 if name == "reliability" else 1
+    labels = [(row // each + 1, "", "", row % each + 1 if each > 1 else "") for row in range(len(SERIES))]
+    return dict(zip(labels, SERIES, strict=True))
+
+
 def test_describes_itself(name):
     method = find_method(name)
     assert method.name == name
@@ -39,17 +46,21 @@ def test_describes_itself(name):
 
 def test_sharded_jobs_equal_units_done_backwards_in_memory(name, tmp_path):
     """The jobs also draw every figure, and store everything."""
-    for subject, values in enumerate(SERIES, 1):
-        np.save(tmp_path / f"{subject}.npy", values)
-    PEOPLE.set_axis(range(1, 13)).to_csv(tmp_path / "people.csv", index_label="subject")
-    own = {"format": "tables", "root": ".", "pattern": "{subject}.npy", "layout": "time_by_region", "tr": 2}
+    people, pattern = (
+        PEOPLE.set_axis(range(1, 13)),
+        "{subject}_{run}.npy" if name == "reliability" else "{subject}.npy",
+    )
+    for (subject, _, _, run), values in runs(name).items():
+        np.save(tmp_path / pattern.format(subject=subject, run=run), values)
+    people.to_csv(tmp_path / "people.csv", index_label="subject")
+    own = {"format": "tables", "root": ".", "pattern": pattern, "layout": "time_by_region", "tr": 2}
     analyses = {name: {"method": name, "shards": 3, **quick(name)}}
     config = {"seed": 5, "input": own | {"participants": "people.csv"}, "analyses": analyses}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     run_here(tmp_path / "config.yaml")
     stored = fluxconn.load(tmp_path / "results")[name]
 
-    method, warnings = start(name, SERIES, tr=2, participants=PEOPLE, seed=5, settings=quick(name))
+    method, warnings = start(name, runs(name), tr=2, participants=people, seed=5, settings=quick(name))
     for stage in method.stages():
         backwards = list(stages.run_units(method, stage, reversed(range(stage.units))))
         method._outputs[stage.name] = [arrays for _, arrays in reversed(backwards)]

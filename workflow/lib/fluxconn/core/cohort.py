@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -122,6 +122,23 @@ class Cohort:
         cohort = copy(self)
         cohort._columns, cohort.run_covariates = columns, columns[self.run_covariates.columns]
         cohort.__dict__.pop("covariates", None)
+        return cohort
+
+    def _take(self, rows: Sequence[int]) -> "Cohort":
+        """Some of the runs, by position. The regions stay as they are."""
+
+        def taken(values: Sequence[Any]) -> list[Any]:
+            return [values[row] for row in rows]
+
+        cohort = copy(self)
+        for cached in ("_rows", "subjects", "covariates", "families"):
+            cohort.__dict__.pop(cached, None)
+        cohort.runs = tuple(taken(self.runs))
+        cohort.run_covariates = self.run_covariates.iloc[list(rows)].reset_index(drop=True)
+        cohort._columns = self._columns.iloc[list(rows)].reset_index(drop=True)
+        cohort._labels = {name: taken(labels) for name, labels in self._labels.items()}
+        cohort.sites = None if self.sites is None else taken(self.sites)
+        cohort._run_families = None if self._run_families is None else taken(self._run_families)
         return cohort
 
     def _without(self, ignored: Sequence[str]) -> "Cohort":

@@ -390,6 +390,8 @@ class Predict(FeatureMethod[PredictSettings]):
         from fluxconn.methods.predict import results
 
         result, procedure, rows = start_result(self, self.settings.export), self._procedure, self._rows
+        if self.block_sizes and self.length_groups is not None:
+            result.description += " That was done site by site, and only where a site's runs differed."
         runs = [self.cohort.runs[position] for position in rows.runs[rows.first_runs]]
         if isinstance(procedure, CrossValidation):
             results.add_cross_validation(result, procedure, runs, self.outputs("folds"), self._targets)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluxconn.core.data import Arrays, Run
+from fluxconn.core.data import Arrays, Run, run_table
 from fluxconn.core.finding import Caution, Finding
 from fluxconn.core.result import Result, Table
 from fluxconn.core.tested import Tested
@@ -204,7 +204,7 @@ def _predictions(
     procedure: Procedure, runs: Sequence[Run], predicted: np.ndarray, evidence: np.ndarray
 ) -> pd.DataFrame:
     rows, classes = procedure.rows, procedure.classes
-    table = pd.DataFrame([run.id for run in runs])
+    table = run_table(runs)
     if not rows.by_run:
         table = table[["subject"]]
     if isinstance(rows, Task):

@@ -15,7 +15,7 @@ DEFAULT_REPEATS = 3
 MANY_PEOPLE = 2000
 """From this many, another split moves a score by far less than its interval, and is not worth its time."""
 
-_OF_THE_MODEL = ("model", "estimator", "measure", "equal_frames", "threshold", "adjust")
+_OF_THE_MODEL = ("model", "estimator", "measure", "equal_frames", "conditions", "threshold", "adjust")
 _OF_TRAINING = ("reference", "folds", "repeats")
 
 
