@@ -62,7 +62,8 @@ class Run:
     `frames` is the length of the original time axis and `kept` the number left after cleaning
     (before any job has run, its upper bound). A ready-made matrix has 0 of both. `tr` is in
     seconds, and NaN where neither the files nor the config give it. `mean_fd` is the mean framewise
-    displacement in mm; NaN where motion is unknown, and before any job has run.
+    displacement in mm; NaN where motion is unknown, and before any job has run. `is_correlation` is false for
+    a ready-made matrix with an edge beyond 1, such as one of streamline counts, once its job has run.
     """
 
     id: RunId
@@ -70,6 +71,7 @@ class Run:
     frames: int
     kept: int
     mean_fd: float = np.nan
+    is_correlation: bool = True
 
     @property
     def condition(self) -> str:

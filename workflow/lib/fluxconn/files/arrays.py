@@ -109,13 +109,15 @@ def _matlab_entries(path: Path) -> dict[str, Entry]:
     """A struct's fields are named as in MATLAB: study.series. Those of an array of structs are cells."""
     from scipy.io import whosmat
 
-    found = {name: Entry(shape, _KINDS.get(kind, kind)) for name, shape, kind in whosmat(path)}
-    for name in [name for name, entry in found.items() if entry.kind == "struct"]:
+    listed = {name: Entry(shape, _KINDS.get(kind, kind)) for name, shape, kind in whosmat(path)}
+    for name in [name for name, entry in listed.items() if entry.kind == "struct"]:
         struct = _load(path, stamp(path), name)
         for field in struct.dtype.names or ():
-            own = struct[field].item() if struct.size == 1 else struct[field]
-            found[f"{name}.{field}"] = Entry(own.shape, CELLS if own.dtype == object else _kind(own.dtype))
-    return found
+            value = struct[field].item() if struct.size == 1 else struct[field]
+            listed[f"{name}.{field}"] = Entry(
+                value.shape, CELLS if value.dtype == object else _kind(value.dtype)
+            )
+    return listed
 
 
 def _kind(dtype: np.dtype) -> str:
@@ -123,15 +125,15 @@ def _kind(dtype: np.dtype) -> str:
 
 
 def _npz_entries(path: Path) -> dict[str, Entry]:
-    found = {}
+    listed = {}
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             with archive.open(member) as file:
                 old = np.lib.format.read_magic(file) == (1, 0)
                 read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
                 shape, _, dtype = read(file)
-            found[member.removesuffix(".npy")] = Entry(shape, _kind(dtype))
-    return found
+            listed[member.removesuffix(".npy")] = Entry(shape, _kind(dtype))
+    return listed
 
 
 def _is_matlab(path: Path) -> bool:
@@ -146,21 +148,24 @@ def matlab_class(item: Any) -> str:
 def _hdf_entries(path: Path) -> dict[str, Entry]:
     import h5py
 
-    found = {}
+    listed = {}
 
     def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape and not (name[0] == "#" or lies_elsewhere(item)):
-            kind = _KINDS.get(own, own) if (own := matlab_class(item)) else _kind(item.dtype)
-            tr = np.ravel(item.attrs.get("RepetitionTime", []))
-            known = float(tr[0]) if tr.size == 1 and tr.dtype.kind in "fiu" else None
-            if _is_matlab(path):
-                found[name.replace("/", ".")] = Entry(item.shape[::-1], kind, known)
-            else:
-                found[name] = Entry(item.shape, kind, known)
+        # MATLAB keeps the contents of its cells under #refs#.
+        if not isinstance(item, h5py.Dataset) or not item.shape or name[0] == "#" or lies_elsewhere(item):
+            return
+        stated_class = matlab_class(item)
+        kind = _KINDS.get(stated_class, stated_class) if stated_class else _kind(item.dtype)
+        attribute = np.ravel(item.attrs.get("RepetitionTime", []))
+        tr = float(attribute[0]) if attribute.size == 1 and attribute.dtype.kind in "fiu" else None
+        if _is_matlab(path):
+            listed[name.replace("/", ".")] = Entry(item.shape[::-1], kind, tr)
+        else:
+            listed[name] = Entry(item.shape, kind, tr)
 
     with h5py.File(path, "r") as hdf:
         hdf.visititems(note)  # It follows no link to another file.
-    return found
+    return listed
 
 
 def lies_elsewhere(item: Any) -> bool:

@@ -89,7 +89,8 @@ def without_waiting() -> Iterator[None]:
             except Exception as error:
                 errors.append(error)
 
-    (thread := Thread(target=settle_all, daemon=True)).start()
+    thread = Thread(target=settle_all, daemon=True)
+    thread.start()
     _waiting.append(queue)
     try:
         yield

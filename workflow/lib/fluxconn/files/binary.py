@@ -33,8 +33,11 @@ def _image(path: Path) -> Grid:
         size = " x ".join(map(str, image.shape))
         raise InputError(f"{path}: is an image of {size}, not a table of regions. {_AN_IMAGE}")
     limits.refuse_above(path, math.prod(shape), limits.TABLE_CELLS, "cells")
-    # GIFT writes frames x components. In a fourth dimension, NIfTI keeps time.
-    down = True if "timecourses_ica" in path.name else False if math.prod(image.shape[3:4]) > 1 else None
+    down = None
+    if "timecourses_ica" in path.name:  # GIFT writes frames x components.
+        down = True
+    elif math.prod(image.shape[3:4]) > 1:  # In a fourth dimension, NIfTI keeps time.
+        down = False
     return Grid((shape[0], shape[1]), image.get_fdata().reshape(shape), frames_down=down)
 
 
@@ -47,7 +50,7 @@ def _cifti(path: Path, image: Any) -> Grid:
     limits.refuse_above(path, math.prod(image.shape), limits.TABLE_CELLS, "cells")
     timed = [isinstance(axis, SeriesAxis) for axis in axes]
     rows, columns = (
-        None if own else list(map(str, axis.name)) for axis, own in zip(axes, timed, strict=True)
+        None if is_time else list(map(str, axis.name)) for axis, is_time in zip(axes, timed, strict=True)
     )
     tr = next((float(axis.step) for axis in axes if getattr(axis, "unit", "") == "SECOND"), None)
     return Grid(

@@ -27,6 +27,10 @@ _NUMBER_WITH_UNIT = re.compile(r"[-+]?[$€£]?\d*[.,]\d+ ?[^\d]*")
 
 _PLAIN = re.compile(r"-?[0-9.]+([eE][-+][0-9]+)?")
 _FRACTION = re.compile(r"-?[0-9]+\.0*[1-9][0-9]*(e-[0-9]+)?")
+# The layout is worked out from so many of the first rows.
+_SAMPLED_ROWS = 12
+# 3dROIstats has two: the image, and the frame.
+_MOST_LABEL_COLUMNS = 2
 _DASHES = "The row of dashes under the header was not taken for a frame. If it is a censored one, write n/a."
 
 
@@ -67,60 +71,78 @@ def parse_grid(
     numbers: bool,
 ) -> Grid:
     """From the table's own lines, and the last `comment` above them."""
-    rows = [split_line(line, delimiter) for _, line in lines[:12]]
+    rows = [split_line(line, delimiter) for _, line in lines[:_SAMPLED_ROWS]]
     # Some programs end every line with a separator.
     padding = min(next((n for n, cell in enumerate(reversed(cells)) if cell), 0) for cells in rows)
     rows = [cells[: len(cells) - padding] for cells in rows]
     if header is None:
         header = _is_header(path, lines[0][0], rows)
     heading = rows[0] if header else None
-    lines, rows = (lines[1:], rows[1:]) if header else (lines, rows)
     notes: tuple[str, ...] = ()
-    if header and _begins_with_dashes(lines, delimiter):
-        lines, rows, notes = lines[1:], rows[1:], (_DASHES,)
+    if header:
+        lines, rows = lines[1:], rows[1:]
+        if _begins_with_dashes(lines, delimiter):
+            lines, rows = lines[1:], rows[1:]
+            notes = (_DASHES,)
     if not lines:
         raise InputError(f"{path}: has a header but no numbers.")
     width = len(rows[0])
     limits.refuse_above(path, width * len(lines), limits.TABLE_CELLS, "cells")
     if heading is None:
         heading = _comment_heading(comment, delimiter, width)
-    elif len(heading) == width - 1:
-        heading = ["", *heading]
-        if not _is_label_column("", _column(lines, delimiter, 0), rows, 0, certain_only=True):
-            raise InputError(
-                f"{path}: the header names {width - 1} columns, but line {lines[0][0]} has {width}."
-            )
-    elif len(heading) != width:
-        raise InputError(
-            f"{path}: the header names {len(heading)} columns, but line {lines[0][0]} has {width}."
-        )
+    else:
+        heading = _full_heading(path, heading, lines, rows, delimiter)
 
-    skip, labels = 0, None
-    while index is not False and skip < min(2, width - 1):
-        if not (index and skip == 0) and _falls(rows, skip):
-            break
-        column = _column(lines, delimiter, skip)
-        name = heading[skip] if heading else None
-        if not ((index and skip == 0) or _is_label_column(name, column, rows, skip, certain_only=False)):
-            break
-        skip, labels = skip + 1, column
-    # Under a header, columns of words may follow the numbers: notes, or the rows' names.
+    start, labels = _leading_labels(heading, lines, rows, delimiter, index)
     stop = width
-    while (
-        header
-        and stop > skip + 2
-        and all(cells[stop - 1 : stop] and _is_word(cells[stop - 1]) for cells in rows)
-    ):
-        column = _column(lines, delimiter, stop - 1)
-        if any(re.match(r"\W*\d", cell) for cell in column):
-            break
+    # Under a header, columns of words may follow the numbers: notes, or the rows' names.
+    while header and stop > start + 2 and (words := _column_of_words(lines, rows, delimiter, stop - 1)):
         stop -= 1
-        labels = labels or (column if heading and sorted(column) == sorted(heading[skip:stop]) else None)
-    values = read_numbers(path, lines, delimiter, range(skip, stop), width) if numbers else None
-    row_heading = heading[skip - 1].lower() if heading and skip else ""
-    return Grid(
-        (len(lines), stop - skip), values, heading and heading[skip:stop], labels, row_heading, notes=notes
-    )
+        if not labels and heading and sorted(words) == sorted(heading[start:stop]):
+            labels = words
+    values = read_numbers(path, lines, delimiter, range(start, stop), width) if numbers else None
+    row_heading = heading[start - 1].lower() if heading and start else ""
+    column_labels = heading and heading[start:stop]
+    return Grid((len(lines), stop - start), values, column_labels, labels, row_heading, notes=notes)
+
+
+def _full_heading(
+    path: Path, heading: list[str], lines: list[Line], rows: list[list[str]], delimiter: str
+) -> list[str]:
+    """With a name for every column. R gives none to the column of its rows' names."""
+    width = len(rows[0])
+    if len(heading) == width:
+        return heading
+    lacks_one = len(heading) == width - 1
+    if lacks_one and _is_label_column("", _column(lines, delimiter, 0), rows, 0, certain_only=True):
+        return ["", *heading]
+    raise InputError(f"{path}: the header names {len(heading)} columns, but line {lines[0][0]} has {width}.")
+
+
+def _leading_labels(
+    heading: list[str] | None, lines: list[Line], rows: list[list[str]], delimiter: str, index: bool | None
+) -> tuple[int, list[str] | None]:
+    """How many columns of labels come before the numbers, and the last of them."""
+    position, labels = 0, None
+    while index is not False and position < min(_MOST_LABEL_COLUMNS, len(rows[0]) - 1):
+        is_stated = index and position == 0
+        if not is_stated and _falls(rows, position):
+            break
+        column = _column(lines, delimiter, position)
+        name = heading[position] if heading else None
+        if not (is_stated or _is_label_column(name, column, rows, position, certain_only=False)):
+            break
+        position += 1
+        labels = column
+    return position, labels
+
+
+def _column_of_words(lines: list[Line], rows: list[list[str]], delimiter: str, position: int) -> list[str]:
+    """Its cells; none if any is a number."""
+    if not all(position < len(cells) and _is_word(cells[position]) for cells in rows):
+        return []
+    column = _column(lines, delimiter, position)
+    return [] if any(re.match(r"\W*\d", cell) for cell in column) else column
 
 
 def _begins_with_dashes(lines: list[Line], delimiter: str) -> bool:
@@ -178,7 +200,7 @@ def _content(path: Path, text: str, delimiter: str) -> tuple[list[Line], str]:
     headless = first == 1 and all(
         is_number(cell) or is_missing(cell) for cell in split_line(lines[first][1], delimiter)
     )
-    for number, line in lines[first - headless :]:
+    for number, line in lines[0 if headless else first :]:
         if blank.fullmatch(line):
             raise InputError(
                 f"{path}: line {number} holds only separators. Write n/a in its cells if it is a "
@@ -233,7 +255,7 @@ def _is_header(path: Path, line: int, rows: list[list[str]]) -> bool:
     if _FRACTION.fullmatch(first[-1]) and all(map(_PLAIN.fullmatch, first)):
         return False
     labelled = 0
-    while labelled < min(2, len(first) - 1) and all(
+    while labelled < min(_MOST_LABEL_COLUMNS, len(first) - 1) and all(
         _is_word(cells[labelled]) for cells in below if cells[labelled:]
     ):
         labelled += 1
@@ -291,9 +313,11 @@ def _is_label_column(
         return True
     steps = np.diff(numbers)
     whole_beside = _whole([cell for row in rows for cell in row[position + 1 :][:5] if is_number(cell)])
-    regular = len(steps) > 1 and (
-        np.allclose(steps, steps[0], rtol=1e-3) or (len(steps) > (4 if whole_beside else 1) and _whole(cells))
-    )
+    if len(steps) <= 1:
+        return False
+    evenly_spaced = np.allclose(steps, steps[0], rtol=1e-3)
+    # Among other whole numbers, a few rise by chance.
+    rising_count = len(steps) > (4 if whole_beside else 1) and _whole(cells)
     beside = [_number(row[-1]) or 0.0 for row in rows if len(row) > position + 1]
     also_regular = len(beside) > 2 and np.ptp(np.diff(beside)) < 1e-9 and beside[0] != beside[1]
-    return bool(regular) and not also_regular
+    return bool(evenly_spaced or rising_count) and not also_regular

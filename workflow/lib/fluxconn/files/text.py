@@ -26,6 +26,8 @@ _POINTERS = (b"/annex/objects/", b"../.git/annex/", b".git/annex/", b"version ht
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _NOT_TEXT = (".xlsx", ".xlsm", ".parquet", ".pq", ".mat", ".sav", ".zsav", ".dta", ".sas7bdat", ".xpt")
 WHITESPACE = " "
+# Enough to get past any title, and a few lines of the widest table.
+_SAMPLED_LINES, _SAMPLED_CHARACTERS = 30, 300_000
 
 
 def check_file(path: Path, limit: int | None = None) -> None:
@@ -58,7 +60,9 @@ def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
     check_file(path, limit)
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and (head := raw[:400]).count(0) > len(head) / 3:
+    head = raw[:400]
+    # UTF-16 with no mark has a zero in every second byte of Latin text.
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = raw.decode(encoding)
@@ -109,7 +113,8 @@ def find_delimiter(text: str) -> tuple[str, str]:
     """The delimiter that splits the first lines most evenly, and the text without Excel's `sep=` line."""
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, flags=re.IGNORECASE):
         return declared[1], text[declared.end() :]
-    lines = [line for line in text[:300_000].split("\n", 30)[:30] if line.strip(" \t,;")[:1] not in ("", "#")]
+    first_lines = text[:_SAMPLED_CHARACTERS].split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
+    lines = [line for line in first_lines if line.strip(" \t,;")[:1] not in ("", "#")]
     lines = [re.sub(r'"[^"]*"', "q", line) if '"' in line else line for line in lines]
 
     def even_lines(delimiter: str) -> int:
@@ -166,8 +171,13 @@ def _quoted_rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[
     try:
         for cells in reader:
             # A note may run over several lines, but those are not each as wide as a row.
-            spanned = [own for own in lines[line - 1 : reader.line_num] if own.strip()]
-            if len(spanned) > 1 and sum(own.count(delimiter) >= len(cells) - 1 > 0 for own in spanned) > 1:
+            spanned = [
+                spanned_line for spanned_line in lines[line - 1 : reader.line_num] if spanned_line.strip()
+            ]
+            if (
+                len(spanned) > 1
+                and sum(spanned_line.count(delimiter) >= len(cells) - 1 > 0 for spanned_line in spanned) > 1
+            ):
                 raise InputError(
                     f"{path}: the quotation mark on line {line} closes only on line {reader.line_num}, "
                     "which would make one row of them all. Remove or close it."

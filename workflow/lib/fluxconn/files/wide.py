@@ -35,9 +35,9 @@ def write_wide(path: Path, labels: pd.DataFrame, names: list[str], values: np.nd
     with writing(path) as file:
         file.write(header + b"\n")
         for first in range(0, len(values), step):
-            some = values[first : first + step].ravel()
-            cells = pc.cast(pa.array(some, mask=np.isnan(some)), pa.string()).fill_null("n/a")
-            rows = pa.ListArray.from_arrays(np.arange(0, len(some) + 1, len(names), dtype=np.int32), cells)
+            block = values[first : first + step].ravel()
+            cells = pc.cast(pa.array(block, mask=np.isnan(block)), pa.string()).fill_null("n/a")
+            rows = pa.ListArray.from_arrays(np.arange(0, len(block) + 1, len(names), dtype=np.int32), cells)
             lines = pc.binary_join(rows, "\t").cast(pa.binary()).to_pylist()
             file.writelines(
                 start + b"\t" + line + b"\n" for start, line in zip(starts[first:], lines, strict=False)

@@ -162,7 +162,7 @@ def _file_of_run(paths: list[Path], source: Source, loose: bool) -> Path | None:
         key for name in names for key in name.entities if key not in _COMPARED or key not in data.entities
     }
     try:
-        candidates = applying(data, names, own=ignored)
+        candidates = applying(data, names, ignored=ignored)
     except InputError:
         raise InputError(
             f"{listing(paths, 3)} all match for {source.id}. Make the pattern more exact."

@@ -31,6 +31,8 @@ _NUMBER_COLUMNS = (
     *("", "unnamed:0"),
 )
 _NUMBERED = re.compile(r"#?(?:(?:nz)?(?:mean|med|median)_|x(?=\d))?(\d+)", re.IGNORECASE)
+# A medial region's stated centre may lie this far across the midline.
+_MIDLINE_MM = 10
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def _columns(path: Path) -> Columns:
     rows = [row for row in read_rows(path).rows if not row[1][0].startswith("#")] or content_rows(path)
     plain = ([re.sub(r"[\s_.-]", "", cell.lower()) for cell in cells] for _, cells in rows)
     start, header = next(
-        ((row, own) for row, own in enumerate(plain) if {*own} & {*_NAME_COLUMNS}), (0, None)
+        ((row, headings) for row, headings in enumerate(plain) if {*headings} & {*_NAME_COLUMNS}), (0, None)
     )
     if header is None:
         raise InputError(f"{path}: needs a header with a `name` column. It begins: {listing(rows[0][1])}.")
@@ -115,7 +117,7 @@ def _doubts(table: pd.DataFrame) -> Iterator[str]:
     if len(wrong := table["name"][(named != "") & (given != "") & (named != given)]):
         yield f"the hemisphere contradicts the name for {listing(wrong, 5)}. Were only some columns sorted?"
     side = np.where(given != "", given, named)
-    across = ((side == "L") & (table["x"] > 10)) | ((side == "R") & (table["x"] < -10))
+    across = ((side == "L") & (table["x"] > _MIDLINE_MM)) | ((side == "R") & (table["x"] < -_MIDLINE_MM))
     if across.any():
         crossed = listing(table["name"][across], 5)
         yield f"x lies in the other hemisphere for {crossed}. In MNI, left is negative."
@@ -144,17 +146,15 @@ def name_keys(names: Sequence[str]) -> list[str]:
 
 def _sides(names: Iterable[str]) -> list[str]:
     """Where names also end in a small m, a or p (medial, anterior, posterior), a small l means lateral."""
-    words = [re.split(r"[\W_]+", name) for name in names]
-    lateral = any(own[-1] in ("m", "a", "p") for own in words)
-    sides = [
-        {
-            SIDES[word.lower()]
-            for word in (own[:-1] if lateral and own[-1] == "l" else own)
-            if word.lower() in SIDES
-        }
-        for own in words
-    ]
-    return [own.pop() if len(own) == 1 else "" for own in sides]
+    split_names = [re.split(r"[\W_]+", name) for name in names]
+    l_is_lateral = any(words[-1] in ("m", "a", "p") for words in split_names)
+    sides = []
+    for words in split_names:
+        if l_is_lateral and words[-1] == "l":
+            words.pop()
+        named = {SIDES[word.lower()] for word in words if word.lower() in SIDES}
+        sides.append(named.pop() if len(named) == 1 else "")
+    return sides
 
 
 def with_sides_from_names(table: pd.DataFrame) -> pd.DataFrame:

@@ -35,13 +35,13 @@ def select(runs: Sequence[RunId], selection: Selection) -> list[RunId]:
         typed = getattr(selection, entity)
         if typed is None:
             continue
-        found = list(dict.fromkeys(filter(None, (getattr(run, entity) for run in runs))))
+        on_disk = list(dict.fromkeys(filter(None, (getattr(run, entity) for run in runs))))
         with problems.about(f"select.{entity}"):
-            meant = match_labels(typed, found, PREFIXES[entity])
+            meant = match_labels(typed, on_disk, PREFIXES[entity])
             if absent := [label for label in typed if label not in meant]:
                 raise InputError(
-                    f'no run has the {entity} "{listing(absent)}".{suggestion(absent[0], found)} '
-                    f"Found: {listing(found) or f'runs with no {entity}'}."
+                    f'no run has the {entity} "{listing(absent)}".{suggestion(absent[0], on_disk)} '
+                    f"Found: {listing(on_disk) or f'runs with no {entity}'}."
                 )
             wanted = set(meant.values())
             chosen = [run for run in chosen if getattr(run, entity) in wanted]

@@ -20,7 +20,6 @@ class Source:
     faulty: it is excluded for a fault in its files, and not by the user's choice.
     gapless: planning has read the file, and found a row for every frame.
     unusable: the positions of its missing or flat regions, if planning has read its values.
-    is_correlation: false for a matrix in which planning has found an edge beyond 1.
     warnings: sentences for the user, which do not name the run.
     """
 
@@ -35,7 +34,6 @@ class Source:
     gapless: bool = False
     warnings: tuple[str, ...] = ()
     unusable: list[int] | None = None
-    is_correlation: bool = True
 
     def with_fault(self, error: Exception) -> Self:
         return replace(self, excluded=" ".join(str(error).splitlines()), faulty=True)

@@ -33,9 +33,11 @@ def anatomical(tree: Tree, bold: Name, *kinds: tuple[str, str | None]) -> Name |
         for kind in kinds
     ]
     # Their other entities are the T1w image's, and any resolution will do.
-    own = {key for names in choices for name in names for key in name.entities} - {*_SPACE}
+    of_the_t1w = {key for names in choices for name in names for key in name.entities} - {*_SPACE}
     data = Name(bold.path, entities, bold.words, bold.extension)
-    return companion(data, *(_one_resolution(names, data) for names in choices), same=_SPACE, own=own)
+    return companion(
+        data, *(_one_resolution(names, data) for names in choices), same=_SPACE, ignored=of_the_t1w
+    )
 
 
 def is_volume(name: Name, kind: tuple[str, str | None]) -> bool:

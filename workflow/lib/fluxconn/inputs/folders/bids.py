@@ -59,14 +59,16 @@ class FmriprepFolder:
     def describe(self, run: RunId, path: Path, memo: Memo) -> Source:
         frames, header_tr = read_header(path, memo)
         bold = parse(path)
-        metadata = own = self._tree.metadata(bold, "bold")
+        metadata = self._tree.metadata(bold, "bold")
+        with_tr = metadata
         for tree in self._raw:
-            metadata = metadata if "RepetitionTime" in metadata else tree.metadata(bold, "bold")
-        tr, warnings = settle_tr(path, header_tr, metadata, self._settings.tr)
+            if "RepetitionTime" not in with_tr:
+                with_tr = tree.metadata(bold, "bold")
+        tr, warnings = settle_tr(path, header_tr, with_tr, self._settings.tr)
         details: dict[str, Any] = {
             "space": _space(bold),
             "denoised": bool(_DENOISED.search(_variant(bold))),
-            "start_time": seconds(own, "StartTime") or 0.0,
+            "start_time": seconds(metadata, "StartTime") or 0.0,
         }
         files = bids_runs.events_file([self._tree, *self._raw], bold)
         if self.is_from_xcpd(bold):
@@ -92,7 +94,7 @@ def _confounds(trees: Sequence[Tree], bold: Name) -> dict[str, Path]:
         for tree in trees
         for suffix in ("timeseries", "regressors", "confounds")
     )
-    if not (table := companion(bold, *choices, same=SCAN, own=["desc"])):
+    if not (table := companion(bold, *choices, same=SCAN, ignored=["desc"])):
         return {}
     sidecar = table.path.with_suffix(".json")
     return {"confounds": table.path} | ({"confounds_sidecar": sidecar} if sidecar.exists() else {})
@@ -108,27 +110,27 @@ def _add_label_images(
 
     def beside(tree: Tree, *kinds: tuple[str, str | None]) -> Name | None:
         choices = ([name for name in tree.beside(bold) if is_volume(name, kind)] for kind in kinds)
-        return companion(bold, *choices, same=_SAME_GRID, own=["desc"])
+        return companion(bold, *choices, same=_SAME_GRID, ignored=["desc"])
 
-    def own_labels(tree: Tree) -> Name | None:
+    def subject_labels(tree: Tree) -> Name | None:
         return beside(tree, ("dseg", "aparcaseg")) or anatomical(tree, bold, ("dseg", "aparcaseg"))
 
     def tissues(tree: Tree) -> Name | None:
-        found = anatomical(tree, bold, ("dseg", None), ("dtissue", None))
+        classes = anatomical(tree, bold, ("dseg", None), ("dtissue", None))
         version = tree.maker[1] if tree.maker[0] in ("fmriprep", "") else ""
-        if found and has_fast_order(found, version, files.get("confounds")):
+        if classes and has_fast_order(classes, version, files.get("confounds")):
             details["fast_order"] = True
-        return found
+        return classes
 
     searches: dict[str, Callable[[Tree], Name | None]] = {
         "mask": lambda tree: beside(tree, ("mask", "brain"), ("brainmask", None)),
-        "own_labels": own_labels,
+        "own_labels": subject_labels,
         "tissues": tissues,
     }
     for role, search in searches.items():
         try:
-            if found := next(filter(None, map(search, trees)), None):
-                files[role] = found.path
+            if image := next(filter(None, map(search, trees)), None):
+                files[role] = image.path
         except InputError as error:
             if role == "mask":
                 raise

@@ -5,44 +5,68 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
-from fluxconn.inputs.folders.matching import ACQUISITION, Name, companion, parse
+from fluxconn.inputs.folders.matching import Name, companion, parse
 from fluxconn.inputs.folders.sidecars import Tree
 
-# The places of acq, ce and dir in a scan.
-_TELLING = (3, 4, 5)
-_MOST_FOLDERS = 200
+_TELLING = ("acq", "ce", "dir")
+# A search for the output gives up on folders deeper, or more numerous, than these.
+_DEEPEST, _MOST_FOLDERS = 3, 200
+_SAMPLED_SUBJECTS = 5
 
 
-def scan_of(name: Name) -> tuple[str, ...]:
-    return tuple(name.entities.get(key, "") for key in ACQUISITION)
+class Scan(NamedTuple):
+    """The entities that name an acquisition, each empty where a name lacks it."""
+
+    sub: str
+    ses: str
+    task: str
+    acq: str
+    ce: str
+    dir: str
+    run: str
 
 
-def run_ids(names: Iterable[Name]) -> dict[tuple[str, ...], RunId]:
-    """For each scan, its run. Where anyone needs `acq`, `ce` or `dir` to tell a task's runs apart, it joins
-    the label of everyone's runs of that task, as in AP-1.
+def scan_of(name: Name) -> Scan:
+    return Scan(*(name.entities.get(key, "") for key in Scan._fields))
+
+
+def run_ids(names: Iterable[Name]) -> dict[Scan, RunId]:
+    """For each scan, its run.
+
+    Where anyone needs `acq`, `ce` or `dir` to tell a task's runs apart, it joins the label of everyone's runs
+    of that task, as in AP-1.
     """
-    scans = {scan_of(name) for name in names}
-    # fMRIPrep keeps the raw data's run-01 only from 22.0, so one folder may have both spellings.
-    bare = {(scan[2], scan[-1]): (scan[2], re.sub(r"^0+(?=\d)", "", scan[-1])) for scan in scans}
-    mixed = {task for (task, _), spellings in Counter(bare.values()).items() if spellings > 1}
-    plain = {scan: (*scan[:-1], bare[scan[2], scan[-1]][1]) if scan[2] in mixed else scan for scan in scans}
-    visits: dict[tuple[str, ...], set[tuple[str, ...]]] = defaultdict(set)
-    for scan in plain.values():
-        visits[scan[:3]].add(scan)
-    telling: dict[str, set[int]] = defaultdict(set)
-    for (_, _, task), own in visits.items():
-        if len({scan[-1] for scan in own}) < len(own):
-            telling[task] |= {key for key in _TELLING if len({scan[key] for scan in own}) > 1}
+    spellings = _one_spelling_of_runs({scan_of(name) for name in names})
+    visits: dict[tuple[str, ...], set[Scan]] = defaultdict(set)
+    for scan in spellings.values():
+        visits[scan.sub, scan.ses, scan.task].add(scan)
+    telling: dict[str, set[str]] = defaultdict(set)
+    for (_, _, task), scans in visits.items():
+        if len({scan.run for scan in scans}) < len(scans):
+            telling[task] |= {key for key in _TELLING if len({getattr(scan, key) for scan in scans}) > 1}
 
-    def run_id(scan: tuple[str, ...]) -> RunId:
-        parts = (scan[key] for key in (*sorted(telling[scan[2]]), -1))
-        return RunId(scan[0], scan[1], scan[2], "-".join(filter(None, parts)))
+    def run_id(scan: Scan) -> RunId:
+        parts = [getattr(scan, key) for key in _TELLING if key in telling[scan.task]]
+        return RunId(scan.sub, scan.ses, scan.task, "-".join(filter(None, [*parts, scan.run])))
 
-    return {scan: run_id(plain[scan]) for scan in scans}
+    return {scan: run_id(respelt) for scan, respelt in spellings.items()}
+
+
+def _one_spelling_of_runs(scans: set[Scan]) -> dict[Scan, Scan]:
+    """fMRIPrep keeps the raw data's run-01 only from 22.0, so one folder may have both spellings."""
+
+    def unpadded(run: str) -> str:
+        return re.sub(r"^0+(?=\d)", "", run)
+
+    labels = {(scan.task, scan.run) for scan in scans}
+    spellings = Counter((task, unpadded(run)) for task, run in labels)
+    mixed = {task for (task, _), number in spellings.items() if number > 1}
+    return {scan: scan._replace(run=unpadded(scan.run)) if scan.task in mixed else scan for scan in scans}
 
 
 def without_concatenations(names: Sequence[Name]) -> list[Name]:
@@ -58,13 +82,13 @@ def by_run(
 ) -> dict[RunId, dict[str, Path]]:
     """Each run's files by variant. A run that only `others` show to exist has none."""
     ids = run_ids([*names, *others])
-    found: dict[RunId, dict[str, Path]] = {run: {} for run in ids.values()}
+    runs: dict[RunId, dict[str, Path]] = {run: {} for run in ids.values()}
     for name, variant in zip(names, variants, strict=True):
-        own = found[ids[scan_of(name)]]
-        if variant in own:
-            raise InputError(f"{own[variant]} and {name.path} are the same run. Move one away.")
-        own[variant] = name.path
-    return found
+        files = runs[ids[scan_of(name)]]
+        if variant in files:
+            raise InputError(f"{files[variant]} and {name.path} are the same run. Move one away.")
+        files[variant] = name.path
+    return runs
 
 
 def derivative_root(root: Path, tools: Sequence[str], is_wanted: Callable[[Name], bool]) -> Path:
@@ -76,35 +100,40 @@ def derivative_root(root: Path, tools: Sequence[str], is_wanted: Callable[[Name]
         return root
     if usual := next((root / tool for tool in tools if (root / tool).is_dir()), None):
         return usual
-    found = folders_with(root, is_wanted)
-    if len(found) > 1:
+    outputs = folders_with(root, is_wanted)
+    if len(outputs) > 1:
         raise InputError(
-            f"{root}: holds several folders of runs ({listing(own.relative_to(root) for own in found)}). "
-            "Give one of them."
+            f"{root}: holds several folders of runs "
+            f"({listing(output.relative_to(root) for output in outputs)}). Give one of them."
         )
-    return found[0] if found else root
+    return outputs[0] if outputs else root
 
 
 def folders_with(root: Path, is_wanted: Callable[[Name], bool]) -> list[Path]:
-    """The BIDS folders up to three levels under `root` whose first subjects have such a file."""
+    """The BIDS folders a few levels under `root` whose first subjects have such a file."""
 
     def has_any(folder: Path) -> bool:
-        subjects = [own for own in sorted(folder.glob("sub-*")) if own.is_dir()][:5]
-        paths = (path for own in subjects for where in ("func/*", "ses-*/func/*") for path in own.glob(where))
+        subjects = [path for path in sorted(folder.glob("sub-*")) if path.is_dir()][:_SAMPLED_SUBJECTS]
+        paths = (
+            path
+            for subject in subjects
+            for where in ("func/*", "ses-*/func/*")
+            for path in subject.glob(where)
+        )
         return any(is_wanted(name) for name in map(parse, paths) if "sub" in name.entities)
 
-    level, found = [root], []
-    for _ in range(3):
+    level = [root]
+    for _ in range(_DEEPEST):
         level = [
-            own
+            subfolder
             for folder in level
             if os.access(folder, os.R_OK | os.X_OK)
-            for own in sorted(folder.iterdir())
-            if not own.name.startswith((".", "sub-")) and own.is_dir()
+            for subfolder in sorted(folder.iterdir())
+            if not subfolder.name.startswith((".", "sub-")) and subfolder.is_dir()
         ][:_MOST_FOLDERS]
-        if found := [folder for folder in level if has_any(folder)]:
-            break
-    return found
+        if outputs := [folder for folder in level if has_any(folder)]:
+            return outputs
+    return []
 
 
 def raw_trees(root: Path) -> list[Tree]:
@@ -115,5 +144,7 @@ def raw_trees(root: Path) -> list[Tree]:
 
 
 def events_file(trees: Sequence[Tree], data: Name) -> dict[str, Path]:
-    found = companion(data, *(names for tree in trees for names in tree.levels(data, "events", ".tsv")[::-1]))
-    return {"events": found.path} if found else {}
+    events = companion(
+        data, *(names for tree in trees for names in tree.levels(data, "events", ".tsv")[::-1])
+    )
+    return {"events": events.path} if events else {}

@@ -45,7 +45,7 @@ class HcpFolder:
         self._settings = settings
 
     def candidates(self) -> variants.Candidates:
-        found = {}
+        runs = {}
         sessions = self._sessions()
         for session, root in sessions.items():
             for folder in sorted(root.glob("*/MNINonLinear/Results/?fMRI_*")):
@@ -53,14 +53,15 @@ class HcpFolder:
                 if name and folder.is_dir() and not _JOINED.search(name["task"]):
                     subject, visit = folder.parents[2].name, session
                     if parts := _VISIT.fullmatch(subject):
-                        subject, visit = parts[1], f"{session}-{parts[2]}" if len(sessions) > 1 else parts[2]
-                    found[RunId(subject, visit, name["task"], name["direction"])] = _series_in(folder)
-        if not any(found.values()):
+                        subject = parts[1]
+                        visit = f"{session}-{parts[2]}" if len(sessions) > 1 else parts[2]
+                    runs[RunId(subject, visit, name["task"], name["direction"])] = _series_in(folder)
+        if not any(runs.values()):
             raise InputError(
                 f"{self._settings.root}: has no runs such as 100307/MNINonLinear/Results/rfMRI_REST1_LR/"
                 "rfMRI_REST1_LR.nii.gz. Give the folder that holds the subjects' folders."
             )
-        return found
+        return runs
 
     def _sessions(self) -> dict[str, Path]:
         """A retest run has the same name as the first, so the session comes from the root."""
@@ -114,7 +115,7 @@ class HcpFolder:
         # Tools that lose the TR write 1.
         if protocol and self._settings.tr is None and (header == 1 or not plausible_tr(header)):
             lost = f"The image's header has lost its TR; HCP's {protocol:g} s was used."
-            return protocol, [lost] * (header != protocol)
+            return protocol, [] if header == protocol else [lost]
         return settle_tr(path, header, {}, self._settings.tr)
 
 
@@ -128,11 +129,11 @@ def _protocol_tr(run: RunId) -> float | None:
 
 
 def _series_in(folder: Path) -> dict[str, Path]:
-    found = {}
+    by_variant = {}
     for path in sorted(folder.iterdir()):
         if path.name.startswith(folder.name) and (name := _SERIES.fullmatch(path.name[len(folder.name) :])):
-            found[(name["cifti"] or name["volume"]).lstrip("_") or MINIMAL_VOLUME] = path
-    return found
+            by_variant[(name["cifti"] or name["volume"]).lstrip("_") or MINIMAL_VOLUME] = path
+    return by_variant
 
 
 def _volume_labels(folder: Path) -> dict[str, Path]:

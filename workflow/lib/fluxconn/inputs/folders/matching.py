@@ -45,7 +45,7 @@ def parse(path: Path) -> Name:
 
 
 def applying(
-    data: Name, candidates: Iterable[Name], same: Collection[str] = (), own: Collection[str] = ()
+    data: Name, candidates: Iterable[Name], same: Collection[str] = (), ignored: Collection[str] = ()
 ) -> list[Name]:
     """The candidates that apply to `data`, with the one that counts most at the end.
 
@@ -53,25 +53,28 @@ def applying(
     Where several do, one must have all the others' entities and more; if none has, they are refused.
 
     same: entities that a candidate may not leave out, as when it would then be another scan's.
-    own: entities that describe the candidate itself, such as `desc`, and are not compared.
+    ignored: entities that describe the candidate itself, such as `desc`, and are not compared.
     """
 
     def compared(name: Name) -> set[str]:
-        return name.entities.keys() - own
+        return name.entities.keys() - ignored
 
-    found = [name for name in candidates if name.agrees(data, {*same, *compared(name)})]
+    applicable = [name for name in candidates if name.agrees(data, {*same, *compared(name)})]
     # An image that was unpacked beside itself is one image.
-    found = list({str(name.path).removesuffix(".gz"): name for name in found}.values())
-    found.sort(key=lambda name: len(compared(name)))
-    if any(not compared(name) < compared(found[-1]) for name in found[:-1]):
+    applicable = list({str(name.path).removesuffix(".gz"): name for name in applicable}.values())
+    applicable.sort(key=lambda name: len(compared(name)))
+    if any(not compared(name) < compared(applicable[-1]) for name in applicable[:-1]):
         raise InputError(
-            f"{data.path}: {listing(name.path.name for name in found)} all apply to it. Keep one of them."
+            f"{data.path}: {listing(name.path.name for name in applicable)} all apply to it. Keep one of "
+            "them."
         )
-    return found
+    return applicable
 
 
 def companion(
-    data: Name, *choices: Iterable[Name], same: Collection[str] = (), own: Collection[str] = ()
+    data: Name, *choices: Iterable[Name], same: Collection[str] = (), ignored: Collection[str] = ()
 ) -> Name | None:
     """The file that counts most, in the first of `choices` that has any that applies."""
-    return next((found[-1] for names in choices if (found := applying(data, names, same, own))), None)
+    return next(
+        (applicable[-1] for names in choices if (applicable := applying(data, names, same, ignored))), None
+    )

@@ -45,11 +45,13 @@ def from_a_pipeline(root: Path) -> tuple[Proposed, bool] | None:
         ("xcpd", xcpd.TOOLS, xcpd.is_series),
         ("bids", (), bids.is_preprocessed),
     ):
-        found = bids_runs.folders_with(root, is_wanted)
-        if found := [root / tool for tool in tools if root / tool in found][:1] or found:
-            if found[1:]:
-                raise InputError(f"{root}: holds several folders of runs. Give one of {listing(found)}.")
-            return _for_folder(found[0], kind)
+        outputs = bids_runs.folders_with(root, is_wanted)
+        usual = [root / tool for tool in tools if root / tool in outputs]
+        outputs = usual[:1] or outputs
+        if outputs:
+            if outputs[1:]:
+                raise InputError(f"{root}: holds several folders of runs. Give one of {listing(outputs)}.")
+            return _for_folder(outputs[0], kind)
     return None
 
 
@@ -71,14 +73,14 @@ def _for_folder(root: Path, kind: str) -> tuple[Proposed, bool]:
     remarks = {}
     folder = open_folder(CohortConfig.model_validate({"input": settings, **atlas}))
     candidates = folder.candidates()
-    known = sorted({variant for own in candidates.values() for variant in own})
+    known = sorted({variant for files in candidates.values() for variant in files})
     if len(known) > 1:
         chosen = _best_variants(candidates, one=brings_atlas)
         settings["variant"] = chosen if len(chosen) > 1 else chosen[0]
         remarks["variant"] = f"found: {listing(known, 30)}"
-    paths = (path for own in candidates.values() for path in own.values())
+    paths = (path for files in candidates.values() for path in files.values())
     cleaned = isinstance(folder, bids.FmriprepFolder) and all(
-        folder.is_from_xcpd(parse(own)) for own in paths
+        folder.is_from_xcpd(parse(path)) for path in paths
     )
     return (settings, remarks, list(candidates)), cleaned
 
@@ -90,9 +92,11 @@ def _best_variants(candidates: Candidates, one: bool) -> list[str]:
         return [bool(re.search(sign, variant)) for sign in _PREFERRED]
 
     counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for run, own in candidates.items():
-        counts["" if one else run.task].update(own.keys())
+    for run, variants in candidates.items():
+        counts["" if one else run.task].update(variants.keys())
     best = {
-        max(sorted(own), key=lambda variant: (own[variant], rank(variant))) for own in counts.values() if own
+        max(sorted(variants), key=lambda variant: (variants[variant], rank(variant)))
+        for variants in counts.values()
+        if variants
     }
     return sorted(sorted(best), key=rank, reverse=True)

@@ -34,7 +34,10 @@ _STAGE = re.compile(
 )
 _SERIES_TABLE = re.compile(r"(time_?series|(?<![a-z])(rois?|ts)(?![a-z])).*\.(csv|tsv|txt|1d|npy|mat)$", re.I)
 _MASK = re.compile(r"(.*brain_?)?mask\.nii(\.gz)?", re.IGNORECASE)
+# Images with fewer volumes are field maps or references, and no runs.
 _FEWEST_FRAMES = 10
+# A few runs may lack their file of motion or events.
+_LEAST_SHARE_SERVED = 0.9
 
 
 def from_images(root: Path, only_normalised: bool = False) -> Proposed | None:
@@ -63,8 +66,8 @@ def from_images(root: Path, only_normalised: bool = False) -> Proposed | None:
         "brain_mask": lambda path: _MASK.fullmatch(path.name) and _fits(root / path, root / stages[best][0]),
     }
     for setting, is_wanted in kinds.items():
-        if found := _companions(root, pattern, runs, files, is_wanted):
-            settings[setting] = found
+        if guess := _companions(root, pattern, runs, files, is_wanted):
+            settings[setting] = guess
     return settings, remarks, list(runs)
 
 
@@ -138,7 +141,7 @@ def _companions(
     files: Sequence[Path],
     is_wanted: Callable[[Path], object],
 ) -> str | None:
-    """A pattern that gives nine in ten runs a file of their own, from those near the first run."""
+    """A pattern that gives nearly all runs a file of their own, from those near the first run."""
     sources = [Source(run, path) for run, path in runs.items()]
     for source in sources[:3]:
         image = source.path.relative_to(root)
@@ -153,7 +156,9 @@ def _companions(
                 rest = re.sub(rf"(?<![\d{{]){re.escape(label)}(?![\d}}])", labels[label], rest)
             guess = posixpath.normpath(posixpath.join(posixpath.dirname(pattern), rest))
             with suppress(InputError):
-                found = {own.files.get("file") for own in with_companions(sources, "file", root, guess)}
-                if len(found - {None}) >= 0.9 * len(sources):
+                matched = {
+                    served.files.get("file") for served in with_companions(sources, "file", root, guess)
+                }
+                if len(matched - {None}) >= _LEAST_SHARE_SERVED * len(sources):
                     return guess
     return None

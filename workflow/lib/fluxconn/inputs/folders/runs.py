@@ -37,14 +37,14 @@ def describe_runs(
     chosen, warnings = variants.choose(candidates, wanted, folder.matching)
     problems.warnings += warnings
     sources = []
-    for run, own in candidates.items():
+    for run, files in candidates.items():
         if run not in chosen:
-            reason = f"has only the variants {', '.join(own)}" if own else "has no usable series"
-            sources.append(Source(run, next(iter(own.values()), root), excluded=reason))
+            reason = f"has only the variants {', '.join(files)}" if files else "has no usable series"
+            sources.append(Source(run, next(iter(files.values()), root), excluded=reason))
             problems.warnings.append(f"{run} {reason}, and is left out.")
             continue
         try:
-            sources.append(folder.describe(run, own[chosen[run]], memo))
+            sources.append(folder.describe(run, files[chosen[run]], memo))
         except InputError as error:
-            sources.append(Source(run, own[chosen[run]]).with_fault(error))
+            sources.append(Source(run, files[chosen[run]]).with_fault(error))
     return sources

@@ -1,6 +1,7 @@
 """A BIDS folder, and what its JSON sidecars say of each file."""
 
 import json
+from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from fluxconn.inputs.folders.matching import Name, applying, parse
 _JSON_BYTES = 20_000_000
 # Each key's value, and the file that it came from.
 Metadata = dict[str, tuple[Any, Path]]
+# A folder's files by subject, and then by suffix and extension.
+_Index = dict[str | None, dict[tuple[str, str], list[Name]]]
 
 
 class Tree:
@@ -21,6 +24,7 @@ class Tree:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._listed: dict[Path, list[Name]] = {}
+        self._indexes: dict[Path, _Index] = {}
 
     def names(self, folder: Path) -> list[Name]:
         if folder not in self._listed:
@@ -34,16 +38,31 @@ class Tree:
         return [name for folder in sorted(folders) for name in self.names(folder) if "sub" in name.entities]
 
     def levels(self, data: Name, suffix: str, extension: str) -> list[list[Name]]:
-        """The files of one kind in each folder from the top down to `data`, which may lie in another tree."""
+        """The files of one kind that may apply to `data`, in each folder from the top down to its own.
+
+        `data` may lie in another tree.
+        """
         parts = [*_folders(data), "func"]
-        return [
-            [
-                name
-                for name in self.names(self.root.joinpath(*parts[:depth]))
-                if (name.suffix, name.extension) == (suffix, extension)
-            ]
-            for depth in range(len(parts) + 1)
-        ]
+        subjects = dict.fromkeys([None, data.entities.get("sub")])
+        levels = []
+        for depth in range(len(parts) + 1):
+            index = self._index(self.root.joinpath(*parts[:depth]))
+            levels.append(
+                [name for subject in subjects for name in index.get(subject, {}).get((suffix, extension), ())]
+            )
+        return levels
+
+    def of_subject(self, folder: Path, subject: str | None) -> list[Name]:
+        return [name for names in self._index(folder).get(subject, {}).values() for name in names]
+
+    def _index(self, folder: Path) -> _Index:
+        """A folder may hold thousands of subjects' files, which must not all be looked at for each."""
+        if folder not in self._indexes:
+            index: _Index = defaultdict(lambda: defaultdict(list))
+            for name in self.names(folder):
+                index[name.entities.get("sub")][name.suffix, name.extension].append(name)
+            self._indexes[folder] = index
+        return self._indexes[folder]
 
     def beside(self, data: Name) -> list[Name]:
         """The files in the func folder of `data`, or in this tree's counterpart of it."""
@@ -71,8 +90,8 @@ class Tree:
     def linked(self, *keys: str) -> list[Path]:
         """The folders that the description gives as its sources, under any of `keys`."""
         links = self.description.get("DatasetLinks")
-        found = [links.get(key) for key in keys] if isinstance(links, dict) else []
-        return [self.root / link.removeprefix("file://") for link in found if isinstance(link, str)]
+        stated = [links.get(key) for key in keys] if isinstance(links, dict) else []
+        return [self.root / link.removeprefix("file://") for link in stated if isinstance(link, str)]
 
 
 def _folders(data: Name) -> list[str]:

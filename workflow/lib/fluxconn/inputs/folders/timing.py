@@ -29,10 +29,10 @@ def read_header(path: Path, memo: Memo) -> tuple[int, float]:
             return {"fault": str(error)}
         return {"frames": frames, "tr": tr if math.isfinite(tr) else 0.0}
 
-    found = memo.get("image", path, ask)
-    if "fault" in found:
-        raise InputError(found["fault"])
-    return found["frames"], found["tr"]
+    answer = memo.get("image", path, ask)
+    if "fault" in answer:
+        raise InputError(answer["fault"])
+    return answer["frames"], answer["tr"]
 
 
 def _from_volume_timing(metadata: Metadata) -> tuple[float, Path] | None:
@@ -68,7 +68,7 @@ def settle_tr(
             raise InputError(
                 f"{image}: the header gives {says}, and no sidecar gives one. Set input.tr, in seconds."
             )
-        return header, [ONE_SECOND] * (header == 1)
+        return header, [ONE_SECOND] if header == 1 else []
     tr, origin = (sidecar[0], "the sidecar") if sidecar else (config, "input.tr")
     assert tr is not None
     others = {"The image's header": header, "input.tr": config or tr}

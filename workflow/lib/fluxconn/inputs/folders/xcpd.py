@@ -58,8 +58,8 @@ class XcpdFolder:
         if self._atlas is None or _atlas(name).lower() == self._atlas.lower():
             return True
         if not any(_atlas(other).lower() == self._atlas.lower() for other in series):
-            found = listing(sorted({_atlas(other) for other in series}), 30)
-            raise InputError(f'XCP-D wrote no series for the atlas "{self._atlas}". It wrote: {found}.')
+            written = listing(sorted({_atlas(other) for other in series}), 30)
+            raise InputError(f'XCP-D wrote no series for the atlas "{self._atlas}". It wrote: {written}.')
         return False
 
     def describe(self, run: RunId, path: Path, memo: Memo) -> Source:
@@ -76,32 +76,35 @@ class XcpdFolder:
             if name.extension == ".tsv" and "coverage" in (name.suffix, name.entities.get("stat"))
         ]
         same = (*SCAN, "space", "atlas", "seg")
-        found = companion(series, tables, same=same, own=["stat", "desc", "den"])
-        return {"coverage": found.path} if found else {}
+        table = companion(series, tables, same=same, ignored=["stat", "desc", "den"])
+        return {"coverage": table.path} if table else {}
 
-    def _tr(self, series: Name, own: float | None, memo: Memo) -> tuple[float, list[str]]:
+    def _tr(self, series: Name, header: float | None, memo: Memo) -> tuple[float, list[str]]:
         """From a sidecar, the config or a header, and else NaN; and warnings."""
         given = self._settings.tr
         for metadata in xcpd_runs.sidecars(series, self._tree, self._raw):
             if plausible_tr(stated := seconds(metadata, "RepetitionTime") or 0):
                 ignored = f"input.tr gives a TR of {given or 0:g} s; {stated:g} s from the sidecar was used."
-                return stated, [ignored] * bool(given and not math.isclose(given, stated, rel_tol=1e-3))
+                differs = given and not math.isclose(given, stated, rel_tol=1e-3)
+                return stated, [ignored] if differs else []
         if given:
             return given, []
         for name in xcpd_runs.images_of(series, self._tree):
-            if not own and name.extension in (".nii.gz", ".dtseries.nii"):
+            if not header and name.extension in (".nii.gz", ".dtseries.nii"):
                 with suppress(InputError):
-                    own = read_header(name.path, memo)[1]
-        return own if own and plausible_tr(own) else float("nan"), [ONE_SECOND] * (own == 1)
+                    header = read_header(name.path, memo)[1]
+        if not (header and plausible_tr(header)):
+            return math.nan, []
+        return header, [ONE_SECOND] if header == 1 else []
 
     def regions(self, sources: Sequence[Source], memo: Memo) -> pd.DataFrame:
         """The regions that all runs have. Where the files have a header, their order may differ."""
         names = {source.path: _outline(source.path, memo)["names"] for source in sources}
         usual = Counter(map(tuple, names.values())).most_common(1)[0][0]
         if odd := [
-            f"{path}: its regions differ from the other runs' in {listing(sorted({*own} ^ {*usual}))}."
-            for path, own in names.items()
-            if {*own} != {*usual}
+            f"{path}: its regions differ from the other runs' in {listing(sorted({*regions} ^ {*usual}))}."
+            for path, regions in names.items()
+            if {*regions} != {*usual}
         ]:
             raise InputError(*odd)
         if self._settings.regions is None:

@@ -21,10 +21,10 @@ def on_its_time_axis(source: Source, tree: Tree, raw: Sequence[Tree], settings: 
     """From a series or image whose `frames` are its rows, to one with its full length and its start."""
     name, files, warnings = parse(source.path), dict(source.files), list(source.warnings)
     for role, suffix in (("outliers", "outliers"), ("confounds", "motion")):
-        tables = [own for own in tree.beside(name) if (own.suffix, own.extension) == (suffix, ".tsv")]
-        filtered = [own for own in tables if own.entities.get("desc") == "filtered"]
-        if found := companion(name, filtered, tables, same=SCAN, own=["desc"]):
-            files[role] = found.path
+        tables = [other for other in tree.beside(name) if (other.suffix, other.extension) == (suffix, ".tsv")]
+        filtered = [other for other in tables if other.entities.get("desc") == "filtered"]
+        if table := companion(name, filtered, tables, same=SCAN, ignored=["desc"]):
+            files[role] = table.path
     record = files.get("outliers") or files.get("confounds")
     frames, _ = time_axis(source.path, source.frames, record, "outliers" in files)
     if tree.maker[1] in _FIXED_BAND_RELEASES:
@@ -62,8 +62,8 @@ def sidecars(series: Name, tree: Tree, raw: Sequence[Tree]) -> Iterator[Metadata
     yield tree.metadata(series, series.suffix)
     for name in [*images_of(series, tree), series]:
         yield tree.metadata(name, "bold")
-    for own in raw:
-        yield own.metadata(series, "bold")
+    for raw_tree in raw:
+        yield raw_tree.metadata(series, "bold")
 
 
 def _dummy_scans(series: Name, tree: Tree, raw: Sequence[Tree], frames: int, memo: Memo) -> int | None:
@@ -75,10 +75,10 @@ def _dummy_scans(series: Name, tree: Tree, raw: Sequence[Tree], frames: int, mem
     ]
     choices = ([name for name in tables if name.extension == kind] for kind in (".tsv", ".csv"))
     with suppress(InputError, IndexError):
-        if found := companion(series, *choices, same=SCAN, own=["desc", "den", "res"]):
-            return int(read_columns(found.path).numbers("num_dummy_volumes")[0])
-    for own in raw:
-        images = [name for name in images_of(series, own) if name.extension in (".nii", ".nii.gz")]
+        if table := companion(series, *choices, same=SCAN, ignored=["desc", "den", "res"]):
+            return int(read_columns(table.path).numbers("num_dummy_volumes")[0])
+    for raw_tree in raw:
+        images = [name for name in images_of(series, raw_tree) if name.extension in (".nii", ".nii.gz")]
         with suppress(InputError):
             # All the echoes of a run are as long.
             if images and (cut := read_header(images[0].path, memo)[0] - frames) >= 0:

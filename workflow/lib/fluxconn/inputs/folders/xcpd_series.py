@@ -96,10 +96,11 @@ def with_gaps(source: Source, series: Series, means: Arrays) -> tuple[Series, Ar
     """What was averaged from one of XCP-D's images, on the run's time axis. `means` are 0 where censored."""
     rows = len(series.values)
     frames, kept = time_axis(source.path, rows, source.files.get("outliers"), "outliers" in source.files)
-    own, spread = kept if rows == frames else slice(None), {name: np.zeros(frames) for name in means}
+    kept_rows = kept if rows == frames else slice(None)
+    on_time_axis = {name: np.zeros(frames) for name in means}
     for name, values in means.items():
-        spread[name][kept] = values[own]
-    return replace(series, values=series.values[own], frames=kept), spread
+        on_time_axis[name][kept] = values[kept_rows]
+    return replace(series, values=series.values[kept_rows], frames=kept), on_time_axis
 
 
 def _coverage(path: Path, names: Sequence[str]) -> np.ndarray:

@@ -26,10 +26,10 @@ def named_space(entities: Mapping[str, str]) -> str:
 def _parts(space: str) -> tuple[str, str | None]:
     """The template in lower case and its cohort, however they are joined. A resolution is no part of it."""
     name = re.sub(r"^(space|tpl)-|[:_](res|den)-[^:_]+", "", space.strip().lower())
-    found = re.fullmatch(r"(.*?)(?:(?:[:_]cohort-|\+)0*(\w+))?", name)
-    assert found is not None
+    match = re.fullmatch(r"(.*?)(?:(?:[:_]cohort-|\+)0*(\w+))?", name)
+    assert match is not None
     # The voxels of a CIFTI file, and the surfaces that volumes are sampled at, are in FSL's template.
-    return {"fslr": "mni152nlin6asym"}.get(found[1], found[1]), found[2]
+    return {"fslr": "mni152nlin6asym"}.get(match[1], match[1]), match[2]
 
 
 def _is_adult_mni(template: str) -> bool:
@@ -42,7 +42,7 @@ def is_adult_mni_space(space: str) -> bool:
 
 def compare_spaces(atlas: str | None, data: str, built_in: bool = False) -> str:
     """A sentence on a mismatch that the user may accept, or "". Raises on one that nobody should."""
-    (theirs, their_cohort), (ours, our_cohort) = _parts(atlas or ""), _parts(data)
+    (atlas_template, atlas_cohort), (data_template, data_cohort) = _parts(atlas or ""), _parts(data)
     if is_native(data):
         raise InputError(
             "the data are in the subject's own space, where a template atlas does not fit. Normalise them "
@@ -59,20 +59,24 @@ def compare_spaces(atlas: str | None, data: str, built_in: bool = False) -> str:
         return (
             f"The atlas does not declare its space (atlas.space), and was taken to be in the data's, {data}."
         )
-    if theirs == ours and their_cohort == our_cohort:
+    if atlas_template == data_template and atlas_cohort == data_cohort:
         return ""
-    if theirs == ours and None in (their_cohort, our_cohort):
+    if atlas_template == data_template and None in (atlas_cohort, data_cohort):
         return f"The atlas is in {atlas} and the data in {data}, which were taken to be the same cohort."
-    if not (_is_adult_mni(theirs) and _is_adult_mni(ours)):
+    if not (_is_adult_mni(atlas_template) and _is_adult_mni(data_template)):
         raise InputError(
             f"the data are in {data} and the atlas in {atlas}. Give an atlas in the data's space."
         )
-    which, where = (
+    atlas_words, data_words = (
         "an unspecified variant of MNI space" if template in _ANY_MNI else space
-        for template, space in ((theirs, atlas), (ours, data))
+        for template, space in ((atlas_template, atlas), (data_template, data))
     )
-    said = f"and the data are each in {which}" if which == where else f"is in {which} and the data in {where}"
+    spaces = (
+        f"and the data are each in {atlas_words}"
+        if atlas_words == data_words
+        else f"is in {atlas_words} and the data in {data_words}"
+    )
     return (
-        f"The atlas {said}. They were matched by coordinates, with no warp, so borders may be off by a few "
+        f"The atlas {spaces}. They were matched by coordinates, with no warp, so borders may be off by a few "
         "millimetres."
     )

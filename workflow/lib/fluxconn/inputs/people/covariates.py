@@ -75,7 +75,7 @@ def labels(participants: Participants, name: str, runs: Sequence[RunId]) -> list
 
 def every_label(participants: Participants, name: str) -> list[str]:
     """The distinct values of a column in the whole table, whether or not their rows have a run."""
-    codes = participants.own_codes(name)
+    codes = participants.stated_codes(name)
     return [cell for cell in dict.fromkeys(participants.every_cell(name)) if not means_missing(cell, codes)]
 
 

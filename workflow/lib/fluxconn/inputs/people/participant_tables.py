@@ -46,14 +46,14 @@ class Joined(Participants):
                 part.rename(self.has)
             self.header += [name for name in part.header if name not in self.header]
 
-    def own_codes(self, name: str) -> list[str]:
+    def stated_codes(self, name: str) -> list[str]:
         """A list of codes is not for another named table's columns. A mapping may name any column."""
         named = any(part.has(name) for part in self._parts if not isinstance(part, VisitTables))
         return [
             code
             for part in self._parts
             if part.has(name) or not named or isinstance(part.settings.missing, dict)
-            for code in part.own_codes(name)
+            for code in part.stated_codes(name)
         ]
 
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
@@ -73,7 +73,7 @@ class Joined(Participants):
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         self.position(name)
         columns = [part.cells(name, runs) for part in self._parts if part.has(name)]
-        codes = self.own_codes(name)
+        codes = self.stated_codes(name)
         cells = []
         for run, candidates in zip(runs, zip(*columns, strict=True), strict=True):
             if (cell := the_filled_cell(candidates, codes)) is None:

@@ -39,9 +39,9 @@ class Participants:
 
     def missing_codes(self, name: str, runs: Sequence[RunId]) -> list[list[str]]:
         """For each run, what the user has said stands for a missing value in this column."""
-        return [self.own_codes(name)] * len(runs)
+        return [self.stated_codes(name)] * len(runs)
 
-    def own_codes(self, name: str) -> list[str]:
+    def stated_codes(self, name: str) -> list[str]:
         """Those that this table's settings give."""
         codes = self.settings.missing
         if isinstance(codes, list):
@@ -61,7 +61,7 @@ class Participants:
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         """Each run's line and cell in a column; line 0 and an empty cell for a run with no row."""
         position = self.position(name)
-        codes = self.own_codes(name)
+        codes = self.stated_codes(name)
         cells = []
         for run in runs:
             candidates = [(line, row[position]) for line, row in self.rows.get(run, [])] or [(0, "")]

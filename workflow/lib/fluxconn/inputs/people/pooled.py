@@ -25,25 +25,27 @@ class Pooled(Participants):
         source = " or ".join(dict.fromkeys(part.table.source for part in parts)) or "the inputs"
         rows = [row for part in parts for row in part.table.rows]
         categorical = [name for part in parts for name in part.settings.categorical]
-        own = not any(part.has(INPUT) for part in parts)
-        settings = ParticipantsFile(file=Path(), categorical=categorical + [INPUT] * own)
+        if not any(part.has(INPUT) for part in parts):
+            categorical.append(INPUT)
+        settings = ParticipantsFile(file=Path(), categorical=categorical)
         super().__init__(Rows(source, rows, parts[0].table.delimiter if parts else ""), [], {}, settings)
         for name in (*(name for part in parts for name in part.header), INPUT):
-            self.header += [] if self.has(name) else [name]
+            if not self.has(name):
+                self.header.append(name)
 
     def missing_codes(self, name: str, runs: Sequence[RunId]) -> list[list[str]]:
         """An input's codes hold for its own table, and so for any other input that shares that."""
         by_file: dict[Path, list[str]] = {}
         for table in self._tables.values():
-            by_file.setdefault(table.settings.file, []).extend(table.own_codes(name))
+            by_file.setdefault(table.settings.file, []).extend(table.stated_codes(name))
         codes = {label: by_file[table.settings.file] for label, table in self._tables.items()}
         return [codes.get(self._origins[run][0], []) for run in runs]
 
     def notes(self, name: str, runs: Sequence[RunId]) -> list[str]:
         return [
             note
-            for label, own in self._held(name, runs).items()
-            for note in self._tables[label].notes(name, own)
+            for label, its_runs in self._held(name, runs).items()
+            for note in self._tables[label].notes(name, its_runs)
         ]
 
     def every_cell(self, name: str) -> list[str]:
@@ -55,12 +57,12 @@ class Pooled(Participants):
     def cells(self, name: str, runs: Sequence[RunId]) -> list[tuple[int, str]]:
         if self.header[self.position(name)] == INPUT and not any(t.has(INPUT) for t in self._tables.values()):
             return [(0, self._origins[run][0]) for run in runs]
-        found = {
+        by_origin = {
             (label, run): cell
-            for label, own in self._held(name, runs).items()
-            for run, cell in zip(own, self._tables[label].cells(name, own), strict=True)
+            for label, its_runs in self._held(name, runs).items()
+            for run, cell in zip(its_runs, self._tables[label].cells(name, its_runs), strict=True)
         }
-        return [found.get(self._origins[run], (0, "")) for run in runs]
+        return [by_origin.get(self._origins[run], (0, "")) for run in runs]
 
     def _held(self, name: str, runs: Sequence[RunId]) -> dict[str, list[RunId]]:
         """For each input that has the column, its runs by their own names."""

@@ -52,28 +52,30 @@ def _in_column(settings: Input, column: str, runs: Sequence[RunId]) -> Iterator[
 
 
 def _by_label(settings: Input, column: str, runs: Sequence[RunId]) -> Iterator[float | None]:
-    own: Sequence[object] = (
+    run_labels: Sequence[object] = (
         [getattr(run, column) for run in runs]
         if column in ENTITIES
         else labels(_people(settings, runs), column, runs)
     )
-    found = [str(label) for label in dict.fromkeys(own) if label]
+    distinct = [str(label) for label in dict.fromkeys(run_labels) if label]
     trs = {
         label: tr
         for key, tr in reversed(settings.tr_values.items())
-        for label in found
+        for label in distinct
         if "*" in key and fnmatchcase(label.casefold(), key.casefold())
     }
     prefix = PREFIXES.get(column, column)
     trs |= {
         label: settings.tr_values[key]
-        for key, label in match_labels(settings.tr_values, found, prefix).items()
+        for key, label in match_labels(settings.tr_values, distinct, prefix).items()
     }
-    if (lacking := [label for label in found if label not in trs]) and settings.tr is None:
+    if (lacking := [label for label in distinct if label not in trs]) and settings.tr is None:
         raise InputError(f'input.tr_values has no TR for the {column} "{listing(lacking)}".')
     if not trs:
-        raise InputError(f'"{column}" has none of the values in input.tr_values. It has: {listing(found)}.')
-    return (trs.get(str(label)) for label in own)
+        raise InputError(
+            f'"{column}" has none of the values in input.tr_values. It has: {listing(distinct)}.'
+        )
+    return (trs.get(str(label)) for label in run_labels)
 
 
 def unused_tr_column(settings: Input, people: Participants, runs: Sequence[Run]) -> Iterator[str]:

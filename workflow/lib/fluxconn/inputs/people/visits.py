@@ -62,7 +62,7 @@ def _tables(kind: str, folder: Path, paths: list[Path], runs: Sequence[RunId]) -
         with problems.collect():
             for line, record in _records(kind, path):
                 records[record["participant_id"]].append((line, record))
-    names = (name for own in records.values() for _, record in own for name in record)
+    names = (name for listed in records.values() for _, record in listed for name in record)
     header = [name for name in dict.fromkeys(names) if name and name not in _KEY_COLUMNS]
     by_subject: dict[str, list[Record]] = defaultdict(list)
     with problems.collect(f"{folder}: "):
@@ -71,17 +71,19 @@ def _tables(kind: str, folder: Path, paths: list[Path], runs: Sequence[RunId]) -
             by_subject[meant] += records[label]
     rows: dict[RunId, list[Row]] = {}
     for run in runs:
-        own = by_subject[run.subject]
-        own = _of_session(own, run) if kind == "sessions" else _of_scan(own, run)
-        rows[run] = [(line, [record.get(name, "") for name in header]) for line, record in own]
-    table = Rows(f"the {kind}.tsv files under {folder}", [row for own in rows.values() for row in own], "\t")
-    found = VisitTables(table, header, rows, ParticipantsFile(file=paths[0]))
-    found.kind, found.files = kind, paths
+        select = _of_session if kind == "sessions" else _of_scan
+        of_run = select(by_subject[run.subject], run)
+        rows[run] = [(line, [record.get(name, "") for name in header]) for line, record in of_run]
+    table = Rows(
+        f"the {kind}.tsv files under {folder}", [row for run_rows in rows.values() for row in run_rows], "\t"
+    )
+    visits = VisitTables(table, header, rows, ParticipantsFile(file=paths[0]))
+    visits.kind, visits.files = kind, paths
     if problems.errors:
-        found.warnings.append(
+        visits.warnings.append(
             f"{count(len(problems.errors), f'{kind}.tsv file')} not used. {problems.errors[0]}"
         )
-    return found
+    return visits
 
 
 def _records(kind: str, path: Path) -> list[Record]:
@@ -93,8 +95,8 @@ def _records(kind: str, path: Path) -> list[Record]:
     subject = _entities(path.name).get("sub")
     if subject is None and "participant_id" not in table.names:
         raise InputError(f'{path}: has no column "participant_id".')
-    own = {"participant_id": subject} if subject else {}
-    return [(line, dict(zip(table.names, cells, strict=True)) | own) for line, cells in table.rows]
+    from_name = {"participant_id": subject} if subject else {}
+    return [(line, dict(zip(table.names, cells, strict=True)) | from_name) for line, cells in table.rows]
 
 
 def _entities(name: str) -> dict[str, str]:
@@ -116,17 +118,17 @@ def _of_session(records: list[Record], run: RunId) -> list[Record]:
 def _of_scan(records: list[Record], run: RunId) -> list[Record]:
     """The rows of a run's BOLD files. Its label may hold `dir` too (AP-1), or several runs (1+2)."""
     parts = (("ses", run.session), ("task", run.task))
-    found = []
+    matching = []
     for line, record in records:
         named = _entities(record["filename"])
         labels = [named[key] for key in ("acq", "ce", "dir", "run") if key in named]
         if (
             re.search(r"_bold(\.|$)", record["filename"])
-            and all(not own or _same(named.get(key, ""), own) for key, own in parts)
+            and all(not wanted or _same(named.get(key, ""), wanted) for key, wanted in parts)
             and any(
                 all(any(_same(word, label) for label in labels) for word in filter(None, one.split("-")))
                 for one in run.run.split("+")
             )
         ):
-            found.append((line, record))
-    return found
+            matching.append((line, record))
+    return matching

@@ -184,7 +184,7 @@ def _ready_to_load(run: _Read, order: list[int], settings: Input) -> Source:
     if "unusable" in run.facts:
         lacking = {ABSENT, *run.facts["unusable"]}
         source = replace(source, unusable=[row for row, column in enumerate(order) if column in lacking])
-    return replace(source, is_correlation=settings.fisher_z or run.facts.get("is_correlation", True))
+    return source
 
 
 def _copies(runs: Sequence[_Read], orders: Sequence[list[int]], names: Sequence[str]) -> Iterator[str]:

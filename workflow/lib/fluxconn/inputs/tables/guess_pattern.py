@@ -29,17 +29,17 @@ _OF_OTHER_THINGS = ("anat", "freesurfer", "nipype", "figures", "T1w", "unprocess
 
 def candidates(root: Path) -> list[Path]:
     """The files that could be series or matrices."""
-    found = [
+    paths = [
         path
         for path in walk(root)
         if _suffix(path) and not _NOT_SERIES.search(path.name) and not PARTICIPANTS.search(path.name)
     ]
-    if not found:
+    if not paths:
         raise InputError(
             f"{root}: holds neither images that are recognised, nor tables of series or matrices "
             f"({', '.join(_SUFFIXES)})."
         )
-    return found
+    return paths
 
 
 def pattern_of(files: Sequence[Path]) -> str:
@@ -62,10 +62,10 @@ def _suffix(path: Path) -> str:
 
 
 def walk(root: Path) -> list[Path]:
-    found: list[Path] = []
+    paths: list[Path] = []
     for folder, folders, names in os.walk(root, followlinks=True):
         relative = Path(folder).relative_to(root)
-        deeper = len(relative.parts) < _DEEPEST and len(found) < _MOST_FILES
+        deeper = len(relative.parts) < _DEEPEST and len(paths) < _MOST_FILES
         # fluxconn's own results are no input.
         folders[:] = [
             name
@@ -75,8 +75,8 @@ def walk(root: Path) -> list[Path]:
             and name not in _OF_OTHER_THINGS
             and not Path(folder, name, ".work").exists()
         ]
-        found += [relative / name for name in sorted(names) if not name.startswith((".", "~$"))]
-    return found
+        paths += [relative / name for name in sorted(names) if not name.startswith((".", "~$"))]
+    return paths
 
 
 def _pieces(names: Sequence[str]) -> list[Sequence[str]]:
@@ -87,7 +87,7 @@ def _pieces(names: Sequence[str]) -> list[Sequence[str]]:
     # Names of different lengths, as in Pitt_0050003_rois and UCLA_1_0051201_rois, line up at their ends.
     shortest = min(map(len, split))
     if shortest < 3 or Counter(words[1] for words in split if len(words) > 1).keys() == {"sub-"}:
-        head = 2 * all(name.startswith("sub-") for name in names)
+        head = 2 if all(name.startswith("sub-") for name in names) else 0
         return [
             *zip(*(words[:head] for words in split), strict=True),
             ["".join(words[head:]) for words in split],
@@ -117,7 +117,7 @@ def _placeholders(columns: list[Sequence[str]]) -> list[str]:
         column = columns[place]
         if texts[place] != "*":
             continue
-        if same := [entity for entity, own in entities.items() if own == column]:
+        if same := [entity for entity, labels in entities.items() if labels == column]:
             texts[place] = f"{{{same[0]}}}"
         elif len(set(zip(*entities.values(), column, strict=True))) > len(
             set(zip(*entities.values(), strict=True))

@@ -71,8 +71,9 @@ def match_regions(
     return table.reset_index(drop=True), [[order[column] for column in table.index] for order in orders]
 
 
-def _few_lacking(own: int, of: int) -> bool:
-    return of - own <= max(1, of / 5)
+def _few_lacking(present: int, of: int) -> bool:
+    """A run that lacks more than a fifth of the regions is more likely in another atlas."""
+    return of - present <= max(1, of / 5)
 
 
 def _shared_names(runs: Sequence[Labels]) -> list[str] | None:
@@ -80,15 +81,15 @@ def _shared_names(runs: Sequence[Labels]) -> list[str] | None:
     seen = Counter(tuple(run.names) for run in runs if run.names)
     if not seen:
         return None
-    every = {key: name for own in reversed(seen) for key, name in zip(name_keys(own), own, strict=True)}
+    every = {key: name for names in reversed(seen) for key, name in zip(name_keys(names), names, strict=True)}
     if _few_lacking(min(map(len, seen)), len(every)):
-        for own, _ in seen.most_common():
-            if len(own) == len(every):
-                return list(own)
+        for names, _ in seen.most_common():
+            if len(names) == len(every):
+                return list(names)
         if all(map(label_numbers, seen)):
             return [every[key] for key in sorted(every, key=int)]
     width = Counter(run.width for run in runs).most_common(1)[0][0]
-    return next((list(own) for own, _ in seen.most_common() if len(own) == width), None)
+    return next((list(names) for names, _ in seen.most_common() if len(names) == width), None)
 
 
 def _orders(
@@ -99,16 +100,16 @@ def _orders(
     for run in runs:
         order = list(range(width))
         if run.names and names and run.names != names:
-            own = {key: column for column, key in enumerate(name_keys(run.names))}
-            order = [own.pop(key, ABSENT) for key in keys]
-            odd = [name for name, column in zip(names, order, strict=True) if column == ABSENT]
-            if own or not _few_lacking(run.width, width):
-                odd += [run.names[column] for column in own.values()]
+            unmatched = {key: column for column, key in enumerate(name_keys(run.names))}
+            order = [unmatched.pop(key, ABSENT) for key in keys]
+            differing = [name for name, column in zip(names, order, strict=True) if column == ABSENT]
+            if unmatched or not _few_lacking(run.width, width):
+                differing += [run.names[column] for column in unmatched.values()]
                 problems.errors.append(
-                    f"{run.where}: its regions differ from the other runs' in {listing(sorted(odd))}."
+                    f"{run.where}: its regions differ from the other runs' in {listing(sorted(differing))}."
                 )
-            elif odd:
-                short.append(f"{listing(odd, 5)} in {run.where}")
+            elif differing:
+                short.append(f"{listing(differing, 5)} in {run.where}")
         elif run.width != width:
             problems.errors.append(f"{run.where}: has {run.width} regions, where other runs have {width}.")
         orders.append(order)
@@ -149,27 +150,31 @@ def as_in_pool(
     sources: list[Source], regions: pd.DataFrame, pooled: pd.DataFrame, problems: Problems
 ) -> tuple[list[Source], pd.DataFrame]:
     """The runs of a later input, whose `regions` must be those of the first, in the first's order."""
-    own, names = list(regions["name"]), list(pooled["name"])
-    if len(own) == len(names) and own != names and numbered_regions(len(own)) in (own, names):
+    later_names, first_names = list(regions["name"]), list(pooled["name"])
+    if (
+        len(later_names) == len(first_names)
+        and later_names != first_names
+        and numbered_regions(len(later_names)) in (later_names, first_names)
+    ):
         problems.warnings.append(
             "Its regions are matched to the first input's by order, as only one has names."
         )
         return sources, regions
-    keys, wanted = name_keys(own), name_keys(names)
+    keys, wanted = name_keys(later_names), name_keys(first_names)
     if set(keys) != set(wanted):
-        odd = [
+        differing = [
             name
-            for name, key in zip(own + names, keys + wanted, strict=True)
+            for name, key in zip(later_names + first_names, keys + wanted, strict=True)
             if (key in keys) != (key in wanted)
         ]
         raise InputError(
-            f"has {len(own)} regions and the first input has {len(names)}; they differ in {listing(odd, 8)}. "
-            "Make them agree, as with `regions` or `keep_regions`."
+            f"has {len(later_names)} regions and the first input has {len(first_names)}; they differ in "
+            f"{listing(differing, 8)}. Make them agree, as with `regions` or `keep_regions`."
         )
     rows = [keys.index(key) for key in wanted]
 
     def reordered(source: Source) -> Source:
-        order = source.details.get("order", range(len(own)))
+        order = source.details.get("order", range(len(later_names)))
         return replace(source, details=source.details | {"order": [order[row] for row in rows]})
 
     if keys != wanted:

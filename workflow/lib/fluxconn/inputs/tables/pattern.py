@@ -30,30 +30,30 @@ def find_files(root: Path, pattern: str, needs_subject: bool = True) -> dict[Run
         # Hidden files include the ._ copies that macOS leaves, and ~$ marks Office's lock files.
         if match and not (path.is_dir() or path.name.startswith((".", "~$"))):
             labelled[path] = match.groupdict()
-    found: dict[RunId, Path] = {}
+    files: dict[RunId, Path] = {}
     for path, labels in zip(labelled, _with_bids(list(labelled.values())), strict=True):
         run = run_id(labels)
-        if run in found:
+        if run in files:
             raise InputError(
                 about(
                     "pattern",
-                    f"both {found[run]} and {path} would be {run}. Make it more exact, or tell "
+                    f"both {files[run]} and {path} would be {run}. Make it more exact, or tell "
                     "them apart with {session}, {task} or {run}.",
                 )
             )
-        found[run] = path
-    if not found:
+        files[run] = path
+    if not files:
         raise InputError(about("pattern", f'nothing under {root} matches "{pattern}". {_examples(root)}'))
-    return found
+    return files
 
 
 def run_id(labels: Mapping[str, str]) -> RunId:
     return RunId(*(without_prefix(labels.get(entity, ""), prefix) for entity, prefix in PREFIXES.items()))
 
 
-def _with_bids(found: list[dict[str, str]]) -> list[dict[str, str]]:
+def _with_bids(matches: list[dict[str, str]]) -> list[dict[str, str]]:
     """Labels from each {bids}. What else tells two scans apart, such as `dir`, joins everyone's run: AP-1."""
-    names = [dict(re.findall(r"([a-z]+)-([^_]+)", labels.get("bids", ""))) for labels in found]
+    names = [dict(re.findall(r"([a-z]+)-([^_]+)", labels.get("bids", ""))) for labels in matches]
     keys = list(PREFIXES.values())
     telling: list[str] = []
 
@@ -67,7 +67,7 @@ def _with_bids(found: list[dict[str, str]]) -> list[dict[str, str]]:
         name["run"] = "-".join(name[key] for key in (*telling, "run") if key in name)
     return [
         {entity: name.get(key, "") for entity, key in PREFIXES.items()} | labels
-        for name, labels in zip(names, found, strict=True)
+        for name, labels in zip(names, matches, strict=True)
     ]
 
 

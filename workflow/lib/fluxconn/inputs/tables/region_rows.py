@@ -22,23 +22,31 @@ def values_in(names: Sequence[str]) -> list[int] | None:
 
 
 def described(
-    found: pd.DataFrame, named: bool, numbers: list[int] | None, given: RegionFile, problems: Problems
+    of_runs: pd.DataFrame, named: bool, numbers: list[int] | None, given: RegionFile, problems: Problems
 ) -> pd.DataFrame:
-    """The user's rows for the regions found. As in `found`, the index is each one's column."""
+    """The user's rows for the runs' regions. As in `of_runs`, the index is each one's column."""
     table, index, file = given.table, given.numbers, given.path.name
-    own, keys = name_keys(list(found["name"])), name_keys(list(table["name"]))
-    if named and set(own) <= set(keys):
-        return _joined(found, own, keys, given, problems)
-    if named and not label_numbers(list(found["name"])):
-        if not set(own).isdisjoint(keys) or (len(table) != len(found) and not (numbers and index)):
-            odd = [name for name, key in zip(found["name"], own, strict=True) if key not in keys]
-            odd += [name for name, key in zip(table["name"], keys, strict=True) if key not in own]
+    run_keys, table_keys = name_keys(list(of_runs["name"])), name_keys(list(table["name"]))
+    if named and set(run_keys) <= set(table_keys):
+        return _joined(of_runs, run_keys, table_keys, given, problems)
+    if named and not label_numbers(list(of_runs["name"])):
+        if not set(run_keys).isdisjoint(table_keys) or (
+            len(table) != len(of_runs) and not (numbers and index)
+        ):
+            differing = [
+                name for name, key in zip(of_runs["name"], run_keys, strict=True) if key not in table_keys
+            ]
+            differing += [
+                name for name, key in zip(table["name"], table_keys, strict=True) if key not in run_keys
+            ]
             raise InputError(
-                about("regions", f"the names in {file} and in the runs differ in {listing(sorted(odd))}.")
+                about(
+                    "regions", f"the names in {file} and in the runs differ in {listing(sorted(differing))}."
+                )
             )
         if not (numbers and index):
             problems.warnings.append(
-                f"{file} has none of the runs' names ({listing(found['name'], 3)}), "
+                f"{file} has none of the runs' names ({listing(of_runs['name'], 3)}), "
                 "so it renames them in order."
             )
     # Where the index only counts the rows, it need not be the atlas's values.
@@ -52,22 +60,26 @@ def described(
                     f"labels that no run has: {unused}. Correct it, or remove it to go by the rows' order.",
                 )
             )
-        return _joined(found, numbers, index, given, problems)
-    table = _in_order(given, len(found), problems)
-    if len(table) != len(found):
+        return _joined(of_runs, numbers, index, given, problems)
+    table = _in_order(given, len(of_runs), problems)
+    if len(table) != len(of_runs):
         raise InputError(
-            about("regions", f"{file} lists {len(table)} regions, but the runs have {len(found)}.")
+            about("regions", f"{file} lists {len(table)} regions, but the runs have {len(of_runs)}.")
         )
-    return table.set_axis(found.index)
+    return table.set_axis(of_runs.index)
 
 
 def _joined(
-    found: pd.DataFrame, own: Sequence[object], keys: Sequence[object], given: RegionFile, problems: Problems
+    of_runs: pd.DataFrame,
+    run_keys: Sequence[object],
+    table_keys: Sequence[object],
+    given: RegionFile,
+    problems: Problems,
 ) -> pd.DataFrame:
-    """In the table's order, by the labels that it shares with the runs: its `keys`, and their `own`."""
+    """In the table's order, by the labels that it shares with the runs."""
     table = given.table
-    columns = dict(zip(own, found.index, strict=True))
-    shared = [key in columns for key in keys]
+    columns = dict(zip(run_keys, of_runs.index, strict=True))
+    shared = [key in columns for key in table_keys]
     unused = [
         name
         for name, has in zip(table["name"], shared, strict=True)
@@ -77,8 +89,8 @@ def _joined(
         problems.warnings.append(
             f"{given.path.name} lists {count(len(unused), 'region')} that no run has: {listing(unused)}."
         )
-    table = table[shared].set_axis([columns[key] for key in keys if key in columns])
-    return table.fillna(found[["x", "y", "z"]])
+    table = table[shared].set_axis([columns[key] for key in table_keys if key in columns])
+    return table.fillna(of_runs[["x", "y", "z"]])
 
 
 def _counts(numbers: Sequence[int]) -> bool:

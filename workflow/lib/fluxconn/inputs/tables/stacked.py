@@ -33,7 +33,7 @@ def parts(path: Path, needs_subject: bool) -> list[Part]:
     if not _SIGN.search(worded) or not (runs := _runs(path, path.stat().st_mtime_ns)[2]):
         return []
     # A column that never changes leaves the labels to the file's name.
-    varying = {entity for entity, _ in next(iter(runs)) if len({dict(own)[entity] for own in runs}) > 1}
+    varying = {entity for entity, _ in next(iter(runs)) if len({dict(run)[entity] for run in runs}) > 1}
     varying |= {"subject"} if needs_subject else set()
     return [
         Part("", [place], {entity: label for entity, label in labels if entity in varying})
@@ -90,10 +90,10 @@ def _runs(path: Path, stamp: int) -> tuple[str, tuple[int, str], dict[Labels, li
         labels = tuple((entity, cells[column]) for entity, column in naming.items())
         if lacking := [entity for entity, label in labels if not label]:
             raise InputError(f"{path}: line {number} has no {lacking[0]}.")
-        own = runs.setdefault(labels, [])
-        if own and labels != next(reversed(runs)) and "task" in naming:
+        run_lines = runs.setdefault(labels, [])
+        if run_lines and labels != next(reversed(runs)) and "task" in naming:
             raise InputError(
                 f"{path}: line {number} goes back to an earlier run. Keep each run's rows together."
             )
-        own.append(rest(number, cells))
+        run_lines.append(rest(number, cells))
     return delimiter, rest(lines[0][0], header), runs

@@ -57,9 +57,9 @@ def _timed(sources: Sequence[Source], settings: Input) -> Iterator[Source]:
         stated = [(origin, tr) for origin, tr in known.items() if tr and not math.isnan(tr)]
         origin, tr = stated[0] if stated else ("", math.nan)
         warnings += [
-            f"A TR of {tr:g} s from {origin} was used, though {other} gives {own:g} s."
-            for other, own in stated
-            if not math.isclose(own, tr, rel_tol=1e-3) and (other, own) != ("the file", 1)
+            f"A TR of {tr:g} s from {origin} was used, though {other} gives {other_tr:g} s."
+            for other, other_tr in stated
+            if not math.isclose(other_tr, tr, rel_tol=1e-3) and (other, other_tr) != ("the file", 1)
         ]
         if stated == [("the file", 1)]:
             warnings.append(
@@ -81,19 +81,19 @@ def _tr_in(metadata: Metadata) -> float | None:
 def _metadata(path: Path, tree: Callable[[Path], Tree]) -> Metadata:
     """From the file's own sidecar, else one that it inherits, else that of the scan which it came from."""
     bare = re.sub(r"(\.(ptseries|sdseries))?\.[^.]+(\.gz)?$", "", path.name)
-    own = [path.with_name(f"{name}.json") for name in (bare, path.stem, path.name)]
-    found = next((read_sidecar(sidecar) for sidecar in own if sidecar.is_file()), {})
+    sidecars = [path.with_name(f"{name}.json") for name in (bare, path.stem, path.name)]
+    stated = next((read_sidecar(sidecar) for sidecar in sidecars if sidecar.is_file()), {})
     scan = re.match(BIDS, bare)
-    if _tr_in(found) or not scan:
-        return found
+    if _tr_in(stated) or not scan:
+        return stated
     root = next((folder.parent for folder in path.parents if folder.name.startswith("sub-")), path.parent)
     name = parse(path)
     for suffix in (name.suffix, "bold"):
         if _tr_in(inherited := tree(root).metadata(name, suffix)):
-            return inherited | found
+            return inherited | stated
     beside = [
         read_sidecar(other.path)
-        for other in tree(root).names(path.parent)
+        for other in tree(root).of_subject(path.parent, name.entities.get("sub"))
         if other.path.name.startswith(scan[0] + "_")
         and other.path.name.endswith(("_bold.json", "_timeseries.json"))
         and re.findall(BIDS, other.path.name)[0] == scan[0]
@@ -101,4 +101,4 @@ def _metadata(path: Path, tree: Callable[[Path], Tree]) -> Metadata:
     by_tr = {tr: metadata for metadata in beside if (tr := _tr_in(metadata))}
     keys = ("RepetitionTime", "SamplingFrequency")
     agreed = next(iter(by_tr.values())) if len(by_tr) == 1 else {}
-    return {key: agreed[key] for key in keys if key in agreed} | found
+    return {key: agreed[key] for key in keys if key in agreed} | stated

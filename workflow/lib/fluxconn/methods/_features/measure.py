@@ -18,6 +18,7 @@ from fluxconn.core.measure import FeatureKind, FeatureSet
 from fluxconn.estimators._calling import EstimatorCall
 from fluxconn.estimators._choice import estimator_problems
 from fluxconn.estimators._estimate import estimate_run, learns_from_cohort, run_network
+from fluxconn.estimators.pearson import Pearson
 from fluxconn.measures.calling import MeasureCall
 from fluxconn.measures.feature_names import feature_set
 from fluxconn.measures.frames import adjacent_blocks, equal_blocks, runs_differ
@@ -31,10 +32,19 @@ _ROUNDING = 1e-5
 _INPUTS = ("network", "series", "networks")
 
 
+class _AsGiven(Pearson):
+    """Stands for ready-made matrices that are not of correlations, and so take no Fisher's z."""
+
+    name = "the matrices' unit"
+    correlation = False
+
+
 class Measurer:
     """One measure of one estimator on one cohort. `plugin` is the measure, knowing its regions."""
 
     def __init__(self, cohort: Cohort, estimator: Estimator, settings: FeatureSettings) -> None:
+        if not all(run.is_correlation for run in cohort.runs):
+            estimator = _AsGiven()
         self.cohort = cohort
         self.estimator = estimator
         self.plugin = settings.measure._for_study(cohort.regions, estimator)

@@ -169,7 +169,7 @@ class FeatureMethod(Method[S], Generic[S]):
         if "edges" in output:
             edges = output["edges"]
         else:
-            edges = np.tanh(output["features"]) if self.estimator.correlation else output["features"]
+            edges = np.tanh(output["features"]) if self.measurer.estimator.correlation else output["features"]
         matrix = matrices_from_edges(edges)
         np.fill_diagonal(matrix, output["diagonal"])
         return matrix

@@ -218,7 +218,7 @@ def add_parcellation_jobs(
             for number, stems in enumerate(shared)
             for stem in stems
         ]
-        stems = [stem for own in shared for stem in own]
+        stems = [stem for of_image in shared for stem in of_image]
         atlases = {wanted[stem][1].key: wanted[stem][1].settings.model_dump(mode="json") for stem in stems}
         spec = plan.add_spec("parcellate", {"atlases": atlases, "runs": runs})
         who = f"subject {batch[0]}" if len(batch) == 1 else count(len(batch), "subject")

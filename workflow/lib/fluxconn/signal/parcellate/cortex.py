@@ -28,7 +28,7 @@ def cortex_of(names: Sequence[str]) -> dict[str, tuple[np.ndarray, np.ndarray, n
     )
     try:
         with download.forbidden():
-            atlas = load_atlas(Atlas(name=atlas_name + "_17" * names[0].startswith("17")))
+            atlas = load_atlas(Atlas(name=f"{atlas_name}_17" if names[0].startswith("17") else atlas_name))
             if set(atlas.regions["name"]) != set(names):
                 return None
             meshes, members = {side: Sources().inflated(side) for side in "LR"}, atlas.lay_over(grid).members

@@ -76,37 +76,44 @@ class Recent:
 def parcellate_together(
     orders: Sequence[tuple[Source, Atlas]], recent: Recent
 ) -> list[Extracted | InputError]:
-    """One run under several atlases, from one pass. The sources may differ only in their own labels.
+    """One run under several atlases, from one pass. The sources may differ only in the subject's labels.
 
     Tissue means are taken in the same pass, so that asking for them later reads no image again. A fault of
     the run is raised, and one of an atlas is returned in its place.
     """
-    source = orders[0][0]
-    bold, files = open_bold(source.path), source.files
+    run = orders[0][0]
+    bold = open_bold(run.path)
     grid = bold.grid
-    laid = [_laid(own, atlas, grid, recent) for own, atlas in orders]
-    everywhere, mask = np.ones(grid.size, dtype=bool), None
+    overlays = [_overlay(source, atlas, grid, recent) for source, atlas in orders]
+    everywhere = np.ones(grid.size, dtype=bool)
     if isinstance(grid, Voxels):
-        mask = _mask(files["mask"], grid) if "mask" in files else None
-        classes, fast = files.get("tissues"), source.details.get("fast_order", False)
-        extra = recent.get(
+        mask = _mask(run.files["mask"], grid) if "mask" in run.files else None
+        classes, fast = run.files.get("tissues"), run.details.get("fast_order", False)
+        tissues = recent.get(
             "tissues", grid, classes, lambda: tissue_masks(classes, grid, fast) if classes else {}
         )
     else:
-        extra = {"gray_matter": everywhere}
-    fitting = [own for own in laid if isinstance(own, Parcels)]
-    found = iter(extract(bold, fitting, mask, extra | {"global_signal": everywhere}) if fitting else ())
+        mask = None
+        tissues = {"gray_matter": everywhere}
+    fitting = [overlay for overlay in overlays if isinstance(overlay, Parcels)]
+    extracted = iter(extract(bold, fitting, mask, tissues | {"global_signal": everywhere}) if fitting else ())
     empty = InputError(
-        f"{source.path}: has no signal in any region. Is it empty, or in another space than the atlas?"
+        f"{run.path}: has no signal in any region. Is it empty, or in another space than the atlas?"
     )
-    results = [next(found) if isinstance(own, Parcels) else own for own in laid]
-    return [empty if isinstance(own, Extracted) and not own.coverage.any() else own for own in results]
+    results: list[Extracted | InputError] = []
+    for overlay in overlays:
+        if isinstance(overlay, InputError):
+            results.append(overlay)
+        else:
+            series = next(extracted)
+            results.append(series if series.coverage.any() else empty)
+    return results
 
 
-def _laid(source: Source, atlas: Atlas, grid: Grid, recent: Recent) -> Parcels | InputError:
-    own = [source.files[role] for role in ("own_labels", "own_labels_right") if role in source.files]
+def _overlay(source: Source, atlas: Atlas, grid: Grid, recent: Recent) -> Parcels | InputError:
+    labels = [source.files[role] for role in ("own_labels", "own_labels_right") if role in source.files]
     try:
-        return recent.get(f"parcels {id(atlas)}", grid, (atlas, own), lambda: atlas.lay_over(grid, own))
+        return recent.get(f"parcels {id(atlas)}", grid, (atlas, labels), lambda: atlas.lay_over(grid, labels))
     except InputError as error:
         return InputError(f"{source.path}: {error}")
 

@@ -27,9 +27,10 @@ def _on_surface(labels: VolumeLabels, sides: list[str], sources: Sources) -> Sur
     """Each vertex off the medial wall takes the nearest label of its own hemisphere."""
     from scipy.spatial import KDTree
 
-    cortex, found = sources.surface(GLASSER)[0].sides, {}
+    cortex = sources.surface(GLASSER)[0].sides
+    by_side = {}
     for side, points in sources.midthickness.items():
         voxels = np.flatnonzero((np.array(["", *sides]) == side)[labels.values])
         nearest = KDTree(labels.grid.coordinates(voxels), balanced_tree=False).query(points)[1]
-        found[side] = np.where(cortex[side] > 0, labels.values[voxels[nearest]], 0)
-    return SurfaceLabels(found)
+        by_side[side] = np.where(cortex[side] > 0, labels.values[voxels[nearest]], 0)
+    return SurfaceLabels(by_side)

@@ -18,17 +18,17 @@ class Spheres:
 
     def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
         if isinstance(grid, Voxels):
-            found = [grid.nearest(self._voxel_centres(grid, centre)) for centre in self._centres]
+            spheres = [grid.nearest(self._voxel_centres(grid, centre)) for centre in self._centres]
         else:
             points = self._sources.coordinates(grid)
-            found = [np.flatnonzero(self._within(points, centre)) for centre in self._centres]
-        inside = [locations[locations >= 0] for locations in found]
+            spheres = [np.flatnonzero(self._within(points, centre)) for centre in self._centres]
+        inside = [locations[locations >= 0] for locations in spheres]
         sizes = np.array([len(locations) for locations in inside])
         members = sparse.csr_array(
             (np.ones(sizes.sum()), np.concatenate(inside), np.r_[0, sizes.cumsum()]),
-            shape=(len(found), grid.size),
+            shape=(len(spheres), grid.size),
         )
-        return Parcels(members, sizes / np.maximum([len(locations) for locations in found], 1))
+        return Parcels(members, sizes / np.maximum([len(locations) for locations in spheres], 1))
 
     def _within(self, points: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return np.linalg.norm(points - centre, axis=1) <= self._radius + 1e-6

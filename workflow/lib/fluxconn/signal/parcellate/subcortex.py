@@ -48,7 +48,7 @@ class WithSubcortex:
         self.regions = pd.concat([cortex.regions, subcortex.regions], ignore_index=True)
 
     def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
-        above, below = self._cortex.lay_over(grid, subject_labels), self._subcortex.lay_over(grid)
-        free = below.members @ sparse.diags_array((above.members.sum(axis=0) == 0).astype(float))
-        members = sparse.vstack([above.members, free], format="csr")
-        return Parcels(members, np.r_[above.in_view, below.in_view])
+        cortex, subcortex = self._cortex.lay_over(grid, subject_labels), self._subcortex.lay_over(grid)
+        unclaimed = subcortex.members @ sparse.diags_array((cortex.members.sum(axis=0) == 0).astype(float))
+        members = sparse.vstack([cortex.members, unclaimed], format="csr")
+        return Parcels(members, np.r_[cortex.in_view, subcortex.in_view])
