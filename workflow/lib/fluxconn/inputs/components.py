@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxconn.core.errors import InputError
+from fluxconn.core.levels import column_key
 from fluxconn.core.wording import count, listing
 from fluxconn.files.columns import read_columns
 from fluxconn.files.grid import read_grid
@@ -63,7 +64,7 @@ def read_components(files: Mapping[str, Path], frames: int, run: object) -> Comp
 
 
 def _noise(path: Path, names: list[str] | None, components: int) -> np.ndarray:
-    if is_blank(path):
+    if path.suffix.lower() != ".tsv" and is_blank(path):  # A list with no entry.
         return np.zeros(components, dtype=bool)
     text = read_text(path).strip()
     if "classification" in text.lower():
@@ -94,7 +95,7 @@ def _classified(path: Path, names: list[str] | None, components: int) -> np.ndar
     rejected = np.array(verdicts) == "rejected"
     if not names or "component" not in table.names:
         return rejected
-    rows = {name: row for row, name in enumerate(table.cells("component"))}
-    if lacking := [name for name in names if name not in rows]:
+    rows = {column_key(name): row for row, name in enumerate(table.cells("component"))}
+    if lacking := [name for name in names if column_key(name) not in rows]:
         raise InputError(f"{path}: has no row for the components {listing(lacking, 4)}.")
-    return rejected[[rows[name] for name in names]]
+    return rejected[[rows[column_key(name)] for name in names]]

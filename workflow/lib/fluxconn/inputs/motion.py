@@ -23,7 +23,7 @@ _LEAST_TURN_PER_SHIFT, _MOST_TURN_PER_SHIFT = 0.05, 5
 _MOST_DISPLACEMENT_RATIO = 8
 # A run in which the head moves so far in most frames would not have been kept.
 _MOST_MEDIAN_DISPLACEMENT_MM = 3
-_DEGREES_HEADING = re.compile(r"rot_?[xyz]([\W_]*deg|dt$)", re.IGNORECASE)
+_DEGREES_HEADING = re.compile(r"rot[\W_]*[xyz][\W_]*(deg|dt$)", re.IGNORECASE)
 
 
 class _Convention(NamedTuple):

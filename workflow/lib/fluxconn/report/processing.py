@@ -61,7 +61,10 @@ def processing_text(config: dict[str, Any], cohort: dict[str, Any]) -> tuple[lis
     elif atlas:
         references = catalog.entry(atlas["name"])["citations"] if atlas["name"] else []
         regions = _regions(atlas) + cited(references)
-        if input_format.has_images:
+        if cohort.get("atlas_holds_maps"):
+            name = atlas["image"].rpartition("/")[2]
+            sentences.append(f"The maps of the atlas {name} were fitted to each frame by least squares.")
+        elif input_format.has_images:
             sentences.append(f"Images were averaged into {regions}{_own_labels(cohort['own_labels'])}.")
         else:
             sentences.append(f"The regions were {regions}.")

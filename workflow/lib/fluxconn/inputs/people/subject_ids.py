@@ -18,6 +18,8 @@ def _loosely(label: str) -> str:
     label = re.sub(r"^'?((subject|subj|sub|ses|run)[-_ ]?(?=\d))?", "", label.casefold())
     # HCP-Aging's folder for a visit, such as HCA6000001_V1_MR, is its subject's.
     label = re.sub(r"_(v\d+|\d\d)_mr$", "", label)
+    if re.fullmatch(r"\d{1,3}([,. ']\d{3}){2,}", label):  # A spreadsheet has grouped a long ID's digits.
+        label = re.sub(r"\D", "", label)
     return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", label)
 
 

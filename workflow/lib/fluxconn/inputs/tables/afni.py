@@ -19,8 +19,10 @@ _LABELS = ""
 # 3dROIstats heads each column with a statistic and the region's label. The first four are series.
 _SIGNALS = ("Mean", "NZMean", "Med", "NZMed")
 _STATISTIC = re.compile(
-    r"(?P<name>(NZ)?(Mean|Med|Sigma|Min|Max|Sum|Mod|count|Volume)|Key|w?pc(\d[xyz]|[a-z]+\d?))_(?P<region>.+)"
+    r"(?P<name>(NZ)?(Mean|Med|Sigma|Min|Max|Sum|Mod|count|Volume)|Key|w?pc(\d[xyz]|[a-z]+\d?))[_ ](?P<region>.+)",
+    re.IGNORECASE,
 )
+_OF_AFNI = re.compile(r"NZ|Sigma_")
 
 
 def one_statistic(path: Path, grid: Grid, wanted: str | None) -> Grid:
@@ -34,8 +36,12 @@ def one_statistic(path: Path, grid: Grid, wanted: str | None) -> Grid:
         regions[match["name"]].append(match["region"])
     if len(matches) < len(labels) or len(set(map(tuple, regions.values()))) > 1:
         return grid
-    chosen = wanted or next((name for name in _SIGNALS if name in regions), None)
-    if chosen not in regions:
+    written = {name.lower(): name for name in regions}
+    preferred = [wanted.lower()] if wanted else map(str.lower, _SIGNALS)
+    chosen = next((written[name] for name in preferred if name in written), None)
+    if chosen is None and not wanted and (len(regions) == 1 and not _OF_AFNI.match(labels[0])):
+        return grid  # Regions may be called "mod_1" and "mod_2".
+    if chosen is None:
         raise InputError(
             f"{path}: has no {wanted or 'Mean'} of each region. Its statistics: {listing(regions)}. To read "
             "one of those, name it as input.variable."
@@ -52,7 +58,6 @@ def one_statistic(path: Path, grid: Grid, wanted: str | None) -> Grid:
         shape=(grid.shape[0], len(columns)),
         values=None if grid.values is None else grid.values[:, columns],
         column_labels=[labels[column] for column in columns],
-        frames_down=True,
         notes=tuple(notes),
     )
 

@@ -12,6 +12,7 @@ import pandas as pd
 from fluxconn.config.messages import validate_what_can_be
 from fluxconn.config.sample import SampleSettings
 from fluxconn.core.cohort import Cohort, Reader
+from fluxconn.core.correlation import could_be_correlations
 from fluxconn.core.data import (
     Arrays,
     Run,
@@ -257,7 +258,9 @@ def _cohort(
 def _describe(reader: _Memory, run: RunId, matrices: bool, prepared: bool) -> tuple[Run, np.ndarray]:
     """The run, and which of its regions are usable."""
     if matrices:
-        return Run(run, reader.tr, 0, 0), np.isfinite(reader.matrix(run)).sum(axis=0) > 1
+        matrix = reader.matrix(run)
+        described = Run(run, reader.tr, 0, 0, is_correlation=could_be_correlations(matrix))
+        return described, np.isfinite(matrix).sum(axis=0) > 1
     series = reader.series(run, prepared)
     return Run(run, reader.tr, len(reader.arrays[run]), len(series.frames)), usable_regions(series.values)
 
