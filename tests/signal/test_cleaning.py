@@ -64,6 +64,7 @@ def test_every_setting_changes_the_output(tmp_path):
         *({"band": band} for band in ([0.01, 0.1], [0.02, 0.1], [0.01, 0.08], [0.01, None], [None, 0.1])),
         *({"confounds": name} for name in ("6p", "24p", "gsr", ["6p", "csf"], "rot_*")),
         *({"regress_task": "a"}, {"regress_task": {"GO": "all"}}, {"min_seconds": 201}),
+        {"regress_task": "a", "task_response": "fir"},
         *({"keep_condition": "a"}, {"keep_condition": "a", "condition_delay": 4}),
     ]
     # That one needs files of its own, and has its own tests.

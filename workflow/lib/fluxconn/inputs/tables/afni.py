@@ -19,7 +19,8 @@ _LABELS = ""
 # 3dROIstats heads each column with a statistic and the region's label. The first four are series.
 _SIGNALS = ("Mean", "NZMean", "Med", "NZMed")
 _STATISTIC = re.compile(
-    r"(?P<name>(NZ)?(Mean|Med|Sigma|Min|Max|Sum|Mod|count|Volume)|Key|w?pc(\d[xyz]|[a-z]+\d?))[_ ](?P<region>.+)",
+    r"(?P<name>(NZ)?(Mean|Med|Sigma|Min|Max|Sum|Mod|count|Volume)|Key|w?pc(\d[xyz]|[a-z]+\d?))"
+    r"[_ ](?P<region>.+)",
     re.IGNORECASE,
 )
 _OF_AFNI = re.compile(r"NZ|Sigma_")
