@@ -16,11 +16,17 @@ from scipy import stats
 
 import fluxconn
 from fluxconn.methods.distance_regression.pair_permutation import PairPermutation
-from fluxconn.solvers.pair_reml import without_person_effects
+from fluxconn.solvers.pair_blocks import PairColumn, blocks
 from fluxconn.stats.conditional import ConditionalPermutation
 from fluxconn.stats.permutation import Exchangeability, min_p_stepdown, p_values
 
 LEVELS = (0.05, 0.01, 0.001)
+
+
+def without_person_effects(matrix):
+    counts = np.ones(len(matrix), dtype=int)
+    column = PairColumn(matrix, counts)
+    return np.vstack([column.centred(block, scan_effects=True)[0] for block in blocks(counts)])
 
 
 def differences(values):

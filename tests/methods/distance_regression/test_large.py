@@ -1,11 +1,13 @@
 """The quicker ways of a large cohort give what the plain ways do."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
 import fluxconn
-from fluxconn.methods.distance_regression import distances
+from fluxconn.methods.distance_regression import design, distances, pair_permutation, results
+from fluxconn.solvers import pair_blocks
 from fluxconn.solvers.overlaps import overlaps
 
 
@@ -23,6 +25,40 @@ def test_every_distance_keeps_five_figures(monkeypatch, frames):
     assert len(plain) == 5
     for name, expected in plain.items():
         np.testing.assert_allclose(quick[name], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_small_blocks_and_one_metric_at_a_time_give_the_same_effects(monkeypatch, repeats):
+    rng = np.random.default_rng(3)
+    people = pd.DataFrame(
+        {"age": rng.normal(size=20), "site": list("abcd" * 5), "family": np.arange(20) // 2},
+        index=[f"{person:02}" for person in range(20)],
+    )
+    runs = {
+        (subject, str(session)): rng.normal(size=(60, 8))
+        for person, subject in enumerate(people.index)
+        for session in range(1 + person % 3 if repeats else 1)
+    }
+    settings = {
+        "covariates": ["age", "site"],
+        "families": "family",
+        "metrics": ["euclidean", "pearson", "jaccard"],
+        "models": ["3m_bantor", "f_test"],
+        "permutations": 19,
+    }
+    plain = fluxconn.analyse("distance_regression", runs, participants=people, **settings)
+    monkeypatch.setattr(pair_blocks, "_BLOCK_VALUES", 400 if repeats else 130)
+    monkeypatch.setattr(distances, "MANY_SCANS", 5)
+    monkeypatch.setattr(design, "_PEOPLE_TO_TRY", 10)
+    monkeypatch.setattr(pair_permutation, "_MOST_KEPT_VALUES", 0)
+    monkeypatch.setattr(pair_permutation, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(results, "MOST_STORED_SCANS", 15)
+    large = fluxconn.analyse("distance_regression", runs, participants=people, **settings)
+    pd.testing.assert_frame_equal(large.tables["effects"].data, plain.tables["effects"].data, rtol=1e-3)
+    sampled = slice(None, None, 3 if repeats else 2)
+    assert large.tables["scans"].data.equals(plain.tables["scans"].data[sampled].reset_index(drop=True))
+    expected = plain.arrays["distances_pearson"][sampled, sampled]
+    np.testing.assert_allclose(large.arrays["distances_pearson"], expected, atol=1e-6)
 
 
 def test_a_nearly_singular_matrix_gets_double_precision():

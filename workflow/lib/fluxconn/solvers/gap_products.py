@@ -16,7 +16,8 @@ def gap_products(values: np.ndarray, pair_columns: np.ndarray) -> np.ndarray:
     """Draws x columns: the sum over pairs (i, j) of |values[draw, i] - values[draw, j]| x the pair's entry.
 
     values: draws x people.
-    pair_columns: pairs x columns, in the order of `np.triu_indices(people, 1)`.
+    pair_columns: pairs x columns, in the order of `np.triu_indices(people, 1)`. They may end after any row
+        of that triangle.
     """
     draws, people = values.shape
     columns = pair_columns.shape[1]
@@ -44,6 +45,8 @@ def _add(batches: np.ndarray, pair_columns: np.ndarray, sums: np.ndarray) -> Non
     people = batches.shape[1]
     first_pair = 0
     for person in range(people - 1):
+        if first_pair >= len(pair_columns):
+            break
         for batch in range(len(batches)):
             low_values = read(batches, (batch, person, 0))
             high_values = read(batches, (batch, person, DOUBLES))

@@ -23,7 +23,7 @@ _GRID_VALUES = 20_000
 _TILE = 16
 
 
-def ks_distances(samples: np.ndarray) -> np.ndarray:
+def ks_distances(samples: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     """From samples x values, which is sorted in place, to samples x samples."""
     samples.sort(axis=1)
     count, size = samples.shape
@@ -36,10 +36,11 @@ def ks_distances(samples: np.ndarray) -> np.ndarray:
     for counts, sample in zip(below, samples, strict=True):
         counts[1:-1] = np.searchsorted(sample, grid, side="right")
     fullest = np.diff(below, axis=1).reshape(count, chunks, _CELLS_IN_CHUNK).max(axis=2)
-    gaps = np.zeros((count, count))
+    gaps: np.ndarray = np.zeros((count, count), dtype)
     all_pairs = unless_few(count**2 * cells // 2, _all_pairs)
     all_pairs(samples, below, fullest, np.empty(chunks, np.int32), gaps)
-    return gaps / size
+    gaps /= size
+    return gaps
 
 
 @kernel()

@@ -14,12 +14,12 @@ _TILE = 64
 _ROW_BYTES = 256
 
 
-def overlaps(members: np.ndarray) -> np.ndarray:
+def overlaps(members: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     """From sets x flags to sets x sets."""
     packed = np.packbits(members, axis=1)
     padded = np.pad(packed, ((0, 0), (0, -packed.shape[1] % _ROW_BYTES)))
     words = np.ascontiguousarray(padded).view(np.uint64)
-    counts = np.empty((len(words), len(words)))
+    counts = np.empty((len(words), len(words)), dtype)
     _count(words, counts)
     return counts
 

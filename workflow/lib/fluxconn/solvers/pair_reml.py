@@ -17,6 +17,7 @@ import numpy as np
 import scipy
 
 from fluxconn.core.startup import DEFERRED
+from fluxconn.solvers.pair_blocks import PairColumn, PairMatrix, blocks, zero_diagonal
 
 DEFERRED.update(["scipy.optimize", "scipy.special"])
 
@@ -41,118 +42,62 @@ class Slopes:
             return 2 * scipy.special.stdtr(self.df, -np.abs(self.estimate / self.se))
 
 
-def pair_means(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """People x people: the mean over each two people's scans, with a zero diagonal.
-
-    matrix: scans x scans, with each person's `counts` scans together. Here and below, a matrix that is
-        alike for all of a person's scans may come as people x people.
-    """
-    if len(matrix) == len(counts):
-        return matrix * ~np.eye(len(counts), dtype=bool)
-    starts = np.cumsum(counts) - counts
-    sums = np.add.reduceat(np.add.reduceat(matrix, starts, axis=1), starts, axis=0)
-    means = sums / np.outer(counts, counts)
-    np.fill_diagonal(means, 0)
-    return means
-
-
-def _deviations(column: np.ndarray, means: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
-    """Scans x scans less their `pair_means`, and 0 within a person. None if that leaves nothing."""
-    if len(column) == len(counts):
-        return None
-    deviations = means.repeat(counts, axis=1).repeat(counts, axis=0)
-    np.subtract(column, deviations, out=deviations)
-    _zero_within_people(deviations, counts)
-    is_rounding = max(deviations.max(), -deviations.min()) <= 1e-13 * np.abs(means).max()
-    return None if is_rounding else deviations
-
-
-def _zero_within_people(matrix: np.ndarray, counts: np.ndarray) -> None:
-    for stop, count in zip(np.cumsum(counts), counts, strict=True):
-        matrix[stop - count : stop, stop - count : stop] = 0
-
-
-def without_person_effects(means: np.ndarray) -> np.ndarray:
-    """The least-squares residual of people x people, off its zero diagonal, on a column for each person."""
-    people = len(means)
-    sums = means.sum(axis=1)
-    effects = (sums - sums.sum() / (2 * (people - 1))) / (people - 2)
-    residual = means - effects - effects[:, None]
-    np.fill_diagonal(residual, 0)
-    return residual
-
-
-def centred_parts(
-    column: np.ndarray, counts: np.ndarray, scan_effects: bool
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Scans x scans as people x people means, and the deviations from those (None if there are none).
-
-    Both are free of the scans' effects, or else of the overall mean.
-    """
-    means = pair_means(column, counts)
-    off_diagonal = ~np.eye(len(counts), dtype=bool)
-    between = (
-        without_person_effects(means) if scan_effects else (means - means[off_diagonal].mean()) * off_diagonal
-    )
-    within = _deviations(column, means, counts)
-    if scan_effects and within is not None:
-        effects = within.sum(axis=1) / (len(within) - counts.repeat(counts))
-        within -= effects
-        within -= effects[:, None]
-        _zero_within_people(within, counts)
-    return between, within
-
-
 class PairTask:
     """One task's sufficient statistics.
 
-    columns: symmetric scans x scans matrices, one for each covariate and then the distances.
+    columns: a matrix for each covariate, and then the distances.
     counts: each person's number of scans, for at least three people.
     """
 
-    def __init__(self, columns: Iterable[np.ndarray], counts: np.ndarray) -> None:
+    def __init__(self, columns: Iterable[PairMatrix], counts: np.ndarray) -> None:
+        split_columns = [PairColumn(column, counts) for column in columns]
+        width = len(split_columns)
         # For each scan, the number of scans of other people that it is paired with.
         partners = counts.sum() - counts.repeat(counts)
-        means = []
-        deviations = {}
-        scan_parts = []
-        totals = []
-        for position, column in enumerate(columns):
-            block = pair_means(column, counts)
-            scan_parts.append(np.zeros(len(partners)))
-            deviation = _deviations(column, block, counts)
-            if deviation is not None:
-                deviations[position] = deviation
-                scan_parts[-1] = deviation.sum(axis=1) / np.sqrt(partners)
-            level = counts @ block @ counts / partners.sum()
-            totals.append(block - level + level * np.eye(len(counts)))
-            # Person effects are in the model, so taking them off early only guards the precision.
-            means.append(without_person_effects(block))
-        self.slopes = len(means) - 1
+        self.slopes = width - 1
         self.scans = len(partners)
         self.rows = int(partners.sum()) // 2
         # The most rows that one pair of people has.
         self.most_rows = int(np.prod(np.sort(counts)[-2:]))
-
-        within = np.zeros((len(means), len(means)))
-        for first, one in deviations.items():
-            for second, other in deviations.items():
-                within[first, second] = np.vdot(one, other) / 2
-        self._within = within - np.array(scan_parts) @ np.array(scan_parts).T
-        flat = np.array(totals).reshape(len(means), -1)
-        self.plain_products = within + (flat * np.outer(counts, counts).ravel()) @ flat.T / 2
-
         # People with the same number of scans form a group, and the sums are kept by pair of groups.
         levels, self._group, self._sizes = np.unique(counts, return_inverse=True, return_counts=True)
-        members = [np.flatnonzero(self._group == group) for group in range(len(levels))]
-        stacked = np.array(means)
-        blocks = [
-            [stacked[:, rows][:, :, cols].reshape(len(means), -1) for cols in members] for rows in members
-        ]
-        self._products = np.array([[block @ block.T / 2 for block in row] for row in blocks])
-        self._sums = np.stack([stacked[:, :, cols].sum(axis=2).T for cols in members], axis=1)
         self._block_rows = np.outer(levels, levels)
         self._pairs = (np.outer(self._sizes, self._sizes) - np.diag(self._sizes)) / 2
+        self._products = np.zeros((len(levels), len(levels), width, width))
+        self._sums = np.zeros((len(counts), len(levels), width))
+
+        varying = [position for position, column in enumerate(split_columns) if column.has_deviations]
+        within, between = np.zeros((2, width, width))
+        for block in blocks(counts):
+            totals = []
+            residuals = []
+            deviations = []
+            for column in split_columns:
+                means, column_deviations = column.parts(block)
+                totals.append(zero_diagonal(means - column.weighted_mean, block.people).ravel())
+                # Person effects are in the model, so taking them off early only guards the precision.
+                residuals.append(column.without_person_effects(means, block))
+                if column_deviations is not None:
+                    deviations.append(column_deviations.ravel())
+            # Each pair is met from both its ends.
+            if varying:
+                within[np.ix_(varying, varying)] += np.inner(deviations, deviations) / 2
+            between += np.inner(totals * np.outer(counts[block.people], counts).ravel(), totals) / 2
+            self._add_by_group(np.array(residuals), block.people)
+        scan_parts = np.zeros((width, self.scans))
+        for position in varying:
+            scan_parts[position] = split_columns[position].deviation_sums / np.sqrt(partners)
+        self._within = within - scan_parts @ scan_parts.T
+        self.plain_products = within + between
+
+    def _add_by_group(self, residuals: np.ndarray, people: slice) -> None:
+        """residuals: columns x these people x all people."""
+        for column_group in range(len(self._sizes)):
+            with_group = residuals[:, :, self._group == column_group]
+            self._sums[people, column_group] = with_group.sum(axis=2).T
+            for row_group in np.unique(self._group[people]):
+                cell = with_group[:, self._group[people] == row_group].reshape(len(residuals), -1)
+                self._products[row_group, column_group] += cell @ cell.T / 2
 
     def reduced(self, ratio: float) -> tuple[np.ndarray, float]:
         """The columns' weighted cross-products with the scan effects taken out, and the log determinants."""

@@ -1,16 +1,23 @@
 """Who is in each task, and how far apart they are in each covariate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
+from math import ceil
 
 import numpy as np
 import pandas as pd
 
 from fluxconn.methods.distance_regression.mdmr import added
 from fluxconn.plugin import Cohort
-from fluxconn.solvers.pair_reml import centred_parts, pair_means
+from fluxconn.solvers.pair_blocks import Differences, PairColumn, blocks, triangular_factor
 from fluxconn.stats.design import Design
+
+# A slope that can be estimated among some people can be among all. Larger cohorts try so many first.
+_PEOPLE_TO_TRY = 500
+# A column that the others explain but for this share of its length cannot be told from them.
+_COLLINEAR = 1e-8
 
 
 def task_names(cohort: Cohort) -> list[str]:
@@ -72,18 +79,24 @@ class TaskDesign:
         terms: list[str | None] = [*self.design.terms, *self.design.adjusted]
         return terms if self.design.blocks is None else [*terms, None]
 
-    def difference(self, term: str | None) -> np.ndarray:
+    def difference(self, term: str | None) -> Differences:
         """The absolute difference, or 1 where categories differ. None is the blocks.
 
         People x people if each person has one value, and otherwise scans x scans.
         """
         table = self.design.table
         if term is None or (term in table and not pd.api.types.is_numeric_dtype(table[term])):
-            codes = pd.factorize(np.asarray(self.design.blocks if term is None else table[term]))[0]
-            codes = self._by_person(codes)
-            return (codes != codes[:, None]).astype(float)
-        columns = self._by_person(self.design.columns([term]))
-        return np.sqrt(sum((column - column[:, None]) ** 2 for column in columns.T))
+            return self.mismatch(np.asarray(self.design.blocks if term is None else table[term]))
+        return Differences(self._by_person(self.design.columns([term])))
+
+    def mismatch(self, labels: np.ndarray) -> Differences:
+        """labels: one for each scan."""
+        return Differences(self._by_person(pd.factorize(labels)[0][:, None]), categorical=True)
+
+    def take(self, positions: np.ndarray | slice) -> "TaskDesign":
+        """With only some of its scans."""
+        chosen = np.arange(len(self.rows))[positions]
+        return TaskDesign(self.name, self.rows[chosen], self.design.take(chosen))
 
     def _by_person(self, rows: np.ndarray) -> np.ndarray:
         """A row for each person, if all of a person's rows are equal. Otherwise the rows as they are."""
@@ -92,32 +105,29 @@ class TaskDesign:
 
     def slopes(self, scan_effects: bool) -> list[str | None]:
         """The terms whose slopes can be told from those before: the tested ones, then the others."""
-        # Gram and Schmidt's process, on each term's parts between and within pairs of people.
-        kept: dict[str | None, tuple[np.ndarray, np.ndarray | None]] = {}
-        for name in self.model_terms:
-            difference = self.difference(name)
-            between, within = centred_parts(difference, self.counts, scan_effects)
-            for other_between, other_within in kept.values():
-                shared = np.vdot(between, other_between)
-                if other_within is not None:
-                    within = np.zeros_like(other_within) if within is None else within
-                    shared += np.vdot(within, other_within)
-                    within = within - shared * other_within
-                between = between - shared * other_between
-            size = np.hypot(np.linalg.norm(between), 0 if within is None else np.linalg.norm(within))
-            if size > 1e-8 * np.linalg.norm(pair_means(difference, self.counts)):
-                kept[name] = between / size, None if within is None else within / size
-        return list(kept)
+        terms = self.model_terms
+        differences = [self.difference(term) for term in terms]
+        step = ceil(len(self.counts) / _PEOPLE_TO_TRY)
+        if step > 1:
+            tried = [self._of_every(step, matrix) for matrix in differences]
+            if all(_estimable(tried, self.counts[::step], scan_effects)):
+                return terms
+        return list(compress(terms, _estimable(differences, self.counts, scan_effects)))
+
+    def _of_every(self, step: int, differences: Differences) -> Differences:
+        """Among the first person and every `step`-th after."""
+        person = np.arange(len(self.counts)) if len(differences) == len(self.counts) else self.design.person
+        return replace(differences, values=differences.values[person % step == 0])
 
     def terms(self) -> list[np.ndarray]:
         """Each tested term's columns in a linear model of the scans, and then all the others'."""
         tested = [self.design.columns([term]) for term in self.design.terms]
         others = self.design.columns(self.design.adjusted)
         if self.design.blocks is not None:
-            blocks = pd.get_dummies(np.asarray(self.design.blocks)).to_numpy(dtype=float)
+            block_columns = pd.get_dummies(np.asarray(self.design.blocks)).to_numpy(dtype=float)
             # Unless a tested term is the column of the blocks.
-            if all(added(blocks, added(columns, blocks[:, :0])).shape[1] for columns in tested):
-                others = np.hstack([others, blocks])
+            if all(added(block_columns, added(columns, block_columns[:, :0])).shape[1] for columns in tested):
+                others = np.hstack([others, block_columns])
         others = added(others, others[:, :0])
         return [*tested, others] if others.shape[1] else tested
 
@@ -138,6 +148,31 @@ class TaskDesign:
                 for name in self.design.terms
                 if name not in estimable
             )
+
+
+def _estimable(differences: list[Differences], counts: np.ndarray, scan_effects: bool) -> list[bool]:
+    """For each column, whether it adds anything to the estimable ones before it."""
+    columns = [PairColumn(matrix, counts) for matrix in differences]
+
+    def pieces() -> Iterator[np.ndarray]:
+        for block in blocks(counts):
+            means, deviations = zip(*(column.centred(block, scan_effects) for column in columns), strict=True)
+            yield np.column_stack([part.ravel() for part in means])
+            sizes = [part.size for part in deviations if part is not None]
+            if sizes:
+                zeros = np.zeros(sizes[0])
+                yield np.column_stack([zeros if part is None else part.ravel() for part in deviations])
+
+    factor = triangular_factor(pieces())
+    basis = np.empty((len(factor), 0))
+    estimable = []
+    for column, vector in zip(columns, factor.T, strict=True):
+        residual = vector - basis @ (basis.T @ vector)
+        length = np.linalg.norm(residual)
+        estimable.append(bool(length > _COLLINEAR * column.size))
+        if estimable[-1]:
+            basis = np.column_stack([basis, residual / length])
+    return estimable
 
 
 def task_designs(cohort: Cohort, design: Design) -> list[TaskDesign]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fluxconn.core.correlation import edges_of, to_correlation
+from fluxconn.core.correlation import edges_of
+from fluxconn.solvers.pair_blocks import row_blocks, zero_diagonal
 
 # Features are multiplied this many at a time, so that no copy of them all is made.
 _BLOCK = 4096
@@ -14,6 +15,14 @@ _BLOCK = 4096
 _MOST_DOUBLE_PRODUCTS = 10**11
 # In single precision, an eigenvalue that is this share of the largest still has four figures.
 _LEAST_IN_SINGLE = 1e-3
+
+
+MANY_SCANS = 10_000
+"""With more, features and distances are held in single precision, and each job has one metric."""
+
+
+def precision_for(scans: int) -> type:
+    return np.float32 if scans > MANY_SCANS else np.float64
 
 
 def is_large(scans: int, features: int) -> bool:
@@ -58,39 +67,54 @@ def log_features(matrix: np.ndarray, shrinkage: float, single: bool = False) -> 
 
 def centred_products(features: np.ndarray) -> np.ndarray:
     """Inner products about the mean scan, which keeps the precision of small distances."""
-    precision = np.float32 if is_large(*features.shape) else float
-    return _products((block - block.mean(axis=0)).astype(precision) for block in _blocks(features))
+    precision = np.float32 if is_large(*features.shape) else precision_for(len(features))
+    centred = (block - block.mean(axis=0) for block in _blocks(features))
+    return _products(block.astype(precision, copy=False) for block in centred)
 
 
 def euclidean(products: np.ndarray) -> np.ndarray:
-    squares = products.diagonal() + products.diagonal()[:, None] - 2 * products
-    return np.sqrt(squares.clip(min=0, out=squares), out=squares)
+    """Given the features' `centred_products`."""
+    lengths = products.diagonal().astype(float)
+    distances = np.empty_like(products)
+    for rows in row_blocks(len(products)):
+        distances[rows] = np.sqrt((lengths + lengths[rows, None] - 2 * products[rows]).clip(min=0))
+    return distances
 
 
 def pearson(features: np.ndarray, products: np.ndarray) -> np.ndarray:
     """(1 - r) / 2, given the features' `centred_products`."""
     # The products are about the mean scan. Undo that, and centre each scan on its own mean instead.
-    mean_scan = features.mean(axis=0)
-    along_mean = features @ mean_scan - mean_scan @ mean_scan / 2
-    scaled_means = features.mean(axis=1) * np.sqrt(features.shape[1])
-    covariances = products + (along_mean + along_mean[:, None]) - np.outer(scaled_means, scaled_means)
-    distances = ((1 - to_correlation(covariances)) / 2).clip(0, 1)
-    np.fill_diagonal(distances, 0)
+    mean_scan = features.mean(axis=0, dtype=float)
+    along_mean = np.einsum("sf,f->s", features, mean_scan) - mean_scan @ mean_scan / 2
+    scaled_means = features.mean(axis=1, dtype=float) * np.sqrt(features.shape[1])
+    spreads = np.sqrt(products.diagonal() + 2 * along_mean - scaled_means**2)
+    distances = np.empty_like(products)
+    for rows in row_blocks(len(products)):
+        covariances = products[rows] + (along_mean + along_mean[rows, None])
+        covariances -= np.outer(scaled_means[rows], scaled_means)
+        r = covariances / np.outer(spreads[rows], spreads)
+        distances[rows] = zero_diagonal(((1 - r) / 2).clip(0, 1), rows)
     return distances
 
 
 def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     """Between the sets of features strictly above each scan's 1 - top quantile."""
     quantile_rank = int(round((features.shape[1] - 1) * (1 - top), 6))
-    strong = np.array([row > np.partition(row, quantile_rank)[quantile_rank] for row in features])
+    strong = np.empty(features.shape, dtype=bool)
+    for flags, row in zip(strong, features, strict=True):
+        flags[:] = row > np.partition(row, quantile_rank)[quantile_rank]
     if is_large(*strong.shape):
         from fluxconn.solvers.overlaps import overlaps
 
-        intersection = overlaps(strong)
+        matrix = overlaps(strong, precision_for(len(strong)))
     else:
-        intersection = _products(block.astype(np.float32) for block in _blocks(strong))
-    union = intersection.diagonal() + intersection.diagonal()[:, None] - intersection
-    return (union - intersection) / np.maximum(union, 1)
+        matrix = _products(block.astype(np.float32) for block in _blocks(strong))
+    set_sizes = matrix.diagonal().copy()
+    # The sizes of the intersections are replaced by the distances.
+    for rows in row_blocks(len(matrix)):
+        union = set_sizes + set_sizes[rows, None] - matrix[rows]
+        matrix[rows] = (union - matrix[rows]) / np.maximum(union, 1)
+    return matrix
 
 
 def unlogged(metric: str, distances: np.ndarray) -> np.ndarray:
@@ -105,7 +129,9 @@ def log_ks(features: np.ndarray) -> np.ndarray:
     """
     from fluxconn.solvers.ks_distance import ks_distances
 
-    return np.log(np.maximum(ks_distances(features), 0.5 / features.shape[1]))
+    matrix = ks_distances(features, precision_for(len(features)))
+    np.maximum(matrix, 0.5 / features.shape[1], out=matrix)
+    return np.log(matrix, out=matrix)
 
 
 def _blocks(features: np.ndarray) -> Iterator[np.ndarray]:
@@ -118,4 +144,9 @@ def _products(blocks: Iterator[np.ndarray]) -> np.ndarray:
     for block in blocks:
         add = scipy.linalg.get_blas_funcs("syrk", [block])
         upper = add(1, block.T, beta=upper is not None, c=upper, trans=1, overwrite_c=1)
-    return np.add(np.triu(upper, 1), np.triu(upper).T, dtype=float, order="C")
+    # The transpose is in C order, and has its lower triangle filled.
+    matrix = upper.T
+    for rows in row_blocks(len(matrix)):
+        matrix[rows, rows.stop :] = matrix[rows.stop :, rows].T
+        matrix[rows, rows] = np.tril(matrix[rows, rows]) + np.tril(matrix[rows, rows], -1).T
+    return matrix.astype(precision_for(len(matrix)), copy=False)

@@ -12,7 +12,8 @@ from fluxconn.methods.distance_regression.jackknife import jackknife_se
 from fluxconn.methods.distance_regression.mixed_mdmr import mixed_p
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
 from fluxconn.plugin import Arrays, InputError
-from fluxconn.solvers.pair_reml import PairTask, least_squares, pair_means, reml
+from fluxconn.solvers.pair_blocks import PairColumn, PairMatrix
+from fluxconn.solvers.pair_reml import PairTask, least_squares, reml
 
 COLUMNS = ("estimate", "se", "df", "p", "se_model", "ci_low", "ci_high")
 
@@ -22,11 +23,10 @@ def fit_models(
 ) -> Arrays:
     """For each model, COLUMNS x tasks x covariates."""
     matrices = [measured[f"task{position}"] for position in range(len(tasks))]
-    output = {}
-    for position, (task, matrix) in enumerate(zip(tasks, matrices, strict=True)):
-        means = pair_means(matrix, task.counts)
-        output[f"means{position}"] = means
-        if np.ptp(means[np.triu_indices(len(means), 1)]) <= 1e-12 * np.abs(means).max():
+    output: Arrays = {}
+    for task, matrix in zip(tasks, matrices, strict=True):
+        column = PairColumn(matrix, task.counts)
+        if column.spread <= 1e-12 * column.largest:
             raise InputError(
                 f"The {metric} distance is the same between all subjects, so it cannot be "
                 "regressed. Are their files copies, or is jaccard_top too small for so few regions?"
@@ -43,7 +43,7 @@ def _fit_pairs(
 ) -> Arrays:
     scan_effects = settings.has_scan_effects
     tested = len(tasks[0].design.terms)
-    columns = [
+    columns: list[list[PairMatrix]] = [
         [*map(task.difference, task.slopes(scan_effects)), matrix]
         for task, matrix in zip(tasks, matrices, strict=True)
     ]

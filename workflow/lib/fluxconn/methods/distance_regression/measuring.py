@@ -23,8 +23,10 @@ _AUTO_SHRINKAGE = 0.05
 _LEARNT_FROM = 30_000_000
 
 
-def sharing_features(metrics: Sequence[Metric]) -> list[list[Metric]]:
+def sharing_features(metrics: Sequence[Metric], scans: int) -> list[list[Metric]]:
     """The metrics in groups that one `Measuring` serves. KS sorts the features, so it comes last."""
+    if scans > distances.MANY_SCANS:
+        return [[metric] for metric in metrics]
     ordered = sorted(metrics, key=lambda metric: (metric == "lerm", metric == "ks"))
     return [list(group) for _, group in groupby(ordered, lambda metric: metric == "lerm")]
 
@@ -148,4 +150,4 @@ class Measuring:
 def _stacked(rows: Iterator[np.ndarray], number: int) -> np.ndarray:
     """Without holding the rows twice."""
     first = next(rows)
-    return np.fromiter(chain([first], rows), np.dtype((float, len(first))), number)
+    return np.fromiter(chain([first], rows), np.dtype((distances.precision_for(number), len(first))), number)

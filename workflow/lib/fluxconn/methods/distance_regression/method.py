@@ -1,15 +1,17 @@
 """The stages of distance_regression: distances, model fits, permutations."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from typing import Any, get_args
 
 import numpy as np
 
 from fluxconn.estimators._choice import estimator_problems
 from fluxconn.measures.frames import frames_follow_design, thinned_rows
-from fluxconn.methods.distance_regression import distances, mdmr, results
+from fluxconn.methods.distance_regression import costs, distances, mdmr, results
 from fluxconn.methods.distance_regression.design import TaskDesign, compares_tasks, task_designs, task_rows
 from fluxconn.methods.distance_regression.fitting import fit_models
 from fluxconn.methods.distance_regression.measuring import Measuring, sharing_features
@@ -44,6 +46,10 @@ def _by_metric(units: Iterable[Arrays]) -> dict[str, Arrays]:
             metric, name = key.split("/")
             by_metric.setdefault(metric, {})[name] = array
     return by_metric
+
+
+def _gram(metric: str, matrix: np.ndarray) -> np.ndarray:
+    return mdmr.gower(distances.unlogged(metric, matrix))
 
 
 class DistanceRegression(Method[DistanceSettings]):
@@ -100,41 +106,25 @@ class DistanceRegression(Method[DistanceSettings]):
 
     def stages(self) -> Sequence[Stage]:
         settings = self.settings
-        slopes = len(settings.covariates) + len(settings.adjust)
-        task_sizes = [len(rows) for rows in task_rows(self.cohort).values()]
-        scans = len(self.cohort.runs)
-        people = len(self.cohort.subjects)
-        features = len(self.cohort.regions) ** 2 / 2
-        scan_pairs = sum(size**2 for size in task_sizes)
-        people_pairs = len(task_sizes) * people**2
-        measuring = Stage(
-            "distances",
-            self.measure,
-            units=len(self._metric_groups),
-            seconds=scans * (0.002 + 2e-7 * features) + 4e-11 * scan_pairs * features,
-            megabytes=1e-5 * scans * features + 9e-5 * scan_pairs + 100,
-            ignores=["models", *DistanceSettings.TESTING],
-        )
-        if not settings.covariates:
-            return [measuring]
-
-        seconds = 0.2 + 1e-7 * scan_pairs * (slopes + 1)
-        if settings.mdmr_models:
-            seconds += 4e-10 * sum(size**3 for size in task_sizes)
-        megabytes = 100 + 2e-5 * scan_pairs * (slopes + 4)
-        fitting = Stage("fit", self.fit, len(self._metric_groups), seconds, megabytes, ["permutations"])
-        if not settings.permutations:
-            return [measuring, fitting]
-
-        blocks = block_sizes(settings.permutations)
-        seconds_per_draw = 3e-9 * (people_pairs + 300 * people) * (slopes + 1) * len(settings.models)
-        megabytes += 1e-5 * people_pairs * slopes * (slopes + 7)
-        permuting = Stage("permutations", self.permute, len(blocks), blocks[0] * seconds_per_draw, megabytes)
-        return [measuring, fitting, permuting]
+        cost = costs.stage_costs(self.cohort, settings, len(self.metrics))
+        groups = len(self._metric_groups)
+        stages = [Stage("distances", self.measure, groups, *cost["distances"], ["models", *settings.TESTING])]
+        if settings.covariates:
+            stages.append(Stage("fit", self.fit, groups, *cost["fit"], ["permutations"]))
+        if settings.covariates and settings.permutations:
+            units = len(self._permuted_together) * len(block_sizes(settings.permutations))
+            stages.append(Stage("permutations", self.permute, units, *cost["permutations"]))
+        return stages
 
     @cached_property
     def _metric_groups(self) -> list[list[Metric]]:
-        return sharing_features(self.metrics)
+        """Those that one job measures and fits."""
+        return sharing_features(self.metrics, len(self.cohort.runs))
+
+    @cached_property
+    def _permuted_together(self) -> list[list[Metric]]:
+        """All metrics share the work of reordering, unless their matrices are too large to hold at once."""
+        return self._metric_groups if len(self.cohort.runs) > distances.MANY_SCANS else [self.metrics]
 
     def measure(self, unit: int) -> Arrays:
         measuring = self._measuring(task_rows(self.cohort), self.settings.frames == "equal")
@@ -147,6 +137,9 @@ class DistanceRegression(Method[DistanceSettings]):
         if self._frames_follow_design or compares_tasks(self.cohort, self.design):
             equal_frames = self._frames_follow_design or self.settings.frames == "equal"
             measuring = self._measuring({task.name: task.rows for task in self.tasks}, equal_frames)
+
+            # The first stage's distances need not be held meanwhile.
+            stored = {metric: {} for metric in stored}
 
         def fitted(metric: Metric) -> Arrays:
             remeasured = measuring.distances(metric) if measuring else {}
@@ -184,64 +177,83 @@ class DistanceRegression(Method[DistanceSettings]):
             for task in self.tasks
         )
 
-    @cached_property
-    def _fits(self) -> dict[str, Arrays]:
-        return _by_metric(self.outputs("fit")) if self.settings.covariates else {}
+    def _stored(self, metrics: Sequence[Metric]) -> dict[str, Arrays]:
+        """The fit and the distances of those of these metrics that could be computed, in their order."""
+        stored: dict[str, Arrays] = {}
+        for unit, group in enumerate(self._metric_groups):
+            if not set(group) & set(metrics):
+                continue
+            if not self.settings.covariates:
+                stored |= _by_metric([self.outputs("distances")[unit]])
+                continue
+            fits = _by_metric([self.outputs("fit")[unit]])
+            was_remeasured = all("task0" in fit for fit in fits.values())
+            first = {} if was_remeasured else _by_metric([self.outputs("distances")[unit]])
+            stored |= {metric: first.get(metric, {}) | fit for metric, fit in fits.items()}
+        return {metric: stored[metric] for metric in metrics if metric in stored}
+
+    def _tests_of(self, group: int) -> tuple[list[str], list[Permutations]]:
+        """One group's computed metrics, and each task's tests of them. Only the latest group's are held."""
+        if group not in self._latest_tests:
+            self._latest_tests.clear()
+            stored = self._stored(self._permuted_together[group])
+            tests = []
+            for position, task in enumerate(self.tasks if stored else []):
+                matrices = {metric: arrays[f"task{position}"] for metric, arrays in stored.items()}
+                grams = _MadeOnDemand([partial(_gram, metric, matrix) for metric, matrix in matrices.items()])
+                tests.append(Permutations(task, self.settings, list(matrices.values()), grams, self.rng))
+            self._latest_tests[group] = list(stored), tests
+        return self._latest_tests[group]
 
     @cached_property
-    def _distances(self) -> dict[str, Arrays]:
-        """Those that were fitted: the first stage's, unless `fit` measured them again."""
-        remeasured = self._fits and all("task0" in arrays for arrays in self._fits.values())
-        return self._fits if remeasured else _by_metric(self.outputs("distances"))
-
-    @cached_property
-    def _computed_metrics(self) -> list[Metric]:
-        return [metric for metric in self.metrics if metric in (self._fits or self._distances)]
-
-    @cached_property
-    def _permutations(self) -> list[Permutations]:
-        def gram(metric: Metric, task: int) -> np.ndarray:
-            return mdmr.gower(distances.unlogged(metric, self._distances[metric][f"task{task}"]))
-
-        return [
-            Permutations(
-                task,
-                self.settings,
-                [self._fits[metric][f"means{position}"] for metric in self._computed_metrics],
-                _MadeOnDemand([partial(gram, metric, position) for metric in self._computed_metrics]),
-                self.rng,
-            )
-            for position, task in enumerate(self.tasks)
-        ]
+    def _latest_tests(self) -> dict[int, tuple[list[str], list[Permutations]]]:
+        return {}
 
     def permute(self, unit: int) -> Arrays:
-        """For each model: nulls x draws x metrics x tasks x covariates."""
-        nulls = [task.null(unit) for task in self._permutations]
-        return {model: np.stack([null[model] for null in nulls], axis=3) for model in self.settings.models}
+        """METRIC/MODEL: nulls x draws x tasks x covariates. A first block also has the observed values."""
+        group, block = divmod(unit, len(block_sizes(self.settings.permutations)))
+        metrics, tests = self._tests_of(group)
+        nulls = [task.null(block) for task in tests]
+        observed = [task.observed() for task in tests] if block == 0 else []
+        output = {}
+        for (position, metric), model in product(enumerate(metrics), self.settings.models):
+            output[f"{metric}/{model}"] = np.stack([task[model][:, :, position] for task in nulls], axis=2)
+            if observed:
+                output[f"{metric}/observed_{model}"] = np.stack([task[model][position] for task in observed])
+        return output
+
+    def _draws(self, metrics: Sequence[str]) -> dict[str, results.Draws]:
+        """By model."""
+        blocks = defaultdict(list)
+        for unit in self.outputs("permutations"):
+            for name, array in unit.items():
+                blocks[name].append(array)
+        return {
+            model: results.Draws(
+                observed=np.stack([blocks[f"{metric}/observed_{model}"][0] for metric in metrics]),
+                null=np.stack([np.concatenate(blocks[f"{metric}/{model}"], axis=1) for metric in metrics], 2),
+            )
+            for model in self.settings.models
+        }
 
     def finish(self) -> Result:
-        draws = {}
-        if self.settings.covariates and self.settings.permutations:
-            observed = [task.observed() for task in self._permutations]
-            for model in self.settings.models:
-                draws[model] = results.Draws(
-                    observed=np.stack([task[model] for task in observed], axis=1),
-                    null=np.concatenate([unit[model] for unit in self.outputs("permutations")], axis=1),
-                )
-        by_metric = {metric: self._distances[metric] for metric in self._computed_metrics}
-        return results.result(
-            self.cohort, self.settings, self.design, self.tasks, by_metric, self._fits, draws
-        )
+        settings = self.settings
+        stored: dict[str, Arrays] = {}
+        for group in self._permuted_together:
+            stored |= results.for_storage(self._stored(group), self.tasks)
+        draws = self._draws(list(stored)) if settings.covariates and settings.permutations else {}
+        return results.result(self.cohort, settings, self.design, self.tasks, stored, draws)
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.methods.distance_regression import figures
 
+        shown = [task.take(results.stored_scans(task)) for task in self.tasks]
         if self.settings.covariates:
             if self.settings.pair_models:
                 yield figures.effects(result, self.settings.pair_models[0])
             if self.settings.mdmr_models:
                 yield figures.explained(result, self.settings.mdmr_models[0])
-            yield from figures.people(result, self.tasks, self.cohort.runs)
+            yield from figures.people(result, shown, self.cohort.runs)
             if self.settings.permutations:
                 yield figures.permutation_null(result, self.settings.models[0])
-        yield figures.distance_matrices(result, self.tasks)
+        yield figures.distance_matrices(result, shown)

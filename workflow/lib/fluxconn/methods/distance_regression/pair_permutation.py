@@ -6,88 +6,134 @@ differences. It never quite is, and a covariate that is correlated with a real o
 rest: see validation/distance_regression.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from fluxconn.solvers.pair_reml import without_person_effects
+from fluxconn.solvers.pair_blocks import Differences, PairColumn, PairMatrix, blocks, triangular_factor
 
+# Draws are taken in batches of about this many values, which stay in the processor's cache.
 _CACHED_VALUES = 64_000
 # With fewer people, loading the kernel costs more than it saves.
 _WORTH_COMPILING = 50
+# The pairs' columns are kept between calls up to this many values. Beyond it they are made anew each time.
+_MOST_KEPT_VALUES = 30_000_000
 
 
 class PairPermutation:
-    """All matrices are symmetric, with a zero diagonal.
+    """Regresses each pair of people's mean distance on their differences.
 
     responses: the distances, each tested on its own. covariates: each tested given the others.
     nuisance: allowed for and not tested. person_effects: whether each person has an intercept.
+    counts: each person's number of scans. Left out, all matrices are people x people.
     """
 
     def __init__(
         self,
-        responses: Sequence[np.ndarray],
-        covariates: Sequence[np.ndarray],
-        nuisance: Sequence[np.ndarray] = (),
+        responses: Sequence[PairMatrix],
+        covariates: Sequence[PairMatrix],
+        nuisance: Sequence[PairMatrix] = (),
         person_effects: bool = True,
+        counts: np.ndarray | None = None,
     ) -> None:
-        people = len(responses[0])
-        upper = np.triu_indices(people, 1)
-
-        def columns(matrices: Sequence[np.ndarray]) -> np.ndarray:
-            centre = without_person_effects if person_effects else np.asarray
-            stacked = np.column_stack([centre(matrix)[upper] for matrix in matrices])
-            return stacked - stacked.mean(axis=0)
-
-        design = columns([*covariates, *nuisance])
-        distances = columns(responses)
-        self._df = max(len(design) - (people if person_effects else 1) - design.shape[1], 1)
+        self._counts = np.ones(len(responses[0]), dtype=int) if counts is None else counts
+        self._person_effects = person_effects
+        self._columns = [PairColumn(matrix, self._counts) for matrix in (*covariates, *nuisance, *responses)]
+        self._covariates = [self._by_people(matrix) for matrix in covariates]
         self._responses = len(responses)
-        self._tests = []
-        for tested in range(len(covariates)):
-            basis = _basis(np.delete(design, tested, axis=1))
-            # These columns are centred, so the covariate that they meet need not be.
-            pair_columns = np.hstack([_unit(distances, basis), basis]) / np.linalg.norm(design[:, tested])
-            if np.isnan(_unit(design[:, [tested]], basis)).any():
-                pair_columns[:] = np.nan
-            self._tests.append((np.asarray(covariates[tested], dtype=float), pair_columns))
+        people = len(self._counts)
+        slopes = len(covariates) + len(nuisance)
+        self._df = max(people * (people - 1) // 2 - (people if person_effects else 1) - slopes, 1)
+        factor = triangular_factor(pairs for _, pairs in self._pair_blocks())
+        self._weights = [_weights(factor, tested, slopes) for tested in range(len(covariates))]
 
     def t(self, orders: np.ndarray) -> np.ndarray:
         """From covariates x draws x people to draws x responses x covariates."""
-        t = np.empty((orders.shape[1], self._responses, len(self._tests)))
-        for tested, (differences, pair_columns) in enumerate(self._tests):
-            products = _products(differences, orders[tested], pair_columns)
+        sums = [np.zeros((orders.shape[1], weights.shape[1])) for weights in self._weights]
+        for people, pairs in self._pair_blocks():
+            for tested, covariate in enumerate(self._covariates):
+                sums[tested] += _products(covariate, orders[tested], people, pairs @ self._weights[tested])
+        t = np.empty((orders.shape[1], self._responses, len(sums)))
+        for tested, products in enumerate(sums):
             # Permuting people leaves a matrix free of person effects, and its length 1.
             unexplained = 1 - (products[:, self._responses :] ** 2).sum(axis=1, keepdims=True)
             r = products[:, : self._responses] / np.sqrt(np.maximum(unexplained, 1e-12))
             t[:, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
         return t
 
+    def _by_people(self, matrix: PairMatrix) -> PairMatrix:
+        """A covariate that differs between a few people's scans is permuted as its means."""
+        if len(matrix) == len(self._counts):
+            return matrix
+        column = PairColumn(matrix, self._counts)
+        return np.vstack([column.parts(block)[0] for block in blocks(self._counts)])
 
-def _values_behind(matrix: np.ndarray) -> np.ndarray | None:
-    """Numbers whose absolute differences are the matrix, if there are any."""
-    values = matrix[matrix[0].argmax()]
-    return values if np.abs(np.abs(values - values[:, None]) - matrix).max() <= 1e-14 * values.max() else None
+    def _pair_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Some people, and their pairs with those after them x the centred columns."""
+        if len(self._counts) ** 2 / 2 * len(self._columns) <= _MOST_KEPT_VALUES:
+            return iter(self._kept_blocks)
+        return self._make_blocks()
+
+    @cached_property
+    def _kept_blocks(self) -> list[tuple[slice, np.ndarray]]:
+        return list(self._make_blocks())
+
+    def _make_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        person = np.arange(len(self._counts))
+        for block in blocks(self._counts):
+            is_later = person[block.people, None] < person
+            if is_later.any():
+                means = (column.centred(block, self._person_effects)[0] for column in self._columns)
+                yield block.people, np.column_stack([rows[is_later] for rows in means])
 
 
-def _products(matrix: np.ndarray, orders: np.ndarray, pair_columns: np.ndarray) -> np.ndarray:
-    """Draws x columns: of the reordered matrix's upper triangle. Differences cost less than lookups."""
-    people = len(matrix)
-    values = _values_behind(matrix) if people >= _WORTH_COMPILING else None
-    if values is not None:
+def _weights(factor: np.ndarray, tested: int, slopes: int) -> np.ndarray:
+    """What turns the pairs' columns into those that a reordered covariate is multiplied with.
+
+    Those are each response's unit residual on the other slopes, and then an orthonormal basis of these. All
+    are divided by the covariate's length. They are centred, so the covariate need not be.
+
+    factor: the `triangular_factor` of the columns, of which the first are the `slopes`.
+    """
+    basis = _basis(np.delete(factor[:, :slopes], tested, axis=1))
+    wanted = np.hstack([_unit(factor[:, slopes:], basis), basis]) / np.linalg.norm(factor[:, tested])
+    lengths = np.linalg.norm(factor, axis=0)
+    lengths[lengths == 0] = 1
+    weights = np.linalg.lstsq(factor / lengths, np.nan_to_num(wanted), rcond=1e-12)[0] / lengths[:, None]
+    weights[:, np.isnan(wanted).any(axis=0)] = np.nan
+    if np.isnan(_unit(factor[:, [tested]], basis)).any():
+        weights[:] = np.nan
+    return weights
+
+
+def _products(covariate: PairMatrix, orders: np.ndarray, people: slice, pairs: np.ndarray) -> np.ndarray:
+    """Draws x columns: the reordered covariate's differences times `pairs`, which are those of `people`."""
+    # These pairs do not reach the people before the block.
+    orders = orders[:, people.start :]
+    if isinstance(covariate, Differences) and covariate.on_a_line and len(covariate) >= _WORTH_COMPILING:
         from fluxconn.solvers.gap_products import gap_products
 
-        return gap_products(values[orders], pair_columns)
-    products = np.zeros((len(orders), pair_columns.shape[1]))
-    batch = max(_CACHED_VALUES // people, 16)
+        return gap_products(covariate.values[orders, 0], pairs)
+    products = np.zeros((len(orders), pairs.shape[1]))
+    batch = max(_CACHED_VALUES // orders.shape[1], 16)
     for first in range(0, len(orders), batch):
-        batch_orders = orders[first : first + batch]
         start = 0
-        for place in range(1, people):
-            moved = matrix.take(batch_orders[:, place:] + people * batch_orders[:, place - 1, None])
-            products[first : first + batch] += moved @ pair_columns[start : start + people - place]
-            start += people - place
+        for differences in _reordered_rows(
+            covariate, orders[first : first + batch], people.stop - people.start
+        ):
+            stop = start + differences.shape[1]
+            products[first : first + batch] += differences @ pairs[start:stop]
+            start = stop
     return products
+
+
+def _reordered_rows(covariate: PairMatrix, orders: np.ndarray, rows: int) -> Iterator[np.ndarray]:
+    """For each of the first places, draws x later places: the difference between the people put there."""
+    if isinstance(covariate, Differences):
+        values = covariate.values[orders]
+        return (covariate.between(values[:, row, None], values[:, row + 1 :]) for row in range(rows))
+    return (covariate[orders[:, row, None], orders[:, row + 1 :]] for row in range(rows))
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:

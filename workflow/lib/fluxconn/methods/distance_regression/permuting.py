@@ -10,7 +10,6 @@ from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.pair_permutation import PairPermutation
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings
 from fluxconn.plugin import Arrays
-from fluxconn.solvers.pair_reml import pair_means
 from fluxconn.stats.conditional import ConditionalPermutation
 from fluxconn.stats.distance import DistanceTest
 
@@ -33,11 +32,11 @@ def sizes(tasks: Sequence[TaskDesign], model: str, observed: np.ndarray, null: n
 
 @dataclass(eq=False)
 class Permutations:
-    """means: people x people mean distances, and grams: scans x scans inner products, for each metric."""
+    """For each metric, distances: scans x scans; and grams: the inner products of `mdmr.gower`."""
 
     task: TaskDesign
     settings: DistanceSettings
-    means: Sequence[np.ndarray]
+    distances: Sequence[np.ndarray]
     grams: Sequence[np.ndarray]
     rng: Callable[..., np.random.Generator]
 
@@ -80,20 +79,22 @@ class Permutations:
         """With or without person effects, as the models ask."""
         task = self.task
         design = self.task.design
-        others = {name: pair_means(task.difference(name), task.counts) for name in task.model_terms}
+        others = {name: task.difference(name) for name in task.model_terms}
         tested = [others.pop(term) for term in self._paired]
         nuisance = list(others.values())
         if design.families is not None:
             # Relatives are alike in traits and in networks. That is no evidence of a link between the two.
-            families = np.asarray(design.families)[np.cumsum(task.counts) - 1]
-            nuisance.append((families == families[:, None]) - np.eye(len(families)))
+            nuisance.append(task.mismatch(np.asarray(design.families)))
         kinds = {model != "f_test" for model in self.settings.pair_models if tested}
-        return {effects: PairPermutation(self.means, tested, nuisance, effects) for effects in kinds}
+        return {
+            effects: PairPermutation(self.distances, tested, nuisance, effects, task.counts)
+            for effects in kinds
+        }
 
     def _statistics(self, orders: np.ndarray, f: np.ndarray | None) -> Arrays:
         """orders: paired terms x draws x people. f: nulls x draws x terms x metrics."""
         terms = self.task.design.terms
-        shape = (2, orders.shape[1], len(self.means), len(terms))
+        shape = (2, orders.shape[1], len(self.distances), len(terms))
         t = {effects: test.t(orders) for effects, test in self._tests.items()}
         statistics: Arrays = {model: np.empty(shape) for model in self.settings.models}
         for model, model_statistics in statistics.items():

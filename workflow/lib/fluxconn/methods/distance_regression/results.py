@@ -1,6 +1,7 @@
 """The tables, arrays and typed test of distance_regression."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,24 @@ from fluxconn.plugin import Arrays, Cohort, Result, Table
 from fluxconn.stats.design import Design
 from fluxconn.stats.distance import p_from_draws
 
+MOST_STORED_SCANS = 20_000
+"""Of a task, in the distance matrices that are saved. At this size each takes 1.6 GB."""
+
+
+def stored_scans(task: TaskDesign) -> slice:
+    """All of the task's scans, or an even sample of too many."""
+    return slice(None, None, ceil(len(task.rows) / MOST_STORED_SCANS))
+
+
+def for_storage(by_metric: Mapping[str, Arrays], tasks: Sequence[TaskDesign]) -> dict[str, Arrays]:
+    """With each task's distances in single precision, and cut to its `stored_scans`."""
+    reduced = {metric: dict(arrays) for metric, arrays in by_metric.items()}
+    for arrays in reduced.values():
+        for position, task in enumerate(tasks):
+            scans = stored_scans(task)
+            arrays[f"task{position}"] = arrays[f"task{position}"][scans, scans].astype(np.float32)
+    return reduced
+
 
 class Draws(NamedTuple):
     """One model's t or pseudo-F. observed: metrics x tasks x covariates. null: nulls x draws x the same."""
@@ -32,16 +51,14 @@ def result(
     settings: DistanceSettings,
     design: Design,
     tasks: Sequence[TaskDesign],
-    distances: Mapping[str, Arrays],
-    fits: Mapping[str, Arrays],
+    stored: Mapping[str, Arrays],
     draws: Mapping[str, Draws],
 ) -> Result:
-    """distances, fits: by metric. draws: by model; empty if there were no permutations."""
+    """stored: each metric's distances and fit. draws: by model; empty if there were no permutations."""
     outcome = Result(citations=text.citations(settings))
-    _add_distances(outcome, cohort, tasks, distances)
+    _add_distances(outcome, cohort, tasks, stored)
     if settings.covariates:
-        by_metric = {metric: fits[metric] for metric in distances}
-        _add_effects(outcome, settings, tasks, by_metric, draws)
+        _add_effects(outcome, settings, tasks, stored, draws)
         outcome.warnings += text.cautions(settings, cohort, outcome)
     else:
         scans = count(len(cohort.runs), "scan")
@@ -54,13 +71,18 @@ def result(
 def _add_distances(
     outcome: Result, cohort: Cohort, tasks: Sequence[TaskDesign], distances: Mapping[str, Arrays]
 ) -> None:
-    scans = run_table([cohort.runs[row] for task in tasks for row in task.rows])
+    scans = run_table([cohort.runs[row] for task in tasks for row in task.rows[stored_scans(task)]])
+    if len(scans) < len(cohort.runs):
+        outcome.warnings.append(
+            f"The saved distance matrices, and their figures, hold an even sample of {len(scans):,} of the "
+            f"{len(cohort.runs):,} scans. The tests used them all."
+        )
     caption = "The order of each task's scans in the distance matrices."
     outcome.tables["scans"] = Table(scans, caption, show=False)
     for metric, arrays in distances.items():
         for position, task in enumerate(tasks):
             name = text.array_name("distances", metric, task.name)
-            outcome.arrays[name] = arrays[f"task{position}"].astype(np.float32)
+            outcome.arrays[name] = arrays[f"task{position}"]
         if metric == "lerm":
             outcome.summary["lerm_shrinkage"] = float(arrays["shrinkage"])
         if "frames" in arrays:
