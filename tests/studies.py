@@ -9,6 +9,7 @@ import pytest
 import yaml
 from scipy.signal import lfilter
 
+from fluxconn.pipeline.engine import plugin_files
 from fluxconn.pipeline.planning.study import plan_study, survey
 from fluxconn.results import layout
 
@@ -56,12 +57,13 @@ def fluxconn_command(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=900, check=False, **options)
 
 
-def run_here(config):
+def run_here(config, before_job=lambda label: None):
     """Do a study's outstanding jobs in this process, without Snakemake. Returns their labels."""
     from fluxconn.files.atomic import read_json
     from fluxconn.pipeline.jobs import finish, parcellate, prepare, report, series, shard
-    from fluxconn.pipeline.jobs.runner import Task, read_spec
+    from fluxconn.pipeline.jobs.runner import Task, do_as_planned, read_spec
 
+    plugin_files._LOADED.clear()
     found = survey(config)
     assert found.errors == []
     plan, done = plan_study(found), []
@@ -72,13 +74,16 @@ def run_here(config):
         "shard": shard.run_shard,
         "finish": finish.finish_analysis,
     }
-    for rule, work in works.items():
-        for name, job in plan.jobs.get(rule, {}).items():
-            output = plan.output / layout.job_output(rule, name)
-            if not output.exists():
-                work(Task(plan.output, job.label, read_spec(plan.output, job.spec), job.part, output))
-                output.parent.mkdir(parents=True, exist_ok=True)
-                output.touch()
-                done.append(job.label)
+    waiting = [(rule, name, job) for rule in works for name, job in plan.jobs.get(rule, {}).items()]
+    while waiting := [job for job in waiting if not (plan.output / layout.job_output(*job[:2])).exists()]:
+        rule, name, job = next(
+            job for job in waiting if all((plan.output / path).exists() for path in job[2].inputs)
+        )
+        output = plan.output / layout.job_output(rule, name)
+        task = Task(plan.output, job.label, read_spec(plan.output, job.spec), job.part, output)
+        before_job(job.label)
+        plugin_files._LOADED.clear()  # As in the fresh process that a plugin's job gets.
+        do_as_planned(works[rule], task, job.expected)
+        done.append(job.label)
     report.write_outputs(plan.output, read_json(plan.output / layout.STUDY_SPEC), [])
     return done

@@ -1,9 +1,21 @@
 """Snakemake's flags, in each way that it lets them be written."""
 
+import os
+
 import pytest
 
 from fluxconn import InputError
 from fluxconn.cli.flags import understand
+
+
+@pytest.fixture(autouse=True)
+def no_cluster(monkeypatch):
+    monkeypatch.setattr("fluxconn.cli.flags._slurm_keeps_accounts", lambda: False)
+    monkeypatch.setattr("os.environ", dict(os.environ))
+
+
+def test_a_slurm_without_accounts_is_asked_through_squeue():
+    assert understand(["--profile", "slurm"]).words[-2:] == ["--slurm-status-command", "squeue"]
 
 
 @pytest.mark.parametrize(
@@ -16,7 +28,7 @@ from fluxconn.cli.flags import understand
         ("-kF -c2", {"here", "again"}),
         ("--forcerun finish", {"here"}),
         ("--sdm conda", set()),
-        ("--profile=slurm", {"slurm"}),
+        ("--profile=slurm", {"slurm", "remote"}),
     ],
 )
 def test_what_flags_mean(words, expected):

@@ -1,185 +1,100 @@
-"""Which edits of code make a fit, a reading or a parcellation run again."""
+"""Which changes of fluxconn and of its libraries make a fit run again."""
 
-import shutil
-from functools import cache
+import re
+import subprocess
+import sys
+import tomllib
 
 import pytest
 
-from fluxconn.pipeline.engine.registry import builtin_names, find_method, settings_type
-from fluxconn.pipeline.planning import keys, known_keys
+import fluxconn
+from fluxconn.core.project import PROJECT
+from fluxconn.pipeline.jobs import software
+from fluxconn.pipeline.planning import keys
+from fluxconn.pipeline.planning.study import plan_study, survey
+from studies import run_here, write_study
 
-PLUGIN = '''
-"""A module."""
-import numpy as np
-import beside
-from beside import shift
-from fluxconn.plugin import Field, InputError, Method, Settings, Stage
-from fluxconn.plugin.text import count
-
-POWER = 2
-CAPTION = "A caption."
-TABLE = {"a": 1}
-TABLE["b"] = 2
-STEPS = []
-
-def step(function):
-    STEPS.append(function)
-
-@step
-def registered():
-    return 3
-
-def helper(values):
-    """Its docstring."""
-    return values**POWER + shift() + beside.SCALE
-
-def axes_of(result):
-    return "axes"
-
-class Options(Settings):
-    size: int = Field(4, description="The size.")
-
-class Mixin:
-    def inherited(self):
-        return 5
-
-    def unused(self):
-        return 6
-
-class Spread(Mixin, Method[Options]):
-    """The title."""
-
-    name = "spread"
-    citations = ("Someone (2000).",)
-    weight = 7
-
-    def check(self):
-        yield f"size: {count(self.settings.size, 'frame')} is too few."
-
-    def stages(self):
-        return [Stage("runs", self.one), Stage("more", lambda unit: {"x": self.inherited()})]
-
-    def one(self, unit):
-        if unit < 0:  # A comment.
-            raise InputError("A refusal.")
-        self.warn("A stored warning.")
-        self.rng("label").normal()
-        return {"mean": helper(unit) * self.weight * getattr(self, "by_name")()}
-
-    def by_name(self):
-        return 8
-
-    def finish(self):
-        return "finished"
-
-    def draw(self, result):
-        yield axes_of(result), CAPTION, beside.colour()
-'''
-BESIDE = "SCALE = 10\ndef shift():\n    return 11\ndef colour():\n    return 'red'\n"
-NOTHING, TABLES, FITS = [False, False], [False, True], [True, True]
+EVERYTHING = {"series", "shard", "finish"}
+IMPORTS_ALL_THAT_FITS = """
+import importlib
+from fluxconn.pipeline.engine.registry import KINDS, builtin_names, find_method
+from fluxconn.pipeline.jobs import parcellate, prepare, series, shard, software, workers
+for name in builtin_names():
+    find_method(name)
+for kind in KINDS:
+    for name in kind.builtin_names():
+        kind.find(name)
+print(*filter(software.only_presents, software.loaded_code()))
+"""
 
 
-def changed(folder, old, new, plugin=PLUGIN):
-    """Whether the edit changes the key of the stages, and that of anything."""
-    found = []
-    for edit in ((old, old), (old, new)):
-        (folder / "spread.py").write_text(plugin.replace(*edit))
-        (folder / "beside.py").write_text(BESIDE.replace(*edit))
-        cls = find_method("spread", [folder / "spread.py"])
-        classes = {cls, settings_type(cls)}
-        found.append(
-            [keys.job_key(f"fluxconn.pipeline.jobs.{job}", classes, [cls]) for job in ("shard", "finish")]
-        )
-    assert old in plugin + BESIDE
-    return [found[0][0] != found[1][0], found[0] != found[1]]
+@pytest.fixture
+def config(tmp_path):
+    yield write_study(tmp_path, {"edges": {"method": "group_test", "permutations": 0}}, subjects=4)
+    keys._key_with_code.cache_clear()
 
 
-@pytest.fixture(autouse=True)
-def own_imports(monkeypatch, tmp_path):
-    monkeypatch.setattr("sys.path", [str(tmp_path), *keys.sys.path])
-    yield
-    keys.sys.modules.pop("beside", None)
+def jobs_of(config):
+    keys._key_with_code.cache_clear()
+    return {(rule, name) for rule, name, _ in plan_study(survey(config)).each_job()}
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "expected"),
+    ("file", "rules"),
     [
-        ("A comment.", "Another.", NOTHING),
-        ("Its docstring.", "Other words.", NOTHING),
-        ("The size.", "How large.", NOTHING),
-        ("A refusal.", "No.", NOTHING),
-        ("is too few", "will not do", NOTHING),
-        ("return 6", "return 0", NOTHING),
-        ("import numpy as np", "import numpy as np\nimport json", NOTHING),
-        ("A caption.", "Another.", TABLES),
-        ('"axes"', '"panels"', TABLES),
-        ("'red'", "'blue'", TABLES),
-        ("Someone", "Another", TABLES),
-        ('"finished"', "None", TABLES),
-        ("yield axes_of", "yield 1, axes_of", TABLES),
-        *(
-            (old, old + "1", FITS)
-            for old in ("POWER = 2", '["b"] = 2', "weight = 7", "SCALE = 10", "Field(4")
-        ),
-        *((f"return {number}", "return 0", FITS) for number in (3, 5, 8, 11)),
-        ("A stored warning.", "Another.", FITS),
-        ('"label"', '"other"', FITS),
-        ("unit < 0", "unit < 1", FITS),
-        ("from beside import shift", "from beside import colour as shift", FITS),
-        ("STEPS = []", "STEPS = []\n_ = np.random.seed(1)", FITS),
+        ("figures/plots.py", {"finish"}),
+        ("methods/group_test/figures.py", {"finish"}),
+        ("report/page.py", {"finish"}),
+        ("core/correlation.py", EVERYTHING),
+        ("findings/effects.py", EVERYTHING),
+        ("a_new_module.py", EVERYTHING),
     ],
 )
-def test_an_edit_of_a_plugin(tmp_path, old, new, expected):
-    assert changed(tmp_path, old, new) == expected
+def test_an_edit_of_fluxconn(config, monkeypatch, file, rules):
+    before, edited = jobs_of(config), software.library_files() | {f"fluxconn/{file}": "edited"}
+    monkeypatch.setattr(software, "library_files", lambda: edited)
+    assert {rule for rule, _ in jobs_of(config) - before} == rules
 
 
 @pytest.mark.parametrize(
-    "call",
+    ("library", "rules"), [("scipy", EVERYTHING), ("python", EVERYTHING), ("matplotlib", {"finish"})]
+)
+def test_another_version_of_a_library(config, monkeypatch, library, rules):
+    before, upgraded = jobs_of(config), software.planned_versions() | {library: "99"}
+    monkeypatch.setattr(software, "planned_versions", lambda: upgraded)
+    assert {rule for rule, _ in jobs_of(config) - before} == rules
+
+
+@pytest.mark.parametrize(
+    ("function", "change", "message"),
     [
-        "axes_of(0)",
-        "next(self.draw(0))",
-        "getattr(self, 'dr' + 'aw')",
-        "globals()['axes_of']",
-        "eval('axes_of')",
-        "type(self).__dict__['draw']",
-        "[axes_of for axes_of in ()] + [axes_of]",
+        ("installed_versions", {"numpy": "99"}, "has numpy 99, but the run was planned with"),
+        ("loaded_code", {"fluxconn/core/data.py": "edited"}, "core/data.py: has changed since the run"),
     ],
 )
-def test_drawing_code_counts_once_a_stage_may_reach_it(tmp_path, call):
-    assert changed(tmp_path, '"axes"', '"panels"', PLUGIN.replace("helper(unit)", call)) == FITS
+def test_a_job_with_other_software_than_planned_stores_nothing(
+    config, monkeypatch, function, change, message
+):
+    changed = getattr(software, function)() | change
+    with pytest.raises(fluxconn.InputError, match=message):
+        run_here(config, lambda label: monkeypatch.setattr(software, function, lambda: changed))
+    assert not list(config.parent.rglob("*.npz"))
 
 
-def test_no_figure_or_sentence_of_the_library_is_part_of_a_fit(tmp_path, monkeypatch):
-    methods = {name: find_method(name) for name in builtin_names()}
-    copy = shutil.copytree(keys.PACKAGE, tmp_path / "fluxconn", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(keys, "PACKAGE", copy)
-
-    def current():
-        found = {
-            job: keys.reached_key(f"fluxconn.pipeline.jobs.{job}", []) for job in ("series", "parcellate")
-        }
-        return found | {
-            name: keys.reached_key("fluxconn.pipeline.jobs.shard", {cls, settings_type(cls)}, [cls])
-            for name, cls in methods.items()
-        }
-
-    def edit(*patterns):
-        for path in (path for pattern in patterns for path in copy.glob(pattern)):
-            path.write_text(path.read_text() + "\nprint('edited')\n")
-
-    before = current()
-    edit("figures/*.py", "core/wording.py", "report/*.py", "methods/*/figures.py", "methods/*/text.py")
-    assert [name for name, key in current().items() if key != before[name]] == []
-    edit("solvers/ks_distance.py")
-    assert [name for name, key in current().items() if key != before[name]] == ["distance_regression"]
+def test_nothing_that_a_built_in_fit_imports_only_presents():
+    """If it did, its results would still be right, but editing a figure would repeat the fit."""
+    assert subprocess.check_output([sys.executable, "-c", IMPORTS_ALL_THAT_FITS], text=True).split() == []
 
 
-def test_a_remembered_key_lasts_until_the_library_changes(tmp_path, monkeypatch):
-    monkeypatch.setattr(known_keys, "PACKAGE", tmp_path)
-    answers = []
-    for number, code in enumerate(["a = 1", "a = 1", "a = 2"]):
-        (tmp_path / "module.py").write_text(code)
-        for function in (known_keys._known, known_keys.library_key):
-            monkeypatch.setattr(known_keys, function.__name__, cache(function.__wrapped__))
-        answers.append(known_keys.remembered("question", str(number).strip))
-    assert answers == ["0", "0", "2"]
+def test_every_dependency_counts_in_some_key_or_computes_nothing():
+    declared = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    names = {re.match(r"[\w-]+", requirement)[0] for requirement in declared}
+    no_part_in_a_result = {"pyyaml", "snakemake", "snakemake-executor-plugin-slurm", "threadpoolctl"}
+    assert names - no_part_in_a_result == {*software.NUMERICAL_LIBRARIES, *software.DRAWING_LIBRARIES}
+
+
+def test_under_conda_the_versions_are_those_of_its_environment(monkeypatch):
+    outdated = dict.fromkeys(software.installed_versions(), "0")
+    monkeypatch.setattr(software, "installed_versions", lambda: outdated)
+    versions = software._planned_versions.__wrapped__(uses_conda=True)
+    assert versions["python"] == "3.11" and "0" not in versions.values()

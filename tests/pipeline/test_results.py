@@ -103,16 +103,14 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def test_a_plugins_code_reruns_what_can_reach_it(study, tmp_path):
-    edit(tmp_path / "spread.py", "    def one(self, unit):", "    def one(self, unit):  # A comment.")
-    assert study() == []
-    edit(tmp_path / "spread.py", "Done.", "All done.")
-    assert study() == ["rest: tables and figures", "film: tables and figures"]
-    assert fluxconn.load(tmp_path / "results")["rest"].summary["findings"] == ["All done."]
-    edit(tmp_path / "spread.py", "power).mean()", "power).sum()")
-    assert [label for label in study() if "tables" not in label] == ["rest: runs", "film: runs"]
-    edit(tmp_path / "spread.py", "mean(axis=0)", "min(axis=0)")
+def test_any_edit_of_a_plugin_or_its_helper_reruns_its_analyses_and_reads_no_run_again(study, tmp_path):
+    before = fluxconn.load(tmp_path / "results")["rest"].summary["value"]
+    edit(tmp_path / "beside.py", "1", "3")
     assert study()[:2] == ["rest: preparing 4 runs", "film: preparing 4 runs"]
+    assert fluxconn.load(tmp_path / "results")["rest"].summary["value"] == 3 * before
+    edit(tmp_path / "spread.py", "Done.", "All done.")
+    assert "rest: runs" in study()
+    assert fluxconn.load(tmp_path / "results")["rest"].summary["findings"] == ["All done."]
 
 
 def test_a_fault_in_a_figure_loses_no_number(study, tmp_path):
@@ -122,7 +120,7 @@ def test_a_fault_in_a_figure_loses_no_number(study, tmp_path):
         study(rest=REST | {"offset": 1000})
     assert json.loads((tmp_path / "results/analyses/rest/summary.json").read_text())["value"] > 1000
     edit(tmp_path / "spread.py", "[1 / 0]", "[]")
-    assert study(rest=REST | {"offset": 1000}) == ["rest: tables and figures"]
+    assert study(rest=REST | {"offset": 1000})[-1] == "rest: tables and figures"
 
 
 def test_a_renamed_analysis_is_set_aside_with_the_users_own_files(study, tmp_path):

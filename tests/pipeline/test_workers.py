@@ -10,6 +10,9 @@ from contextlib import contextmanager
 
 import pytest
 
+from fluxconn.pipeline.jobs.guard import Expected
+from fluxconn.pipeline.planning.plan import Plan
+
 JOBS = """
 import multiprocessing, os, pathlib, signal, sys, numpy
 
@@ -40,13 +43,16 @@ def serving(root, later):
     """Gives a worker's answer to a job, and what that wrote."""
     (root / "jobs.py").write_text(JOBS.replace("task.output.", "pathlib.Path(task.root, task.label)."))
     (root / "spec").write_text("{}")
-    (root / "logs/shard").mkdir(parents=True)
+    plan = Plan(root)
+    expected = plan.add_expected(Expected())
+    plan.save()
 
-    def one(work, name):
-        orders = {"root": str(root), "rule": "shard", "name": name, "work": f"jobs:{work}"}
+    def one(work, name, rule="shard"):
+        (root / "logs" / rule).mkdir(parents=True, exist_ok=True)
+        orders = {"root": str(root), "rule": rule, "name": name, "work": f"jobs:{work}"}
         with socket.socket(socket.AF_UNIX) as worker:
             worker.connect(str(root / "s"))
-            orders |= {"label": name, "spec": "spec", "part": []}
+            orders |= {"label": name, "spec": "spec", "part": [], "expected": expected}
             worker.sendall(json.dumps(orders).encode() + b"\n")
             answer = worker.makefile().read()
         return answer, (root / name).read_text().split() if answer else None
@@ -78,6 +84,11 @@ def test_a_worker_goes_on_until_a_job_fails_and_no_two_share_a_random_stream(ask
 def test_a_worker_that_is_killed_fails_its_own_job_alone(ask):
     assert ask("dies", "killed") == ("", None)
     assert ask("who", "next")[0] == "[]"
+
+
+def test_a_worker_that_has_drawn_draws_again_and_does_no_fit(ask):
+    drew, fitted, drew_again = (ask("who", rule, rule)[1][0] for rule in ("finish", "shard", "report"))
+    assert drew == drew_again != fitted
 
 
 def test_a_worker_from_before_the_later_imports_is_replaced(tmp_path_factory):

@@ -24,7 +24,7 @@ def load(tmp_path, monkeypatch):
 
     def load(factor=2):
         (tmp_path / "scaling.py").write_text(KERNEL.format(factor=factor))
-        kernel_cache._source_key.cache_clear()
+        kernel_cache._digest_and_imports.cache_clear()
         spec = importlib.util.spec_from_file_location("scaling", tmp_path / "scaling.py")
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(importlib.sys.modules, "scaling", module)
@@ -73,6 +73,7 @@ def test_what_a_kernel_imports_from_the_library_is_part_of_its_key(tmp_path, mon
 
     def key(name, text):
         (tmp_path / name).write_text(text)
-        return kernel_cache._source_key.__wrapped__(tmp_path / "kernels.py")
+        kernel_cache._digest_and_imports.cache_clear()
+        return kernel_cache.source_key(tmp_path / "kernels.py")
 
     assert key("constants.py", "VARIANCE = 1") != key("constants.py", "VARIANCE = 2") == key("other.py", "")

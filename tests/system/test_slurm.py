@@ -17,8 +17,8 @@ pytestmark = pytest.mark.skipif(
 
 
 def on_slurm(config, *flags):
-    # This Slurm keeps no accounts, so job states come from squeue.
-    flags += ("--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2")
+    # This Slurm keeps no accounts, which the command must find out for itself.
+    flags += ("--slurm-init-seconds-before-status-checks", "2")
     run = [sys.executable, "-m", "fluxconn", "run", config, "--profile", "slurm", *flags]
     command = [Path(__file__).with_name("one-node-slurm"), config.with_name("slurm"), *run]
     return subprocess.run(command, capture_output=True, text=True, timeout=2400, check=False)

@@ -17,10 +17,10 @@ from fluxconn.pipeline.planning.study import Survey, survey
 
 
 def main(arguments: argparse.Namespace) -> int:
-    found = survey(arguments.config, whole=True)
-    for name, cohort in found.cohorts.items():
+    study = survey(arguments.config, whole=True)
+    for name, cohort in study.cohorts.items():
         print(f"{name or 'Found'}: {cohort.size_in_words()}.")
-        for line in (*_summary(cohort), *map(_line, cohort.runs if arguments.runs else ())):
+        for line in (*_summary(cohort), *map(_run_line, cohort.runs if arguments.runs else ())):
             print(f"  {line}")
         for line in foreseen_flow(cohort):
             print(line)
@@ -32,23 +32,24 @@ def main(arguments: argparse.Namespace) -> int:
         for column, text in covariates.items():
             print(f"  {column}: {text}")
         show_lines("warning", cohort.warnings, most=len(cohort.warnings))
-    for name, analysis in found.analyses.items():
-        view = analysis.method.cohort
+    for name, analysis in study.analyses.items():
+        sample = analysis.method.cohort
         print(
-            f"{name}: {analysis.method.name} on {count(len(view.runs), 'run')} of "
-            f"{count(len(view.subjects), 'subject')}."
+            f"{name}: {analysis.method.name} on {count(len(sample.runs), 'run')} of "
+            f"{count(len(sample.subjects), 'subject')}."
         )
         lines = [f"{name}: {line}" for line in analysis.warnings + analysis.threats]
         show_lines("warning", lines, most=len(lines))
-    if found.errors:
-        raise InputError(*found.errors)
-    print(_cost(found))
-    print("No problem stops this study from running." + " --runs lists every run." * (not arguments.runs))
+    if study.errors:
+        raise InputError(*study.errors)
+    print(_cost(study))
+    hint = "" if arguments.runs else " --runs lists every run."
+    print(f"No problem stops this study from running.{hint}")
     return 0
 
 
-def _cost(found: Survey) -> str:
-    cost = estimate(found)
+def _cost(study: Survey) -> str:
+    cost = estimate(study)
     cores = available_cores()
     return (
         f"Roughly {duration(cost.clock_seconds(cores))} on {count(cores, 'core')}, {_size(cost.memory)} of "
@@ -57,6 +58,7 @@ def _cost(found: Survey) -> str:
 
 
 def _size(megabytes: float) -> str:
+    """To two significant digits."""
     number, unit = (megabytes, "MB") if megabytes < 1000 else (megabytes / 1000, "GB")
     return f"{float(f'{number:.2g}'):,g} {unit}"
 
@@ -87,8 +89,14 @@ def _summary(cohort: PlannedCohort) -> Iterator[str]:
         yield f"excluded: {listing(excluded, 5)}"
 
 
-def _line(planned: PlannedRun) -> str:
+def _run_line(planned: PlannedRun) -> str:
     run = planned.run
-    timing = f"{run.frames} frames" + f", TR {run.tr:g} s" * (run.tr > 0) if run.frames else "matrix"
-    state = f"excluded: {planned.excluded}" if planned.excluded else timing
+    if planned.excluded:
+        state = f"excluded: {planned.excluded}"
+    elif not run.frames:
+        state = "matrix"
+    elif run.tr > 0:
+        state = f"{run.frames} frames, TR {run.tr:g} s"
+    else:
+        state = f"{run.frames} frames"
     return "  ".join([str(run.id), state, *(str(source.path) for source in planned.sources)])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -12,32 +13,34 @@ from dataclasses import dataclass
 from fluxconn.cli.workers import PYTHON
 from fluxconn.core.startup import end_with_parent
 
+_POLL_SECONDS = 0.5
+_CHUNK_BYTES = 65536
+
 
 @dataclass
 class Waiting:
     """A Snakemake that has yet to be given its arguments."""
 
-    process: subprocess.Popen[str]
-    line: socket.socket
+    process: subprocess.Popen[bytes]
+    connection: socket.socket
     begun: bool = False
 
-    def begin(self, arguments: list[str], environment: dict[str, str], lock: int) -> subprocess.Popen[str]:
+    def begin(self, arguments: list[str], environment: dict[str, str], lock: int) -> subprocess.Popen[bytes]:
         self.begun = True
-        with self.line, suppress(OSError):  # If it has died, its output says why.
-            socket.send_fds(self.line, [b"\n"], [lock])
-            self.line.sendall(json.dumps([arguments, environment]).encode())
+        with self.connection, suppress(OSError):  # If it has died, its output says why.
+            socket.send_fds(self.connection, [b"\n"], [lock])
+            self.connection.sendall(json.dumps([arguments, environment]).encode())
         return self.process
 
 
 @contextmanager
 def waiting() -> Iterator[Waiting]:
-    ours, theirs = socket.socketpair()
-    with theirs:
-        process = start(
-            ["fluxconn.pipeline.local_snakemake", str(theirs.fileno())], dict(os.environ), theirs.fileno()
-        )
-    with ours, process:
-        engine = Waiting(process, ours)
+    command_end, snakemake_end = socket.socketpair()
+    with snakemake_end:
+        descriptor = snakemake_end.fileno()
+        process = start(["fluxconn.pipeline.local_snakemake", str(descriptor)], dict(os.environ), descriptor)
+    with command_end, process:
+        engine = Waiting(process, command_end)
         try:
             yield engine
         finally:
@@ -45,17 +48,33 @@ def waiting() -> Iterator[Waiting]:
                 process.kill()
 
 
-def start(arguments: list[str], environment: dict[str, str], inherited: int) -> subprocess.Popen[str]:
-    """`arguments` start with the module to run. What it writes to stderr is ours to read."""
+def start(arguments: list[str], environment: dict[str, str], inherited: int) -> subprocess.Popen[bytes]:
+    """`arguments` start with the module to run. Read what it writes with `output_of`."""
     return subprocess.Popen(
         [*PYTHON, *arguments],
         env=environment,
         pass_fds=[inherited],
         stderr=subprocess.PIPE,
-        text=True,
-        errors="replace",
         preexec_fn=_answer_to_parent,
     )
+
+
+def output_of(snakemake: subprocess.Popen[bytes]) -> Iterator[str]:
+    """Its lines, until it ends. The jobs of one that was killed would keep its output open for hours."""
+    assert snakemake.stderr is not None
+    pipe, unfinished = snakemake.stderr.fileno(), b""
+    while True:
+        has_ended = snakemake.poll() is not None
+        if select.select([pipe], [], [], 0 if has_ended else _POLL_SECONDS)[0]:
+            chunk = os.read(pipe, _CHUNK_BYTES)
+            if not chunk:
+                break
+            *lines, unfinished = (unfinished + chunk).split(b"\n")
+            yield from (f"{line.decode(errors='replace')}\n" for line in lines)
+        elif has_ended:
+            break
+    if unfinished:
+        yield unfinished.decode(errors="replace")
 
 
 def _answer_to_parent() -> None:

@@ -20,6 +20,8 @@ from fluxconn.pipeline.launch import show_survey
 from fluxconn.pipeline.planning.study import survey
 
 _WINDOW_SECONDS = 60
+# Windows are proposed only where every run has time for this many that do not overlap.
+_FEWEST_WINDOWS = 3
 _WINDOWS = ["  windows:", "    method: sliding_window", f"    window: {_WINDOW_SECONDS}  # seconds"]
 _DISTANCES = [
     "  traits:",
@@ -35,18 +37,22 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError(f"{path}: exists already, and is left as it is. Name another file with --output.")
     proposal = recognise(arguments.folder.resolve())
     _write(path, _text(proposal, path, windows=False))
-    found = survey(path)
+    study = survey(path)
     seconds = [
         run.run.frames * run.run.tr
-        for cohort in found.cohorts.values()
+        for cohort in study.cohorts.values()
         for run in cohort.runs
         if not run.excluded
     ]
-    if not found.errors and seconds and all(own >= 3 * _WINDOW_SECONDS for own in seconds):
+    if (
+        not study.errors
+        and seconds
+        and all(length >= _FEWEST_WINDOWS * _WINDOW_SECONDS for length in seconds)
+    ):
         _write(path, _text(proposal, path, windows=True))
         if survey(path).errors:
             _write(path, _text(proposal, path, windows=False))
-    show_survey(found)
+    show_survey(study)
     for key, remark in proposal.remarks.items():
         print(f"input.{key} is {_yaml(proposal.settings[key])} ({remark}).")
     if proposal.atlas:
@@ -54,10 +60,10 @@ def main(arguments: argparse.Namespace) -> int:
         print(f"{proposal.atlas['image'].name} looks like an atlas. To use it, write atlas: {offered}")
     if proposal.format_record.has_series and any(map(math.isnan, seconds)):
         print("The files do not give the TR, which most methods need: set input.tr.")
-    show_lines("error", found.errors)
-    step = "Mend what is listed above" if found.errors else "Choose your analyses in it"
+    show_lines("error", study.errors)
+    step = "Mend what is listed above" if study.errors else "Choose your analyses in it"
     print(f"Wrote {path}. {step}, then: fluxconn run {shlex.quote(str(path))}")
-    return 1 if found.errors else 0
+    return 1 if study.errors else 0
 
 
 def _write(path: Path, text: str) -> None:
@@ -80,7 +86,7 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
         "input:",
     ]
     for key, value in proposal.settings.items():
-        value = _from(folder, value)
+        value = _relative_to(folder, value)
         remark = " ".join(proposal.remarks.get(key, "").split())
         lines.append(f"  {key}: {_yaml(value)}{remark and '  # '}{remark}")
     tr_is_known = input_format.states_tr or {"tr", "tr_column"} & set(proposal.settings)
@@ -130,13 +136,13 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
 
 
 def _offered_atlas(files: dict[str, Path], folder: Path) -> str:
-    return _yaml({setting: _from(folder, path) for setting, path in files.items()})
+    return _yaml({setting: _relative_to(folder, path) for setting, path in files.items()})
 
 
-def _from(folder: Path, value: Any) -> Any:
+def _relative_to(folder: Path, value: Any) -> Any:
     """With paths as text, relative to the config's folder where they lie under it."""
     if isinstance(value, list):
-        return [_from(folder, item) for item in value]
+        return [_relative_to(folder, item) for item in value]
     if isinstance(value, Path):
         return str(value.relative_to(folder) if value.is_relative_to(folder) else value)
     return value

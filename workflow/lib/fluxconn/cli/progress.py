@@ -22,8 +22,13 @@ class _Progress:
         self.jobs = {f"{rule}/{name}": job for rule, name, job in plan.each_job()}
         self._waiting = {f"{rule}/{name}" for rule, name, _ in plan.outstanding()}
         self._running: dict[str, float] = {}
-        self._first, self._spent, self._estimated, self._widest = 0.0, 0.0, 0.0, 1
-        self.finished, self.total = 0, 0
+        self._first_start = 0.0
+        # Of the finished jobs: the seconds that they took, and those that the plan gave them.
+        self._spent = 0.0
+        self._estimated = 0.0
+        self._most_at_once = 1
+        self.finished = 0
+        self.total = 0
 
     def note(self, event: events.Event) -> None:
         now = time.monotonic()
@@ -31,7 +36,8 @@ class _Progress:
         if event.kind == "started":
             self._waiting.discard(event.job)
             self._running = self._running | {event.job: now}
-            self._first, self._widest = self._first or now, max(self._widest, len(self._running))
+            self._first_start = self._first_start or now
+            self._most_at_once = max(self._most_at_once, len(self._running))
         elif event.kind in ("finished", "failed") and event.job in self._running:
             if event.kind == "finished":
                 self.finished += 1
@@ -41,47 +47,51 @@ class _Progress:
 
     def left(self) -> str:
         now, running = time.monotonic(), self._running
-        if not self._first or now - self._first < _PACE_SECONDS or self.finished == self.total:
+        if not self._first_start or now - self._first_start < _PACE_SECONDS or self.finished == self.total:
             return ""
         # Until more has finished than this, the estimates are taken largely as they stand.
         pace = (self._spent + _PACE_SECONDS) / (self._estimated + _PACE_SECONDS)
-        rests = [pace * self.jobs[job].seconds for job in list(self._waiting)]
+        remaining = [pace * self.jobs[job].seconds for job in list(self._waiting)]
         # A job that is overdue is given half as long again.
-        rests += [
+        remaining += [
             max(pace * self.jobs[job].seconds - (now - since), (now - since) / 2)
             for job, since in running.items()
         ]
-        return f" (about {duration(max(sum(rests) / self._widest, *rests))} left)" if rests else ""
+        if not remaining:
+            return ""
+        seconds = max(sum(remaining) / self._most_at_once, max(remaining))
+        return f" (about {duration(seconds)} left)"
 
     def doing(self) -> str:
         names = [self.jobs[job].label for job in self._running]
-        more = f"; and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        more = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         return f"waiting for {'; '.join(names[:_MOST_NAMED]) or 'Snakemake'}{more}{self.left()}"
 
 
 def follow(plan: Plan, output: Iterable[str], verbose: bool) -> tuple[list[str], list[events.Event]]:
     """Show the progress in place of Snakemake's output. Returns that output, and the events in it."""
-    progress, lines, seen = _Progress(plan), [], []
-    with signs_of_life(progress.doing, _SILENCE_SECONDS) as spoke:
+    progress, lines, all_events = _Progress(plan), [], []
+    with signs_of_life(progress.doing, _SILENCE_SECONDS) as note_output:
         for line in output:
             text, event = events.received(line)
-            lines += [text] if text else []
+            if text:
+                lines.append(text)
             if verbose:
                 sys.stderr.write(text)
-                spoke()
+                note_output()
             if event is None:
                 continue
-            seen.append(event)
+            all_events.append(event)
             plan.note(event)
             progress.note(event)
             if event.kind == "planned" and not progress.total:
-                progress.total = int(event.said[0])
+                progress.total = int(event.texts[0])
                 print(f"Jobs to run: {progress.total}", flush=True)
             elif event.kind == "finished":
                 place = f"{progress.finished:>{len(str(progress.total))}}/{progress.total}"
                 print(f"[{place}] {progress.jobs[event.job].label}{progress.left()}", flush=True)
-                spoke()
-    acted = any(event.kind in ("planned", "started", "error") for event in seen)
+                note_output()
+    acted = any(event.kind in ("planned", "started", "error") for event in all_events)
     if not acted and not any(plan.outstanding()):
         print("Nothing to be done: every result is up to date.")
-    return lines, seen
+    return lines, all_events

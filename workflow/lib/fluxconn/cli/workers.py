@@ -15,11 +15,11 @@ from fluxconn.core.startup import ONE_THREAD, end_with_parent
 
 # -P keeps the working folder, and any module-like file of the user's in it, off the import path.
 PYTHON = [sys.executable, "-P", "-m"]
-# In small steps, between which the server can pass a job on.
-_DRAWS = [
+# In small steps, between which the server can pass a job on. None of our figures: a fit would depend on them.
+_USUAL_IMPORTS = [
     *(f"matplotlib{name}" for name in ("", ".text", ".offsetbox", ".axes", ".figure")),
     *(f"matplotlib.backends.backend_{name}" for name in ("agg", "svg")),
-    "fluxconn.pipeline.jobs.finish",
+    "fluxconn.pipeline.jobs.shard",
 ]
 
 
@@ -33,13 +33,15 @@ class Workers:
 
     def begin(self, output: Path, rules: set[str]) -> None:
         """Have them import what these rules need, which they do while Snakemake starts, and take jobs."""
-        modules = [
-            name for name in sys.modules if name.startswith("fluxconn.methods.") and name.count(".") == 2
-        ]
-        # A method may import its kernels only when a stage needs them.
-        modules += ["numba"] if modules and rules & {"prepare", "shard", "replicate"} else []
-        modules = ["fluxconn.pipeline.jobs.shard", *modules] if rules - {"report", "series"} else []
-        orders = {"folder": str(output), "modules": modules, "later": _DRAWS if modules else []}
+        modules = []
+        if rules - {"report", "series"}:
+            # Planning has imported the packages of the study's methods, and no others.
+            methods = [name for name in sys.modules if name.rpartition(".")[0] == "fluxconn.methods"]
+            modules = ["fluxconn.pipeline.jobs.shard", *methods]
+            # A method may import its kernels only when a stage needs them.
+            if methods and rules & {"prepare", "shard", "replicate"}:
+                modules.append("numba")
+        orders = {"folder": str(output), "modules": modules, "later": _USUAL_IMPORTS if modules else []}
         assert self.server.stdin is not None
         self.server.stdin.write(json.dumps(orders).encode() + b"\n")
         self.begun = True
@@ -55,7 +57,7 @@ def started(early: bool = False) -> Iterator[Workers | None]:
         workers = None
         if sys.platform == "linux":
             with suppress(OSError):
-                workers = stack.enter_context(_server(_DRAWS if early else []))
+                workers = stack.enter_context(_server(_USUAL_IMPORTS if early else []))
         yield workers
 
 
@@ -64,7 +66,7 @@ def _server(modules: list[str]) -> Iterator[Workers]:
     with tempfile.TemporaryDirectory(prefix="fluxconn-") as folder:
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(address := f"{folder}/workers")
-            listener.listen(4096)
+            listener.listen(socket.SOMAXCONN)
             server = subprocess.Popen(
                 [*PYTHON, "fluxconn.pipeline.jobs.workers", str(listener.fileno()), *modules],
                 bufsize=0,

@@ -7,11 +7,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-_MOST_LINES = 30
+MOST_LINES = 30
 _LONGEST_SILENCE = 600
 
 
-def show_lines(kind: str, lines: Sequence[str], most: int = _MOST_LINES) -> None:
+def show_lines(kind: str, lines: Sequence[str], most: int = MOST_LINES) -> None:
     stream = sys.stderr if kind == "error" else sys.stdout
     sys.stdout.flush()
     for line in lines[:most]:
@@ -42,7 +42,8 @@ def signs_of_life(doing: Callable[[], str], seconds: float) -> Iterator[Callable
                 wait = seconds
             else:
                 minutes, rest = divmod(round(time.monotonic() - started), 60)
-                print(f"        at {minutes}:{rest:02}, still {doing()}", flush=True)
+                with suppress(BrokenPipeError):  # The main thread will meet it too.
+                    print(f"        at {minutes}:{rest:02}, still {doing()}", flush=True)
                 wait = min(2 * wait, _LONGEST_SILENCE)
 
     watcher = threading.Thread(target=watch, daemon=True)

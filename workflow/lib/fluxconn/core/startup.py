@@ -12,8 +12,16 @@ ONE_THREAD = dict.fromkeys(
 )
 """The environment in which Snakemake would run a job."""
 
+USES_CONDA = "FLUXCONN_CONDA"
+"""Set in the environment when jobs will run in the conda environment, and not in this installation."""
+
 _PR_SET_PDEATHSIG, _SIGKILL = 1, 9
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+# Python's default is 700 objects. The second is more than importing every library makes.
+_OBJECTS_BETWEEN_COLLECTIONS, _OBJECTS_OF_ALL_IMPORTS = 100_000, 1_000_000
+# The largest arrays that glibc can take from its heap, and twice that to keep when they are freed.
+_HEAP_ARRAY_BYTES, _KEPT_BYTES = 32 * 2**20, 64 * 2**20
 
 DEFERRED: set[str] = set()
 """Slow modules that are imported only where they are used, so that `check` need not. Workers preload them."""
@@ -24,7 +32,7 @@ def collect_less(computing: bool = True) -> None:
     exit. Arrays are freed by their reference counts, so peaks of memory hardly change. A process that is
     not `computing` makes little garbage, and gets through its imports without a walk.
     """
-    gc.set_threshold(100_000 if computing else 1_000_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS if computing else _OBJECTS_OF_ALL_IMPORTS)
     atexit.register(gc.freeze)
 
 
@@ -52,8 +60,8 @@ def keep_freed_memory() -> None:
 
         with suppress(AttributeError):
             set_option = ctypes.CDLL(None).mallopt
-            set_option(_M_MMAP_THRESHOLD, 32 * 2**20)
-            set_option(_M_TRIM_THRESHOLD, 64 * 2**20)
+            set_option(_M_MMAP_THRESHOLD, _HEAP_ARRAY_BYTES)
+            set_option(_M_TRIM_THRESHOLD, _KEPT_BYTES)
 
 
 def available_cores() -> int:

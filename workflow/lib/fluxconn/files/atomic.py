@@ -20,7 +20,7 @@ _LARGE_BYTES = 16_000_000
 _MOST_WAITING = 32
 
 _recordings: list[list[Path]] = []
-_guards: list[Callable[[], None]] = []
+_guards: list[Callable[[Path], None]] = []
 _waiting: list[Queue[Callable[[bool], None] | None]] = []
 
 
@@ -36,8 +36,8 @@ def recording() -> Iterator[list[Path]]:
 
 
 @contextmanager
-def guarded(guard: Callable[[], None]) -> Iterator[None]:
-    """In the block, `guard` is called before each file is put in place, and may raise to prevent that."""
+def guarded(guard: Callable[[Path], None]) -> Iterator[None]:
+    """In the block, `guard` is given each file before it is put in place, and may raise to prevent that."""
     _guards.append(guard)
     try:
         yield
@@ -55,7 +55,7 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
         yield file
         file.flush()
         for guard in _guards:
-            guard()
+            guard(path)
         tidy = stack.pop_all()
 
     def settle(wanted: bool) -> None:

@@ -14,7 +14,7 @@ from fluxconn.papers.gather import published_file, write_reproduction
 from fluxconn.papers.parts import Part
 from fluxconn.papers.replicate import scores_file
 from fluxconn.pipeline import launch
-from fluxconn.pipeline.planning.keys import code_key, key_of
+from fluxconn.pipeline.planning.keys import fitting_key, key_of, software_key
 from fluxconn.pipeline.planning.plan import Job, Plan
 from fluxconn.results import layout
 from fluxconn.results.lock import lock_output
@@ -85,14 +85,12 @@ def _plan(paper: str, output: Path, quick: bool, parts: Sequence[Part], wanted: 
     stored = _stored(output)
     receipts: dict[str, list[str]] = {}
     for part in parts:
-        modules = [part.work.__module__, "fluxconn.papers.replicate"]
-        modules += [f"fluxconn.methods.{method}" for method in part.methods]
         spec = {
             "module": part.work.__module__,
             "function": part.work.__name__,
             "arguments": part.arguments,
             "stream": [paper, part.stream or part.name],
-            "code": [code_key(name) for name in modules],
+            "code": fitting_key(),
         }
         key = key_of(spec)
         for number in sorted({*range(1, wanted.get(part.name, 0) + 1), *stored[part.name, key]}):
@@ -103,8 +101,7 @@ def _plan(paper: str, output: Path, quick: bool, parts: Sequence[Part], wanted: 
                 plan.add_job("replicate", f"{part.name}_{number}", key, job)
             )
 
-    code = [code_key(f"fluxconn.papers.{name}") for name in ("gather", f"{paper}_figures")]
-    key = key_of(receipts, code, published_file(paper).read_bytes())
+    key = key_of(receipts, software_key(), published_file(paper).read_bytes())
     path = plan.add_spec("gather", {"paper": paper, "quick": quick, "parts": receipts, "key": key})
     inputs = [receipt for part_receipts in receipts.values() for receipt in part_receipts]
     receipt = plan.add_job(

@@ -17,7 +17,7 @@ _MOST_CAUSES = 5
 
 
 class Event(NamedTuple):
-    """`job` is "RULE/NAME". The kinds, and what each `said`:
+    """`job` is "RULE/NAME". The kinds, and the `texts` of each:
 
     planned: the number of jobs. started, finished: nothing. failed: the executor's message, if any.
     causes: the job's own account of its failure. error: a fault of Snakemake's. log: its log files.
@@ -25,7 +25,7 @@ class Event(NamedTuple):
 
     kind: str
     job: str = ""
-    said: tuple[str, ...] = ()
+    texts: tuple[str, ...] = ()
 
 
 def send(event: Event) -> None:
@@ -43,10 +43,10 @@ def received(line: str) -> tuple[str, Event | None]:
     """A line of Snakemake's standard error, as its own text and the event at its end."""
     text, _, sent = line.partition(_MARK)
     try:
-        kind, job, said = json.loads(sent)
+        kind, job, texts = json.loads(sent)
     except ValueError:
         return text, None
-    return text, Event(kind, job, tuple(said))
+    return text, Event(kind, job, tuple(texts))
 
 
 def listen(jobs: dict[str, str], tell: "Callable[[Event], None]") -> None:
@@ -55,19 +55,21 @@ def listen(jobs: dict[str, str], tell: "Callable[[Event], None]") -> None:
 
     running: dict[int, str] = {}
 
-    def see(record: "LogRecord") -> bool:
-        own = vars(record)
-        kind = getattr(own.get("event"), "name", "")
-        if kind in ("JOB_INFO", "JOB_ERROR") and own["log"] and (job := jobs.get(str(own["log"][0]))):
-            running[own["jobid"]] = job
-            message = (own["rule_msg"],) if own["rule_msg"] else ()
+    def pass_on(record: "LogRecord") -> bool:
+        fields = vars(record)
+        kind = getattr(fields.get("event"), "name", "")
+        if kind in ("JOB_INFO", "JOB_ERROR") and fields["log"] and (job := jobs.get(str(fields["log"][0]))):
+            running[fields["jobid"]] = job
+            message = (fields["rule_msg"],) if fields["rule_msg"] else ()
             tell(Event("started", job) if kind == "JOB_INFO" else Event("failed", job, message))
-        elif kind == "JOB_FINISHED" and own["job_id"] in running:
-            tell(Event("finished", running.pop(own["job_id"])))
-        elif kind == "RUN_INFO" and "total" in own["stats"]:
-            tell(Event("planned", said=(str(own["stats"]["total"] - own["stats"].get("all", 0)),)))
+        elif kind == "JOB_FINISHED" and fields["job_id"] in running:
+            tell(Event("finished", running.pop(fields["job_id"])))
+        elif kind == "RUN_INFO" and "total" in fields["stats"]:
+            # The rule `all` only names the targets.
+            job_count = fields["stats"]["total"] - fields["stats"].get("all", 0)
+            tell(Event("planned", texts=(str(job_count),)))
         elif kind == "ERROR":
-            tell(Event("error", said=(record.getMessage(),)))
+            tell(Event("error", texts=(record.getMessage(),)))
         return True
 
-    logger.addFilter(see)
+    logger.addFilter(pass_on)

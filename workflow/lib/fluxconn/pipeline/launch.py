@@ -19,17 +19,18 @@ _SILENT = "It was stopped with no message: out of memory, time or disk space?"
 
 def begin(config: Path, again: bool = False, changes: Mapping[str, object] | None = None) -> tuple[Plan, int]:
     """Check the study, lock its output folder and save the plan. Returns the open lock too."""
-    found = survey(config, changes=changes)
-    if found.errors:
-        raise InputError(*found.errors)
-    output = found.config.top.output
+    study = survey(config, changes=changes)
+    if study.errors:
+        raise InputError(*study.errors)
+    output = study.config.top.output
     try:
         lock = lock_output(output)
-        plan = plan_study(found, again)
+        plan = plan_study(study, again)
     except OSError as error:
         raise InputError(f"{config}: output: cannot write to {output}: {error.strerror}.") from error
     forget_failures(plan)
-    show_survey(found)
+    show_survey(study)
+    show_lines("warning", plan.mended)
     return plan, lock
 
 
@@ -38,26 +39,31 @@ def forget_failures(plan: Plan) -> None:
         (plan.output / layout.job_failure(rule, name)).unlink(missing_ok=True)
 
 
-def show_survey(found: Survey) -> None:
-    for name, cohort in found.cohorts.items():
+def show_survey(study: Survey) -> None:
+    for name, cohort in study.cohorts.items():
         print(f"{name or 'Found'}: {cohort.size_in_words()}.")
         show_lines("warning", cohort.warnings)
-    for name, analysis in found.analyses.items():
+    for name, analysis in study.analyses.items():
         show_lines("warning", [f"{name}: {warning}" for warning in analysis.warnings + analysis.threats])
 
 
 def failures(plan: Plan) -> list[Failure]:
     """The jobs that Snakemake has seen fail. What a job said of itself outranks what its executor did."""
-    failed = []
-    for rule, name, job in plan.outstanding():
-        if (said := plan.failed.get(f"{rule}/{name}")) is not None:
-            log, causes = plan.output / layout.job_log(rule, name), plan.causes.get(f"{rule}/{name}", [])
-            with suppress(OSError, ValueError):
-                causes = read_spec(plan.output, layout.job_failure(rule, name))
-            began = log.exists() and log.stat().st_size > 0
-            causes = causes or [*map(_gist, said), *[_SILENT] * (began or not said)]
-            failed.append(Failure(job.label, causes, str(log if began else plan.engine_log)))
-    return failed
+    failed = [(rule, name, job) for rule, name, job in plan.outstanding() if f"{rule}/{name}" in plan.failed]
+    return [_failure(plan, rule, name, job.label) for rule, name, job in failed]
+
+
+def _failure(plan: Plan, rule: str, name: str, label: str) -> Failure:
+    log = plan.output / layout.job_log(rule, name)
+    has_begun = log.exists() and log.stat().st_size > 0
+    causes = plan.causes.get(f"{rule}/{name}", [])
+    with suppress(OSError, ValueError):
+        causes = read_spec(plan.output, layout.job_failure(rule, name))
+    if not causes:
+        causes = [_gist(message) for message in plan.failed[f"{rule}/{name}"]]
+        if has_begun or not causes:
+            causes.append(_SILENT)
+    return Failure(label, causes, str(log if has_begun else plan.engine_log))
 
 
 def _gist(message: str) -> str:
@@ -99,12 +105,12 @@ def conclude(plan: Plan, succeeded: bool) -> str:
 
 def _tidy(plan: Plan) -> None:
     """Delete the intermediate files of earlier plans that this one has no use for. Parcellations are kept."""
-    if plan.former:
-        for name in plan.former:
-            if layout.KEYED_FILE.fullmatch(name):
-                (plan.output / name).unlink(missing_ok=True)
-        plan.former = set()
-        plan.save()
+    for name in plan.former:
+        if layout.KEYED_FILE.fullmatch(name):
+            (plan.output / name).unlink(missing_ok=True)
+    plan.former = set()
+    plan.note_intact()
+    plan.save()
     for folder in (".", layout.SERIES, layout.WORK, f"{layout.WORK}/*"):
         for path in list(plan.output.glob(f"{folder}/.*{PARTIAL}")):
             path.unlink(missing_ok=True)

@@ -16,7 +16,7 @@ from typing import Any
 from fluxconn.core.errors import InputError
 from fluxconn.core.project import PROJECT
 from fluxconn.core.screen import show_lines
-from fluxconn.core.startup import collect_less
+from fluxconn.core.startup import USES_CONDA, collect_less
 from fluxconn.pipeline import events
 from fluxconn.pipeline.jobs.runner import LATENCY
 from fluxconn.pipeline.planning.plan import Job, Plan
@@ -25,6 +25,16 @@ from fluxconn.results import layout
 # Through the environment, so that Snakemake records no path of this machine, and none needs quoting.
 COMMAND = '"$FLUXCONN_PYTHON" -P "$FLUXCONN_JOB" {params.orders:q}'
 
+# What a cluster is asked for: time for compiling kernels, and a multiple of the estimate for a slow node.
+_SPARE_MINUTES = 15
+_TIME_MARGIN = 4
+# The last steps' times are the least sure, as they depend on the method.
+_LAST_STEPS_TIME_MARGIN = 40
+_MEMORY_FACTOR_ON_RETRY = 2
+_TIME_FACTOR_ON_RETRY = 3
+# Snakemake's own default.
+_LATENCY_SECONDS = "5"
+
 
 class Launch:
     """`fluxconn run` has planned already, and says so in the config. Plain Snakemake plans here."""
@@ -32,11 +42,12 @@ class Launch:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         _prepare_for_jobs(workflow)
         self.workflow = workflow
-        self._planned, self._unconcluded = "planned" in config, False
+        self._planned = "planned" in config
+        self._unconcluded = False
         if self._planned:
             collect_less(computing=False)
         self.plan = Plan.load(Path.cwd()) if self._planned else _plan(workflow, config)
-        self.root = _way_to(self.plan.output)
+        self.root = _path_to(self.plan.output)
         if workflow.is_main_process:
             logs = {
                 self.path(layout.job_log(rule, name)): f"{rule}/{name}"
@@ -48,7 +59,7 @@ class Launch:
                 atexit.register(self.end)
             elif events.FORWARD in os.environ:
                 events.listen(logs, events.send)
-                events.send(events.Event("log", said=tuple(workflow.logger_manager.get_logfile())))
+                events.send(events.Event("log", texts=tuple(workflow.logger_manager.get_logfile())))
 
     @cached_property
     def chains(self) -> dict[str, float]:
@@ -78,7 +89,8 @@ def _plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
     from fluxconn.pipeline.launch import begin
     from fluxconn.pipeline.planning.config import output_folder
 
-    files, main = workflow.overwrite_configfiles, workflow.is_main_process
+    files = workflow.overwrite_configfiles
+    is_main = workflow.is_main_process
     try:
         if "study" not in config and (len(files) > 1 or (config and not files)):
             raise InputError("Give the whole study in one --configfile. Configs are not merged.")
@@ -86,17 +98,19 @@ def _plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
         if path.resolve() == PROJECT / "config/config.yaml":
             from fluxconn.demo.study import write_demo
 
-            path = write_demo(Path("demo")) if main else Path("demo/config.yaml")
+            path = write_demo(Path("demo")) if is_main else Path("demo/config.yaml")
         again = workflow.dag_settings is not None and workflow.dag_settings.forceall
-        return begin(path, again)[0] if main else Plan.load(output_folder(path))
+        return begin(path, again)[0] if is_main else Plan.load(output_folder(path))
     except InputError as error:
         show_lines("error", error.problems)
         sys.exit(1)
 
 
 def _prepare_for_jobs(workflow: Any) -> None:
-    ways = {way.name for way in getattr(workflow.deployment_settings, "deployment_method", ())}
-    os.environ["FLUXCONN_PYTHON"] = "python" if "CONDA" in ways else sys.executable
+    deployments = {method.name for method in getattr(workflow.deployment_settings, "deployment_method", ())}
+    os.environ["FLUXCONN_PYTHON"] = "python" if "CONDA" in deployments else sys.executable
+    if "CONDA" in deployments:
+        os.environ[USES_CONDA] = "1"
     os.environ["FLUXCONN_JOB"] = str(PROJECT / "workflow" / "scripts" / "job.py")
     os.environ["FLUXCONN_PATH"] = json.dumps([path for path in sys.path if Path(path).is_absolute()])
     if workflow.remote_exec:
@@ -111,15 +125,15 @@ def _prepare_for_jobs(workflow: Any) -> None:
 def _latency_wait() -> str:
     """From the command that started this node's Snakemake, which has no settings yet to ask."""
     flag = "--latency-wait"
-    return sys.argv[sys.argv.index(flag) + 1] if flag in sys.argv else "5"
+    return sys.argv[sys.argv.index(flag) + 1] if flag in sys.argv else _LATENCY_SECONDS
 
 
-def _way_to(output: Path) -> str:
+def _path_to(output: Path) -> str:
     """From Snakemake's working folder. Braces would be taken for wildcards, so a link stands in for them."""
-    way = os.path.relpath(output)
-    if "{" not in way and "}" not in way:
-        return way
-    link = Path(".snakemake", "fluxconn", hashlib.sha256(os.fsencode(way)).hexdigest()[:16])
+    path = os.path.relpath(output)
+    if "{" not in path and "}" not in path:
+        return path
+    link = Path(".snakemake", "fluxconn", hashlib.sha256(os.fsencode(path)).hexdigest()[:16])
     if not link.is_symlink():
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(os.path.relpath(output, link.parent.resolve()))
@@ -148,19 +162,18 @@ class RuleJobs:
     def orders(self, wildcards: Any) -> str:
         job = self._job(wildcards)
         where = {"root": self._launch.root, "rule": self._rule, "name": wildcards.get("job", self._rule)}
-        return json.dumps(
-            where | {"work": self._work, "label": job.label, "spec": job.spec, "part": job.part}
-        )
+        what = {"label": job.label, "spec": job.spec, "part": job.part, "expected": job.expected}
+        return json.dumps(where | what | {"work": self._work})
 
     def priority(self, wildcards: Any) -> float:
         """The longest chain goes first, and the others fill the cores that it leaves idle."""
         return self._launch.chains[layout.job_output(self._rule, wildcards.job)]
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
-        return self._job(wildcards).memory_request * 2 ** (attempt - 1)
+        return self._job(wildcards).memory_request * _MEMORY_FACTOR_ON_RETRY ** (attempt - 1)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
-        """Minutes, with room for a slow node and for compiling kernels."""
-        # The last steps' times are the least sure, as they depend on the method.
-        margin = 40 if self._rule in ("finish", "report") else 4
-        return math.ceil(15 + margin * self._job(wildcards).seconds / 60) * 3 ** (attempt - 1)
+        """In minutes."""
+        margin = _LAST_STEPS_TIME_MARGIN if self._rule in ("finish", "report") else _TIME_MARGIN
+        minutes = math.ceil(_SPARE_MINUTES + margin * self._job(wildcards).seconds / 60)
+        return minutes * _TIME_FACTOR_ON_RETRY ** (attempt - 1)

@@ -10,14 +10,14 @@ _FILE = f"{layout.WORK}/calibration.json"
 
 
 def store_calibration(output: Path, name: str, key: str, sentences: list[str], records: list[Any]) -> None:
-    own = {"key": key, "calibration": sentences, "calibration_tests": records}
-    write_json(output / _FILE, _stored(output) | {name: own})
+    entry = {"key": key, "calibration": sentences, "calibration_tests": records}
+    write_json(output / _FILE, _stored(output) | {name: entry})
 
 
 def calibration_of(output: Path, name: str, key: str) -> dict[str, Any]:
     """Entries for the analysis's provenance; none if it was not calibrated as it now is."""
-    own = _stored(output).get(name, {})
-    return own if own.get("key") == key else {}
+    entry = _stored(output).get(name, {})
+    return entry if entry.get("key") == key else {}
 
 
 def _stored(output: Path) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """Each run's connectome, laid out as XCP-D's are: a labelled `_relmat.tsv` with a JSON sidecar."""
 
+import hashlib
 import re
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,21 +14,37 @@ from fluxconn.core.result import Connectomes
 from fluxconn.files.atomic import write_json
 from fluxconn.files.wide import write_wide
 
+FileLabels = dict[str, dict[str, str]]
+"""By entity, such as "subject": what stands in file names for each label that needs more than `_plain`."""
+
+# Names stay well under the 255 bytes that file systems allow.
+_LONGEST_LABEL = 40
+_HASH_DIGITS = 6
+# As many as single precision holds of a correlation.
+_DECIMALS = 7
+
+
+def file_labels(runs: Iterable[RunId]) -> FileLabels:
+    """For all the runs of a cohort, so that no file of one subject's is ever named as another's would be."""
+    ids = list(runs)
+    return {entity: _marked({getattr(run, entity) for run in ids}) for entity in ENTITIES}
+
 
 def write_connectomes(
-    connectomes: Connectomes, runs: Sequence[Run], claim: Callable[[str, str], Path]
+    connectomes: Connectomes, runs: Sequence[Run], claim: Callable[[str, str], Path], labels: FileLabels
 ) -> None:
     """`claim` gives the path for a file's name and extension."""
-    nodes, taken = pd.DataFrame({"Node": connectomes.regions}), set()
+    nodes = pd.DataFrame({"Node": connectomes.regions})
+    labels = labels or file_labels(run.id for run in runs)
+    conditions = _marked({run.condition for run in runs})
     for run in runs:
-        named = RunId(*map(_label, run.id))
-        condition = f"_desc-{_label(run.condition)}" if run.condition else ""
-        # Labels lose all but letters and digits, and some file systems ignore case.
-        while f"{named}{condition}".lower() in taken:
-            named = named._replace(subject=f"{named.subject}x")
-        taken.add(f"{named}{condition}".lower())
-        stem = f"{named}_stat-{_label(connectomes.statistic)}{condition}_relmat"
-        matrix = np.round(connectomes.matrix(run), 7).astype(np.float32)
+        entities = zip(ENTITIES, run.id, strict=True)
+        name = RunId(*(labels[entity].get(label, _plain(label)) for entity, label in entities))
+        stem = f"{name}_stat-{_plain(connectomes.statistic) or 'x'}"
+        if run.condition:
+            stem += f"_desc-{conditions.get(run.condition, _plain(run.condition))}"
+        stem += "_relmat"
+        matrix = np.round(connectomes.matrix(run), _DECIMALS).astype(np.float32)
         write_wide(claim(stem, "tsv"), nodes, connectomes.regions, matrix)
         sidecar = {
             "RelationshipMeasure": connectomes.statistic,
@@ -43,5 +61,23 @@ def write_connectomes(
         write_json(claim(stem, "json"), sidecar, indent=1)
 
 
-def _label(text: str) -> str:
-    return re.sub(r"[^A-Za-z0-9]", "", text)[:40] or "x" * bool(text)
+def _plain(label: str) -> str:
+    """As BIDS allows it: only letters and digits."""
+    return re.sub(r"[^A-Za-z0-9]", "", label)[:_LONGEST_LABEL]
+
+
+def _marked(labels: set[str]) -> dict[str, str]:
+    """The labels whose plain form could be taken for another label, each with a hash of itself added."""
+    alike = defaultdict(list)
+    # Some file systems ignore case. Of the labels that are then alike, one that is plain already stays so.
+    for label in sorted(filter(None, labels), key=lambda label: (label != _plain(label), label)):
+        alike[_plain(label).lower()].append(label)
+    marked = {}
+    for group in alike.values():
+        for label in group:
+            is_exact = label == group[0] == _plain(label)
+            loses_letters = not _plain(label) or _plain(label) != "".join(filter(str.isalnum, label))
+            if loses_letters or (len(group) > 1 and not is_exact):
+                digest = hashlib.sha256(label.encode(errors="surrogatepass")).hexdigest()
+                marked[label] = f"{_plain(label)}x{digest[:_HASH_DIGITS]}"
+    return marked

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fluxconn.core.errors import InputError
 from fluxconn.files.atomic import write_text
+from fluxconn.results.damage import changed_since, is_damaged
 
 LEDGER = ".files"
 
@@ -23,7 +24,7 @@ class Ledger:
         self._folder, self._file = folder, folder / file
         self._hashes = dict.fromkeys(also, "")
         with suppress(FileNotFoundError):
-            for line in self._file.read_text(encoding="utf-8").splitlines():
+            for line in self._file.read_text(encoding="utf-8", errors="replace").splitlines():
                 name, _, known = line.partition("\t")
                 self._hashes[name] = known
 
@@ -61,11 +62,22 @@ class Ledger:
         self._hashes = {}
         self._file.write_text("")
 
+    def altered(self, since: int) -> list[Path]:
+        """The files that were damaged or edited. Only those that changed after `since`, in ns, are read."""
+        paths = {name: self._folder / name for name in self._hashes}
+        return [path for name, path in paths.items() if changed_since(path, since) and self._is_altered(name)]
+
+    def _is_altered(self, name: str) -> bool:
+        path = self._folder / name
+        if path.suffix == ".npz":
+            return is_damaged(path)
+        return bool(self._hashes.get(name)) and path.is_file() and _hash(path) != self._hashes[name]
+
     def _keep_if_edited(self, name: str) -> None:
         path = self._folder / name
-        if self._hashes.get(name) and path.is_file() and _hash(path) != self._hashes[name]:
-            names = (path.with_stem(f"{path.stem}.edited-{number}") for number in count(1))
-            path.rename(next(own for own in names if not os.path.lexists(own)))
+        if path.suffix != ".npz" and self._is_altered(name):
+            copies = (path.with_stem(f"{path.stem}.edited-{number}") for number in count(1))
+            path.rename(next(copy for copy in copies if not os.path.lexists(copy)))
 
 
 def _hash(path: Path) -> str:

@@ -14,11 +14,13 @@ from fluxconn.results.ledger import Ledger
 
 def top_ledger(output: Path) -> Ledger:
     """Of the files outside the analyses' folders. With no ledger, provenance.json vouches for them."""
-    ours = False
+    has_our_provenance = False
     if not (output / layout.TOP_LEDGER).exists():
         with suppress(OSError, ValueError, KeyError, TypeError):
-            ours = "fluxconn" in read_json(output / layout.PROVENANCE)["versions"]
-    return Ledger(output, layout.TOP_LEDGER, [*layout.REPORTED, layout.ENGINE_LOG] if ours else [])
+            has_our_provenance = "fluxconn" in read_json(output / layout.PROVENANCE)["versions"]
+    return Ledger(
+        output, layout.TOP_LEDGER, [*layout.REPORTED, layout.ENGINE_LOG] if has_our_provenance else []
+    )
 
 
 def lock_output(output: Path) -> int:

@@ -19,7 +19,7 @@ from fluxconn.files.atomic import PARTIAL, read_json, without_waiting, write_arr
 from fluxconn.files.tsv import text_columns, tsv_text
 from fluxconn.files.wide import write_table
 from fluxconn.results import layout
-from fluxconn.results.connectomes import write_connectomes
+from fluxconn.results.connectomes import FileLabels, write_connectomes
 from fluxconn.results.ledger import LEDGER, Ledger
 
 SUMMARY = "summary.json"
@@ -44,7 +44,8 @@ class ResultWriter:
     """Replaces an earlier result, and leaves every other file in its folder alone."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._files = folder, list[str]()
+        self._folder = folder
+        self._files: list[str] = []
         earlier = read_summary(folder)
         self.ledger = Ledger(folder, also=[SUMMARY, *earlier["about"]["files"]] if earlier else [])
         self.ledger.clear()
@@ -66,8 +67,12 @@ class ResultWriter:
         runs: Sequence[Run],
         head: dict[str, Any],
         about: dict[str, Any],
+        labels: FileLabels | None = None,
     ) -> None:
-        """The numbers are stored whole before the first figure is asked for, so no fault there loses them."""
+        """The numbers are stored whole before the first figure is asked for, so no fault there loses them.
+
+        head, about: what summary.json starts with, and has under "about". labels: for the runs' own files.
+        """
         if taken := [key for key in _RESERVED if key in result.summary]:
             raise ValueError(f"The summary may not use the keys {taken}.")
         tables = {}
@@ -79,7 +84,7 @@ class ResultWriter:
             write_arrays(self._path("", "arrays", "npz"), result.arrays.items(), compress=True)
         with without_waiting():
             if result.connectomes:
-                write_connectomes(result.connectomes, runs, partial(self._path, "connectomes/"))
+                write_connectomes(result.connectomes, runs, partial(self._path, "connectomes/"), labels or {})
             stored = self._write_networks(result, runs)
         captions: dict[str, str] = {}
         about = about | {
@@ -106,9 +111,8 @@ class ResultWriter:
                 parts = [(field.name, getattr(network, field.name)) for field in fields(network)]
                 path = self._path("networks/", f"run{row}", "npz")
                 # A series hardly shrinks, and trying would take longer than all else here.
-                write_arrays(
-                    path, [("form", np.array(type(network).__name__)), *parts], not hasattr(network, "values")
-                )
+                compress = not hasattr(network, "values")
+                write_arrays(path, [("form", np.array(type(network).__name__)), *parts], compress)
                 stored[row] = self._files[-1]
         return stored
 
@@ -156,10 +160,11 @@ def read_networks(path: Path) -> networks.Networks:
 
 def set_aside_stale(output: Path, keys: dict[str, str]) -> None:
     """Move results that the config no longer asks for to superseded/, so that none passes for current."""
+    superseded = output / layout.SUPERSEDED
     for ledger in list((output / layout.ANALYSES).glob(f"*/{LEDGER}")):
         folder = ledger.parent
         if read_summary(folder, keys.get(folder.name, "")) is None:
             names = (f"{folder.name}.{number}" for number in count(1))
-            target = next(path for name in names if not (path := output / layout.SUPERSEDED / name).exists())
+            target = next(path for name in names if not (path := superseded / name).exists())
             target.parent.mkdir(exist_ok=True)
             folder.rename(target)

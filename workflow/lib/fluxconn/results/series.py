@@ -1,5 +1,9 @@
 """A run's stored series or matrix: STEM.npz, and STEM.json, which is written last and marks it whole."""
 
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.data import Arrays, Series, usable_regions
-from fluxconn.files.atomic import read_json, write_arrays, write_json
+from fluxconn.files.atomic import plain, read_json, write_arrays, write_json
+from fluxconn.results.damage import is_damaged, naming_damage
 
 CARPET_LEVELS_PER_SD = 32
 """The scale of the extra array "before": the uncleaned series as z-scores, in bytes."""
+
+_RECORD_CHECKSUM = "record_checksum"
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,38 @@ def _file(stem: Path, extension: str) -> Path:
     return stem.with_name(f"{stem.name}.{extension}")
 
 
+def files_of(stem: Path) -> tuple[Path, Path]:
+    return _file(stem, "json"), _file(stem, "npz")
+
+
 def is_stored(stem: Path) -> bool:
-    return _file(stem, "json").exists() and _file(stem, "npz").exists()
+    return all(file.exists() for file in files_of(stem))
+
+
+def is_intact(stem: Path) -> bool:
+    """Whether a stored run is as it was written. This reads all of it."""
+    if any(map(is_damaged, files_of(stem))):
+        return False
+    with suppress(KeyError), np.load(_file(stem, "npz")) as stored:
+        return bool(stored[_RECORD_CHECKSUM] == _checksum(read_json(_file(stem, "json"))))
+    return False
+
+
+def _checksum(record: object) -> int:
+    return zlib.crc32(json.dumps(plain(record)).encode())
+
+
+def _write(stem: Path, arrays: Arrays, record: Record) -> None:
+    # The arrays have checksums of their own, in the zip file.
+    checksum = np.array(_checksum(asdict(record)))
+    write_arrays(_file(stem, "npz"), (arrays | {_RECORD_CHECKSUM: checksum}).items())
+    write_json(_file(stem, "json"), asdict(record))
+
+
+@contextmanager
+def _arrays_of(stem: Path) -> Iterator[Any]:
+    with naming_damage(_file(stem, "npz")), np.load(_file(stem, "npz")) as stored:
+        yield stored
 
 
 def write_series(
@@ -59,12 +96,11 @@ def write_series(
         kinds = {"onset": float, "duration": float, "trial_type": str, "weight": float}
         for name in events.columns.intersection(list(kinds)):
             arrays[f"events_{name}"] = np.array(list(events[name]), dtype=kinds[name])
-    write_arrays(_file(stem, "npz"), (arrays | (extra or {})).items())
     unusable = np.flatnonzero(~usable_regions(series.values)).tolist()
     record = Record(
         series.tr, frames, len(series.frames), unusable, excluded, list(series.warnings), quality or {}
     )
-    write_json(_file(stem, "json"), asdict(record))
+    _write(stem, arrays | (extra or {}), record)
 
 
 def _narrowest(values: np.ndarray) -> np.ndarray:
@@ -75,29 +111,29 @@ def _narrowest(values: np.ndarray) -> np.ndarray:
 
 
 def write_matrix(stem: Path, matrix: np.ndarray) -> None:
-    write_arrays(_file(stem, "npz"), [("matrix", matrix)])
     unusable = np.flatnonzero(np.isnan(matrix.diagonal())).tolist()
-    write_json(_file(stem, "json"), asdict(Record(None, 0, 0, unusable)))
+    _write(stem, {"matrix": matrix}, Record(None, 0, 0, unusable))
 
 
 def read_record(stem: Path) -> Record:
-    return Record(**read_json(_file(stem, "json")))
+    with naming_damage(_file(stem, "json")):
+        return Record(**read_json(_file(stem, "json")))
 
 
 def read_array(stem: Path, name: str) -> np.ndarray | None:
-    with np.load(_file(stem, "npz")) as stored:
+    with _arrays_of(stem) as stored:
         return stored.get(name)
 
 
 def read_series(stem: Path) -> Series:
     record = read_record(stem)
-    with np.load(_file(stem, "npz")) as stored:
+    with _arrays_of(stem) as stored:
         values, joins = stored["values"].astype(float, copy=False), tuple(stored["joins"].tolist())
         return Series(values, stored["frames"], record.tr or np.nan, joins, tuple(record.warnings))
 
 
 def read_events(stem: Path) -> pd.DataFrame | None:
-    with np.load(_file(stem, "npz")) as stored:
+    with _arrays_of(stem) as stored:
         columns = {
             name.removeprefix("events_"): stored[name] for name in stored if name.startswith("events_")
         }

@@ -9,6 +9,7 @@ import numpy as np
 
 from fluxconn.core.data import Arrays
 from fluxconn.files.atomic import write_arrays
+from fluxconn.results.damage import naming_damage
 
 
 def write_shard(path: Path, units: Iterable[tuple[int, Arrays]], warnings: Callable[[], list[str]]) -> None:
@@ -34,7 +35,7 @@ class StoredUnits(Sequence[Arrays]):
     def _index(self) -> dict[int, tuple[Path, list[str]]]:
         index: dict[int, tuple[Path, list[str]]] = {}
         for path in self._paths:
-            with np.load(path) as stored:
+            with naming_damage(path), np.load(path) as stored:
                 index |= {unit: (path, []) for unit in stored["units"].tolist()}
                 for unit, name in (member.split("/", 1) for member in stored if "/" in member):
                     index[int(unit)][1].append(name)
@@ -42,17 +43,19 @@ class StoredUnits(Sequence[Arrays]):
 
     def warnings(self) -> Iterator[str]:
         for path in self._paths:
-            with np.load(path) as stored:
+            with naming_damage(path), np.load(path) as stored:
                 yield from stored["warnings"].tolist()
 
     def __len__(self) -> int:
         return len(self._index)
 
     def __getitem__(self, position: Any) -> Any:
-        unit = range(len(self))[position]
-        if isinstance(unit, range):
-            return [self[one] for one in unit]
-        path, names = self._index[unit]
-        if self._open is None or self._open[0] != path:
-            self._open = path, np.load(path)
-        return {name: self._open[1][f"{unit}/{name}"] for name in names}
+        selected = range(len(self))[position]
+        if isinstance(selected, range):
+            return [self[unit] for unit in selected]
+        path, names = self._index[selected]
+        with naming_damage(path):
+            if self._open is None or self._open[0] != path:
+                self._open = path, np.load(path)
+            archive = self._open[1]
+            return {name: archive[f"{selected}/{name}"] for name in names}

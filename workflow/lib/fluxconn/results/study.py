@@ -28,7 +28,7 @@ def load(folder: str | os.PathLike[str]) -> "Study":
 def _matches(run: list[str], wanted: tuple[str | None, ...]) -> bool:
     subject = str(wanted[0]).removeprefix("sub-")
     return run[0] == subject and all(
-        label is None or str(label) == own for label, own in zip(wanted[1:], run[1:], strict=True)
+        label is None or str(label) == actual for label, actual in zip(wanted[1:], run[1:], strict=True)
     )
 
 
@@ -75,14 +75,14 @@ class Analysis:
         return np.concatenate([stored.frames for stored in self._stored((subject, session, task, run))])
 
     def _stored(self, wanted: tuple[str | None, ...]) -> list[Networks]:
-        having = [run for run in self._about["runs"] if run["networks"]]
-        found = [run["networks"] for run in having if _matches(run["id"], wanted)]
-        if not found:
-            known = listing((RunId(*run["id"]) for run in having), 5) or "none; this method makes none"
+        with_networks = [run for run in self._about["runs"] if run["networks"]]
+        files = [run["networks"] for run in with_networks if _matches(run["id"], wanted)]
+        if not files:
+            known = listing((RunId(*run["id"]) for run in with_networks), 5) or "none; this method makes none"
             raise KeyError(
                 f"no time-varying networks for {listing(filter(None, wanted))}. Runs with them: {known}."
             )
-        return [read_networks(self._folder / name) for name in found]
+        return [read_networks(self._folder / name) for name in files]
 
 
 class Study(Mapping[str, Analysis]):
@@ -137,22 +137,24 @@ class Study(Mapping[str, Analysis]):
     ) -> pd.DataFrame:
         """One run after cleaning: kept frames (the index) x regions, before any z-scoring."""
         wanted = (subject, session, task, run)
-        cohorts = {name: own for name, own in self.provenance["cohorts"].items() if cohort in (None, name)}
-        found = [
-            (name, one) for name, own in cohorts.items() for one in own["runs"] if _matches(one["id"], wanted)
+        cohorts = self.provenance["cohorts"]
+        every_run = [
+            (name, entry) for name in cohorts if cohort in (None, name) for entry in cohorts[name]["runs"]
         ]
-        if len(found) != 1:
-            shown = found or [(name, one) for name, own in cohorts.items() for one in own["runs"]]
-            names = listing((f"{name} {RunId(*one['id'])}".strip() for name, one in shown), 6)
-            raise KeyError(
-                f"{len(found)} runs match; name one by subject, session, task, run and cohort. Runs: {names}."
+        matching = [(name, entry) for name, entry in every_run if _matches(entry["id"], wanted)]
+        if len(matching) != 1:
+            names = listing(
+                (f"{name} {RunId(*entry['id'])}".strip() for name, entry in matching or every_run), 6
             )
-        name, one = found[0]
+            raise KeyError(
+                f"{len(matching)} runs match; name one by subject, session, task, run and cohort. "
+                f"Runs: {names}."
+            )
+        name, entry = matching[0]
         if not cohorts[name]["has_series"]:
             raise KeyError("This cohort was read from ready-made matrices, and has no series.")
-        if not one["stem"] or not is_stored(self._folder / one["stem"]):
-            raise KeyError(f"{RunId(*one['id'])} has no stored series: see its reason in runs.tsv.")
-        series = read_series(self._folder / one["stem"])
-        return pd.DataFrame(
-            series.values, pd.Index(series.frames, name="frame"), cohorts[name]["regions"]["name"]
-        )
+        if not entry["stem"] or not is_stored(self._folder / entry["stem"]):
+            raise KeyError(f"{RunId(*entry['id'])} has no stored series: see its reason in runs.tsv.")
+        series = read_series(self._folder / entry["stem"])
+        frames = pd.Index(series.frames, name="frame")
+        return pd.DataFrame(series.values, frames, cohorts[name]["regions"]["name"])

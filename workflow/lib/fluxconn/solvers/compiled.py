@@ -7,13 +7,14 @@ handed their buffers by the caller.
 import inspect
 from collections.abc import Callable, Hashable
 from functools import update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import typeof_impl
 
-from fluxconn.solvers.kernel_cache import compiled_for
+from fluxconn.solvers.kernel_cache import compiled_for, source_key
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -75,6 +76,7 @@ class _Kernel(_Part):
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, options)
+        self._code = source_key(Path(function.__code__.co_filename))
         self._parameters = inspect.signature(function)
         self._by_signature: dict[tuple[Any, ...], Any] = {}
         self._by_kinds: dict[Hashable, Any] = {}
@@ -92,7 +94,7 @@ class _Kernel(_Part):
     def compile(self, signature: tuple[Any, ...]) -> Any:
         """The dispatcher for arguments of these numba types."""
         if signature not in self._by_signature:
-            self._by_signature[signature] = compiled_for(self.function, self.options, signature)
+            self._by_signature[signature] = compiled_for(self.function, self._code, self.options, signature)
         return self._by_signature[signature]
 
 

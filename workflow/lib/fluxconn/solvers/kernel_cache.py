@@ -27,18 +27,24 @@ from fluxconn.core.project import PACKAGE
 from fluxconn.core.screen import show_from_job
 
 _CHECKSUM = "checksum"
-_IMPORT = re.compile(r"^\s*(?:from|import) fluxconn([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+# A kernel sees only what its module imports at the top.
+_IMPORT = re.compile(r"^(?:from|import) fluxconn([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 # Numba's settings that have no bearing on machine code.
 _OTHER_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_DEBUG_CACHE", "NUMBA_NUM_THREADS")
 
 
-def compiled_for(function: Callable[..., Any], options: dict[str, Any], signature: tuple[Any, ...]) -> Any:
-    """A numba dispatcher that is ready for arguments of these types. `options` are `njit`'s."""
+def compiled_for(
+    function: Callable[..., Any], code: str, options: dict[str, Any], signature: tuple[Any, ...]
+) -> Any:
+    """A numba dispatcher that is ready for arguments of these types.
+
+    code: the `source_key` of the function's file when it was imported. options: those of `njit`.
+    """
     root = _cache_root()
     if root is None:
         return numba.njit(**options)(function)
     source = Path(function.__code__.co_filename)
-    key = _digest(_toolchain(), source, _source_key(source), function.__qualname__, signature)
+    key = _digest(_toolchain(), source, code, function.__qualname__, signature)
     folder = root / f"{source.stem}.{function.__name__}.{key}"
     if _is_intact(folder):
         return _through_cache(folder, function, options, signature)
@@ -96,17 +102,22 @@ def _toolchain() -> str:
     return _digest(processor, versions, [(name, os.environ[name]) for name in names])
 
 
-@cache
-def _source_key(source: Path) -> str:
+def source_key(source: Path) -> str:
     """Of a file and all of the library that it imports, whose functions and constants may be compiled in."""
-    texts: dict[Path, str] = {}
+    digests: dict[Path, str] = {}
     waiting = [source]
     while waiting:
         path = waiting.pop()
-        if path not in texts:
-            texts[path] = path.read_text(encoding="utf-8")
-            waiting += _imported_files(texts[path])
-    return _digest(sorted(texts.values()))
+        if path not in digests:
+            digests[path], imported = _digest_and_imports(path)
+            waiting += imported
+    return _digest(sorted(digests.values()))
+
+
+@cache
+def _digest_and_imports(path: Path) -> tuple[str, list[Path]]:
+    text = path.read_text(encoding="utf-8")
+    return _digest(text), list(_imported_files(text))
 
 
 def _imported_files(text: str) -> Iterator[Path]:

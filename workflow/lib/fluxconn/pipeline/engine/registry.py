@@ -1,11 +1,8 @@
 """Finds the built-in methods and those in users' files."""
 
-import hashlib
 import importlib
 import inspect
 import pkgutil
-import sys
-import traceback
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
@@ -17,10 +14,10 @@ from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
 from fluxconn.estimators._choice import ESTIMATORS
 from fluxconn.measures.choice import MEASURE_PLUGINS
+from fluxconn.pipeline.engine.plugin_files import load_plugin
 from fluxconn.plugin import Method, Settings
 from fluxconn.state_models._choice import STATE_MODELS
 
-PLUGIN_PREFIX = "_fluxconn_plugin_"
 KINDS: tuple[PluginKind, ...] = (ESTIMATORS, MEASURE_PLUGINS, STATE_MODELS)
 """What a file can define, besides methods."""
 
@@ -32,12 +29,16 @@ def builtin_names() -> list[str]:
 
 def find_method(name: str, plugins: Iterable[Path] = ()) -> type[Method]:
     """The method of this name. Of the built-in ones, only that one is imported."""
-    own = plugin_methods(plugins)
-    if name in own:
-        return own[name]
+    plugins = list(plugins)
+    from_plugins = plugin_methods(plugins)
+    for plugin in map(load_plugin, plugins):
+        if name in names_defined_by(plugin.path):
+            plugin.activate()
+    if name in from_plugins:
+        return from_plugins[name]
     if name in builtin_names():
         return named_subclasses(importlib.import_module(f"fluxconn.methods.{name}"), Method)[name]
-    known = [*builtin_names(), *own]
+    known = [*builtin_names(), *from_plugins]
     raise InputError(f'no method "{name}".{suggestion(name, known)} The methods: {listing(known, 30)}.')
 
 
@@ -46,7 +47,7 @@ def plugin_methods(plugins: Iterable[Path]) -> dict[str, type[Method]]:
     methods: dict[str, type[Method]] = {}
     by_kind: dict[PluginKind, dict[str, Any]] = {kind: {} for kind in KINDS}
     for path in dict.fromkeys(plugins):
-        module = _import_file(path)
+        module = load_plugin(path).module
         defined = _take(module, Method, "method", methods, builtin_names())
         for kind, classes in by_kind.items():
             defined += _take(module, kind.base, kind.noun, classes, kind.builtin_names())
@@ -62,9 +63,20 @@ def plugin_methods(plugins: Iterable[Path]) -> dict[str, type[Method]]:
     return methods
 
 
+def names_defined_by(plugin: Path) -> set[str]:
+    """The names of its methods, and of its plugins of every other kind."""
+    module = load_plugin(plugin).module
+    bases = [Method, *(kind.base for kind in KINDS)]
+    return {cls.name for base in bases for cls in _defined_in(module, base)}
+
+
+def _defined_in(module: ModuleType, base: type) -> list[Any]:
+    return [cls for cls in named_subclasses(module, base).values() if cls.__module__ == module.__name__]
+
+
 def _take(module: ModuleType, base: type, noun: str, taken: dict[str, Any], built_in: list[str]) -> int:
     """Add to `taken` the subclasses of `base` that the module itself defines. Returns their number."""
-    classes = [cls for cls in named_subclasses(module, base).values() if cls.__module__ == module.__name__]
+    classes = _defined_in(module, base)
     for cls in classes:
         if cls.name in taken or cls.name in built_in:
             raise InputError(f'{module.__file__}: the name "{cls.name}" already belongs to another {noun}.')
@@ -80,24 +92,3 @@ def settings_type(method: type[Method]) -> type[Settings]:
                 if inspect.isclass(argument) and issubclass(argument, Settings):
                     return argument
     return Settings
-
-
-def _import_file(path: Path) -> ModuleType:
-    source = path.read_bytes() if path.is_file() else None
-    if source is None or path.suffix != ".py":
-        raise InputError(f"{path}: a plugin must be a Python file, ending in .py.")
-    name = PLUGIN_PREFIX + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
-    if name not in sys.modules:
-        # Compiled afresh: cached bytecode misses an edit made within the same second.
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        try:
-            exec(compile(source, path, "exec"), module.__dict__)
-        except Exception as error:
-            del sys.modules[name]
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [f" line {frame.lineno}:" for frame in frames if frame.filename == str(path)]
-            raise InputError(f"{path}:{''.join(lines[-1:])} {type(error).__name__}: {error}") from error
-    return sys.modules[name]

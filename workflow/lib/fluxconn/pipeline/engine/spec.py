@@ -50,6 +50,7 @@ class AnalysisSpec:
     title: str
     screening: dict[str, Any]
     condition_split: dict[str, Any] | None
+    file_labels: dict[str, dict[str, str]]
 
     def method_and_settings(self) -> tuple[type[Method], Settings]:
         method = find_method(self.method, map(Path, self.plugins))

@@ -1,9 +1,12 @@
 """Combines an analysis's shards, and writes its tables, figures and summary."""
 
+import re
+import warnings
 from collections.abc import Iterator
 
 import matplotlib as mpl
 
+from fluxconn.core.screen import show_from_job
 from fluxconn.figures import plots, surface
 from fluxconn.figures.saving import drawing
 from fluxconn.findings.demographics import factor_labels
@@ -16,22 +19,29 @@ from fluxconn.results import layout
 from fluxconn.results.paths import relative
 from fluxconn.results.results import FigureFiles, replacing
 
+_MISSING_GLYPH = r"Glyph \d+ .*missing from"
+_MISSING_GLYPHS = (
+    "The figures' font lacks some letters of your labels, which the PNG files show as boxes. The SVG files "
+    "and the tables have them."
+)
+
 
 def finish_analysis(task: Task) -> None:
     spec = AnalysisSpec(**task.spec)
-    method, warnings, outputs = open_method(spec, task.root)
-    result = finish(method, [*warnings, *(warning for stage in outputs for warning in stage.warnings())])
-    add_sample(result, method.cohort)
-    result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
+    method, cohort_warnings, outputs = open_method(spec, task.root)
+    stage_warnings = [warning for stage in outputs for warning in stage.warnings()]
+    result = finish(method, cohort_warnings + stage_warnings)
     cohort = method.cohort
-    cited = [method.citations] if isinstance(method.citations, str) else method.citations
+    add_sample(result, cohort)
+    result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
+    result.warnings = relative(result.warnings, task.root)
     settings = method.settings.model_dump(mode="json", by_alias=True)
     head = {"method": spec.method, "settings": relative(settings, task.root)}
-    result.warnings = relative(result.warnings, task.root)
+    citations = [method.citations] if isinstance(method.citations, str) else method.citations
     about = {
         "key": spec.key,
         "title": spec.title,
-        "citations": [*cited, *result.citations],
+        "citations": [*citations, *result.citations],
         "cohort": spec.cohort,
         "regions": cohort.regions.to_dict("list"),
         "covariates": cohort.covariates.to_dict("list"),
@@ -41,7 +51,7 @@ def finish_analysis(task: Task) -> None:
     mpl.use("agg")
     cortex = surface.using(lambda: _cortex(spec.regions["name"]))
     with plots.style(), cortex, replacing(task.root / layout.ANALYSES / spec.name) as writer:
-        writer.write(result, _figures(method, result), cohort.runs, head, about)
+        writer.write(result, _figures(method, result), cohort.runs, head, about, spec.file_labels)
 
 
 def _cortex(names: list[str]) -> surface.Cortex | None:
@@ -53,4 +63,12 @@ def _cortex(names: list[str]) -> surface.Cortex | None:
 def _figures(method: Method, result: Result) -> Iterator[FigureFiles]:
     """Lazy even if `draw` is not, so that nothing is drawn before the tables are stored."""
     for figure in method.draw(result):
-        yield FigureFiles.of(drawing(figure))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", _MISSING_GLYPH)
+            files = FigureFiles.of(drawing(figure))
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            print(message)
+            if re.match(_MISSING_GLYPH, message) and _MISSING_GLYPHS not in result.warnings:
+                result.warnings.append(_MISSING_GLYPHS)
+                show_from_job(f"warning: {_MISSING_GLYPHS}")
+        yield files

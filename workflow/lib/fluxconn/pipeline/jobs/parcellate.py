@@ -9,6 +9,7 @@ from fluxconn.config.atlas import Atlas
 from fluxconn.core.data import Series
 from fluxconn.core.errors import InputError
 from fluxconn.inputs.source import Source
+from fluxconn.pipeline.engine.file_watch import note_reading
 from fluxconn.pipeline.jobs.runner import Task
 from fluxconn.results.series import write_series
 from fluxconn.signal.parcellate.extract import Extracted
@@ -20,24 +21,30 @@ def parcellate_runs(task: Task) -> None:
 
     Each of the spec's `runs` has an atlas, and those with the same `image` are done in one pass.
     """
-    atlases = {key: load_atlas(Atlas.model_validate(own)) for key, own in task.spec["atlases"].items()}
+    atlases = {key: load_atlas(Atlas.model_validate(atlas)) for key, atlas in task.spec["atlases"].items()}
     recent = Recent()
-    for runs in task.progress([list(own) for _, own in groupby(task.spec["runs"], lambda run: run["image"])]):
+    by_image = [list(runs) for _, runs in groupby(task.spec["runs"], lambda run: run["image"])]
+    for runs in task.progress(by_image):
         orders = [(Source.from_json(run["source"]), atlases[run["atlas"]]) for run in runs]
+        note_reading(*(source.path for source, _ in orders))
         try:
-            results = parcellate_together(orders, recent)
+            outcomes = parcellate_together(orders, recent)
         except InputError as error:
-            results = [error] * len(runs)
-        for run, (source, _), found in zip(runs, orders, results, strict=True):
-            _store(task.root / run["stem"], found, source.tr)
+            outcomes = [error] * len(runs)
+        for run, (source, _), outcome in zip(runs, orders, outcomes, strict=True):
+            _store(task.root / run["stem"], outcome, source.tr)
 
 
-def _store(stem: Path, found: Extracted | InputError, tr: float) -> None:
-    if isinstance(found, InputError):
-        write_series(stem, Series(np.empty((0, 0)), np.empty(0, int), tr), 0, excluded=str(found))
+def _store(stem: Path, outcome: Extracted | InputError, tr: float) -> None:
+    if isinstance(outcome, InputError):
+        write_series(stem, Series(np.empty((0, 0)), np.empty(0, int), tr), 0, excluded=str(outcome))
         return
-    frames = np.arange(len(found.values))
-    extra = {"coverage": found.coverage, **found.means}
+    frames = np.arange(len(outcome.values))
+    extra = {"coverage": outcome.coverage, **outcome.means}
     write_series(
-        stem, Series(found.values, frames, tr), len(frames), quality={"means": list(found.means)}, extra=extra
+        stem,
+        Series(outcome.values, frames, tr),
+        len(frames),
+        quality={"means": list(outcome.means)},
+        extra=extra,
     )

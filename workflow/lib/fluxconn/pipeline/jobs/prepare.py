@@ -10,7 +10,8 @@ from fluxconn.results.series import read_record, read_series, write_series
 
 
 def prepare_runs(task: Task) -> None:
-    spec, problems = AnalysisSpec(**task.spec), Problems()
+    spec = AnalysisSpec(**task.spec)
+    problems = Problems()
     method, settings = spec.method_and_settings()
     preparation = method.needs(settings).preparation
     assert preparation is not None

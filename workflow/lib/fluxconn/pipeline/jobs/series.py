@@ -1,7 +1,5 @@
 """Reads a batch of runs, cleans them, and stores each one's series or matrix."""
 
-import os
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +7,7 @@ from typing import Any
 from fluxconn.config.clean import Clean
 from fluxconn.config.formats import FORMATS
 from fluxconn.core.errors import InputError, Problems
+from fluxconn.core.screen import show_from_job
 from fluxconn.files.atomic import without_waiting
 from fluxconn.files.code_pages import code_page
 from fluxconn.inputs.absent import AbsentRunError
@@ -17,6 +16,7 @@ from fluxconn.inputs.readers import READERS
 from fluxconn.inputs.source import Source
 from fluxconn.inputs.tables.cohort import load_matrix
 from fluxconn.inputs.tables.faults import blanked_frames
+from fluxconn.pipeline.engine.file_watch import note_reading
 from fluxconn.pipeline.jobs.runner import Task
 from fluxconn.results.series import read_array, read_record, read_series, write_matrix
 from fluxconn.signal.cleaning.run import Raw, store_absent, store_clean
@@ -34,6 +34,8 @@ def store_series(task: Task) -> None:
 def _store_each(task: Task, problems: Problems) -> None:
     for run in task.progress(task.spec["runs"]):
         sources = [Source.from_json(source) for source in run["sources"]]
+        for source in sources:
+            note_reading(source.path, *source.files.values())
         with problems.collect(), code_page(sources[0].details.get("encoding")):
             try:
                 reason = _store(task, run, sources)
@@ -41,8 +43,7 @@ def _store_each(task: Task, problems: Problems) -> None:
                 reason = absent.reason
                 store_absent(task.root / run["stem"], sources[0], len(task.spec["regions"]), reason)
             if reason:
-                with suppress(OSError):
-                    os.write(1, f"warning: {run['name']} is excluded: {reason}.\n".encode())
+                show_from_job(f"warning: {run['name']} is excluded: {reason}.")
 
 
 def _store(task: Task, run: dict[str, Any], sources: list[Source]) -> str:
@@ -74,6 +75,8 @@ def _parcellated(source: Source, stem: Path) -> Raw:
     if source.details.get("xcpd"):
         series, means = with_gaps(source, series, means)
     elif (blank := blanked_frames(series.values)).any():
-        said = "Frames that are blank in every region, as AFNI's censoring leaves them, were censored."
-        series = replace(series, values=series.values[~blank], frames=series.frames[~blank], warnings=(said,))
+        warning = "Frames that are blank in every region, as AFNI's censoring leaves them, were censored."
+        series = replace(
+            series, values=series.values[~blank], frames=series.frames[~blank], warnings=(warning,)
+        )
     return Raw(source, series, read_array(stem, "coverage"), means)

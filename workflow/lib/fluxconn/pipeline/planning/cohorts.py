@@ -28,7 +28,7 @@ from fluxconn.inputs.repeats import faults_once, warnings_once
 from fluxconn.inputs.source import Source
 from fluxconn.inputs.tables.matching import as_in_pool
 from fluxconn.pipeline.planning import cleaning, images, table_atlas
-from fluxconn.pipeline.planning.keys import code_key, key_of
+from fluxconn.pipeline.planning.keys import fitting_key, key_of
 from fluxconn.results import layout
 
 # In a larger cohort, planning reads the confounds of only so many runs, and a later fault shows in its job.
@@ -52,11 +52,11 @@ class PlannedRun:
 
     @cached_property
     def stem(self) -> str:
-        """Where it is stored; an excluded run has none. Hashing the code is slow, and `check` need not."""
+        """Where it is stored; an excluded run has none."""
         if self.excluded:
             return ""
         named = self.sources[0].id._replace(run=self.run.id.run)  # In a pool, it may have another subject.
-        return layout.stem(layout.SERIES, named, key_of(code_key("fluxconn.pipeline.jobs.series"), self.key))
+        return layout.stem(layout.SERIES, named, key_of(fitting_key(), self.key))
 
 
 @dataclass
@@ -254,7 +254,9 @@ def _planned(
     parcels = [atlas.stem(source, memo) for source in sources] if atlas else []
     inputs = [(list(s.files), list(_fingerprints(s, memo).values()), s.tr, s.details) for s in sources]
     order = regions if config.input.format_record.brings_atlas else None
-    key = key_of(inputs, parcels, order, clean.model_dump())
+    # A file's ending chooses its reader, and the record of a run may quote the names of its files.
+    names = [[path.name for path in (source.path, *source.files.values())] for source in sources]
+    key = key_of(config.input.format, names, inputs, parcels, order, len(regions), clean.model_dump())
     return PlannedRun(run, sources, key, "", clean, parcels)
 
 

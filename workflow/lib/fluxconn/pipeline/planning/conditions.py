@@ -10,7 +10,7 @@ from fluxconn.inputs.memo import Memo
 from fluxconn.pipeline.engine.conditions import ConditionSplit
 from fluxconn.pipeline.planning.cohorts import PlannedRun
 from fluxconn.pipeline.planning.forecast import usable_frames
-from fluxconn.pipeline.planning.keys import code_key, key_of
+from fluxconn.pipeline.planning.keys import key_of
 from fluxconn.signal.cleaning.nuisance import Nuisance
 from fluxconn.signal.cleaning.run import joined_events
 from fluxconn.signal.conditions import Extent
@@ -18,7 +18,7 @@ from fluxconn.signal.conditions import Extent
 
 def forecast_extents(split: ConditionSplit, runs: Sequence[PlannedRun], memo: Memo) -> list[list[Extent]]:
     """Runs x conditions. The jobs find them again, from the cleaned runs."""
-    question = key_of(code_key("fluxconn.pipeline.planning.conditions"), split.patterns, split.trials)
+    question = key_of(split.patterns, split.trials)
     remembered = (
         memo.get(
             f"conditions|{question}|{planned.key}", planned.sources[0].path, partial(_extents, split, planned)

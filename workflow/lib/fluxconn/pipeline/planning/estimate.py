@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
-from fluxconn.pipeline.planning.analyses import finish_seconds, preparation_seconds
+from fluxconn.core.method import Method
+from fluxconn.pipeline.planning.analysis_jobs import finish_seconds, preparation_seconds
+from fluxconn.pipeline.planning.cohorts import PlannedCohort
 from fluxconn.pipeline.planning.images import parcellating_seconds
 from fluxconn.pipeline.planning.plan import job_count
 from fluxconn.pipeline.planning.series_jobs import reading_megabytes, reading_seconds, stored_values
 from fluxconn.pipeline.planning.study import Survey, report_seconds
 
+# Measured: starting the command and Snakemake, and handing over a job.
 _START_SECONDS = 4
 _JOB_SECONDS = 0.15
 _INTERPRETER_MEGABYTES, _PARCELLATING_MEGABYTES = 200, 200
@@ -16,6 +19,7 @@ _REPORT_BYTES, _FIGURES_BYTES = 2e5, 8e5
 _BYTES_A_VALUE = 10
 # A run's edges, among the stages' outputs and again among the results.
 _BYTES_AN_EDGE = 12
+_SINGLE_BYTES, _DOUBLE_BYTES = 4, 8
 
 
 @dataclass(frozen=True)
@@ -34,28 +38,49 @@ class Estimate:
         return _START_SECONDS + max(self.seconds / cores, self.longest)
 
 
-def estimate(found: Survey) -> Estimate:
-    seconds, longest, memory, disk = report_seconds(found), 0.0, 0.0, _REPORT_BYTES
-    for found_cohort in found.cohorts.values():
-        regions = len(found_cohort.regions)
-        for planned in found_cohort.included:
-            seconds += reading_seconds(planned, regions)
-            memory = max(memory, reading_megabytes(planned, regions))
-            disk += _BYTES_A_VALUE * stored_values(planned, regions) * (2 if planned.parcels else 1)
-            if planned.parcels:
-                seconds += sum(parcellating_seconds(source.path) for source in planned.sources)
-                memory = max(memory, _PARCELLATING_MEGABYTES)
-    for analysis in found.analyses.values():
-        method, cohort = analysis.method, analysis.method.cohort
-        seconds += (chain := finish_seconds(cohort))
-        if preparation := method.needs(method.settings).preparation:
-            seconds += sum(preparation_seconds(preparation, run, len(cohort.regions)) for run in cohort.runs)
-            disk += 8 * len(cohort.regions) * sum(run.frames for run in cohort.runs)
-        for stage in method.stages():
-            parts = job_count(work := stage.units * stage.seconds, stage.units)
-            seconds, chain = seconds + work + parts * _JOB_SECONDS, chain + work / parts
-            memory = max(memory, stage.megabytes)
-        longest = max(longest, chain)
-        disk += _FIGURES_BYTES + _BYTES_AN_EDGE * len(cohort.runs) * len(cohort.regions) ** 2 / 2
-        disk += 4 * method._stored_edges()
-    return Estimate(seconds, longest, _INTERPRETER_MEGABYTES + memory, disk / 1e6)
+def estimate(study: Survey) -> Estimate:
+    parts = [
+        Estimate(report_seconds(study), longest=0, memory=0, disk=_REPORT_BYTES / 1e6),
+        *map(_reading_cost, study.cohorts.values()),
+        *(_analysis_cost(analysis.method) for analysis in study.analyses.values()),
+    ]
+    return Estimate(
+        seconds=sum(part.seconds for part in parts),
+        longest=max(part.longest for part in parts),
+        memory=_INTERPRETER_MEGABYTES + max(part.memory for part in parts),
+        disk=sum(part.disk for part in parts),
+    )
+
+
+def _reading_cost(cohort: PlannedCohort) -> Estimate:
+    regions = len(cohort.regions)
+    seconds = memory = disk_bytes = 0.0
+    for planned in cohort.included:
+        seconds += reading_seconds(planned, regions)
+        memory = max(memory, reading_megabytes(planned, regions))
+        series_bytes = _BYTES_A_VALUE * stored_values(planned, regions)
+        disk_bytes += series_bytes
+        if planned.parcels:
+            seconds += sum(parcellating_seconds(source.path) for source in planned.sources)
+            memory = max(memory, _PARCELLATING_MEGABYTES)
+            disk_bytes += series_bytes  # The parcels' series are kept too.
+    return Estimate(seconds, longest=0, memory=memory, disk=disk_bytes / 1e6)
+
+
+def _analysis_cost(method: Method) -> Estimate:
+    cohort = method.cohort
+    regions = len(cohort.regions)
+    seconds = longest = finish_seconds(cohort)
+    memory = 0.0
+    disk_bytes = _FIGURES_BYTES + _BYTES_AN_EDGE * len(cohort.runs) * regions**2 / 2
+    disk_bytes += _SINGLE_BYTES * method._stored_edges()
+    if preparation := method.needs(method.settings).preparation:
+        seconds += sum(preparation_seconds(preparation, run, regions) for run in cohort.runs)
+        disk_bytes += _DOUBLE_BYTES * regions * sum(run.frames for run in cohort.runs)
+    for stage in method.stages():
+        work_seconds = stage.units * stage.seconds
+        jobs = job_count(work_seconds, stage.units)
+        seconds += work_seconds + jobs * _JOB_SECONDS
+        longest += work_seconds / jobs
+        memory = max(memory, stage.megabytes)
+    return Estimate(seconds, longest, memory, disk_bytes / 1e6)

@@ -19,7 +19,7 @@ from fluxconn.inputs.download import PostponedError
 from fluxconn.inputs.images.spaces import compare_spaces
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.source import Source
-from fluxconn.pipeline.planning.keys import code_key, key_of
+from fluxconn.pipeline.planning.keys import fitting_key, key_of
 from fluxconn.pipeline.planning.plan import Job, Plan, batches
 from fluxconn.results import layout
 from fluxconn.results.series import is_stored, read_record
@@ -114,7 +114,7 @@ def atlas_key(atlas: Atlas, memo: Memo) -> tuple[str, dict[str, str]]:
     files = {str(path): memo.fingerprint(path) for path in (atlas.image, atlas.labels) if path}
     # The order of spheres is that of the columns, and a key sorts mappings.
     settings = atlas.name, list((atlas.spheres or {}).items()), atlas.radius
-    code = code_key("fluxconn.pipeline.jobs.parcellate")
+    code = fitting_key()
     return key_of(code, memo.fingerprint(catalog.FILE), settings, [*files.values()]), files
 
 
@@ -130,7 +130,7 @@ def atlas_regions(atlas: Atlas, key: str, memo: Memo) -> pd.DataFrame:
 def with_coordinates(regions: pd.DataFrame, image: Path, labels: Path, memo: Memo) -> pd.DataFrame:
     """Fill in the regions of ready-made series from the atlas that came with them, where the names match."""
     try:
-        key = key_of(code_key("fluxconn.signal.parcellate.run"), memo.fingerprint(labels))
+        key = key_of(fitting_key(), memo.fingerprint(labels))
         known = atlas_regions(Atlas(image=image, labels=labels), key, memo)
     except (ValueError, OSError):
         # No result depends on them, so a copy that is damaged or was not fetched stops nothing.

@@ -10,37 +10,46 @@ from fluxconn.pipeline.planning import images
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun, faults_of
 from fluxconn.pipeline.planning.keys import key_of
 from fluxconn.pipeline.planning.plan import Job, Plan, batches
-from fluxconn.results.series import is_stored
+
+# A rough fit to measured jobs that read tables of text, the slowest and largest form.
+_SECONDS_A_RUN = 0.01
+_SECONDS_A_VALUE = 2e-7
+_CLEANING_SECONDS = 0.1
+_MEGABYTES_A_VALUE = 2e-4
 
 
 def add_image_jobs(plan: Plan, cohorts: Iterable[PlannedCohort], again: bool) -> None:
     """Parcellation, for all cohorts together. Call it before `add_series_jobs`."""
     parts = [part for cohort in cohorts for part in (cohort.parts.values() if cohort.parts else [cohort])]
-    wanted = [
+    wanted_by_part = [
         {
             stem: (source, part.atlas)
             for planned in part.runs
-            if part.atlas and planned.stem and (again or not is_stored(plan.output / planned.stem))
+            if part.atlas and planned.stem and (again or not plan.has_series(planned.stem))
             for stem, source in zip(planned.parcels, planned.sources, strict=True)
         }
         for part in parts
     ]
-    pending = images.add_parcellation_jobs(plan, {stem: own[stem] for own in wanted for stem in own}, again)
-    for part, own in zip(parts, wanted, strict=True):
-        part.pending |= {stem: pending[stem] for stem in own if stem in pending}
+    wanted = {stem: image for of_part in wanted_by_part for stem, image in of_part.items()}
+    for stem in wanted:
+        plan.has_series(stem)  # This removes it if it is damaged.
+    pending = images.add_parcellation_jobs(plan, wanted, again)
+    for part, of_part in zip(parts, wanted_by_part, strict=True):
+        part.pending |= {stem: pending[stem] for stem in of_part if stem in pending}
 
 
 def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -> None:
     """Jobs for the runs that are not stored yet, so that new subjects cost only their own work."""
     if cohort.parts:
-        for own, part in cohort.parts.items():
-            add_series_jobs(plan, f"{name} {own}".strip(), part, again)
+        for part_name, part in cohort.parts.items():
+            add_series_jobs(plan, f"{name} {part_name}".strip(), part, again)
             cohort.pending |= part.pending
         return
     wanted = [planned for planned in cohort.runs if planned.stem]
     plan.keep.update(planned.stem for planned in wanted)
-    missing = [planned for planned in wanted if again or not is_stored(plan.output / planned.stem)]
-    label, regions = f"{name}: " if name else "", len(cohort.regions)
+    missing = [planned for planned in wanted if again or not plan.has_series(planned.stem)]
+    label = f"{name}: " if name else ""
+    regions = len(cohort.regions)
     shared = {"format": cohort.format, "regions": list(cohort.regions["name"])}
 
     def seconds(planned: PlannedRun) -> float:
@@ -48,9 +57,8 @@ def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -
 
     for batch in batches(missing, seconds):
         spec = plan.add_spec("series", shared | {"runs": [_orders(planned) for planned in batch]})
-        waiting = sorted(
-            {cohort.pending[stem] for p in batch for stem in p.parcels if stem in cohort.pending}
-        )
+        parcels = [stem for planned in batch for stem in planned.parcels]
+        waiting = sorted({cohort.pending[stem] for stem in parcels if stem in cohort.pending})
         doing = "reading" if batch[0].clean == Clean() else "cleaning"
         megabytes = max(reading_megabytes(planned, regions) for planned in batch)
         job = Job(
@@ -70,11 +78,12 @@ def stored_values(planned: PlannedRun, regions: int) -> int:
 
 
 def reading_seconds(planned: PlannedRun, regions: int) -> float:
-    return 0.01 + 2e-7 * stored_values(planned, regions) + (0.1 if planned.clean != Clean() else 0)
+    cleaning_seconds = 0 if planned.clean == Clean() else _CLEANING_SECONDS
+    return _SECONDS_A_RUN + _SECONDS_A_VALUE * stored_values(planned, regions) + cleaning_seconds
 
 
 def reading_megabytes(planned: PlannedRun, regions: int) -> float:
-    return 2e-4 * stored_values(planned, regions)
+    return _MEGABYTES_A_VALUE * stored_values(planned, regions)
 
 
 def _orders(planned: PlannedRun) -> dict[str, Any]:

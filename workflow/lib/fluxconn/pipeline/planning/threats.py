@@ -51,7 +51,10 @@ def foresee(
 
 
 def _stored_record(planned: PlannedRun, output: Path) -> Record | None:
-    return read_record(output / planned.stem) if is_stored(output / planned.stem) else None
+    try:
+        return read_record(output / planned.stem) if is_stored(output / planned.stem) else None
+    except (InputError, TypeError):  # It is damaged, and the plan will have it made again.
+        return None
 
 
 def _lost_regions(runs: list[PlannedRun], records: list[Record | None], cohort: PlannedCohort) -> list[str]:
