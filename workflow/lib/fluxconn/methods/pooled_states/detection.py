@@ -25,13 +25,12 @@ _LEAST_P = 1e-4
 
 @dataclass(frozen=True)
 class Detection:
-    """observed, limits: each statistic, and what it had to exceed. surrogates: how many gave the limits.
+    """observed, limits: each statistic, and what it had to exceed.
     p: corrected over the statistics and the looks. It is under `LEVEL` exactly if a limit was exceeded.
     """
 
     observed: np.ndarray
     limits: np.ndarray
-    surrogates: int
     p: float
 
     @property
@@ -49,7 +48,7 @@ def against_surrogates(observed: np.ndarray, null: np.ndarray, share: float) -> 
     spread = np.maximum(null.std(axis=0, ddof=1), 1e-12) * np.sqrt(1 + 1 / surrogates)
     limits = centre + special.stdtrit(surrogates - 1, 1 - share * LEVEL / statistics) * spread
     least_p = special.stdtr(surrogates - 1, (centre - observed) / spread).min()
-    return Detection(observed, limits, surrogates, float(np.clip(least_p * statistics / share, _LEAST_P, 1)))
+    return Detection(observed, limits, float(np.clip(least_p * statistics / share, _LEAST_P, 1)))
 
 
 def largest_eigenvalues(
@@ -83,4 +82,4 @@ def detect(
         test = against_surrogates(observed, np.log(np.maximum(null, _LEAST_EIGENVALUE)), share)
         if test.changes:
             break
-    return Detection(eigenvalues, allowance * np.exp(test.limits), test.surrogates, test.p)
+    return Detection(eigenvalues, allowance * np.exp(test.limits), test.p)

@@ -15,6 +15,10 @@ from fluxconn.methods.pooled_states.model import DesignOf, Model, Paths, with_co
 from fluxconn.methods.pooled_states.search import Search
 from fluxconn.methods.pooled_states.whole_runs import are_mirror_images
 
+# Where states are asked for and those of coupling are no better than noise, this p for activity is enough to
+# prefer its states. It chooses a model, and is no finding.
+_SUGGESTIVE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -22,7 +26,7 @@ class Evidence:
 
     ladder: a row for each number of states tried: that number, its gain, and what the gain had to beat.
     spectrum, rough_detectable: see `CouplingFit`; the second as a difference between correlations.
-    limits, surrogates: of the test of coupling; see `Detection`.
+    limits: of the test of coupling; see `Detection`.
     coupling_p: for change within runs or between a person's runs. within_run_p: for the first alone.
     covered: the share of each region's variance in which states were sought.
     """
@@ -31,7 +35,6 @@ class Evidence:
     spectrum: np.ndarray
     rough_detectable: float
     limits: np.ndarray
-    surrogates: int
     coupling_p: float
     within_run_p: float
     activity_p: float
@@ -58,29 +61,36 @@ def learn(
     activity_rng, within_rng = rng.spawn(2)
     space = Components.of(frames, components)
     filters = activity.slow_filters(frames, components)
-    shown = detect_activity(activity.filtered(frames, filters), activity_rng)
-    activity_p = shown.detection.p if shown else np.nan
-    if shown and shown.detection.changes and states != 1:
-        joint = fit_with_activity(
-            frames, filters, shown.temperature, shown.number, states, components, activity_rng
-        )
-        if joint:
-            coupling_p = joint.coupling.detection.p if joint.coupling else np.nan
-            evidence = Evidence(
-                ladder=shown.ladder,
-                spectrum=np.empty(0),
-                rough_detectable=np.nan,
-                limits=np.empty(0),
-                surrogates=shown.detection.surrogates,
-                coupling_p=coupling_p,
-                within_run_p=np.nan if frames.several_runs_each else coupling_p,
-                activity_p=activity_p,
-                covered=space.covered,
-            )
-            return joint.model, joint.paths, evidence
+    of_activity = detect_activity(activity.filtered(frames, filters), activity_rng)
+    activity_p = of_activity.detection.p if of_activity else np.nan
 
+    def by_activity() -> tuple[Model, Paths, Evidence] | None:
+        assert of_activity is not None
+        temperature, number = of_activity.temperature, of_activity.number
+        joint = fit_with_activity(frames, filters, temperature, number, states, components, activity_rng)
+        if joint is None:
+            return None
+        coupling_p = joint.coupling.detection.p if joint.coupling else np.nan
+        evidence = Evidence(
+            ladder=of_activity.ladder,
+            spectrum=np.empty(0),
+            rough_detectable=np.nan,
+            limits=np.empty(0),
+            coupling_p=coupling_p,
+            within_run_p=np.nan if frames.several_runs_each else coupling_p,
+            activity_p=activity_p,
+            covered=space.covered,
+        )
+        return joint.model, joint.paths, evidence
+
+    if activity_p < LEVEL and states != 1 and (learnt := by_activity()):
+        return learnt
     projected = space.project(frames)
     fit = find_coupling_states(projected, space.variances, rng, states)
+    must_divide = (states or 1) > 1 and not fit.is_clear
+    if must_divide and LEVEL <= activity_p < _SUGGESTIVE and (learnt := by_activity()):
+        return learnt
+
     within = (
         _within_runs(projected, space.variances, within_rng) if frames.several_runs_each else fit.detection
     )
@@ -95,7 +105,6 @@ def learn(
         # A difference of this size in every entry of the whitened components, seen in the regions.
         rough_detectable=fit.rough_detectable * float(space.covered.mean()),
         limits=fit.detection.limits,
-        surrogates=fit.detection.surrogates,
         coupling_p=within.p if by_run else fit.detection.p,
         within_run_p=within.p,
         activity_p=activity_p,

@@ -85,7 +85,8 @@ class PooledFit:
         other = float(self.checks["differences"].get("p", np.nan))
         if self.model.activity:
             coupling = self.evidence.coupling_p if self.model.uses_coupling else other
-            return {"activity": self.evidence.activity_p, "coupling": coupling}
+            activity = self.evidence.activity_p
+            return {"activity": activity, "coupling": coupling} if activity < LEVEL else {}
         coupling = min(self.evidence.coupling_p, self.evidence.within_run_p)
         return {"activity": other, "coupling": coupling} if coupling < LEVEL else {}
 
