@@ -24,4 +24,20 @@ include:
   motion: mean_fd <= 0.2
   coverage: regions_missing == 0
 analyses:
-  difference: {method: group_test, covariates: [diagnosis], adjust: [age, sex, mean_fd], site: site, permutations: 999}
+  difference: {method: group_test, covariates: [diagnosis], adjust: &nuisance [age, sex, mean_fd], blocks: site}
+  harmonised: {method: group_test, covariates: [diagnosis], adjust: *nuisance, site: site}
+  precuneus:
+    method: group_test
+    measure: {name: seed, regions: [Precuneus*]}
+    covariates: [diagnosis]
+    adjust: *nuisance
+    site: site
+  age: {method: group_test, measure: networks, covariates: [spline(age)], adjust: [diagnosis, sex, mean_fd], site: site}
+  severity:
+    method: group_test
+    include: {patients: diagnosis == "autism"}
+    measure: networks
+    covariates: [ADOS_TOTAL]
+    adjust: *nuisance
+    site: site
+  prediction: {method: predict, target: diagnosis, site: site, folds: site}

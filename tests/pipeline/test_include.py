@@ -255,3 +255,11 @@ def test_rules_and_labels_reach_across_pooled_inputs(tmp_path):
     kept_runs = survey(tmp_path / "config.yaml").cohorts[""].expected
     expected = ["north-03", "north-04", "south-01", "south-02", "south-03", "south-04"]
     assert [planned.run.id.subject for planned in kept_runs] == expected
+
+
+def test_a_slip_in_a_column_that_a_rule_names_gets_a_warning(tmp_path):
+    config = clinic(tmp_path, {}, include={"raters": 'rating == "OK"', "adults": "age >= 18"})
+    people = tmp_path / "people.tsv"
+    people.write_text(people.read_text().replace("\t34\tOK", "\t34\tOK.").replace("\t48\t", "\t999\t"))
+    misspelt, coded = survey(config).cohorts[""].warnings
+    assert '"OK." (1: 02)' in misspelt and "999 (for 04)" in coded

@@ -147,6 +147,8 @@ class Cohort:
         cohort._labels = {name: labels for name, labels in self._labels.items() if name not in ignored}
         kinds = {name: "covariates" if name in self.run_covariates else "adjust" for name in self._columns}
         cohort._columns = self._columns[[name for name, kind in kinds.items() if kind not in ignored]]
+        dropped = set(self._columns) - set(cohort._columns)
+        cohort.levels = {name: order for name, order in self.levels.items() if name not in dropped}
         if "covariates" in ignored:
             cohort.run_covariates = self.run_covariates[[]]
             cohort.covariates = self.covariates[[]]

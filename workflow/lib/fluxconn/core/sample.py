@@ -84,7 +84,7 @@ def _compare_numbers(comparison: Comparison, columns: Quality) -> np.ndarray:
 def passing(criteria: Sequence[Criterion], runs: int) -> np.ndarray:
     """For each run, whether it passes every criterion that is decided."""
     outcomes = [criterion.passes for criterion in criteria if criterion.passes is not None]
-    return np.array([[True] * runs, *outcomes], dtype=bool).all(axis=0)
+    return np.asarray(np.array([[True] * runs, *outcomes], dtype=bool).all(axis=0))
 
 
 def first_failed(criteria: Sequence[Criterion], run: int) -> Criterion | None:

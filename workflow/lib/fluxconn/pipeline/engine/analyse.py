@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ from fluxconn.pipeline.engine.vary.combinations import configured
 _ASYMMETRY = 1e-6
 
 Data = Mapping[Any, Any] | Sequence[Any] | np.ndarray
-Events = pd.DataFrame | Mapping[Any, pd.DataFrame] | Sequence[pd.DataFrame]
+Events: TypeAlias = pd.DataFrame | Mapping[Any, pd.DataFrame] | Sequence[pd.DataFrame]
 
 
 def analyse(

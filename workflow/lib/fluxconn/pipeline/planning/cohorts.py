@@ -128,7 +128,7 @@ class PlannedCohort:
             "covariates": [{"name": name, "text": text} for name, text in self.covariates.items()],
             "cleanings": [clean.model_dump() for clean in cleanings.values()],
             "own_labels": sum(
-                any("own_labels" in s.files for s in planned.sources) for planned in self.runs if planned.stem
+                any("own_labels" in source.files for source in planned.sources) for planned in self.included
             ),
         }
 
@@ -186,7 +186,8 @@ def _plan_cohort(
     runs = [_planned(group, config, names, atlas, memo) for group in groups]
     fingerprints = dict(atlas.files) if atlas else {}
     for source in sources:
-        fingerprints |= {} if source.excluded else _fingerprints(source, memo)
+        if not source.excluded:
+            fingerprints |= _fingerprints(source, memo)
     if not input_format.is_plain_tables:  # Those are compared by their numbers.
         problems.warnings += copied_files(runs, fingerprints)
     participants = None
@@ -196,7 +197,7 @@ def _plan_cohort(
     if participants:
         problems.warnings += participants.warnings
         problems.warnings += unused_tr_column(
-            config.input, participants, [p.run for p in runs if p.run.frames]
+            config.input, participants, [planned.run for planned in runs if planned.run.frames]
         )
         fingerprints |= {str(file): memo.fingerprint(file) for file in participants.files}
     return PlannedCohort(
@@ -215,10 +216,12 @@ def copied_files(runs: Sequence[PlannedRun], fingerprints: Mapping[str, str]) ->
     """A sentence if the files of different runs have the same content."""
     holders = defaultdict(list)
     for planned in runs:
-        for source in () if planned.excluded else planned.sources:
+        if planned.excluded:
+            continue
+        for source in planned.sources:
             part = source.details.get("part"), source.details.get("span")
             holders[fingerprints[str(source.path)], str(part)].append(str(planned.run.id))
-    copies = [" and ".join(own[:3]) for own in holders.values() if len(own) > 1]
+    copies = [" and ".join(names[:3]) for names in holders.values() if len(names) > 1]
     if not copies:
         return []
     return [f"Some runs are copies of one file: {listing(copies, 5)}. Keep one, and exclude the others."]
@@ -252,7 +255,10 @@ def _planned(
         return PlannedRun(run, sources, "", first.excluded)
     clean = config.cleaning(all(source.details.get("denoised") for source in sources))
     parcels = [atlas.stem(source, memo) for source in sources] if atlas else []
-    inputs = [(list(s.files), list(_fingerprints(s, memo).values()), s.tr, s.details) for s in sources]
+    inputs = [
+        (list(source.files), list(_fingerprints(source, memo).values()), source.tr, source.details)
+        for source in sources
+    ]
     order = regions if config.input.format_record.brings_atlas else None
     # A file's ending chooses its reader, and the record of a run may quote the names of its files.
     names = [[path.name for path in (source.path, *source.files.values())] for source in sources]

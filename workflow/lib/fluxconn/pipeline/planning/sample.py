@@ -19,6 +19,7 @@ from fluxconn.inputs.people.participants import Participants
 from fluxconn.pipeline.engine.columns import tabled_motion
 from fluxconn.pipeline.engine.criteria import RunValues, bind_rules, check_levels, decide
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun, faults_of
+from fluxconn.pipeline.planning.covariates import review_rules
 from fluxconn.pipeline.planning.forecast import forecast_quality
 
 
@@ -82,6 +83,7 @@ def screen_cohort(cohort: PlannedCohort, memo: Memo, problems: Problems) -> None
     readable = Criterion(UNREADABLE, passes=[not planned.excluded for planned in cohort.runs])
     in_order = [*before_reading, readable, *cohort.criteria[len(before_reading) :]]
     cohort.foreseen_criteria = decide(in_order, everywhere, len(cohort.runs))
+    problems.warnings += review_rules(cohort.sample.include, cohort, cohort.expected)
 
 
 def _leave_unread(cohort: PlannedCohort, criteria: Sequence[Criterion], problems: Problems) -> None:

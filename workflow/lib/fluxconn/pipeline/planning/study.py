@@ -21,7 +21,7 @@ from fluxconn.pipeline.planning.analysis_jobs import AnalysisPlanner, PlannedAna
 from fluxconn.pipeline.planning.anatomy import add_anatomy
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, plan_cohort
 from fluxconn.pipeline.planning.config import AnalysisConfig, StudyConfig, cohort_prefix, read_config
-from fluxconn.pipeline.planning.covariates import review_columns
+from fluxconn.pipeline.planning.covariates import review_columns, review_rules
 from fluxconn.pipeline.planning.keys import software_key
 from fluxconn.pipeline.planning.order import cycle_in_words
 from fluxconn.pipeline.planning.plan import Job, Plan, holds_json
@@ -78,7 +78,9 @@ def survey(path: Path, whole: bool = False, changes: Mapping[str, object] | None
             levels = Levels(cohort.sample.levels, analysis.keys.levels)
             column_warnings = review_columns(analysis.method.needs(analysis.settings), cohort, levels)
             analyses[name] = check_analysis(name, analysis, cohort, memo)
-            analyses[name].warnings.extend(column_warnings)
+            expected = [analyses[name].runs[row] for row in analyses[name].expected]
+            column_warnings += review_rules(analysis.keys.include, cohort, expected)
+            analyses[name].warnings.extend(dict.fromkeys(column_warnings))
             analyses[name].threats.extend(foresee(analyses[name], cohort, config.top.output, memo, whole))
         except InputError as error:
             table_is_unread = _table_is_unread(config.cohorts[analysis.cohort], cohort)
