@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -54,11 +55,16 @@ def measured_states(
     paths, family = found.paths if paths is None else paths, Family.of(declared, found.states)
 
     def scores(labels: Sequence[np.ndarray]) -> np.ndarray:
-        relabelled = zip(paths, labels, strict=True)
+        """labels: for each run; or for each run in one version, then in the next, and so on."""
+        relabelled = zip(cycle(paths), labels, strict=False)
         return family.scores([replace(path, labels=run_labels) for path, run_labels in relabelled])
 
     def less_surrogates(labels: Sequence[np.ndarray]) -> np.ndarray:
-        real, *surrogates = (scores(version) for version in zip(*labels, strict=True))
+        # A score's scale comes from all the paths that are scored together, and must be the same for both.
+        versions = list(zip(*labels, strict=True))
+        real, *surrogates = np.split(
+            scores([path for version in versions for path in version]), len(versions)
+        )
         return beyond_copies(real, surrogates)
 
     @cache
