@@ -1,5 +1,5 @@
 # Lord et al. (2019), NeuroImage 199:127: under psilocybin, a frontoparietal state becomes rare.
-# Nine people before and after psilocybin and placebo. See docs/studies/psilocybin.md for the data and the results.
+# Nine people before and after psilocybin and placebo. The data and the results: docs/validation/states.md.
 input:
   format: tables
   root: data/psilocybin

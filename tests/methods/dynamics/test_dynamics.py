@@ -1,5 +1,7 @@
 """Any estimator gets states, tests and figures."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,6 +103,18 @@ def test_a_class_is_an_estimator_too_and_its_values_are_kept_whole():
     np.testing.assert_allclose(stored, 100 * series[1, :, :, None] * series[1, :, None], rtol=1e-6)
 
 
+def as_stored_before_models_existed(folder):
+    with np.load(folder / "arrays.npz") as stored:
+        arrays = {
+            name: stored[name] for name in stored if not name.startswith(("model_parameter", "model_origin"))
+        }
+    np.savez(folder / "arrays.npz", **arrays)
+    summary = json.loads((folder / "summary.json").read_text())
+    for name in ("model", "measures", "seed_regions", "seed_threshold"):
+        del summary["settings"][name]
+    (folder / "summary.json").write_text(json.dumps(summary))
+
+
 @pytest.mark.parametrize("estimator", ["window", "tangent"])
 def test_states_from_an_earlier_result_give_its_people_the_same_paths(estimator, tmp_path):
     analysis = {"method": "dynamics", "estimator": estimator, "window": 30, "states": 3}
@@ -114,7 +128,13 @@ def test_states_from_an_earlier_result_give_its_people_the_same_paths(estimator,
 
     folder, series = tmp_path / "results/analyses/first", autocorrelated(np.random.default_rng(0), 2, 60, 5)
     settings = QUICK | {"estimator": estimator, "window": 30, "states_from": folder, "regions": list("ABCDE")}
+    now = fluxconn.analyse("dynamics", series, **settings).tables["state_paths"].data
+    as_stored_before_models_existed(folder)
+    pd.testing.assert_frame_equal(
+        fluxconn.analyse("dynamics", series, **settings).tables["state_paths"].data, now
+    )
     for change, message in [
+        ({"model": "hmm"}, 'had `model: "kmeans"'),
         ({"regions": list("ABCDX")}, "only here: X; only there: E"),
         ({"regions": list("BACDE")}, "their order differs"),
         ({"window": 40}, "had `window: 30"),

@@ -34,6 +34,8 @@ ESTIMATOR_PREFIX = "fitted_"
 """Begins the names of what the estimator learnt, among a result's stored model."""
 
 _SEED_SETTINGS = ("seed_regions", "seed_threshold")
+# A mean network of so many runs is as good as that of any more, and one job can hold them.
+_REFERENCE_RUNS = 1000
 
 
 class FindsStates(Method[S]):
@@ -129,7 +131,7 @@ class FindsStates(Method[S]):
     def reference_stages(self) -> list[Stage]:
         if not (self.estimator_learns and self.learns_states):
             return []
-        megabytes = 200 + 1e-5 * self._cells * len(self.cohort.runs)
+        megabytes = 200 + 1e-5 * self._cells * min(len(self.cohort.runs), _REFERENCE_RUNS)
         ignores = [*self._after_paths, *self.state_settings]
         return [Stage("reference", self.fit_reference, 1, self.seconds_to_estimate, megabytes, ignores)]
 
@@ -165,7 +167,8 @@ class FindsStates(Method[S]):
         return Stage("controls", self.decode_controls, runs, seconds, megabytes, self._after_paths)
 
     def fit_reference(self, unit: int) -> Arrays:
-        networks = [run_network(self.estimator, self.cohort, run) for run in self.cohort.runs]
+        runs = [self.cohort.runs[place] for place in evenly_spaced(len(self.cohort.runs), _REFERENCE_RUNS)]
+        networks = [run_network(self.estimator, self.cohort, run) for run in runs]
         return self.estimator.fit(np.array(networks))
 
     def sample_rows(self, unit: int) -> Arrays:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fluxconn.core.finding import LEVEL, Caution, Weight
 from fluxconn.core.result import Result
+from fluxconn.core.tested import Tested
 from fluxconn.core.wording import in_prose, listing
 from fluxconn.findings.state_effects import measured_states
 from fluxconn.findings.state_report import report_states_and_tests
@@ -55,6 +56,8 @@ class ReportsStates(FindsStates[S]):
         self._describe_states(result, found)
         test = self._test_covariates(found) if self.tests_covariates else None
         report_states_and_tests(result, found, test, self.rng)
+        if found.within_run_p is not None:
+            result.tests.append(_within_run_test(found))
         cautions = self._compare_with_table(result) if self.published else []
         if test and settings.remove_person_mean:
             cautions += _removed_mean_cautions(test)
@@ -192,6 +195,13 @@ class ReportsStates(FindsStates[S]):
             )
             cautions.append(Caution(warning, Weight.SERIOUS))
         return cautions
+
+
+def _within_run_test(found: FoundStates) -> Tested:
+    """For `calibrate` and `vary`. It says nothing of states that sort whole runs, so they get no p."""
+    p = np.nan if found.sources.sorted_by else found.within_run_p
+    row = pd.DataFrame({"feature": ["states within runs"], "p_fwe": [p]})
+    return Tested.of("states within runs", row, null="stationary", draws=_within_runs.DRAWS)
 
 
 def _removed_mean_cautions(test: ModelTest) -> list[Caution]:
