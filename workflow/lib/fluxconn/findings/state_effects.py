@@ -29,6 +29,11 @@ BEYOND_COPIES = (
     "run's static connectivity, spectra and gaps"
 )
 
+# Real series are never quite stationary, and a static change alters how their fluctuations show. In real
+# rest, up to about a tenth of a purely static effect on occupancy survived the subtraction of surrogates.
+# So more than that must survive.
+_STATIC_LEAK = 0.1
+_STATIC_WORDS = f"{BEYOND_COPIES}; more than {_STATIC_LEAK:.0%} of the effect had to remain"
 # The name of the side control, whose column is p_fwe_dynamic.
 _DYNAMIC = "dynamic"
 # A control applies if its sign of bias goes with the term at this p. No p is above 1.
@@ -69,13 +74,14 @@ def measured_states(
 
     @cache
     def beyond_surrogates() -> np.ndarray:
-        if visit_labels is None or family.only_occupancy:
-            return less_surrogates(centred_labels)
-        is_occupancy = [measure.kind == "occupancy" for measure in family.measures]
-        return np.where(is_occupancy, less_surrogates(centred_labels), less_surrogates(visit_labels))
+        excess = less_surrogates(centred_labels)
+        if visit_labels is not None and not family.only_occupancy:
+            is_occupancy = [measure.kind == "occupancy" for measure in family.measures]
+            excess = np.where(is_occupancy, excess, less_surrogates(visit_labels))
+        return excess - _STATIC_LEAK * family.scores(paths)
 
     rows_seen = np.array([[len(path.frames)] for path in paths], dtype=float)
-    static = Control(BEYOND_COPIES, beyond_surrogates, rows_seen, _ALWAYS)
+    static = Control(_STATIC_WORDS, beyond_surrogates, rows_seen, _ALWAYS)
     lost_frames = []
     if with_mean_labels is not None:
         # A mean from a short or broken run is a poor one, and removing it biases the measures.
@@ -199,7 +205,7 @@ def _add_test(result: Result, test: ModelTest, cohort: Cohort) -> None:
         result.tables["effects"].caption += ", which `p_fwe` of occupancy alone does not."
         result.description += (
             " To see whether static connectivity could explain an effect, the test was repeated "
-            f"{BEYOND_COPIES}."
+            f"{_STATIC_WORDS}."
         )
     else:
         result.tables["effects"].caption += ", as `p_fwe` does here."
