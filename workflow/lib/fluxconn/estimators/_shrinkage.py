@@ -12,6 +12,9 @@ LEDOIT = (
     "Journal of Multivariate Analysis 88:365-411."
 )
 
+# Keeps the matrix invertible where Ledoit and Wolf's weight comes out as 0.
+_LEAST_WEIGHT = 1e-6
+
 
 class Shrunk(Estimator):
     handles_gaps = True
@@ -27,9 +30,9 @@ class Shrunk(Estimator):
         from sklearn.covariance import ledoit_wolf_shrinkage
 
         z = standardise(series.values)
-        weight = self.shrinkage or max(ledoit_wolf_shrinkage(z, assume_centered=True), 1e-6)
+        weight = self.shrinkage or max(ledoit_wolf_shrinkage(z, assume_centered=True), _LEAST_WEIGHT)
         return (1 - weight) * (z.T @ z) / len(z) + weight * np.eye(z.shape[1])
 
     def _shrunk(self) -> str:
-        by = f"{self.shrinkage:g}" if self.shrinkage else "Ledoit and Wolf's weight"
-        return f"correlation matrices shrunk towards the identity by {by}"
+        weight = f"{self.shrinkage:g}" if self.shrinkage else "Ledoit and Wolf's weight"
+        return f"correlation matrices shrunk towards the identity by {weight}"

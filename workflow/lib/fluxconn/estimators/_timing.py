@@ -10,10 +10,11 @@ FEWEST_WINDOW_FRAMES = 3
 """Any two frames have a correlation of 1 or -1."""
 
 
-def missing_tr(name: str, runs: Sequence[Run]) -> list[str]:
+def missing_tr(name: str, runs: Sequence[Run], setting: str = "estimator") -> list[str]:
+    """For the `check` of the plugin with this name, which this setting chose."""
     if not any(np.isnan(run.tr) for run in runs):
         return []
-    return [f"estimator: {name} needs the TR, which the files do not give. Set input.tr, in seconds."]
+    return [f"{setting}: {name} needs the TR, which the files do not give. Set input.tr, in seconds."]
 
 
 def window_starts(series: Series, frames: int, step: int) -> np.ndarray:

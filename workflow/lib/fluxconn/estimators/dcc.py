@@ -20,7 +20,8 @@ class Dcc(Estimator):
         "Lindquist MA, et al. (2014). Evaluating dynamic bivariate correlations in resting-state fMRI. "
         "NeuroImage 101:531-546.",
     )
-    correlation = handles_gaps = True
+    correlation = True
+    handles_gaps = True
 
     prewhiten: bool = Field(
         True, description="Remove autocorrelation first, which the model does not expect."
@@ -31,13 +32,15 @@ class Dcc(Estimator):
 
         segments = series.segments()
         values = prewhiten(series.values, segments)[0] if self.prewhiten else standardise(series.values)
-        ages = np.concatenate([np.arange(segment.stop - segment.start) for segment in segments])
-        residuals = garch_residuals(values, ages)
-        return RecursiveNetworks(series.frames, residuals, ages, correlation_weights(residuals, ages))
+        frames_since_gap = np.concatenate([np.arange(segment.stop - segment.start) for segment in segments])
+        residuals = garch_residuals(values, frames_since_gap)
+        weights = correlation_weights(residuals, frames_since_gap)
+        return RecursiveNetworks(series.frames, residuals, frames_since_gap, weights)
 
     def describe(self) -> str:
+        series = "prewhitened series" if self.prewhiten else "series"
         return (
-            f"Networks were dynamic conditional correlations of the {'prewhitened ' * self.prewhiten}series: "
+            f"Networks were dynamic conditional correlations of the {series}: "
             "GARCH(1,1) for each region with variance targeting, then one pair of weights for each run by "
             "the composite likelihood of pairs of regions. Both recursions began again after a gap."
         )

@@ -33,9 +33,10 @@ class Derivatives(Estimator):
             yield f"estimator.window: {self.window:g} s is longer than every run."
 
     def estimate(self, series: Series) -> ProductNetworks:
-        span, changes = self.span(series.tr), np.diff(series.values, axis=0)
-        within = window_starts(series, 2, 1)
-        spread = changes[within].std(axis=0) if len(within) else 1.0
+        span = self.span(series.tr)
+        changes = np.diff(series.values, axis=0)
+        unbroken_steps = window_starts(series, 2, 1)
+        spread = changes[unbroken_steps].std(axis=0) if len(unbroken_steps) else 1.0
         starts = window_starts(series, span, 1)
         scaled = changes / np.where(spread > 0, spread, np.inf)
         return ProductNetworks(

@@ -19,12 +19,13 @@ class Leida(Phased):
 
     def estimate(self, series: Series) -> ProductNetworks:
         # The matrix has rank 2. Its leading eigenvector is each phase's cosine from the phases' main axis.
-        frames, turns = self._phases(series)
-        axis = np.angle((turns**2).sum(axis=1, keepdims=True)) / 2
-        vectors = (turns * np.exp(-1j * axis)).real
+        frames, phasors = self._phases(series)
+        axis = np.angle((phasors**2).sum(axis=1, keepdims=True)) / 2
+        vectors = (phasors * np.exp(-1j * axis)).real
         vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
         votes = np.sign(vectors).sum(axis=1)
-        vectors[np.where(votes != 0, votes, vectors.sum(axis=1)) > 0] *= -1
+        is_mostly_positive = np.where(votes != 0, votes, vectors.sum(axis=1)) > 0
+        vectors[is_mostly_positive] *= -1
         return ProductNetworks(frames, vectors, np.arange(len(frames)), np.ones(1))
 
     def describe(self) -> str:

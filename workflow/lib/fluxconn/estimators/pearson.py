@@ -11,7 +11,8 @@ class Pearson(Estimator):
     """Pearson's correlation over the kept frames."""
 
     name = "pearson"
-    correlation = handles_gaps = True
+    correlation = True
+    handles_gaps = True
 
     def estimate(self, series: Series) -> np.ndarray:
         z = standardise(series.values)

@@ -19,8 +19,8 @@ class Phase(Phased):
 
     def estimate(self, series: Series) -> ProductNetworks:
         # cos(a - b) = cos a cos b + sin a sin b
-        frames, turns = self._phases(series)
-        values = np.stack([turns.real, turns.imag], axis=1).reshape(-1, turns.shape[1])
+        frames, phasors = self._phases(series)
+        values = np.stack([phasors.real, phasors.imag], axis=1).reshape(-1, phasors.shape[1])
         return ProductNetworks(frames, values, 2 * np.arange(len(frames)), np.ones(2))
 
     def describe(self) -> str:

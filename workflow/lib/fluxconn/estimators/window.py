@@ -16,6 +16,10 @@ from fluxconn.estimators._timing import FEWEST_WINDOW_FRAMES, missing_tr, window
 
 Taper = Literal["rectangular", "tukey", "hamming", "gaussian"]
 
+# As shares of the window. The Gaussian is cut at two standard deviations, and Tukey's is the usual half flat.
+_GAUSSIAN_SD = 0.25
+_TUKEY_RAMP = 0.25
+
 
 class Window(Estimator):
     """Pearson correlations in sliding windows."""
@@ -25,7 +29,8 @@ class Window(Estimator):
         "Allen EA, et al. (2014). Tracking whole-brain connectivity dynamics in the resting state. "
         "Cerebral Cortex 24:663-676.",
     )
-    correlation = handles_gaps = True
+    correlation = True
+    handles_gaps = True
 
     window: float = Field(60, gt=0, description="The window's length in seconds, rounded to whole frames.")
     step: float | None = Field(None, gt=0, description="Seconds between windows. Left out: one frame.")
@@ -67,9 +72,10 @@ def window_weights(frames: int, taper: str) -> np.ndarray:
     if taper == "hamming":
         return np.hamming(frames)
     if taper == "gaussian":
-        return np.exp(-0.5 * ((position - 0.5) / 0.25) ** 2)
+        return np.exp(-0.5 * ((position - 0.5) / _GAUSSIAN_SD) ** 2)
     if taper == "tukey":
-        return np.sin(np.pi / 2 * np.minimum(np.minimum(position, 1 - position) / 0.25, 1)) ** 2
+        from_nearer_end = np.minimum(position, 1 - position)
+        return np.sin(np.pi / 2 * np.minimum(from_nearer_end / _TUKEY_RAMP, 1)) ** 2
     return np.ones(frames)
 
 

@@ -1,14 +1,12 @@
 """How much each edge varies over time."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from fluxconn.core.correlation import fisher_z
 from fluxconn.core.measure import Measure
 from fluxconn.estimators._estimate import Estimate, learns_from_cohort
-from fluxconn.measures.builtin._over_time import independent_lag
+from fluxconn.measures.builtin._over_time import THREE_WINDOWS, distinct_rows, independent_lag
 from fluxconn.measures.feature_names import edge_features, region_features
 from fluxconn.measures.summaries import spread_over_time
 
@@ -34,10 +32,7 @@ class Variability(Measure):
         return (region_features if self._is_regional else edge_features)(self.region_table)
 
     def measure(self, networks: Estimate) -> np.ndarray:
-        length = networks.series.frames[-1] + 1
-        # Windows that overlap by more than three quarters add little.
-        step = max(networks.span // 4, math.ceil(length / _MOST_NETWORKS), 1)
-        rows = np.unique(networks.frames // step, return_index=True)[1]
+        rows = distinct_rows(networks, _MOST_NETWORKS)
         values = networks.features(rows)
         # Only a window's correlation is far enough from 1 for Fisher's z.
         if self.estimator.correlation and networks.span > 1 and not networks.regional:
@@ -51,7 +46,7 @@ class Variability(Measure):
         )
 
     def _requirement(self) -> str:
-        return "three windows that are free of gaps and do not overlap"
+        return THREE_WINDOWS
 
     def _seconds(self, regions: int, frames: int) -> float:
         return 2e-9 * frames * regions**2
