@@ -23,6 +23,8 @@ from fluxconn.stats.design import Design
 _MOST_BLOCKS = 8
 # Frames that go with a covariate less clearly than a finding must could not make one by themselves.
 _LINK_LEVEL = 0.05
+# Losing more than half of the windows would add more noise than unequal gaps add bias.
+_LEAST_WINDOW_SHARE = 0.5
 
 
 def runs_differ(runs: Sequence[Run]) -> bool:
@@ -125,6 +127,29 @@ def adjacent_blocks(kept: Sequence[np.ndarray], size: int | None = None) -> list
         starts = _block_starts(len(frames) - size, len(frames) / size if len(frames) >= size else 0)
         blocks.append(starts[:, None] + np.arange(size))
     return blocks
+
+
+def window_blocks(
+    kept: Sequence[np.ndarray], spans: Sequence[int], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Blocks for a measure of windows, which last `spans` frames in each run.
+
+    They are `equal_blocks`, unless taking on the worst run's gaps would cost the others too many of their
+    windows. Then they are `adjacent_blocks`, which are equal in length alone.
+    """
+
+    def mean_windows(blocks: list[np.ndarray]) -> float:
+        by_run = zip(kept, spans, blocks, strict=True)
+        return float(np.mean([_window_count(frames[rows[0]], span) for frames, span, rows in by_run]))
+
+    equal, adjacent = equal_blocks(kept, rng), adjacent_blocks(kept)
+    return equal if mean_windows(equal) >= _LEAST_WINDOW_SHARE * mean_windows(adjacent) else adjacent
+
+
+def _window_count(frames: np.ndarray, span: int) -> int:
+    """How many windows fit in these frames without overlapping or crossing a gap."""
+    stretches = np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1)
+    return sum(len(stretch) // span for stretch in stretches)
 
 
 def _span(frames: np.ndarray) -> int:

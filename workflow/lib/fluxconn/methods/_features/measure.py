@@ -21,7 +21,7 @@ from fluxconn.estimators._estimate import estimate_run, learns_from_cohort, run_
 from fluxconn.estimators.pearson import Pearson
 from fluxconn.measures.calling import MeasureCall
 from fluxconn.measures.feature_names import feature_set
-from fluxconn.measures.frames import adjacent_blocks, equal_blocks, runs_differ
+from fluxconn.measures.frames import adjacent_blocks, equal_blocks, runs_differ, window_blocks
 from fluxconn.methods._features.settings import FeatureSettings
 
 WINDOW_SECONDS = 60.0
@@ -123,13 +123,20 @@ class Measurer:
         kept = [self.cohort.series(run).frames for run in runs]
         if self.plugin.takes == "series" or (self.plugin.takes == "network" and self._gives_one_network):
             return equal_blocks(kept, rng)
+        if self.plugin.takes == "networks":
+            spans = [
+                round(self.window_seconds / run.tr) if self.window_seconds else self.estimator.span(run.tr)
+                for run in runs
+            ]
+            return window_blocks(kept, spans, rng)
         # New gaps would cost networks over time their windows, and their mean has no bias from length.
         return adjacent_blocks(kept) if self.learns or self.plugin.needs_equal_frames else whole
 
     @property
     def window_seconds(self) -> float:
         """The length of the windows in which the estimator is applied; 0 if it is not."""
-        return WINDOW_SECONDS if self.plugin.takes == "networks" and self._gives_one_network else 0
+        has_tr = not any(np.isnan(run.tr) for run in self.cohort.runs)
+        return WINDOW_SECONDS if self.plugin.takes == "networks" and has_tr and self._gives_one_network else 0
 
     @cached_property
     def _gives_one_network(self) -> bool:
