@@ -37,7 +37,7 @@ def one_state(asked: bool, subjects: int, evidence: Evidence, detectable: float,
     people = count(subjects, "participant")
     if evidence.changes:
         opening = "One state was asked for" if asked else "No states could be told apart"
-        test = f"{people}; p < {LEVEL} against stationary surrogates"
+        test = f"{people}; p < {LEVEL} against stationary surrogates, for activity or coupling"
         return f"{opening}, although the series change in a way that people share ({test})."
     kinds = "coupling" if np.isnan(evidence.activity_p) else "coupling or in activity"
     sentence = (
