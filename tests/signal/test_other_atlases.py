@@ -18,6 +18,7 @@ from fluxconn.signal.parcellate import volume_sums
 from fluxconn.signal.parcellate.custom import inspect_image
 from fluxconn.signal.parcellate.run import load_atlas
 from fluxconn.signal.parcellate.standard import Sources
+from image_studies import errors_of
 from image_trees import (
     AFFINE,
     TOY,
@@ -87,6 +88,15 @@ def test_labels_that_were_interpolated_get_a_warning(tmp_path, order, doubted):
     numbered = np.searchsorted(np.unique(labels), labels).astype(float)
     resampled = np.rint(ndimage.zoom(numbered, 2 / 3, order=order)).astype(np.int16)
     assert bool(inspect_image(save_volume(tmp_path / "atlas.nii", resampled))[1]) == doubted
+
+
+def test_check_refuses_an_atlas_that_lies_outside_the_images(tmp_path):
+    save_volume(tmp_path / "data/a.nii.gz", toy_data())
+    affine = AFFINE.copy()
+    affine[:3, 3] += 500
+    atlas = {"image": str(save_volume(tmp_path / "far.nii.gz", TOY, affine))}
+    errors = errors_of(tmp_path, "images", atlas, pattern="{subject}.nii.gz")
+    assert "no region of far.nii.gz lies within it" in errors
 
 
 def test_init_offers_an_atlas_that_lies_in_the_folder(tmp_path):

@@ -1,6 +1,7 @@
 """How tools say that a region, a frame or a run is absent; and files that hold more than one table."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from nilearn.connectome import sym_matrix_to_vec
 from numpy.testing import assert_allclose
@@ -192,6 +193,21 @@ def test_a_vector_of_edges_asks_for_its_order_once_and_doubts_a_wrong_one(tmp_pa
     assert check(tmp_path, "{subject}.txt", **MATRICES).errors.count("210 is the triangle of 21 regions") == 1
     warnings = check(tmp_path, "{subject}.txt", edge_order="upper_by_column", **MATRICES).warnings
     assert "valid correlation matrix under input.edge_order: upper_by_row" in warnings
+
+
+def test_streamline_counts_are_tested_as_they_are(tmp_path):
+    counts = np.triu(np.random.default_rng(0).poisson(200, (8, 5, 5)), 1)
+    for subject, matrix in enumerate(counts):
+        put(tmp_path / f"s{subject}.csv", matrix + matrix.T, fmt="%d", delimiter=",")
+    table = people(tmp_path, subject=[f"s{subject}" for subject in range(8)], group="abababab")
+    analyses = {"t": {"method": "group_test", "covariates": ["group"], "permutations": 99}}
+    checked = check(tmp_path, "{subject}.csv", analyses, participants=table, **MATRICES)
+    assert "are analysed as they are" in checked.warnings
+    run_here(tmp_path / "config.yaml")
+    effects = pd.read_csv(tmp_path / "results/analyses/t/effects.tsv", sep="\t").set_index("feature")
+    assert effects["estimate"]["1 -- 2"] == pytest.approx(
+        counts[1::2, 0, 1].mean() - counts[::2, 0, 1].mean()
+    )
 
 
 LENGTHS = [60, 60, 40, 70]

@@ -12,13 +12,14 @@ from fluxconn.core import limits
 from fluxconn.core.data import RunId, region_table
 from fluxconn.core.errors import InputError, Problems, about
 from fluxconn.core.wording import listing
+from fluxconn.inputs.absent import AbsentRunError
 from fluxconn.inputs.censoring import with_censoring
 from fluxconn.inputs.companions import with_companions, with_named_companions
 from fluxconn.inputs.folders.runs import Folder, describe_runs
 from fluxconn.inputs.folders.xcpd import XcpdFolder
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.people.site_trs import configured_trs
-from fluxconn.inputs.readers import open_folder
+from fluxconn.inputs.readers import READERS, open_folder
 from fluxconn.inputs.selection import in_order, named_runs, select, spelt_twice
 from fluxconn.inputs.source import Manifest, Source
 from fluxconn.inputs.tables.cohort import inspect_tables
@@ -34,7 +35,7 @@ def find_runs(config: CohortConfig, memo: Memo, problems: Problems, whole: bool 
     manifest = (
         _of_files(settings, memo, problems, whole)
         if settings.format_record.is_plain_tables
-        else _of_folder(config, memo, problems)
+        else _of_folder(config, memo, problems, whole)
     )
     sources = with_named_companions(manifest.sources, settings)
     if sources and settings.censor:
@@ -98,7 +99,7 @@ class _WithTrColumn:
         return self._folders[self._trs[run]].describe(run, path, memo)
 
 
-def _of_folder(config: CohortConfig, memo: Memo, problems: Problems) -> Manifest:
+def _of_folder(config: CohortConfig, memo: Memo, problems: Problems, whole: bool) -> Manifest:
     settings, folder = config.input, open_folder(config)
     candidates = folder.candidates()
     wanted, excluded = _chosen(candidates, settings)
@@ -120,5 +121,24 @@ def _of_folder(config: CohortConfig, memo: Memo, problems: Problems) -> Manifest
         for run in excluded
     ]
     if isinstance(folder, XcpdFolder) and readable:
-        return Manifest(sources, folder.regions(readable, memo), folder.atlas_files(readable[0]))
+        regions = folder.regions(readable, memo)
+        if whole:
+            sources = [
+                _with_values_checked(source, settings, list(regions["name"]), problems) for source in sources
+            ]
+        return Manifest(sources, regions, folder.atlas_files(readable[0]))
     return Manifest(sources, region_table([]))
+
+
+def _with_values_checked(source: Source, settings: Input, regions: list[str], problems: Problems) -> Source:
+    """Loads a run of ready-made series, as its job will."""
+    load = READERS[settings.format].load
+    try:
+        if load and not source.excluded:
+            load(source, regions)
+    except AbsentRunError as absent:
+        problems.warnings.append(f"{source.id}: left out as absent, since {absent.reason}.")
+        return replace(source, excluded=absent.reason)
+    except InputError as error:
+        return source.with_fault(error)
+    return source

@@ -17,12 +17,9 @@ def faults_once(messages: Iterable[Message], offer_exclusion: bool = False) -> l
     """Each run's error, with those that differ only in their run's files as one."""
     lines = []
     for alike in _grouped(messages):
-        (source, line), others = alike[0], [other for other, _ in alike[1:]]
+        (source, line), *others = alike
         if others:
-            names = [
-                other.id if other.path == source.path else f"{other.id} ({other.path.name})"
-                for other in others
-            ]
+            names = [_named(other, other_line, line) for other, other_line in others]
             line += f" Likewise for {count(len(others), 'other run')}: {listing(names, 3)}."
         if offer_exclusion:
             which = (
@@ -31,6 +28,14 @@ def faults_once(messages: Iterable[Message], offer_exclusion: bool = False) -> l
             line += f" To go on without {which} in input.exclude."
         lines.append(line)
     return lines
+
+
+def _named(source: Source, line: str, shown: str) -> str:
+    """A run, with the file that its message names unless the one that is `shown` names it too."""
+    paths = [
+        path for path in (source.path, *source.files.values()) if str(path) in line and str(path) not in shown
+    ]
+    return f"{source.id} ({paths[0].name})" if paths else str(source.id)
 
 
 def warnings_once(sources: Sequence[Source]) -> list[str]:

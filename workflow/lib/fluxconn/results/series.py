@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.correlation import could_be_correlations
 from fluxconn.core.data import Arrays, Series, usable_regions
 from fluxconn.files.atomic import plain, read_json, write_arrays, write_json
 from fluxconn.results.damage import is_damaged, naming_damage
@@ -112,7 +113,11 @@ def _narrowest(values: np.ndarray) -> np.ndarray:
 
 def write_matrix(stem: Path, matrix: np.ndarray) -> None:
     unusable = np.flatnonzero(np.isnan(matrix.diagonal())).tolist()
-    _write(stem, {"matrix": matrix}, Record(None, 0, 0, unusable))
+    _write(
+        stem,
+        {"matrix": matrix},
+        Record(None, 0, 0, unusable, quality={"is_correlation": could_be_correlations(matrix)}),
+    )
 
 
 def read_record(stem: Path) -> Record:

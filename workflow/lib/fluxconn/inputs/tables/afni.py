@@ -53,12 +53,14 @@ def one_statistic(path: Path, grid: Grid, wanted: str | None) -> Grid:
             f"Each region has the columns {listing(regions)}, of which {chosen} was read. input.variable "
             "chooses another."
         )
+    rows_are_sub_bricks = grid.row_labels and re.search(r"\d\[.*\]$", grid.row_labels[0])
     columns = [column for column, match in enumerate(matches) if match["name"] == chosen]
     return replace(
         grid,
         shape=(grid.shape[0], len(columns)),
         values=None if grid.values is None else grid.values[:, columns],
         column_labels=[labels[column] for column in columns],
+        frames_down=True if rows_are_sub_bricks else grid.frames_down,
         notes=tuple(notes),
     )
 

@@ -70,6 +70,8 @@ def read_series(path: Path, session: int | None) -> Grid:
         if _WEIGHTS in entries:
             weights = _weights(path, len(values))
             values[weights <= 0] = np.nan
+            if (weights <= 0).any():
+                notes.append("The frames outside CONN's condition count as missing.")
             if len(np.unique(weights[weights > 0])) > 1:
                 notes.append(
                     "CONN weights a condition's frames by its haemodynamic response. Here each frame with a "

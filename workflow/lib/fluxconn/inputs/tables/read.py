@@ -43,11 +43,10 @@ def _whole_table(path: Path, stamp: object, options: str, variable: str) -> Grid
 
 def _cut(grid: Grid, axis: int, start: int, stop: int) -> Grid:
     assert grid.values is not None
+    values = grid.values[:, start:stop] if axis else grid.values[start:stop]
     if axis == 0:
-        values = grid.values[start:stop]
         grid = replace(grid, row_labels=grid.row_labels and grid.row_labels[start:stop])
     else:
-        values = grid.values[:, start:stop]
         grid = replace(grid, column_labels=grid.column_labels and grid.column_labels[start:stop])
     return replace(grid, shape=(len(values), values.shape[1]), values=values)
 

@@ -35,7 +35,8 @@ def list_runs(settings: Input, memo: Memo, problems: Problems) -> dict[RunId, So
         parts = [Part(*part) for part in answer.get("parts", ())]
         if not named.subject and not any("subject" in part.labels for part in parts):
             parts = _subjects_in(path, settings, parts)
-        for part in parts or [None]:
+        runs_in_file: Sequence[Part | None] = parts or (None,)
+        for part in runs_in_file:
             run = _labelled(named, part, files_are_groups) if part else named
             if run in sources:
                 raise InputError(about("pattern", f"both {sources[run].path} and {path} hold {run}."))

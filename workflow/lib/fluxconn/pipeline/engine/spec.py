@@ -96,7 +96,14 @@ def open_method(spec: AnalysisSpec, root: Path) -> tuple[Method, list[str], Sequ
         warnings += by_run((ids[row], records[row].warnings) for row in rows)
     motion = [record.quality.get("mean_fd", np.nan) for record in cleaned]
     runs = [
-        Run(ids[row], records[row].tr or np.nan, records[row].frames, records[row].kept, motion[row])
+        Run(
+            ids[row],
+            records[row].tr or np.nan,
+            records[row].frames,
+            records[row].kept,
+            motion[row],
+            cleaned[row].quality.get("is_correlation", True),
+        )
         for row in rows
     ]
 

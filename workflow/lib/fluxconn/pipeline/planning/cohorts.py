@@ -127,6 +127,7 @@ class PlannedCohort:
             "warnings": self.warnings,
             "covariates": [{"name": name, "text": text} for name, text in self.covariates.items()],
             "cleanings": [clean.model_dump() for clean in cleanings.values()],
+            "atlas_holds_maps": bool(self.atlas and self.atlas.holds_maps),
             "own_labels": sum(
                 any("own_labels" in source.files for source in planned.sources) for planned in self.included
             ),

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,10 @@ from fluxconn.signal.parcellate import catalog
 PARCELS = f"{layout.WORK}/parcels"
 _OWN_LABELS = ("own_labels", "own_labels_right")
 _IMAGE_ROLES = ("mask", "tissues", *_OWN_LABELS)
+# About the speed of unpacking gzip on one core.
 _BYTES_PER_SECOND = 80e6
+# So that one odd run does not stop the others.
+_TRIED_RUNS = 3
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ def plan_atlas(atlas: Atlas, sources: Sequence[Source], memo: Memo, warnings: li
         try:
             fetch_sources(atlas, [source.path for source in sources])
             regions = atlas_regions(atlas, key, memo)
+            _refuse_misfit(atlas, key, sources, memo)
         except PostponedError as error:
             if not atlas.name:
                 raise
@@ -98,6 +103,22 @@ def plan_atlas(atlas: Atlas, sources: Sequence[Source], memo: Memo, warnings: li
         warnings += doubts
     problems.raise_errors()
     return PlannedAtlas(atlas, regions, key, files, holds_maps)
+
+
+def _refuse_misfit(atlas: Atlas, key: str, sources: Sequence[Source], memo: Memo) -> None:
+    """Where none of the first runs can take the atlas, the fault is the config's."""
+
+    def ask(image: Path) -> str:
+        from fluxconn.signal.parcellate.run import misfit
+
+        return misfit(atlas, image)
+
+    # A built-in atlas fits any volume in its space, which is checked for each run.
+    if atlas.image or is_cifti(sources[0].path):
+        paths = [source.path for source in sources[:_TRIED_RUNS]]
+        reasons = (memo.get(f"misfit|{key}", path, partial(ask, path)) for path in paths)
+        if (first := next(reasons)) and all(reasons):
+            raise InputError(f"{paths[0]}: {first}")
 
 
 def _inspected(image: Path, memo: Memo) -> tuple[bool, list[str]]:

@@ -74,8 +74,7 @@ def denoise(
     """
     tr = runs[0].tr
     band, warnings = _below_nyquist(band, tr)
-    freedom = degrees_of_freedom(runs, detrend, band)
-    freedom.check()
+    freedom = checked_freedom(runs, detrend, band)
     if detrend or band or len(runs) > 1 or len(runs[0].regressors.columns):
         values = _cleaned(runs, detrend, band)
     else:
@@ -88,8 +87,23 @@ def denoise(
     return Series(values[keep], frames[keep], tr, tuple(starts[1:].tolist()), warnings), freedom
 
 
-def degrees_of_freedom(runs: Sequence[Recording], detrend: bool, band: Band | None) -> Freedom:
-    """How `denoise` spends the usable frames. It does not look at the runs' values."""
+def checked_freedom(runs: Sequence[Recording], detrend: bool, band: Band | None) -> Freedom:
+    """Raises if `denoise` cannot clean these runs. It does not look at their values."""
+    band = _below_nyquist(band, runs[0].tr)[0]
+    freedom = _degrees_of_freedom(runs, detrend, band)
+    freedom.check()
+    for run in runs:
+        if band and run.usable.any():
+            span = int(np.ptp(np.flatnonzero(run.usable))) + 1
+            padding = _BAND_PASS_PADDING if all(band) else _ONE_SIDED_PADDING
+            if span <= padding:
+                raise InputError(
+                    f"{count(span, 'frame')} are too few to filter: more than {padding} are needed."
+                )
+    return freedom
+
+
+def _degrees_of_freedom(runs: Sequence[Recording], detrend: bool, band: Band | None) -> Freedom:
     tr = runs[0].tr
     frames = sum(int(run.usable.sum()) for run in runs)
     varying: set[str] = set()
@@ -101,7 +115,7 @@ def degrees_of_freedom(runs: Sequence[Recording], detrend: bool, band: Band | No
     terms_per_run = 2 if detrend else int(fits_a_mean)
     return Freedom(
         frames=frames,
-        filter=round(frames * (1 - _share_passed(_below_nyquist(band, tr)[0], tr))),
+        filter=round(frames * (1 - _share_passed(band, tr))),
         trend=max(sum(bool(run.usable.any()) for run in runs), 1) * terms_per_run,
         regressors=len(varying) + sum(run.removed_components for run in runs),
     )
@@ -179,11 +193,6 @@ def _one_run(
     from nilearn.signal import butterworth
 
     filled = interpolate(values, frames)
-    padding = _BAND_PASS_PADDING if all(band) else _ONE_SIDED_PADDING
-    if len(filled) <= padding:
-        raise InputError(
-            f"{count(len(filled), 'frame')} are too few to filter: more than {padding} are needed."
-        )
     if detrend:
         filled = _detrended(filled, np.arange(len(filled)))
     return butterworth(filled, 1 / tr, high_pass=band[0], low_pass=band[1], copy=True)[frames - frames[0]]

@@ -15,7 +15,7 @@ from fluxconn.core.wording import count
 from fluxconn.inputs.components import Components
 from fluxconn.inputs.source import Source
 from fluxconn.results.series import CARPET_LEVELS_PER_SD, write_series
-from fluxconn.signal.cleaning.denoise import Recording, degrees_of_freedom, denoise, without_noise_components
+from fluxconn.signal.cleaning.denoise import Recording, checked_freedom, denoise, without_noise_components
 from fluxconn.signal.cleaning.nuisance import Nuisance
 from fluxconn.signal.cleaning.presets import OF_ONE_RUN
 
@@ -114,7 +114,7 @@ def foreseen_exclusion(nuisance: Nuisance) -> str:
     kept = int((usable if nuisance.wanted is None else usable & nuisance.wanted).sum())
     recording = Recording(np.empty((source.frames, 0)), source.tr, usable, nuisance.confounds)
     try:
-        degrees_of_freedom([recording], clean.detrend, clean.band).check()
+        checked_freedom([recording], clean.detrend, clean.band)
     except InputError as error:
         return str(error).rstrip(".")
     return _too_few_frames(kept, source.tr, clean)
