@@ -21,7 +21,6 @@ from fluxconn.methods.distance_regression import distances, mdmr, permuting
 from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.settings import DistanceSettings
 from fluxconn.plugin.stats import Design, PermutationTest, p_from_draws
-from fluxconn.solvers.pair_reml import pair_means
 from fluxconn.stats.runner import Runner
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -94,7 +93,7 @@ def distance_p(result, rows, design, rng):
     test = permuting.Permutations(
         task,
         DistanceSettings(models=["3m_bantor", "mdmr"], permutations=DRAWS),
-        [pair_means(matrix, task.counts) for matrix in matrices],
+        matrices,
         [mdmr.gower(distances.unlogged(*pair)) for pair in zip(metrics, matrices, strict=True)],
         lambda *_: rng,
     )
