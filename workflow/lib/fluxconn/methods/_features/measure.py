@@ -27,8 +27,6 @@ from fluxconn.methods._features.settings import FeatureSettings
 WINDOW_SECONDS = 60.0
 """A measure of networks over time applies an estimator of one network in windows this long, as is usual."""
 
-# A correlation may pass 1 by this much through rounding in a file.
-_ROUNDING = 1e-5
 _INPUTS = ("network", "series", "networks")
 
 
@@ -43,6 +41,7 @@ class Measurer:
     """One measure of one estimator on one cohort. `plugin` is the measure, knowing its regions."""
 
     def __init__(self, cohort: Cohort, estimator: Estimator, settings: FeatureSettings) -> None:
+        self._chosen_estimator = estimator
         if not all(run.is_correlation for run in cohort.runs):
             estimator = _AsGiven()
         self.cohort = cohort
@@ -58,7 +57,7 @@ class Measurer:
     def problems(self) -> Iterator[str]:
         """For a method's `check`."""
         plugin = self.plugin
-        yield from estimator_problems(self.estimator, self.cohort.runs)
+        yield from estimator_problems(self._chosen_estimator, self.cohort.runs)
         if plugin.takes not in _INPUTS:
             yield f'measure: `{plugin.name}` has `takes = "{plugin.takes}"`. It can be {", ".join(_INPUTS)}.'
         elif plugin.takes != "network" and not self.cohort.has_series:
@@ -212,11 +211,6 @@ class Measurer:
         """A copy, as Fisher's z if the measure asks for that."""
         if not (self.plugin.fisher_z and self.estimator.correlation):
             return network.copy()
-        if not self.cohort.has_series and (largest := np.nanmax(np.abs(edges_of(network)))) > 1 + _ROUNDING:
-            raise InputError(
-                f"{run.label}: the matrix holds {largest:.3g}, so it is not of correlations. "
-                "If it is of Fisher's z, give its tanh."
-            )
         scaled = fisher_z(network)
         np.fill_diagonal(scaled, 0)
         return scaled

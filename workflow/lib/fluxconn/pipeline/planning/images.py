@@ -109,7 +109,7 @@ def _refuse_misfit(atlas: Atlas, key: str, sources: Sequence[Source], memo: Memo
     """Where none of the first runs can take the atlas, the fault is the config's."""
 
     def ask(image: Path) -> str:
-        from fluxconn.signal.parcellate.run import misfit
+        from fluxconn.signal.parcellate.misfit import misfit
 
         return misfit(atlas, image)
 

@@ -18,10 +18,9 @@ from fluxconn.signal.parcellate.custom import custom_atlas
 from fluxconn.signal.parcellate.desikan import Desikan
 from fluxconn.signal.parcellate.extract import Extracted, extract
 from fluxconn.signal.parcellate.labels import VolumeLabels
-from fluxconn.signal.parcellate.meshes import on_mesh
 from fluxconn.signal.parcellate.schaefer import schaefer
 from fluxconn.signal.parcellate.spheres import Spheres
-from fluxconn.signal.parcellate.standard import MESH_VERTICES, Sources
+from fluxconn.signal.parcellate.standard import Sources
 from fluxconn.signal.parcellate.subcortex import Subcortex, WithSubcortex
 from fluxconn.signal.parcellate.tissues import tissue_masks
 
@@ -59,27 +58,6 @@ def _built_in(name: str, sources: Sources) -> Atlas:
     if "overlap" in entry:
         atlas.regions["network"] = catalog.networks(name)
     return atlas
-
-
-def misfit(settings: AtlasSettings, image: Path) -> str:
-    """Why an atlas cannot be laid over a run, as far as the run's header shows; empty if it can."""
-    try:
-        grid = open_bold(image).grid
-    except InputError:
-        return ""  # The run's own fault, which its job reports.
-    try:
-        if settings.image and not load_atlas(settings).lay_over(grid).members.nnz:
-            return f"no region of {settings.image.name} lies within it. Are they in the same space?"
-        if (
-            not settings.image
-            and settings.name not in ("subcortex", "desikan")
-            and not isinstance(grid, Voxels)
-        ):
-            for vertices in grid.meshes.values():
-                on_mesh(np.zeros(MESH_VERTICES), vertices)
-    except InputError as error:
-        return str(error)
-    return ""
 
 
 class Recent:
