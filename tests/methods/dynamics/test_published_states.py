@@ -29,6 +29,8 @@ SERIES = autocorrelated(np.random.default_rng(1), 2, 60, 5)
         ("numbered.csv", lambda path: STATES.set_axis([1, 2, 3]).to_csv(path, index_label="state")),
         ("pandas.csv", lambda path: pd.DataFrame(STATES.to_numpy()).to_csv(path)),
         ("german.csv", lambda path: NAMED.to_csv(path, sep=";", decimal=",", encoding="utf-8-sig")),
+        ("spaces.csv", lambda path: NAMED.rename(columns=lambda name: name.replace("_", " ")).to_csv(path)),
+        ("total.csv", lambda path: pd.concat([NAMED, NAMED.sum().to_frame("Total").T]).to_csv(path)),
         ("sideways.tsv", lambda path: NAMED.T.to_csv(path, sep="\t")),
         ("excel.xlsx", lambda path: NAMED.to_excel(path)),
         ("numpy.npy", lambda path: np.save(path, STATES.to_numpy())),

@@ -14,8 +14,9 @@ from fluxconn.files.numbers import is_number
 from fluxconn.files.spreadsheet import read_sheets
 
 MOST_STATES = 50
+_SUMMARY_ROWS = ("total", "sum", "mean", "average")
 # What stands between two regions' names in the heading of an edge.
-_SEPARATORS = ("-", "\N{EN DASH}", " - ", "--", "_", "__", ":", "|", "/", " ", ".")
+_SEPARATORS = ("-", "\N{EN DASH}", "_-_", "--", "_--_", "_", "__", ":", "|", "/", ".")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,9 @@ def _read_array(path: Path) -> Grid:
 def _states_in_rows(grid: Grid, widths: list[int]) -> tuple[np.ndarray, list[str] | None, list[str] | None]:
     """The values, the columns' headings and the rows' names. A table that was saved sideways is turned."""
     values, headings, names = np.asarray(grid.values), grid.column_labels, grid.row_labels
-    numbered = np.array_equal(values[:, 0] - values[0, 0], np.arange(len(values))) and values[0, 0] in (0, 1)
+    if names and names[-1].casefold() in _SUMMARY_ROWS:
+        values, names = values[:-1], names[:-1]
+    numbered = any(np.array_equal(values[:, 0], first + np.arange(len(values))) for first in (0, 1))
     if numbered and values.shape[1] not in widths:
         values, headings = values[:, 1:], headings and headings[1:]
     if values.shape[1] not in widths and len(values) in widths:
@@ -106,8 +109,8 @@ def _states_in_rows(grid: Grid, widths: list[int]) -> tuple[np.ndarray, list[str
 
 def _named_columns(path: Path, headings: list[str], regions: list[str], regional: bool) -> list[int] | None:
     """Each feature's column; None if the headings name no feature."""
-    places = {heading.strip().casefold(): place for place, heading in enumerate(headings)}
-    folded = [name.casefold() for name in regions]
+    places = {_folded(heading): place for place, heading in enumerate(headings)}
+    folded = [_folded(name) for name in regions]
     columns: list[int | None]
     if regional:
         features, columns = regions, [places.get(name) for name in folded]
@@ -130,6 +133,11 @@ def _named_columns(path: Path, headings: list[str], regions: list[str], regional
     if len(places) < len(headings):
         raise InputError(f"{path}: has two columns with one heading.")
     return [column for column in columns if column is not None]
+
+
+def _folded(name: str) -> str:
+    """In lower case, with underscores for spaces."""
+    return "_".join(name.casefold().split())
 
 
 def _in_order(path: Path, values: np.ndarray, usable: np.ndarray, regional: bool) -> np.ndarray:
