@@ -86,5 +86,5 @@ def _cells(image: AxesImage, cells: np.ma.MaskedArray) -> dict[str, Any]:
 
 
 def _points(points: Any) -> dict[str, Any]:
-    x, y = np.ma.filled(np.ma.asarray(points, float), np.nan).reshape(-1, 2).T
-    return {"x": x, "y": y}
+    filled: np.ndarray = np.ma.filled(np.ma.asarray(points, float), np.nan).reshape(-1, 2)
+    return {"x": filled[:, 0], "y": filled[:, 1]}

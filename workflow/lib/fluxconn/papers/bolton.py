@@ -49,16 +49,12 @@ _RIVALS_IN = {"5B": ["glasso", "mar"], "5C": ["mar"]}
 
 
 def parts(quick: bool) -> list[Part]:
-    methods = ["slr", *_RIVALS]
     if quick:
-        return [Part("all", _quick, {}, methods, 1, 15)]
+        return [Part("all", _quick, {}, 1, 15)]
     subjects = {"subjects": [1, 15, 30, 40, 50, 80]}
-    examples = [
-        Part(f"figure{name}", example, {"figure": name}, ["slr", *_RIVALS_IN.get(name, [])], _REPLICATES, 10)
-        for name in _DESIGNS
-    ]
+    examples = [Part(f"figure{name}", example, {"figure": name}, _REPLICATES, 10) for name in _DESIGNS]
     grids = [
-        Part(f"figure4_noise{noise}", grid, {"noise": noise, **subjects}, methods, _REPLICATES, 70)
+        Part(f"figure4_noise{noise}", grid, {"noise": noise, **subjects}, _REPLICATES, 70)
         for noise in (1, 2, 4, 9, 16, 25)
     ]
     return examples + grids

@@ -51,7 +51,7 @@ _GUIDED = [name for name, entry in _ENTRIES.items() if entry.covariates]
 
 def parts(quick: bool) -> list[Part]:
     if quick:
-        return [Part("all", _quick, {}, [entry.method for entry in _ENTRIES.values()], 1, 15)]
+        return [Part("all", _quick, {}, 1, 15)]
     usual = {"regions": 40, "data": "ggm", "graph": "erdos_renyi"}
     tables = [
         {"regions": regions, "data": data, "graph": graph}
@@ -70,9 +70,7 @@ def _part(design: dict[str, Any], name: str, shown: bool) -> Part:
     entry, scale = _ENTRIES[name], (design["regions"] / 40) ** 2
     arguments = {"design": design, "names": [name], "shown": shown}
     seconds, megabytes = entry.seconds * scale, 600 * scale
-    return Part(
-        f"{stream}-{name}", compare, arguments, [entry.method], _REPLICATES, seconds, megabytes, stream
-    )
+    return Part(f"{stream}-{name}", compare, arguments, _REPLICATES, seconds, megabytes, stream)
 
 
 def _quick(rng: np.random.Generator) -> Outcome:

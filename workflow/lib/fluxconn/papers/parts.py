@@ -1,6 +1,6 @@
 """What a study is made of."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,7 +31,6 @@ class Part:
     """A share of a study, with a job for each replicate.
 
     work: called with a random generator and `arguments`.
-    methods: the methods that it runs by name, whose code is part of its key.
     replicates: at full size. seconds, megabytes: rough, for one replicate.
     stream: parts that share this get the same random numbers, and so the same data. Left out: the name.
     """
@@ -39,7 +38,6 @@ class Part:
     name: str
     work: Callable[..., Iterable[Score | Example]]
     arguments: dict[str, Any]
-    methods: Sequence[str]
     replicates: int
     seconds: float
     megabytes: float = 500

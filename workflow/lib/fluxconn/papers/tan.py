@@ -20,18 +20,17 @@ _DRAWS = 500
 # The penalties along which the ROC curves are traced, and the false positive rates at which they are read.
 _LAMBDAS = (0.6, 0.45, 0.35, 0.28, 0.22, 0.18, 0.15, 0.12, 0.1, 0.085, 0.07, 0.06, 0.05)
 _FALSE_RATES = (0.01, 0.05, 0.1)
-_METHODS = ["stimulus_locked"]
 
 
 def parts(quick: bool) -> list[Part]:
     if quick:
-        return [Part("all", _quick, {}, _METHODS, 2, 3)]
+        return [Part("all", _quick, {}, 2, 3)]
     table_sizes = {"regions": 50, "degrees": [5, 6], "lengths": [400, 600, 800, 1000, 1500], "times": 50}
     autocorrelated = {"regions": 50, "degree": 5, "frames": 1000, "lags": [0, 0.7, 0.85]}
     return [
-        Part("figure2", figure2, {"regions": 172, "degree": 10, "frames": 945}, _METHODS, 100, 20),
-        Part("table1", table1, table_sizes, _METHODS, 500, 30),
-        Part("autocorrelation", autocorrelation, autocorrelated, _METHODS, 500, 8),
+        Part("figure2", figure2, {"regions": 172, "degree": 10, "frames": 945}, 100, 20),
+        Part("table1", table1, table_sizes, 500, 30),
+        Part("autocorrelation", autocorrelation, autocorrelated, 500, 8),
     ]
 
 

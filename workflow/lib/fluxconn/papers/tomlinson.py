@@ -27,9 +27,9 @@ _ANALYSES: list[dict[str, Any]] = [
 def parts(quick: bool) -> list[Part]:
     if quick:
         size = {"people": 24, "nodes": 134, "signals": [0, 100]}
-        return [Part("figure4", figure4, size, ["distance_regression"], 1, 15)]
+        return [Part("figure4", figure4, size, 1, 15)]
     size = {"people": 30, "nodes": 268, "signals": list(range(0, 101, 10))}
-    return [Part("figure4", figure4, size, ["distance_regression"], 2500, 150, 900)]
+    return [Part("figure4", figure4, size, 2500, 150, 900)]
 
 
 def figure4(rng: np.random.Generator, people: int, nodes: int, signals: Sequence[int]) -> Outcome:

@@ -19,7 +19,7 @@ def overlaps(members: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     packed = np.packbits(members, axis=1)
     padded = np.pad(packed, ((0, 0), (0, -packed.shape[1] % _ROW_BYTES)))
     words = np.ascontiguousarray(padded).view(np.uint64)
-    counts = np.empty((len(words), len(words)), dtype)
+    counts: np.ndarray = np.empty((len(words), len(words)), dtype)
     _count(words, counts)
     return counts
 

@@ -81,7 +81,7 @@ def triangular_factor(pieces: Iterable[np.ndarray]) -> np.ndarray:
     Its columns have the same lengths and angles as the matrix's, to full precision.
     """
     factors = [np.linalg.qr(rows, mode="r") for rows in pieces]
-    return np.linalg.qr(np.vstack(factors), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack(factors), mode="r"))
 
 
 class PairColumn:

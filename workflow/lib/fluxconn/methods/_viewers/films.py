@@ -64,7 +64,7 @@ def problems(
     cohort: Cohort, trim: bool, fewest_frames: int, fewest_viewers: int = 2, join_sessions: bool = False
 ) -> Iterator[str]:
     """join_sessions: whether a stimulus's viewers include those of its other sessions."""
-    viewers_by_label = defaultdict(set)
+    viewers_by_label: dict[tuple[str, str, int], set[str]] = defaultdict(set)
     for runs in stimuli(cohort).values():
         viewers_by_label[session_label(runs)].update(run.id.subject for run in runs)
     for name, runs in stimuli(cohort).items():

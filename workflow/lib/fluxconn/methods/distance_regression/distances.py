@@ -103,7 +103,7 @@ def jaccard(features: np.ndarray, top: float) -> np.ndarray:
     strong = np.empty(features.shape, dtype=bool)
     for flags, row in zip(strong, features, strict=True):
         flags[:] = row > np.partition(row, quantile_rank)[quantile_rank]
-    if is_large(*strong.shape):
+    if is_large(*features.shape):
         from fluxconn.solvers.overlaps import overlaps
 
         matrix = overlaps(strong, precision_for(len(strong)))
