@@ -239,4 +239,5 @@ def test_cells_of_lengths_give_each_subject_several_runs(tmp_path):
         assert list(checked.runs) == ["sub-1_run-1", "sub-1_run-2", "sub-1_run-3", "sub-2_run-1"]
         assert_allclose(checked.series("sub-1_run-3").values, runs[2])
     assert "give their lengths as input.run_frames" in check(tmp_path, "all.mat", variable="X").errors
+    assert "input.run_frames_from: T" in check(tmp_path, "{subject}.mat", variable="X", **DOWN).warnings
     assert "do not divide" in check(tmp_path, "all.mat", variable="X", run_frames=[60, 70]).errors

@@ -71,6 +71,7 @@ def test_honest_scales_seldom_look_as_if_they_had_codes():
         bool(likely_codes(pd.Series(draw().astype(float)).value_counts().to_dict())) for draw in draws * 50
     ]
     assert np.mean(doubted) < 0.02
+    assert not likely_codes({-4.0: 1, -1.0: 3, 0.0: 15, 1.0: 5}, "Scared (Post-Pre)")
 
 
 @pytest.mark.parametrize(
@@ -174,3 +175,9 @@ def test_two_tables_agree_however_they_spell_a_number(tmp_path):
     assert covariate(read(tmp_path, runs, first, second), "age", runs) == [18, 19, 20.5]
     with pytest.raises(InputError, match='differ in "score" for sub-c: "3" and "4"'):
         covariate(read(tmp_path, runs, first, second), "score", runs)
+
+
+@pytest.mark.parametrize(("scale", "doubted"), [(1, False), (1000, True), (0.001, True)])
+def test_a_column_of_motion_that_cannot_be_in_mm_gets_a_warning(tmp_path, scale, doubted):
+    table = people(tmp_path, subject="abc", mean_fd=[f"{scale * value:.5f}" for value in (0.1, 0.2, 0.6)])
+    assert ("not plausible in mm" in str(read(tmp_path, subjects("abc"), table).warnings)) == doubted

@@ -22,7 +22,9 @@ _LEAST_TURN_PER_SHIFT, _MOST_TURN_PER_SHIFT = 0.05, 5
 # Jenkinson's displacement is about half of Power's, and filtering breathing out may halve either again.
 _MOST_DISPLACEMENT_RATIO = 8
 # A run in which the head moves so far in most frames would not have been kept.
-_MOST_MEDIAN_DISPLACEMENT_MM = 3
+MOST_MEDIAN_DISPLACEMENT_MM = 3
+# Breathing alone moves a head more than this.
+LEAST_MEDIAN_DISPLACEMENT_MM = 0.005
 _DEGREES_HEADING = re.compile(r"rot[\W_]*[xyz][\W_]*(deg|dt$)", re.IGNORECASE)
 
 
@@ -136,9 +138,9 @@ def doubts(motion: np.ndarray) -> list[str]:
 def displacement_doubts(displacement: np.ndarray, motion: np.ndarray | None) -> list[str]:
     """A warning if a displacement for each frame cannot be in mm. `motion` is frames x `MOTION`, if known."""
     typical = np.median(displacement)
-    if typical > _MOST_MEDIAN_DISPLACEMENT_MM:
+    if typical > MOST_MEDIAN_DISPLACEMENT_MM:
         return [
-            f"As read, the head moves over {_MOST_MEDIAN_DISPLACEMENT_MM} mm in most frames. Is the motion "
+            f"As read, the head moves over {MOST_MEDIAN_DISPLACEMENT_MM} mm in most frames. Is the motion "
             "in mm and radians? For degrees, set input.motion_format."
         ]
     if motion is None or typical == 0:

@@ -29,6 +29,8 @@ _NO_NUMBER = frozenset(["none", "pending", "nil", "ni", "inv", "msk", "nav"])
 _CODE = re.compile(r"0|9|-[1789]|-?(5{3,}|6{2,}|7{2,}|8{2,}|9{2,}|9+[678]|99+\.9+)")
 # Surveys count down from -1. The irregular ones are UK Biobank's.
 _NEGATIVE_CODE = re.compile(r"-([1-9]|10|(\d)\2+|9+[5-8]|13|17|21|23|27|121|313|818)")
+# Under such a name, small negative numbers are to be expected.
+_OF_A_DIFFERENCE = re.compile(r"post\W*pre|change|delta|minus|diff(erence)?(?![a-z])", re.IGNORECASE)
 # With more negative values than this, they are part of the scale.
 _MOST_NEGATIVE_SHARE = 0.3
 # Just below a scale that starts at 0, a -1 is a code only if it is this rare.
@@ -82,8 +84,10 @@ def agree(cells: Sequence[str]) -> bool:
     )
 
 
-def likely_codes(people: Mapping[float, int]) -> list[float]:
+def likely_codes(people: Mapping[float, int], name: str = "") -> list[float]:
     """Of the numbers in a column, with how many people have each, those that look like codes."""
+    if _OF_A_DIFFERENCE.search(name):
+        people = {value: number for value, number in people.items() if not -10 <= value < 0} or people
     codes = _negative_codes(people)
     rest = {value: number for value, number in people.items() if value not in codes}
     codes += _far_codes(sorted(rest))

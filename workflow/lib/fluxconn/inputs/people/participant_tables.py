@@ -1,11 +1,14 @@
 """Several participants tables as one, such as HCP's behavioural and restricted files."""
 
 from collections.abc import Sequence
+from statistics import median
 
 from fluxconn.config.input import Input
 from fluxconn.core.data import RunId
 from fluxconn.core.errors import InputError
 from fluxconn.files.text import Rows
+from fluxconn.inputs.motion import LEAST_MEDIAN_DISPLACEMENT_MM, MOST_MEDIAN_DISPLACEMENT_MM
+from fluxconn.inputs.people.covariates import covariate
 from fluxconn.inputs.people.missing import agree
 from fluxconn.inputs.people.participants import Participants, the_filled_cell
 from fluxconn.inputs.people.read import read_participants
@@ -24,7 +27,21 @@ def read_people(settings: Input, runs: Sequence[RunId]) -> Participants | None:
         if isinstance(table.settings.missing, dict):
             for column in table.settings.missing:
                 people.position(column)
+    people.warnings += _motion_doubts(people, runs)
     return people
+
+
+def _motion_doubts(people: Participants, runs: Sequence[RunId]) -> list[str]:
+    """A column `mean_fd` stands for the runs' motion, in mm."""
+    if not people.has("mean_fd"):
+        return []
+    try:
+        stated = [value for value in covariate(people, "mean_fd", runs) if isinstance(value, float)]
+    except InputError:
+        return []  # It is reported where the column is used.
+    if not stated or LEAST_MEDIAN_DISPLACEMENT_MM < median(stated) < MOST_MEDIAN_DISPLACEMENT_MM:
+        return []
+    return [f'The column "mean_fd" has a median of {median(stated):.3g}, which is not plausible in mm.']
 
 
 class Joined(Participants):

@@ -78,7 +78,7 @@ def doubts(
         owners.setdefault(value, {})[run.subject] = None
     numbers = {value: list(subjects) for value, subjects in owners.items() if isinstance(value, float)}
     words = {value: list(subjects) for value, subjects in owners.items() if isinstance(value, str)}
-    sentences = [*_of_numbers(numbers), *_of_categories(words), *participants.notes(name, runs)]
+    sentences = [*_of_numbers(numbers, name), *_of_categories(words), *participants.notes(name, runs)]
     if words:
         sentences += _of_cells(participants, name, values, runs)
     return [f'Covariate "{name}": {sentence}' for sentence in sentences]
@@ -115,10 +115,10 @@ def _shown(value: Value) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _of_numbers(who: dict[float, list[str]]) -> Iterator[str]:
+def _of_numbers(who: dict[float, list[str]], name: str) -> Iterator[str]:
     if len(who) < 2:
         return
-    odd = likely_codes({value: len(subjects) for value, subjects in who.items()}) or _outliers(who)
+    odd = likely_codes({value: len(subjects) for value, subjects in who.items()}, name) or _outliers(who)
     rest = [value for value in who if value not in odd]
     span = " to ".join(dict.fromkeys(map(_shown, (min(rest), max(rest)))))
     for value in odd:

@@ -18,7 +18,7 @@ from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.regions import RegionFile, read_region_file, with_sides_from_names
 from fluxconn.inputs.repeats import faults_once
 from fluxconn.inputs.source import Manifest, Source
-from fluxconn.inputs.tables import conn, faults, read
+from fluxconn.inputs.tables import cohort_table, conn, faults, read
 from fluxconn.inputs.tables.labels import DOWN, Shape, region_names
 from fluxconn.inputs.tables.layouts import settle_layouts
 from fluxconn.inputs.tables.matching import ABSENT, Labels, match_regions
@@ -210,8 +210,15 @@ def _copies(runs: Sequence[_Read], orders: Sequence[list[int]], names: Sequence[
 
 
 def _of_joins(settings: Input, runs: Sequence[_Read]) -> Iterator[str]:
-    joined = [run for run in runs if run.facts.get("equal_runs")]
-    if joined and not (settings.run_frames or settings.run_frames_from):
+    if settings.run_frames or settings.run_frames_from:
+        return
+    if variable := cohort_table.variable_of_lengths(runs[0].source.path, runs[0].facts["frames"]):
+        yield (
+            f"In {runs[0].source.path.name}, {variable} divides the frames among subjects or runs. To use "
+            f"it, set input.run_frames_from: {variable}. For subjects, also leave {{subject}} out of the "
+            "pattern."
+        )
+    if joined := [run for run in runs if run.facts.get("equal_runs")]:
         length = joined[0].facts["equal_runs"]
         yield (
             f"{listing((run.source.id for run in joined), 3)}: every {length} frames have a mean of 0, "
@@ -238,7 +245,11 @@ def _of_scale(settings: Input, runs: Sequence[_Read], problems: Problems) -> Ite
         problems.errors.append(
             about("fisher_z", f"{first['z']} has an infinite diagonal, so it holds Fisher's z. {remedy}")
         )
-    elif "large" in first or settings.variable == "FZ" or (part and part.variable == conn.MATRIX):
+    elif (
+        ("large" in first and "huge" not in first)
+        or settings.variable == "FZ"
+        or (part and part.variable == conn.MATRIX)
+    ):
         where = first.get("large", runs[0].labels.where)
         yield f"{where} seems to hold Fisher's z, not correlations, and input.fisher_z is not set. {remedy}"
     elif large := [run.labels.where for run in runs if not run.facts.get("is_correlation", True)]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,19 @@ def stated_lengths(path: Path, settings: Input) -> Lengths:
         [to_number(word) or 0.0 for word in words] for words in lines if re.search(r"^\d", "".join(words))
     ]
     return _whole_numbers(file, [[frames] for frames in rows[0]] if len(rows) == 1 else rows)
+
+
+def variable_of_lengths(path: Path, frames: int) -> str | None:
+    """The name of HMM-MAR's or GLHMM's list, if the file has one that divides so many frames."""
+    if not path.name.lower().endswith(arrays.SUFFIXES):
+        return None
+    for name in ("T", "indices"):
+        with suppress(InputError):
+            if name in arrays.entries(path):
+                lengths = _whole_numbers(path, _of_variable(arrays.load(path, name)))
+                if sum(map(len, lengths)) > 1 and sum(map(sum, lengths)) == frames:
+                    return name
+    return None
 
 
 def _of_variable(array: np.ndarray) -> list[list[float]]:
