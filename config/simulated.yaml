@@ -10,6 +10,7 @@ cohorts:
       pattern: "sub-{subject}_ses-{session}.tsv"
       tr: 2
       participants: data/simulated_traits/participants.tsv
+    simulated: true
     credit: Simulated, not real people. One network's strength follows score; age and sex have no effect.
   simulated_images:
     input:
@@ -24,6 +25,7 @@ cohorts:
       band: [0.008, null]
       confounds: [6p, white_matter, csf]
       min_seconds: 240
+    simulated: true
     credit: >-
       Simulated images, not real people. One network is stronger in group B. One subject moves too much, and one's
       mask misses the base of the brain.
@@ -35,6 +37,7 @@ cohorts:
       tr: 1.5
       regions: data/simulated_film/regions.tsv
       events: data/simulated_film/scenes.tsv
+    simulated: true
     credit: Simulated, not real people, at made-up coordinates. Two planted hubs form during the film.
   simulated_groups:
     input:
@@ -44,6 +47,7 @@ cohorts:
       tr: 2
       participants: data/simulated_groups/participants.tsv
       events: events.tsv
+    simulated: true
     credit: >-
       Simulated, not real people. Diagnosis and sex set four groups, whose networks change with a block task; age has no
       effect. Regions 1 to 3 share more in session post.

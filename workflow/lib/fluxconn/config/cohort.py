@@ -23,6 +23,7 @@ class CohortConfig(SampleSettings):
     credit: str = Field(
         "", description="Whom to credit for the data. The report shows it with the references."
     )
+    simulated: bool = Field(False, description="The data are made up. Every headline then says so.")
 
     @model_validator(mode="after")
     def _fits_format(self) -> Self:

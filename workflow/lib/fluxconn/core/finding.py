@@ -58,6 +58,7 @@ class Finding:
     covariate: str | None = None
     feature: str | None = None
     cautions: tuple[Caution, ...] = ()
+    simulated: bool = False
 
     def with_cautions(self, cautions: Iterable[Caution]) -> Self:
         """With these too, the weightiest first. One that voids the result changes the verdict."""
@@ -78,7 +79,8 @@ class Finding:
     def headline(self) -> str:
         """The sentence, or why it cannot be trusted."""
         voiding = next((caution for caution in self.cautions if caution.weight is Weight.VOIDS), None)
-        return f"This result cannot be interpreted. {voiding.text}" if voiding else self.sentence
+        headline = f"This result cannot be interpreted. {voiding.text}" if voiding else self.sentence
+        return f"Simulated data. {headline}" if self.simulated else headline
 
     def as_json(self) -> dict[str, Any]:
         """For summary.json."""

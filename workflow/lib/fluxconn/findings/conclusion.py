@@ -1,6 +1,7 @@
 """The last step of every analysis: one finding, with every caution weighed against it. Private."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from fluxconn.core.finding import LEVEL, Caution, Finding, Weight
 from fluxconn.core.result import Result
@@ -26,6 +27,17 @@ def conclude(result: Result, cautions: Iterable[Caution]) -> None:
     # A plugin may already use these keys for something of its own.
     result.summary.setdefault("verdict", finding.verdict)
     result.summary.setdefault("finding", finding.as_json())
+
+
+def mark_as_simulated(result: Result) -> None:
+    """Say in a concluded result's headline that its data are made up."""
+    if result.finding is None or not result.findings:
+        return
+    summarised = result.summary["finding"] == result.finding.as_json()
+    result.finding = replace(result.finding, simulated=True)
+    result.findings[0] = result.finding.headline
+    if summarised:
+        result.summary["finding"] = result.finding.as_json()
 
 
 def tests_in(result: Result) -> list[Tested]:

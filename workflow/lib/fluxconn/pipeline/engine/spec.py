@@ -51,6 +51,7 @@ class AnalysisSpec:
     screening: dict[str, Any]
     condition_split: dict[str, Any] | None
     file_labels: dict[str, dict[str, str]]
+    simulated: bool
 
     def method_and_settings(self) -> tuple[type[Method], Settings]:
         method = find_method(self.method, map(Path, self.plugins))

@@ -9,6 +9,7 @@ import matplotlib as mpl
 from fluxconn.core.screen import show_from_job
 from fluxconn.figures import plots, surface
 from fluxconn.figures.saving import drawing
+from fluxconn.findings.conclusion import mark_as_simulated
 from fluxconn.findings.demographics import factor_labels
 from fluxconn.pipeline.engine.sample import add_sample
 from fluxconn.pipeline.engine.spec import AnalysisSpec, open_method
@@ -33,6 +34,8 @@ def finish_analysis(task: Task) -> None:
     result = finish(method, cohort_warnings + stage_warnings)
     cohort = method.cohort
     add_sample(result, cohort)
+    if spec.simulated:
+        mark_as_simulated(result)
     result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
     result.warnings = relative(result.warnings, task.root)
     settings = method.settings.model_dump(mode="json", by_alias=True)

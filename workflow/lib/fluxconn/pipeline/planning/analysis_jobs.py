@@ -26,7 +26,7 @@ from fluxconn.results.paths import relative
 _PLACES = ("name", "key", "plugins", "folder", "shards")
 # These reach a stage's key only as far as the stage can use them. Every other part is in it whole.
 _SELECTIVE = ("settings", "columns", "screening", "condition_split")
-_FOR_THE_LAST_JOB = ("warnings", "title", "cohort", "file_labels")
+_FOR_THE_LAST_JOB = ("warnings", "title", "cohort", "file_labels", "simulated")
 
 # The last job holds the stages' outputs, and also tables and figures.
 _FINISHING_MEGABYTES = 300
@@ -136,6 +136,7 @@ class AnalysisPlanner:
             screening=asdict(analysis.screening) | {"stems": analysis.screened_stems},
             condition_split=asdict(analysis.split) if analysis.split else None,
             file_labels=file_labels(planned.run.id for planned in self._cohort.runs),
+            simulated=self._study.cohorts[config.cohort].simulated,
         )
 
     def _settings_key(self, ignored: Collection[str]) -> str:
