@@ -55,10 +55,12 @@ def local_features(values: np.ndarray, regions: pd.DataFrame, kind: str) -> Meas
     """values: runs x regions, or runs x edges. kind: the setting `features`."""
     if kind == "regions":
         table = pd.DataFrame({"feature": regions["name"]})
-        return Measured(values, Features(table=table, subject=_SUBJECT, noun="region", unit="r"))
+        return Measured(values, Features(table=table, subject=_SUBJECT, noun="region", unit="correlation"))
     table = edge_names(regions)
     table.insert(0, "feature", table["region_a"] + " -- " + table["region_b"])
-    return Measured(values, Features(table=table, subject=_SUBJECT, noun="edge", unit="r", regions=regions))
+    return Measured(
+        values, Features(table=table, subject=_SUBJECT, noun="edge", unit="correlation", regions=regions)
+    )
 
 
 def compare(
@@ -66,7 +68,10 @@ def compare(
 ) -> Comparison:
     """mean: each run's, over regions. local_draws: the outputs of the runner's stage, if it had one."""
     features = Features(
-        table=pd.DataFrame({"feature": [MEAN]}), subject=_SUBJECT, labels=[f"the mean {_SUBJECT}"], unit="r"
+        table=pd.DataFrame({"feature": [MEAN]}),
+        subject=_SUBJECT,
+        labels=[f"the mean {_SUBJECT}"],
+        unit="correlation",
     )
     mean_alone = runner.test(Measured(mean[:, None], features))
     local_alone = runner.test(local, local_draws)
