@@ -42,6 +42,6 @@ nav:
   - tutorial.md
   - examples.md
   - Your data: [inputs.md, images.md, atlases.md, cleaning.md, sample.md]
-  - Methods: [methods.md, designs.md, methods/*.md]
+  - Methods: [methods.md, designs.md, measures.md, conditions.md, methods/*.md]
   - Reference: [settings.md, outputs.md, python.md, "*.md"]
   - Evidence: [validation.md, validation/*.md, reproduction.md, benchmarks.md]
