@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import fluxconn
 from fluxconn.measures.summaries import sd_from_distant_pairs
-from fluxconn.solvers.multilayer_modules import multilayer_modules
+from fluxconn.solvers.multilayer_modules import modularity_matrix, multilayer_modules
 from studies import autocorrelated
 
 TR = 2.0
@@ -90,6 +90,16 @@ def test_multilayer_modules_reach_the_best_of_all_partitions(seed):
     assert modularity(multilayer_modules(layers, 1.0, 0.2, 20, rng)).max() == pytest.approx(
         modularity(every).max()
     )
+
+
+@pytest.mark.parametrize("resolution", [1.0, 3.0])
+def test_no_node_gains_by_leaving_its_module(resolution):
+    rng = np.random.default_rng(3)
+    layers = np.array([np.corrcoef(autocorrelated(rng, 20, 30).T) for _ in range(5)])
+    gains = modularity_matrix(layers, resolution, 0.1).toarray() * (1 - np.eye(150))
+    for modules in multilayer_modules(layers, resolution, 0.1, 20, rng).reshape(20, -1):
+        by_module = gains @ (modules[:, None] == np.arange(modules.max() + 2))
+        np.testing.assert_allclose(by_module[np.arange(150), modules], by_module.max(axis=1), atol=1e-9)
 
 
 def test_flexibility_counts_a_regions_changes_of_module_and_none_across_a_gap():

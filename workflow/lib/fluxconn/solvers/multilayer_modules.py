@@ -104,7 +104,8 @@ def _move_nodes(
                 if totals[candidate] > best_total:
                     best = candidate
                     best_total = totals[candidate]
-                totals[candidate] = 0
+            for entry in range(starts[node], starts[node + 1]):
+                totals[modules[neighbours[entry]]] = 0
             if best_total < 0:
                 # It does best alone. It shares its module, so some other is empty.
                 best = 0
