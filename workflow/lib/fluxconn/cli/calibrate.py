@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 from fluxconn.cli.execute import execute
 from fluxconn.cli.flags import understand
@@ -16,6 +17,7 @@ from fluxconn.findings.calibration import calibration_sentences
 from fluxconn.pipeline import launch
 from fluxconn.pipeline.calibration.calibrate import Calibration
 from fluxconn.pipeline.engine.spec import AnalysisSpec, open_method
+from fluxconn.pipeline.jobs.guard import Expected, guarding
 from fluxconn.pipeline.jobs.runner import read_spec
 from fluxconn.pipeline.planning.config import read_config
 from fluxconn.pipeline.planning.plan import Plan
@@ -58,11 +60,15 @@ def _calibrate(plan: Plan, only: list[str], studies: int, seconds: float) -> Non
         if only and spec.name not in only:
             continue
         print(f"{spec.name}: calibrating", flush=True)
-        records = Calibration(open_method(spec, plan.output)[0], studies, seconds, _progress()).run()
-        sentences = [sentence for record in records for sentence in calibration_sentences(record)]
-        sentences = sentences or ["It reports no test that `calibrate` can repeat."]
+        # What it finds is filed under the result's key, so it must read what that result did.
+        expected = Expected(**read_spec(plan.output, job.expected))
+        with guarding(plan.output, replace(expected, key="")):
+            method, _, _ = open_method(spec, plan.output)
+            records = Calibration(method, studies, seconds, _progress()).run()
+            sentences = [sentence for record in records for sentence in calibration_sentences(record)]
+            sentences = sentences or ["It reports no test that `calibrate` can repeat."]
+            store_calibration(plan.output, spec.name, spec.key, sentences, records)
         print(*(f"{spec.name}: {sentence}" for sentence in sentences), sep="\n", flush=True)
-        store_calibration(plan.output, spec.name, spec.key, sentences, records)
 
 
 def _progress() -> Callable[[str], None]:

@@ -90,7 +90,7 @@ def _load(path: Path, version: object, name: str) -> np.ndarray:
         if is_hdf(path):
             import h5py
 
-            with h5py.File(path, "r") as hdf:
+            with h5py.File(path, "r", locking=False) as hdf:
                 matlab = _is_matlab(path)
                 return np.asarray(_hdf_value(hdf[name.replace(".", "/") if matlab else name], matlab))
         from scipy.io import loadmat
@@ -163,7 +163,7 @@ def _hdf_entries(path: Path) -> dict[str, Entry]:
         else:
             listed[name] = Entry(item.shape, kind, tr)
 
-    with h5py.File(path, "r") as hdf:
+    with h5py.File(path, "r", locking=False) as hdf:
         hdf.visititems(note)  # It follows no link to another file.
     return listed
 

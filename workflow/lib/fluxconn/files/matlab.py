@@ -29,7 +29,7 @@ def load_nested(path: Path, variable: str, fields: tuple[str, ...] = ()) -> Any:
 
         import h5py
 
-        with h5py.File(path, "r") as hdf:
+        with h5py.File(path, "r", locking=False) as hdf:
             return _from_hdf(hdf[variable], fields, 0) if variable in hdf else None
 
 

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,7 @@ def write_connectomes(
         write_json(claim(stem, "json"), sidecar, indent=1)
 
 
+@cache
 def _plain(label: str) -> str:
     """As BIDS allows it: only letters and digits."""
     return re.sub(r"[^A-Za-z0-9]", "", label)[:_LONGEST_LABEL]

@@ -28,12 +28,12 @@ _FEW_STEPS = 5000
 _CACHE_LINE_BYTES = 64
 
 
-def kernel(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
+def kernel(fastmath: Fastmath = False) -> Callable[[F], F]:
     """For a function that Python calls. Division by zero gives an infinity or NaN, as in numpy."""
     return lambda function: cast(F, _Kernel(function, _options(fastmath)))
 
 
-def part(fastmath: Fastmath = False, allocates: bool = False) -> Callable[[F], F]:
+def part(fastmath: Fastmath = False) -> Callable[[F], F]:
     """For a function that is compiled only into kernels. Called from Python, it is interpreted."""
     return lambda function: cast(F, _Part(function, _options(fastmath)))
 

@@ -16,7 +16,12 @@ from fluxconn.core.project import PACKAGE
 Signature = tuple[int, int, int, int] | None
 """Changes whenever a file is written or replaced, even by its own content. None for an absent file."""
 
-_SYSTEM_FOLDERS = ("/etc", "/proc", "/sys", "/var/cache")
+# These differ between a cluster's nodes, and libraries look into them as they are imported.
+_SYSTEM_FOLDERS = (
+    *("/etc", "/lib", "/proc", "/sys", "/usr/lib", "/var/cache"),
+    *("/usr/share/locale", "/usr/share/zoneinfo"),
+)
+_DRAWING_FOLDERS = {"fonts", ".fonts", "matplotlib"}
 _INSTALLED_FOLDERS = {"site-packages", "dist-packages"}
 _FONT_ENDINGS = (".afm", ".otf", ".ttc", ".ttf")
 # For an event that makes or removes something, the position of that path among its arguments.
@@ -53,6 +58,11 @@ class FileWatch:
 
     def wrote(self, path: Path) -> bool:
         return path in self.written or not self.written.isdisjoint(path.parents)
+
+    def is_input(self, path: Path) -> bool:
+        """False for what the process wrote itself, and for a device or a pipe."""
+        is_special = signature_of(path) is not None and not (path.is_file() or path.is_dir())
+        return not is_special and not self.wrote(path)
 
     def is_unchanged(self, path: Path) -> bool:
         return signature_of(path) == self.read[path]
@@ -158,10 +168,12 @@ def _absolute(name: object) -> Path | None:
 
 def _is_incidental(path: Path) -> bool:
     """Whether it is part of the system, of Python or of a cache, and so no input of a study."""
-    name = str(path)
-    if name.startswith(_incidental_folders()) and _INSTALLED_FOLDERS.isdisjoint(path.parts):
+    if KERNELS in path.parts or path.suffix in _FONT_ENDINGS or path.name.startswith("fontlist-"):
         return True
-    return KERNELS in path.parts or name.endswith(_FONT_ENDINGS) or "fontlist-" in path.name
+    if installed_name(path) is not None:
+        return False
+    is_for_drawing = path.suffix not in (".py", ".pyc") and not _DRAWING_FOLDERS.isdisjoint(path.parts[-3:])
+    return is_for_drawing or str(path).startswith(_incidental_folders())
 
 
 @cache

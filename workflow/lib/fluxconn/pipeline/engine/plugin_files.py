@@ -33,10 +33,10 @@ class PluginFile:
 
     def user_files(self) -> list[Path]:
         """The files and folders that importing it read, apart from installed ones."""
-        read = [
-            path for path in self.watch.read if installed_name(path) is None and not self.watch.wrote(path)
+        inputs = [
+            path for path in self.watch.read if self.watch.is_input(path) and installed_name(path) is None
         ]
-        return list(dict.fromkeys([self.path, *read]))
+        return list(dict.fromkeys([self.path, *inputs]))
 
     def activate(self) -> None:
         """Put its helpers in `sys.modules`, in place of any other plugin's."""

@@ -19,6 +19,7 @@ def random_stream(seed: int, method_name: str) -> str:
 
 
 def share(units: int, part: int, parts: int) -> range:
+    """The units of one of `parts` shards, which count from 0."""
     return range(units * part // parts, units * (part + 1) // parts)
 
 

@@ -126,9 +126,9 @@ class Guard:
         if self._refusal:
             raise self._refusal
         for path in sorted(self._watch.recent):
-            name = installed_name(path)
-            if self._watch.wrote(path) or f"{path}/".startswith(self._ignored):
+            if f"{path}/".startswith(self._ignored) or not self._watch.is_input(path):
                 continue
+            name = installed_name(path)
             if name is None or path in self._planned:
                 self._check_users_file(path)
             elif path.is_file():
@@ -139,8 +139,6 @@ class Guard:
             self._modules_seen = len(sys.modules)
 
     def _check_users_file(self, path: Path) -> None:
-        if path.exists() and not (path.is_file() or path.is_dir()):
-            return  # A device or a pipe.
         state, name = self._records.state_of(path), self._records.name_of(path)
         is_steady = self._watch.is_unchanged(path)
         if path in self._planned and state != self._planned[path]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from fluxconn.config.clean import Clean
 from fluxconn.core.wording import count
+from fluxconn.pipeline.jobs.guard import Expected
 from fluxconn.pipeline.planning import images
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun, faults_of
 from fluxconn.pipeline.planning.keys import key_of
@@ -64,7 +65,11 @@ def add_series_jobs(plan: Plan, name: str, cohort: PlannedCohort, again: bool) -
         job = Job(
             f"{label}{doing} {count(len(batch), 'run')}", spec, waiting, sum(map(seconds, batch)), megabytes
         )
-        output = plan.add_job("series", name or "runs", key_of([planned.stem for planned in batch]), job)
+        sources = [source for planned in batch for source in planned.sources]
+        files = [str(path) for source in sources for path in (source.path, *source.files.values())]
+        expected = Expected(files={path: plan.input_states[path] for path in files})
+        key = key_of([planned.stem for planned in batch])
+        output = plan.add_job("series", name or "runs", key, job, expected)
         cohort.pending |= {planned.stem: output for planned in batch}
     if faults := faults_of([source for planned in cohort.runs for source in planned.sources]):
         spec = plan.add_spec("faults", {"runs": [], "faults": faults})
