@@ -39,6 +39,15 @@ def changing(values, rng):
     return values + np.outer(during * values[::-1, 0], chosen)
 
 
+def swapping(values, rng):
+    """In every other minute, half of the regions take one another's places."""
+    order = np.arange(values.shape[1])
+    chosen = rng.permutation(order)[: len(order) // 2]
+    order[chosen] = np.roll(chosen, 1)
+    during = np.arange(len(values)) * TR // 60 % 2 == 1
+    return np.where(during[:, None], values[:, order], values)
+
+
 def least_p(features, groups, rng):
     known = np.isfinite(features).all(axis=1)
     design = Design(pd.DataFrame({"group": groups[known]}), np.flatnonzero(known).astype(str), ["group"])
@@ -61,7 +70,7 @@ def main(folder: Path, measures: list[str]) -> None:
     )
     print("|---|---|---|---|---|")
     for measure in measures:
-        for alter in (shortened, censored, changing):
+        for alter in (shortened, censored, changing, *([swapping] if measure == "flexibility" else [])):
             rng = np.random.default_rng(0)
             altered = [alter(values, rng) for values in runs]
             result = fluxconn.analyse("group_test", runs + altered, tr=TR, measure=measure)

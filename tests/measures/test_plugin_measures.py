@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import fluxconn
+from fluxconn.pipeline.engine.analyse import complete, start
 from fluxconn.plugin import InputError, Measure
 from network_cohorts import coupled, fisher
 
@@ -115,6 +116,22 @@ def test_a_seed_has_its_own_edges_once_each_and_is_corrected_over_those_alone():
     assert (seed["p_fwe"] < every["p_fwe"][seed.index]).any()
     late = group_test({"name": "seed", "regions": "S1"}).tables["effects"].data
     assert (list(late["region_a"].unique()), list(late["region_b"])) == (["S1"], NAMES[:-1])
+
+
+def test_a_large_seed_is_named_and_drawn_as_one_map():
+    settings = {
+        "measure": {"name": "seed", "regions": ["*C*", "V*"]},
+        "covariates": "group",
+        "permutations": 99,
+    }
+    method, _ = start("group_test", RUNS, participants=PEOPLE, regions=NAMES, settings=settings)
+    result = complete(method)
+    assert "of the seed *C*, V* (5 regions)" in result.findings[0]
+    t = result.tables["effects"].data.query("region_b == 'AG'")["t"]
+    drawn = next(figure for figure in method.draw(result) if figure.name == "effects").data.set_index(
+        "region"
+    )
+    assert drawn.loc["AG"].iloc[0] == pytest.approx(t[t.abs().idxmax()])
 
 
 def test_a_seed_that_matches_nothing_is_refused():

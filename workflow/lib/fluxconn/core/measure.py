@@ -93,6 +93,10 @@ class Measure(Settings):
         measure._study = regions, estimator
         return measure
 
+    def _subject(self) -> str:
+        """The features in a sentence, which has room for more than an axis has."""
+        return self.quantity or self.name.replace("_", " ")
+
     def _requirement(self) -> str:
         """What a run lacks if all its features are NaN, to complete "it needs ...". Empty if unknown."""
         return ""
@@ -112,7 +116,7 @@ class FeatureSet:
     names: a row for each: `feature`, `region_a`, `region_b`, and what else tells it from the rest.
     regions: the cohort's table of regions.
     noun: one feature, as in "edge". subject: all of them, as in "connectivity".
-    unit: as in "Fisher's z". It may be empty.
+    unit: as in "Fisher's z". It may be empty. quantity: a shorter `subject`, for an axis.
     """
 
     kind: FeatureKind
@@ -121,11 +125,12 @@ class FeatureSet:
     noun: str
     subject: str
     unit: str
+    quantity: str = ""
 
     @property
     def label(self) -> str:
         """For an axis, as in "Connectivity (Fisher's z)"."""
-        words = self.subject.removeprefix("the ")
+        words = (self.quantity or self.subject).removeprefix("the ")
         words = words[0].upper() + words[1:]
         return f"{words} ({self.unit})" if self.unit else words
 

@@ -30,9 +30,10 @@ def feature_set(measure: Measure, table: pd.DataFrame) -> FeatureSet:
     table = table.reset_index(drop=True)
     names = pd.DataFrame({"feature": table["feature"], "region_a": "", "region_b": ""}).assign(**table)
     kind = _kind(names, measure.region_table)
-    subject = measure.quantity or measure.name.replace("_", " ")
     unit = measure.unit or (_network_unit(measure.estimator) if measure._keeps_unit else "")
-    return FeatureSet(kind, names, measure.region_table, _NOUNS[kind], subject, unit)
+    return FeatureSet(
+        kind, names, measure.region_table, _NOUNS[kind], measure._subject(), unit, measure.quantity
+    )
 
 
 def _network_unit(estimator: Estimator) -> str:

@@ -19,7 +19,6 @@ class Seed(Connectivity):
     """The edges between a seed and every other region. Tests are corrected over these alone."""
 
     name = "seed"
-    quantity = "the seed's connectivity"
 
     regions: list[str] = Field(
         min_length=1,
@@ -67,6 +66,12 @@ class Seed(Connectivity):
 
     def measure(self, network: np.ndarray) -> np.ndarray:
         return network[self._ends]
+
+    def _subject(self) -> str:
+        seeds = self.region_table["name"][self._in_seed]
+        if len(seeds) <= 2:
+            return f"the connectivity of {' and '.join(seeds)}"
+        return f"the connectivity of the seed {listing(self.regions)} ({count(len(seeds), 'region')})"
 
     def describe(self) -> str:
         seeds = listing(self.region_table["name"][self._in_seed], _MOST_NAMED)

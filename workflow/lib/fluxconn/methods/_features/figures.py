@@ -14,7 +14,7 @@ from fluxconn.figures.networks import network_figure, region_figure
 
 ByTitle = Mapping[str, np.ndarray]
 
-# A seed of more regions than this is drawn as a network, since each would need a map of its own.
+# A seed of more regions than this gets one map, in place of one for each.
 _MOST_SEED_MAPS = 4
 _MOST_BARS = 30
 
@@ -57,19 +57,27 @@ def _seed_figure(
             matrices[title][targets, seeds] = numbers
         return matrices
 
-    def as_maps(matrices: ByTitle) -> dict[str, np.ndarray]:
-        return {
-            f"{title}\nwith {about.regions['name'][seed]}": matrix[seed]
-            for title, matrix in matrices.items()
-            for seed in np.unique(seeds)
-        }
-
+    seed_regions = np.unique(seeds)
     matrices = as_matrices(values, np.nan)
-    passed = as_matrices(marked, False) if marked else None
-    if len(np.unique(seeds)) > _MOST_SEED_MAPS:
-        return network_figure(name, caption, matrices, about.regions, label, passed)
-    caption += " Each region shows its edge with the seed."
-    return region_figure(name, caption, as_maps(matrices), about.regions, label, passed and as_maps(passed))
+    passed = as_matrices(marked or dict.fromkeys(values, np.zeros(len(seeds), dtype=bool)), False)
+    maps, rings = {}, {}
+    for title, matrix in matrices.items():
+        if len(seed_regions) > _MOST_SEED_MAPS:
+            largest = np.nan_to_num(np.abs(matrix[seed_regions]), nan=-1).argmax(axis=0)
+            maps[title] = matrix[seed_regions[largest], np.arange(len(matrix))]
+            rings[title] = passed[title][seed_regions].any(axis=0)
+            continue
+        for seed in seed_regions:
+            seed_title = f"{title}\nwith {about.regions['name'][seed]}"
+            maps[seed_title] = matrix[seed]
+            rings[seed_title] = passed[title][seed]
+    if len(seed_regions) > _MOST_SEED_MAPS:
+        caption += (
+            f" Each region shows the largest value of its edges with the seed's {len(seed_regions)} regions."
+        )
+    else:
+        caption += " Each region shows its edge with the seed."
+    return region_figure(name, caption, maps, about.regions, label, rings if marked else None)
 
 
 def _draw_pairs(names: pd.DataFrame, values: ByTitle, marked: ByTitle, label: str) -> Any:
