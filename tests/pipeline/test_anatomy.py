@@ -8,9 +8,9 @@ from fluxconn.pipeline.planning.study import survey
 from image_trees import wheel
 from studies import write_study
 
-# Label values, each with MNI coordinates that any atlas places alike.
-PLACES = {3: (-8, -82, 4), 7: (40, -20, 56), 12: (-6, 52, 4), 20: (24, 4, 0), 41: (-30, -66, -36)}
-NAMES = ["Calcarine_L_3", "Precentral_R_7", "Cingulum_Ant_L_12", "Putamen_R_20", "Cerebelum_Crus1_L_41"]
+# Label values, each with MNI coordinates well inside an area.
+PLACES = {3: (-8, -82, 4), 7: (40, -20, 56), 12: (-6, 56, 26), 20: (24, 4, 0), 41: (-30, -66, -36)}
+NAMES = ["Calcarine_L_3", "Precentral_R_7", "Frontal_Sup_Medial_L_12", "Putamen_R_20", "Cerebelum_Crus1_L_41"]
 NETWORKS = ["Vis", "SomMot", "Default", "Subcortex", "Cerebellum"]
 
 

@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 
 import fluxconn
 from fluxconn.report.figures import embed, figure_views
-from fluxconn.report.viewer import _scale
+from fluxconn.report.viewer import _scale, viewer_data
 from studies import run_here, write_study
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -195,3 +195,17 @@ def test_many_large_figures_share_a_fixed_room(tmp_path, monkeypatch):
         Image.fromarray(noise).save(tmp_path / f"figures/{number}.png", compress_level=0)
     embed(views := figure_views(tmp_path, ".", dict.fromkeys("0123", "")))
     assert 100_000 < sum(len(base64.b64decode(view.source.partition(",")[2])) for view in views) <= 300_000
+
+
+def test_the_viewer_names_the_time_and_condition_of_each_frame(tmp_path):
+    (tmp_path / "loud.py").write_text(PLUGIN)
+    (tmp_path / "events.tsv").write_text("onset\tduration\ttrial_type\n2\t2\tfaces\n60\t20\thouses\n")
+    run_here(
+        write_study(
+            tmp_path, {"a": {"method": "loud"}}, 2, input={"events": "events.tsv"}, plugins=["loud.py"]
+        )
+    )
+    study = fluxconn.load(tmp_path / "results")
+    runs = viewer_data(study, study["a"], 1)["runs"]
+    assert [run["name"] for run in runs] == ["sub-01_task-rest", "sub-02_task-rest"]
+    assert runs[0]["steps"] == ["Frame 0 · 0 s", "Frame 1 · 2 s · faces", "Frame 2 · 4 s"]
