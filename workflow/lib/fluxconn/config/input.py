@@ -23,6 +23,7 @@ EdgeOrder = Literal["upper_by_row", "upper_by_column", "lower_by_row", "lower_by
 
 
 def plausible_tr(tr: float) -> bool:
+    """In seconds: from line scanning to sparse sampling. A TR in milliseconds lies above."""
     return 0.02 <= tr <= 30
 
 

@@ -50,7 +50,8 @@ def _plain_numbers(texts: list[str], delimiter: str, width: int) -> np.ndarray |
     ends = np.cumsum([len(text) + 1 for text in texts]) - 1
     if len(stops) != width * len(texts) or (stops[width - 1 :: width] != ends).any():
         return None
-    starts, joined = np.append(0, stops - np.arange(len(stops))), raw.translate(None, delimiter.encode())
+    starts = np.append(0, stops - np.arange(len(stops)))
+    joined = raw.translate(None, delimiter.encode())
     cells = pa.LargeStringArray.from_buffers(len(stops), pa.py_buffer(starts), pa.py_buffer(joined))
     try:
         cells[:width].cast(pa.float64())  # Failing is slow on many cells.
@@ -61,7 +62,8 @@ def _plain_numbers(texts: list[str], delimiter: str, width: int) -> np.ndarray |
 
 def _cell_by_cell(path: Path, lines: list[Line], delimiter: str, wanted: range, width: int) -> np.ndarray:
     """The slow way, which reads missing values and unusual numbers, and says where a fault is."""
-    rows, skip = [split_line(line, delimiter) for _, line in lines], wanted.start
+    rows = [split_line(line, delimiter) for _, line in lines]
+    skip = wanted.start
     marks = Counter(proven_mark(cell) for cells in rows[:20] for cell in cells[skip : skip + 50])
     decimal = "," if marks[","] > marks["."] else "."
     values = np.full((len(rows), len(wanted)), np.nan)

@@ -167,7 +167,9 @@ def read_rows(path: Path) -> Rows:
 def _quoted_rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows, line, lines = [], 1, text.split("\n")
+    rows = []
+    line = 1
+    lines = text.split("\n")
     try:
         for cells in reader:
             # A note may run over several lines, but those are not each as wide as a row.

@@ -44,7 +44,9 @@ def with_censoring(sources: Sequence[Source], settings: Input, memo: Memo) -> li
 
 
 def _censored(source: Source, settings: Input, memo: Memo) -> Source:
-    path, kind, threshold = source.files["censor"], str(settings.censor_format), settings.censor_threshold
+    path = source.files["censor"]
+    kind = str(settings.censor_format)
+    threshold = settings.censor_threshold
     censored, length = memo.get(f"censor|{kind}|{threshold}", path, partial(_read, path, kind, threshold))
     # Runs that lie end to end in one file may share a mask that is as long.
     start, whole = source.details.get("span", (0, source.frames))
@@ -122,7 +124,8 @@ def _masked(path: Path, kind: str) -> tuple[list[int], int]:
     if not rows:
         raise InputError(f"{path}: holds no mask of 0 and 1.")
     if len(rows) == 1:
-        rows, header = [(rows[0][0], [cell]) for cell in rows[0][1] if cell], []
+        rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]
+        header = []
     limits.refuse_above(path, len(rows), limits.FRAMES, "frames")
     width = max(column + 1 for _, cells in rows for column, cell in enumerate(cells) if cell)
     columns = list(range(width))

@@ -159,7 +159,8 @@ class Confounds:
 
     def anatomical_components(self) -> dict[str, list[str]]:
         """The CompCor columns of "wm", "csf" and "combined", each in its order."""
-        masks, names = self.component_masks(), self.numbered("a_comp_cor_")
+        masks = self.component_masks()
+        names = self.numbered("a_comp_cor_")
         apart = {"wm": self.numbered("w_comp_cor_"), "csf": self.numbered("c_comp_cor_")}
         # From 1.4 to 20.2 the numbers run on through all three masks, in an order that varies.
         if names and self._table and not any(apart.values()) and not masks.keys() >= {*names}:

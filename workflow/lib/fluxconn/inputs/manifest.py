@@ -53,7 +53,8 @@ def _chosen(listed: Iterable[RunId], settings: Input) -> tuple[list[RunId], list
     """The selected runs: those to read, and those that the user has excluded."""
     runs = in_order(listed)
     limits.refuse_above(settings.root, len({run.subject for run in runs}), limits.SUBJECTS, "subjects")
-    excluded, selected = named_runs(runs, settings.exclude), select(runs, settings.select)
+    excluded = named_runs(runs, settings.exclude)
+    selected = select(runs, settings.select)
     if excluded >= set(selected):
         raise InputError(about("exclude", "leaves no run."))
     return [run for run in selected if run not in excluded], [run for run in selected if run in excluded]
@@ -100,7 +101,8 @@ class _WithTrColumn:
 
 
 def _of_folder(config: CohortConfig, memo: Memo, problems: Problems, whole: bool) -> Manifest:
-    settings, folder = config.input, open_folder(config)
+    settings = config.input
+    folder = open_folder(config)
     candidates = folder.candidates()
     wanted, excluded = _chosen(candidates, settings)
     if settings.select.run and not settings.select.subject:

@@ -9,6 +9,7 @@ from typing import Any
 
 from fluxconn.files.atomic import write_json
 
+# A larger file, such as an image, takes too long to hash for every run of a cohort.
 _HASHED_BYTES = 16_000_000
 _SAMPLES, _SAMPLE_BYTES = 8, 16_384
 

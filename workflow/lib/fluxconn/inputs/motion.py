@@ -66,7 +66,8 @@ def is_in_degrees(headings: Iterable[str], convention: str | None) -> bool:
 
 def read_motion(path: Path, convention: str | None, rename: Callable[[str], str]) -> dict[str, np.ndarray]:
     """Columns by fMRIPrep's names. A header of those names (after `rename`) needs no convention."""
-    rows, headings = content_rows(path), []
+    rows = content_rows(path)
+    headings = []
     while rows and not any(map(is_number, rows[0][1][1:])):
         headings = rows.pop(0)[1]
     if not rows:
@@ -75,7 +76,8 @@ def read_motion(path: Path, convention: str | None, rename: Callable[[str], str]
     if set(MOTION) <= set(header):
         table = with_header(path, header, rows)
         wanted = list(MOTION)
-        degrees, how = is_in_degrees(headings, convention), "by its header"
+        degrees = is_in_degrees(headings, convention)
+        how = "by its header"
     else:
         if not (convention := convention or convention_of(path)):
             raise InputError(

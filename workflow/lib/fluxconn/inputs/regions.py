@@ -113,7 +113,8 @@ def _numbers(columns: Columns, name_column: str) -> list[int] | None:
 
 def _doubts(table: pd.DataFrame) -> Iterator[str]:
     """Columns that contradict each other, as when only some were sorted, and networks spelt in two ways."""
-    named, given = np.array(_sides(table["name"])), table["hemisphere"].to_numpy()
+    named = np.array(_sides(table["name"]))
+    given = table["hemisphere"].to_numpy()
     if len(wrong := table["name"][(named != "") & (given != "") & (named != given)]):
         yield f"the hemisphere contradicts the name for {listing(wrong, 5)}. Were only some columns sorted?"
     side = np.where(given != "", given, named)

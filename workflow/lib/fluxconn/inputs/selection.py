@@ -30,7 +30,8 @@ def spelt_twice(runs: Sequence[RunId], entities: Sequence[str] = ENTITIES) -> li
 
 def select(runs: Sequence[RunId], selection: Selection) -> list[RunId]:
     """The runs that match. A label that no run has is an error, as is an empty result."""
-    chosen, problems = list(runs), Problems()
+    chosen = list(runs)
+    problems = Problems()
     for entity in ENTITIES:
         typed = getattr(selection, entity)
         if typed is None:

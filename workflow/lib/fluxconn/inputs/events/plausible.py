@@ -19,7 +19,8 @@ _FEWEST_EVENTS = 3
 
 def refuse_impossible(path: Path, events: pd.DataFrame, timing: Timing) -> None:
     """Events that mostly lie outside the run, or that last far longer than it."""
-    onsets, seconds = events["onset"].to_numpy(), timing.seconds
+    onsets = events["onset"].to_numpy()
+    seconds = timing.seconds
     if (onsets > seconds).mean() > 0.5:
         raise InputError(
             f"{path}: most events start after the run ends, at {seconds:g} s. Are the onsets in seconds? "

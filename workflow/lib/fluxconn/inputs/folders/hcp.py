@@ -80,7 +80,8 @@ class HcpFolder:
 
     def describe(self, run: RunId, path: Path, memo: Memo) -> Source:
         frames, header_tr = read_header(path, memo)
-        folder, cifti = path.parent, path.name.endswith(".dtseries.nii")
+        folder = path.parent
+        cifti = path.name.endswith(".dtseries.nii")
         tr, warnings = self._tr(run, path, header_tr)
         files = _first_of(folder, confounds=["Movement_Regressors.txt"])
         files |= _first_of(folder, white_matter=[f"{folder.name}_WM.txt"], csf=[f"{folder.name}_CSF.txt"])

@@ -24,7 +24,8 @@ class PlainFolder:
     matching = staticmethod(variants.exactly)
 
     def __init__(self, settings: Input) -> None:
-        self._settings, self._tree = settings, Tree(settings.root)
+        self._settings = settings
+        self._tree = Tree(settings.root)
 
     def candidates(self) -> variants.Candidates:
         assert self._settings.pattern is not None

@@ -46,7 +46,8 @@ def from_images(root: Path, only_normalised: bool = False) -> Proposed | None:
     images = [path for path in files if _IMAGE.fullmatch(path.name) and not _NOT_RUNS.search(path.name)]
     if not images or sum(bool(_SERIES_TABLE.search(path.name)) for path in files) > 1:
         return None
-    stages, listed = _by_stage(root, images), set(images)
+    stages = _by_stage(root, images)
+    listed = set(images)
     usable = [stage for stage in stages if stage[0] or not only_normalised]
     if not usable:
         numbered = Counter((path.parent, re.sub(r"\d+", "", path.name)) for path in images)
@@ -73,7 +74,9 @@ def from_images(root: Path, only_normalised: bool = False) -> Proposed | None:
 
 def _by_stage(root: Path, images: Sequence[Path]) -> dict[tuple[bool, str, int], list[Path]]:
     """The runs, by whether they are in a template, by the marks of their processing, and by depth."""
-    alike, memo, listed = defaultdict(list), Memo(), set(images)
+    alike = defaultdict(list)
+    memo = Memo()
+    listed = set(images)
     for path in images:
         alike[re.sub(r"\d+", "", str(path))].append(path)
     stages = defaultdict(list)
@@ -114,7 +117,8 @@ def _worth(stage: tuple[bool, str, int]) -> tuple[bool, ...]:
 
 
 def _pattern(paths: Sequence[Path], listed: set[Path]) -> str:
-    prefix, name = _prefix(paths[0], listed), _IMAGE.fullmatch(paths[0].name)
+    prefix = _prefix(paths[0], listed)
+    name = _IMAGE.fullmatch(paths[0].name)
     assert name is not None
     # SPM's letters also come before a subject's ID that is only there once, or that a folder repeats.
     if not prefix and (letters := re.match(r"(s\d*)?w[raubdm]*?(?=sub|\d|rest|task|func)", paths[0].name)):

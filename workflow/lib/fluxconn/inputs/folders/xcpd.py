@@ -63,7 +63,8 @@ class XcpdFolder:
         return False
 
     def describe(self, run: RunId, path: Path, memo: Memo) -> Source:
-        name, outline = parse(path), _outline(path, memo)
+        name = parse(path)
+        outline = _outline(path, memo)
         files = bids_runs.events_file([self._tree, *self._raw], name) | self._coverage(name)
         tr, warnings = self._tr(name, outline["tr"], memo)
         source = Source(run, path, tr, outline["rows"], files, warnings=tuple(warnings))

@@ -19,7 +19,9 @@ _FIXED_BAND_RELEASES = ("0.7.1", "0.7.2", "0.7.3")
 
 def on_its_time_axis(source: Source, tree: Tree, raw: Sequence[Tree], settings: Input, memo: Memo) -> Source:
     """From a series or image whose `frames` are its rows, to one with its full length and its start."""
-    name, files, warnings = parse(source.path), dict(source.files), list(source.warnings)
+    name = parse(source.path)
+    files = dict(source.files)
+    warnings = list(source.warnings)
     for role, suffix in (("outliers", "outliers"), ("confounds", "motion")):
         tables = [other for other in tree.beside(name) if (other.suffix, other.extension) == (suffix, ".tsv")]
         filtered = [other for other in tables if other.entities.get("desc") == "filtered"]

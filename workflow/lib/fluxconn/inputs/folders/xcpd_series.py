@@ -28,7 +28,8 @@ def read_parcels(path: Path, numbers: bool = True) -> tuple[np.ndarray, list[str
         values, names, tr = _read_cifti(path)
     else:
         grid = read_grid(path, header=None, index=None, numbers=numbers)
-        values, names = np.zeros(grid.shape) if grid.values is None else grid.values, grid.column_labels
+        values = np.zeros(grid.shape) if grid.values is None else grid.values
+        names = grid.column_labels
     limits.refuse_above(path, values.shape[1], limits.REGIONS, "regions")
     limits.refuse_above(path, len(values), limits.FRAMES, "frames")
     if names and len({*names}) < len(names):

@@ -23,14 +23,20 @@ from fluxconn.core.errors import InputError
 from fluxconn.files.text import check_file
 from fluxconn.inputs.images.locations import Grayordinates, Grid, Voxels
 
+# Twice a whole head at 0.7 mm.
 MAX_LOCATIONS = 50_000_000
+# A CIFTI file is read so many values at a time, to bound the memory.
 _BLOCK_VALUES = 2_000_000
+# Its XML, which gives the TR, lies within so many bytes of its start.
+_CIFTI_HEADER_BYTES = 4_000_000
 _SIDES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "L", "CIFTI_STRUCTURE_CORTEX_RIGHT": "R"}
 # NIfTI's codes for no unit, s, ms and µs, which lie in these bits of xyzt_units.
 _SECONDS, _TIME_BITS = {0: 1.0, 8: 1.0, 16: 1e-3, 24: 1e-6}, 0x38
 _MNI_CODE = 4
 # Between these lie the lowest and the highest x, y and z of the grids that SPM, FSL, AFNI and ANTs give MNI.
 _MNI_BOXES = np.array([[(-100, -136, -80), (-72, -104, -48)], [(72, 70, 76), (100, 100, 116)]])
+# A template's origin is a multiple of the first, and its two sides differ by a voxel at most.
+_ROUND_ORIGIN_MM, _OFF_CENTRE_MM = 0.05, 4
 _DAMAGE: tuple[Any, ...] = (
     *(OSError, ValueError, KeyError, zlib.error, isal_zlib.error, ExpatError),
     *(ImageFileError, HeaderDataError, WrapStructError, nib.cifti2.Cifti2HeaderError),
@@ -53,7 +59,8 @@ class Bold:
         slope = float(self.proxy.slope)
         offset = float(self.proxy.inter) / slope
         # Scaled integers cannot hold 0 exactly, and 0 marks a voxel with no signal.
-        return float(round(-offset)) if self.proxy.dtype.kind in "iu" else -offset, offset, slope
+        zero = float(round(-offset)) if self.proxy.dtype.kind in "iu" else -offset
+        return zero, offset, slope
 
     def stored(self, piece: int) -> Iterator[np.ndarray]:
         """NIfTI stores frame after frame: yield each in pieces, unscaled. The next piece overwrites one."""
@@ -95,7 +102,8 @@ def open_bold(path: Path) -> Bold:
         time = image.header.get_axis(0)
         if not isinstance(time, nib.cifti2.SeriesAxis):
             raise InputError(f"{path}: this CIFTI file holds maps, not a time series.")
-        frames, tr = image.shape[0], float(time.step) if time.unit == "SECOND" else np.nan
+        frames = image.shape[0]
+        tr = float(time.step) if time.unit == "SECOND" else np.nan
         if frames < 2:
             raise InputError(f"{path}: holds a single frame, where a time series is needed.")
     else:
@@ -104,7 +112,8 @@ def open_bold(path: Path) -> Bold:
             shape = " x ".join(map(str, image.shape))
             kind = "a single 3D volume" if np.prod(image.shape[3:]) == 1 else "not 4D"
             raise InputError(f"{path}: the image is {kind} ({shape}), where a time series is needed.")
-        frames, tr = image.shape[3], _header_tr(image.header)
+        frames = image.shape[3]
+        tr = _header_tr(image.header)
     limits.refuse_above(path, frames, limits.FRAMES, "frames")
     if image.dataobj.dtype.kind not in "iuf":
         raise InputError(f"{path}: the values are of type {image.dataobj.dtype}, not real numbers.")
@@ -137,7 +146,7 @@ def _cifti_outline(path: Path) -> tuple[int, float, int] | None:
         return None
     check_file(path)
     with path.open("rb") as file:
-        start = file.read(4_000_000)
+        start = file.read(_CIFTI_HEADER_BYTES)
     if start[4:7] != b"n+2" or len(start) < nib.Nifti2Header.sizeof_hdr:
         return None
     header = nib.Nifti2Header(start[: nib.Nifti2Header.sizeof_hdr], check=False)
@@ -202,10 +211,11 @@ def is_on_mni_grid(path: Path) -> bool:
     corners = np.sort(grid.coordinates(np.array([0, grid.size - 1])), axis=0)
     square = np.count_nonzero(np.abs(grid.affine[:3, :3]) > 1e-4) == 3
     # A scanner leaves the origin at no round place, and a template's box is centred on the midline.
-    exact = (
-        np.allclose(corners[0] * 20, np.rint(corners[0] * 20), atol=1e-2) and abs(corners[:, 0].sum()) <= 4
-    )
-    return bool(square and exact and ((_MNI_BOXES[:, 0] <= corners) & (corners <= _MNI_BOXES[:, 1])).all())
+    origin_in_steps = corners[0] / _ROUND_ORIGIN_MM
+    is_round = np.allclose(origin_in_steps, np.rint(origin_in_steps), atol=1e-2)
+    is_centred = abs(corners[:, 0].sum()) <= _OFF_CENTRE_MM
+    fills_the_box = ((_MNI_BOXES[:, 0] <= corners) & (corners <= _MNI_BOXES[:, 1])).all()
+    return bool(square and is_round and is_centred and fills_the_box)
 
 
 def grayordinates_of(image: Any, path: Path) -> Grayordinates:
@@ -226,7 +236,8 @@ def grayordinates_of(image: Any, path: Path) -> Grayordinates:
 
 
 def _header_tr(header: Any) -> float:
-    step, unit = float(str(header["pixdim"][4])), int(header["xyzt_units"]) & _TIME_BITS
+    step = float(str(header["pixdim"][4]))
+    unit = int(header["xyzt_units"]) & _TIME_BITS
     # A step of 1 with no unit is what libraries write when nobody has set it.
     if not step > 0 or unit not in _SECONDS or (step == 1 and unit == 0):
         return np.nan

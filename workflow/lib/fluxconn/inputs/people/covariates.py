@@ -80,7 +80,8 @@ def every_label(participants: Participants, name: str) -> list[str]:
 
 
 def _present(participants: Participants, name: str, runs: Sequence[RunId]) -> Cells:
-    cells, codes = participants.cells(name, runs), participants.missing_codes(name, runs)
+    cells = participants.cells(name, runs)
+    codes = participants.missing_codes(name, runs)
     return {
         row: (line, cell) for row, (line, cell) in enumerate(cells) if not means_missing(cell, codes[row])
     }

@@ -51,7 +51,8 @@ def find_id_column(
         named = [find_column(chosen, header, source)]
     else:
         named = [position for position, name in enumerate(header) if is_id_name(name, None)]
-    candidates, problems = [], Problems()
+    candidates = []
+    problems = Problems()
     for position in named:
         with problems.collect(f"{source}: "):
             candidates.append(

@@ -113,7 +113,8 @@ def _far_codes(values: list[float]) -> list[float]:
     rest = [value for value in values if value not in codes] or [min(values, key=abs)]
     far_codes: list[float] = []
     for code in sorted(set(codes) - set(rest), key=lambda code: abs(code - median(rest))):
-        low, high = min(rest), max(rest)
+        low = min(rest)
+        high = max(rest)
         spread = max(high - low, 1)
         if code == 0:
             far = len(rest) > 3 and low > spread

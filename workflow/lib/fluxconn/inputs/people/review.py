@@ -32,6 +32,8 @@ _MIMICS = str.maketrans(
 # One wrong letter in six leaves a likeness of 0.83, and two letters swapped in four leave 0.75.
 _LIKENESS_OF_A_SLIP, _LIKENESS_OF_A_SWAP = 0.82, 0.7
 _NUMBERS_LISTED = 5
+# More distinct values than the first are a group of their own, and fewer than the second span no range.
+_MOST_OUTLIERS, _FEWEST_FOR_A_RANGE = 3, 5
 _MOST_CODED_CATEGORIES = 30
 _REMEDY = "If that means missing, list it under input.participants.missing."
 
@@ -130,11 +132,14 @@ def _of_numbers(who: dict[float, list[str]], name: str) -> Iterator[str]:
 
 def _outliers(who: dict[float, list[str]]) -> list[float]:
     """Up to a tenth of the subjects, beyond a gap of three times the others' whole range."""
-    values, people = sorted(who), sum(map(len, who.values()))
+    values = sorted(who)
+    people = sum(map(len, who.values()))
     for ordered in (values, values[::-1]):
-        for cut in range(max(len(ordered) - 3, 5), len(ordered)):
+        for cut in range(max(len(ordered) - _MOST_OUTLIERS, _FEWEST_FOR_A_RANGE), len(ordered)):
             few = sum(len(who[value]) for value in ordered[cut:]) <= max(people / 10, 1)
-            if few and abs(ordered[cut] - ordered[cut - 1]) > 3 * abs(ordered[cut - 1] - ordered[0]):
+            gap = abs(ordered[cut] - ordered[cut - 1])
+            others_range = abs(ordered[cut - 1] - ordered[0])
+            if few and gap > 3 * others_range:
                 return ordered[cut:]
     return []
 

@@ -85,7 +85,8 @@ def read_netcc(path: Path, variable: str | None) -> Grid:
             title = named[1]
         elif line.strip() and not line.lstrip().startswith("#"):
             blocks.setdefault(title, []).append((number, line))
-    heading, wanted = blocks.pop(_LABELS), variable or _CORRELATION
+    heading = blocks.pop(_LABELS)
+    wanted = variable or _CORRELATION
     if wanted not in blocks or not heading:
         raise InputError(
             f'{path}: has no matrix "{wanted}" under a row of labels (input.variable). '

@@ -260,7 +260,8 @@ def _of_scale(settings: Input, runs: Sequence[_Read], problems: Problems) -> Ite
 
 
 def _open(source: Source) -> tuple[str, Grid]:
-    options, part = TableOptions(**source.details["options"]), part_of(source)
+    options = TableOptions(**source.details["options"])
+    part = part_of(source)
     return naming(source.path, part), read.open_table(source.path, options, part=part)
 
 

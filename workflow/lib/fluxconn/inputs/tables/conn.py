@@ -39,7 +39,8 @@ def read_series(path: Path, session: int | None) -> Grid:
     Other conditions' frames are NaN.
     """
     entries = arrays.entries(path)
-    cells, names = arrays.load(path, SERIES).ravel(), _names(path, "names")
+    cells = arrays.load(path, SERIES).ravel()
+    names = _names(path, "names")
     if len(cells) != len(names):
         raise InputError(f"{path}: has {len(cells)} cells in `data`, and {len(names)} `names`.")
     centres = [[np.nan] * 3] * len(names)

@@ -23,6 +23,7 @@ _NOT_SERIES = re.compile(
 )
 _ID = re.compile(r"(?!run|scan|ses|visit|day|rest|task|\d$).*\d.*", re.IGNORECASE)
 _KEYS = {prefix: entity for entity, prefix in PREFIXES.items()}
+# Enough for HCP's folders, and for the largest cohorts.
 _DEEPEST, _MOST_FILES = 7, 200_000
 _OF_OTHER_THINGS = ("anat", "freesurfer", "nipype", "figures", "T1w", "unprocessed", "__MACOSX")
 
@@ -117,11 +118,11 @@ def _placeholders(columns: list[Sequence[str]]) -> list[str]:
         column = columns[place]
         if texts[place] != "*":
             continue
+        runs_so_far = set(zip(*entities.values(), strict=True))
+        runs_with_column = set(zip(*entities.values(), column, strict=True))
         if same := [entity for entity, labels in entities.items() if labels == column]:
             texts[place] = f"{{{same[0]}}}"
-        elif len(set(zip(*entities.values(), column, strict=True))) > len(
-            set(zip(*entities.values(), strict=True))
-        ):
+        elif len(runs_with_column) > len(runs_so_far):
             free = [entity for entity in _likely_entities(column) if entity not in entities]
             if free:
                 entities[free[0]], texts[place] = column, f"{{{free[0]}}}"

@@ -83,7 +83,8 @@ def region_names(where: object, shape: Shape, layout: Layout, listed: list[str] 
 
     They may repeat only as those `listed` in the user's table do, which then names them.
     """
-    frames, regions = shape.frames(layout), shape.regions(layout)
+    frames = shape.frames(layout)
+    regions = shape.regions(layout)
     limits.refuse_above(f"{where} (read as {layout})", regions, limits.REGIONS, "regions")
     limits.refuse_above(where, frames, limits.FRAMES, "frames")
     if min(frames, regions) < 2:

@@ -42,7 +42,8 @@ def settle_layouts(
         if len(known_widths | {shapes[where].regions(layout) for where in unknown}) == 1
     ]
     if len(fitting) == 1:
-        layout, first = fitting[0], values(unknown[0])
+        layout = fitting[0]
+        first = values(unknown[0])
         # Lengths that vary mark the time axis, unless it is regions that some files lack.
         lengths_vary = _varies_widely([shapes[where].frames(layout) for where in unknown])
         is_smoother = _looks_transposed(first, DOWN if layout == ACROSS else ACROSS)

@@ -96,7 +96,9 @@ def _orders(
     runs: Sequence[Labels], names: list[str] | None, width: int, problems: Problems
 ) -> list[list[int]]:
     """Files that name their regions are matched by name, and the others by position."""
-    keys, orders, short = name_keys(names or []), [], []
+    keys = name_keys(names or [])
+    orders = []
+    short = []
     for run in runs:
         order = list(range(width))
         if run.names and names and run.names != names:

@@ -77,7 +77,9 @@ def as_expression(pattern: str, setting: str) -> re.Pattern[str]:
 
 def _translate(pattern: str, setting: str) -> tuple[str, re.Pattern[str]]:
     """The pattern as a glob, and as a regular expression with a group for each placeholder."""
-    wildcard, expression, seen = "", "", set()
+    wildcard = ""
+    expression = ""
+    seen = set()
     for part in filter(None, re.split(r"(\{[^{}]*\}|\*\*/|\*)", pattern)):
         name = part[1:-1]
         if part == "**/":

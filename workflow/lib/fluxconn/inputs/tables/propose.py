@@ -54,7 +54,8 @@ def _has_one_tr_each(path: Path) -> bool:
 
 def from_any_files(root: Path) -> Proposed:
     likely = candidates(root)
-    pattern, paths = pattern_of(likely), {root / path for path in likely}
+    pattern = pattern_of(likely)
+    paths = {root / path for path in likely}
     settings: Settings = {"format": "tables", "root": root, "pattern": pattern}
     files = find_files(root, pattern)
     if len(alike := _alike({run: path for run, path in files.items() if path in paths})) < len(files):

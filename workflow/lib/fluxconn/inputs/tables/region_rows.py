@@ -10,6 +10,8 @@ from fluxconn.core.wording import count, listing
 from fluxconn.inputs.regions import RegionFile, label_numbers, name_keys
 
 _BACKGROUND = ("background", "unknown", "none", "???")
+# Fewer names are in alphabetical order by chance too often: five, in one table of 120.
+_FEWEST_SORTED = 6
 
 
 def values_in(names: Sequence[str]) -> list[int] | None:
@@ -99,7 +101,8 @@ def _counts(numbers: Sequence[int]) -> bool:
 
 def _in_order(given: RegionFile, width: int, problems: Problems) -> pd.DataFrame:
     """For files whose columns only have places. Tools write regions in the order of their numbers."""
-    table, names = given.table, list(given.table["name"])
+    table = given.table
+    names = list(given.table["name"])
     if given.numbers and given.numbers != sorted(given.numbers):
         table = table.set_axis(given.numbers).sort_index()
         problems.warnings.append(
@@ -117,7 +120,7 @@ def _in_order(given: RegionFile, width: int, problems: Problems) -> pd.DataFrame
 
 def _is_sorted_as_text(names: Sequence[str]) -> bool:
     """In alphabetical order, and not merely as roi1, roi2 or A, B, C are."""
-    if len(names) < 6 or list(names) not in (sorted(names), sorted(names, key=str.casefold)):
+    if len(names) < _FEWEST_SORTED or list(names) not in (sorted(names), sorted(names, key=str.casefold)):
         return False
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.casefold()) for name in names]
     stems = {re.sub(r"[\W\d_]+|(?<![a-z])[a-z](?![a-z])|.$", "", name.casefold()) for name in names}

@@ -17,6 +17,8 @@ _HEADINGS = {
     "run": re.compile(r"run([ _]?id)?", re.IGNORECASE),
 }
 _SIGN = re.compile(rb"(?<![\w#-])(subj(ect)?|sub|participant|ses(sion)?|run)(_?id)?(?![\w-])", re.IGNORECASE)
+# A column whose value changes more often than this is a region's signal, and names no runs.
+_FEWEST_ROWS_OF_A_RUN = 4
 
 Labels = tuple[tuple[str, str], ...]
 
@@ -73,7 +75,9 @@ def _runs(path: Path, stamp: int) -> tuple[str, tuple[int, str], dict[Labels, li
             f"{path}: line {short[0]} has {len(short[1])} values, where others have {len(header)}."
         )
     named = {
-        entity: n for entity, n in named.items() if len({cells[n] for _, cells in rows}) <= len(rows) / 4
+        entity: n
+        for entity, n in named.items()
+        if len({cells[n] for _, cells in rows}) <= len(rows) / _FEWEST_ROWS_OF_A_RUN
     }
     if not named:
         return delimiter, (0, ""), {}

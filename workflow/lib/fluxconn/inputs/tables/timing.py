@@ -36,9 +36,11 @@ def with_trs(sources: Sequence[Source], settings: Input, problems: Problems) -> 
 
 def _timed(sources: Sequence[Source], settings: Input) -> Iterator[Source]:
     """The sidecar comes first, then the config, then the file's own header: as for images."""
-    tree, configured = cache(Tree), configured_trs(settings, [source.id for source in sources])
+    tree = cache(Tree)
+    configured = configured_trs(settings, [source.id for source in sources])
     for source in sources:
-        warnings, sidecar = list(source.warnings), None
+        warnings = list(source.warnings)
+        sidecar = None
         try:
             metadata = _metadata(source.path, tree)
             sidecar = _tr_in(metadata)
@@ -69,9 +71,11 @@ def _timed(sources: Sequence[Source], settings: Input) -> Iterator[Source]:
 
 
 def _tr_in(metadata: Metadata) -> float | None:
-    tr, key = seconds(metadata, "RepetitionTime"), "RepetitionTime"
+    tr = seconds(metadata, "RepetitionTime")
+    key = "RepetitionTime"
     if tr is None and (rate := metadata.get("SamplingFrequency", ["TR"])[0]) != "TR":
-        rate, key = seconds(metadata, "SamplingFrequency"), "SamplingFrequency"
+        rate = seconds(metadata, "SamplingFrequency")
+        key = "SamplingFrequency"
         tr = round(1 / rate, 6) if rate else None
     if tr is not None and not plausible_tr(tr):
         raise InputError(f"{metadata[key][1]}: its {key} makes the TR {tr:g} s, which is not plausible.")

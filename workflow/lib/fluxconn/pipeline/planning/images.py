@@ -162,7 +162,8 @@ def with_coordinates(regions: pd.DataFrame, image: Path, labels: Path, memo: Mem
 
 def fit_to_atlas(atlas: Atlas, source: Source) -> Source:
     """The run with only the label images that will be used, and warnings on how well the atlas fits it."""
-    files, warnings = dict(source.files), list(source.warnings)
+    files = dict(source.files)
+    warnings = list(source.warnings)
     kind = catalog.entry(atlas.name)["kind"] if atlas.name else ""
     if kind != "desikan":
         files = {role: path for role, path in files.items() if role not in _OWN_LABELS}

@@ -29,7 +29,8 @@ def named_regions(
     config: CohortConfig, regions: pd.DataFrame, sources: Sequence[Source], memo: Memo, problems: Problems
 ) -> pd.DataFrame:
     assert config.atlas is not None
-    atlas, of_atlas = config.atlas, Problems()
+    atlas = config.atlas
+    of_atlas = Problems()
     with of_atlas.collect("atlas: "):
         title = atlas.name or (atlas.image.name if atlas.image else "the list of spheres")
         try:

@@ -222,7 +222,8 @@ def _residuals(values: np.ndarray, regressors: np.ndarray, magnitudes: np.ndarra
 def _below_nyquist(band: Band | None, tr: float) -> tuple[Band | None, tuple[str, ...]]:
     if band is None:
         return None, ()
-    (low, high), nyquist = band, 0.5 / tr
+    (low, high) = band
+    nyquist = 0.5 / tr
     limit = f"{nyquist:.3g} Hz, the highest frequency that a TR of {tr:g} s can hold"
     if low and low >= nyquist:
         raise InputError(f"clean.band starts at {low:g} Hz, which is not below {limit}.")

@@ -53,7 +53,8 @@ def anatomy(labels: np.ndarray, points: np.ndarray, regions: int, sources: Sourc
     `points` and `points_known` count its voxels or vertices, and those that lie in either reference.
     Networks are those of schaefer1000, and where that has none, AAL's subcortex and cerebellum.
     """
-    aal, cortex = builtin.aal(sources, 116), schaefer(sources, 1000, 7)
+    aal = builtin.aal(sources, 116)
+    cortex = schaefer(sources, 1000, 7)
     assert aal.volume and cortex.volume
     in_aal, in_cortex = aal.volume().at(points), cortex.volume().at(points)
     areas = np.array(["", *aal.regions["name"]])[in_aal]

@@ -69,7 +69,8 @@ class GlasserAal:
     """
 
     def __init__(self, sources: Sources) -> None:
-        aal, subcortex = aal2(sources), Subcortex(sources, SUBCORTICAL_CODES)
+        aal = aal2(sources)
+        subcortex = Subcortex(sources, SUBCORTICAL_CODES)
         self._parcels = WithSubcortex(glasser(sources), subcortex)
         self.regions = aal.regions.iloc[:_AAL_CEREBRAL_REGIONS].copy()
         voxels = subcortex.labels.grid.coordinates(np.flatnonzero(subcortex.labels.values))

@@ -29,7 +29,8 @@ def entry(name: str) -> dict[str, Any]:
     """
     atlases = _catalog()["atlases"]
     if name.endswith(WITH_SUBCORTEX):
-        cortex, subcortex = entry(name.removesuffix(WITH_SUBCORTEX)), atlases["subcortex"]
+        cortex = entry(name.removesuffix(WITH_SUBCORTEX))
+        subcortex = atlases["subcortex"]
         if not cortex.get("cortex_only"):
             raise InputError(f'"{name.removesuffix(WITH_SUBCORTEX)}" has subcortical regions of its own.')
         return cortex | {

@@ -22,7 +22,8 @@ def cortex_of(names: Sequence[str]) -> dict[str, tuple[np.ndarray, np.ndarray, n
     atlas_name = _BY_SIZE.get(len(names))
     if atlas_name is None or not names[0].startswith(("L_", "R_", "7Networks_", "17Networks_")):
         return None
-    sides, vertices = np.repeat(["L", "R"], MESH_VERTICES), np.tile(np.arange(MESH_VERTICES), 2)
+    sides = np.repeat(["L", "R"], MESH_VERTICES)
+    vertices = np.tile(np.arange(MESH_VERTICES), 2)
     grid = Grayordinates(
         sides, vertices, np.full((len(sides), 3), np.nan), dict.fromkeys("LR", MESH_VERTICES)
     )
@@ -31,7 +32,8 @@ def cortex_of(names: Sequence[str]) -> dict[str, tuple[np.ndarray, np.ndarray, n
             atlas = load_atlas(Atlas(name=f"{atlas_name}_17" if names[0].startswith("17") else atlas_name))
             if set(atlas.regions["name"]) != set(names):
                 return None
-            meshes, members = {side: Sources().inflated(side) for side in "LR"}, atlas.lay_over(grid).members
+            meshes = {side: Sources().inflated(side) for side in "LR"}
+            members = atlas.lay_over(grid).members
     except InputError:
         return None
     positions = (np.arange(len(names)) + 1) @ members

@@ -52,10 +52,12 @@ class Desikan:
         if isinstance(grid, Voxels):
             volume = VolumeLabels.from_image(load_image(subject_labels[0]), subject_labels[0])
             volume = volume.renumber(positions_by_name(FREESURFER_CODES, NAMES))
-            atlas, present = replace(self._group, volume=lambda: volume), volume.present()
+            atlas = replace(self._group, volume=lambda: volume)
+            present = volume.present()
         else:
             surface = _subject_surface(subject_labels)
-            atlas, present = replace(self._group, surface=lambda: surface), surface.present()
+            atlas = replace(self._group, surface=lambda: surface)
+            present = surface.present()
         if not len(present):
             raise InputError(f"{subject_labels[0]}: has none of FreeSurfer's Desikan-Killiany labels.")
         return atlas.lay_over(grid)

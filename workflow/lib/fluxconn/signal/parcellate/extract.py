@@ -74,7 +74,8 @@ def _fitted(maps: Parcels, sums: np.ndarray, covered: np.ndarray) -> tuple[np.nd
 
 
 def _sum_series(bold: Bold, members: sparse.csr_array, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    columns, covered = members.tocsc(), wanted.copy()
+    columns = members.tocsc()
+    covered = wanted.copy()
     sums = np.zeros((members.shape[0], bold.frames))
     start = 0
     for block in bold.series():

@@ -71,7 +71,8 @@ class SurfaceLabels:
     @classmethod
     def from_image(cls, image: Any, path: Path) -> tuple[Self, dict[int, str]]:
         """A CIFTI label file's labels, and the name of each label value."""
-        grid, axis = grayordinates_of(image, path), image.header.get_axis(0)
+        grid = grayordinates_of(image, path)
+        axis = image.header.get_axis(0)
         values = _whole_numbers(values_of(image, path), path)
         sides = {side: np.zeros(size, dtype=np.int32) for side, size in grid.meshes.items()}
         for side, labels in sides.items():

@@ -26,6 +26,9 @@ from fluxconn.signal.parcellate.tissues import tissue_masks
 
 T = TypeVar("T")
 
+# A mask that was resampled, or is of probabilities, holds the voxels that are more in it than out.
+_INSIDE_A_MASK = 0.5
+
 _BUILT_IN: dict[str, Callable[[Sources], Atlas]] = {
     "desikan": Desikan,
     "shen268": builtin.shen268,
@@ -120,7 +123,7 @@ def _overlay(source: Source, atlas: Atlas, grid: Grid, recent: Recent) -> Parcel
 
 def _mask(path: Path, grid: Voxels) -> np.ndarray:
     image = load_image(path)
-    mask = VolumeLabels(voxels_of(image, path), (values_of(image, path) > 0.5).astype(np.int32))
+    mask = VolumeLabels(voxels_of(image, path), (values_of(image, path) > _INSIDE_A_MASK).astype(np.int32))
     inside = mask.on(grid) > 0
     if not inside.any():
         raise InputError(f"{path}: the mask has no voxel within the run's image.")

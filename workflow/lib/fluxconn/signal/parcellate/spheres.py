@@ -10,10 +10,15 @@ from fluxconn.inputs.images.locations import Grid, Voxels
 from fluxconn.signal.parcellate.atlas import Parcels, describe
 from fluxconn.signal.parcellate.standard import Sources
 
+# The largest radius, 50 mm, at voxels of 0.5 mm.
+_FARTHEST_VOXELS = 100
+
 
 class Spheres:
     def __init__(self, centres: Mapping[str, Sequence[float]], radius: float, sources: Sources) -> None:
-        self._centres, self._radius, self._sources = np.array(list(centres.values()), float), radius, sources
+        self._centres = np.array(list(centres.values()), float)
+        self._radius = radius
+        self._sources = sources
         self.regions = describe(list(centres), self._centres)
 
     def lay_over(self, grid: Grid, subject_labels: Sequence[Path] = ()) -> Parcels:
@@ -37,7 +42,9 @@ class Spheres:
         """The sphere's voxels (mm) on the grid extended without limit; always at least the nearest."""
         inverse = np.linalg.inv(grid.affine)
         middle = np.rint(inverse[:3, :3] @ centre + inverse[:3, 3])
-        reach = np.minimum(np.ceil(self._radius * np.linalg.norm(inverse[:3, :3], axis=1)) + 1, 100)
+        reach = np.minimum(
+            np.ceil(self._radius * np.linalg.norm(inverse[:3, :3], axis=1)) + 1, _FARTHEST_VOXELS
+        )
         steps = np.stack(np.meshgrid(*(np.arange(-size, size + 1) for size in reach)), axis=-1).reshape(-1, 3)
         points = (middle + steps) @ grid.affine[:3, :3].T + grid.affine[:3, 3]
         return points[self._within(points, centre) | ~steps.any(axis=1)]
