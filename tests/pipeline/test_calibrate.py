@@ -127,14 +127,14 @@ def test_the_command_prints_its_result_and_puts_it_in_the_report(tmp_path, capsy
         (
             "pooled_states",
             {"states": 2, "subgroups": 1, "held_out": False},
-            ["covariates", "covariates against the states"],
+            ["covariates against the states", "covariates"],
         ),
     ],
 )
 def test_the_test_of_states_is_calibrated_with_its_controls(method, settings, tests):
     records = calibrated(method, studies=10, stay=15, covariates=["group"], permutations=99, **settings)
     assert [record["test"] for record in records] == tests
-    assert records[-1]["false_findings"] <= 2 and 0.5 <= records[-1]["smallest"] <= 5
+    assert records[0]["false_findings"] <= 2 and 0.5 <= records[0]["smallest"] <= 5
 
 
 def test_the_signal_planted_for_stimulus_locked_has_a_conditional_network():
