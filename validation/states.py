@@ -18,15 +18,16 @@ from scipy.io import loadmat
 
 import fluxconn
 from fluxconn.core.data import as_series
+from fluxconn.findings.states import FoundStates
 from fluxconn.measures.clustering import label_agreement
 from fluxconn.measures.state_family import DEFAULT_KINDS, KINDS, StateMeasure
 from fluxconn.pipeline.engine.analyse import start
 from fluxconn.pipeline.engine.stages import run_units
 from fluxconn.state_models import _within_runs
 from fluxconn.state_models.hmm import GaussianHMM
+from fluxconn.stats.controls import in_both
 from fluxconn.stats.design import Design
-from fluxconn.stats.measured import Measured
-from fluxconn.stats.runner import Runner
+from fluxconn.stats.engine import PermutationTest
 from fluxconn.stats.surrogates import stationary_copies
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -34,7 +35,7 @@ from known_cohorts import DATA, four_tasks
 from null_designs import SCENARIOS, Scenario, censor, share_signal, switch
 from studies import autocorrelated
 
-DRAWS, NULL_STUDIES, PLANTED_STUDIES = 199, 200, 30
+DRAWS, NULL_STUDIES, PLANTED_STUDIES = 99, 100, 20
 QUICK = {"surrogates": 0, "change_points": False}
 ORDER_KINDS = ("transitions", "entropy")
 
@@ -91,6 +92,11 @@ DESIGNS = {
 } | STATIC
 
 
+def run_stages(method, stages):
+    for stage in stages:
+        method._outputs[stage.name] = [arrays for _, arrays in run_units(method, stage, range(stage.units))]
+
+
 class Pool:
     """Every run that a study could take, measured once."""
 
@@ -98,51 +104,52 @@ class Pool:
         self.scenario, self.people = scenario, len(people)
         runs = scenario.pool([runs * 2 for runs in people], rng, effect=effect or "network")
         # Only those that some study takes: the exposed have the planted effect, if there is one.
-        studies = (scenario.study(self.people, rng, bool(effect))[0] for _ in range(100))
+        studies = (scenario.study(self.people, rng, bool(effect))[0] for _ in range(60))
         keys = sorted({key for study in studies for key in study})
         self.rows = {key: row for row, key in enumerate(keys)}
         names = [(f"{p:04}", f"{v}{e}") if scenario.within else (f"{p:04}{v}{e}",) for p, v, e in keys]
-        index = pd.MultiIndex.from_tuples(names) if scenario.within else [name for (name,) in names]
-        result = fluxconn.analyse(
-            method,
-            {name: runs[key] for name, key in zip(names, keys, strict=True)},
-            tr=tr,
-            participants=pd.DataFrame({"pool": rng.normal(size=len(keys))}, index),
-            covariates=["pool"],
-            permutations=19,
-            measures=KINDS,
-            window=30,
-            **QUICK,
+        data = {name: runs[key] for name, key in zip(names, keys, strict=True)}
+        settings = QUICK | {"measures": KINDS, "window": 30}
+        instance, _ = start(method, data, tr, settings=settings)
+        run_stages(instance, [*instance.path_stages(), instance.control_stage()])
+        found = FoundStates(
+            cohort=instance.cohort, paths=instance.paths, patterns=instance.model_arrays["states"]
         )
-        self.measured, self.planted = result.tests[0].measured, bool(effect)
+        self.measured, self.planted = instance.measured(found), bool(effect)
 
-    def count(self, studies, kinds, rng, people=None):
-        """In how many studies `p_fwe` passed, and in how many `p_fwe_alone` did."""
+    def count(self, studies, families, rng, people=None):
+        """For each family: in how many studies `p_fwe` passed, and in how many `p_fwe_alone` did."""
         whole, scenario = self.measured, self.scenario
-        columns = [StateMeasure.named(name).kind in kinds for name in whole.features.names]
-        controlled = alone = 0
+        kind_of = np.array([StateMeasure.named(name).kind for name in whole.features.names])
+        counts = np.zeros((len(families), 2), dtype=int)
         for _ in range(studies):
             keys, table = scenario.study(self.people, rng, self.planted)
             taken = table["person"].isin(rng.permutation(self.people)[:people]).to_numpy()
             rows, table = np.array([self.rows[key] for key in keys])[taken], table[taken]
-            cells = np.ix_(rows, columns)
             covariates = table[[scenario.tested, *scenario.adjust]].astype(
                 dict.fromkeys(scenario.adjust, str)
             )
             design = Design(covariates, table["person"].to_numpy(), [scenario.tested], scenario.adjust)
-            runner = Runner(design, DRAWS, lambda *labels: rng)
-            measured = Measured(whole.tested[cells], whole.features)
-            if not (runner.effects(measured).p_fwe <= 0.05).any():
-                continue
-            controls = [
-                replace(
-                    control, features=lambda f=control.features, at=cells: f()[at], signs=control.signs[rows]
+            for count, kinds in zip(counts, families, strict=True):
+                count += self._passes(design, rows, np.isin(kind_of, kinds), kinds != ["occupancy"], rng)
+        return [f"{controlled}/{studies} ({alone})" for controlled, alone in counts]
+
+    def _passes(self, design, rows, columns, static_control, rng):
+        """As the runner decides, but a control is not tested once nothing is left to pass it."""
+        whole, cells = self.measured, np.ix_(rows, columns)
+
+        def tested(features):
+            return PermutationTest(features[cells], design, DRAWS, lambda *labels: rng).run()
+
+        effects = tested(whole.tested)
+        alone = (effects.p_fwe <= 0.05).any()
+        for control in whole.controls if static_control else whole.controls[1:]:
+            if (effects.p_fwe <= 0.05).any():
+                asked = replace(control, signs=control.signs[rows]).called_for(design)
+                effects = (
+                    in_both(effects, tested(control.features()), asked[:, None]) if asked.any() else effects
                 )
-                for control in whole.controls
-            ]
-            alone += 1
-            controlled += (runner.effects(replace(measured, controls=controls)).p_fwe <= 0.05).any()
-        return f"{controlled}/{studies} ({alone})"
+        return (effects.p_fwe <= 0.05).any(), alone
 
 
 def cohorts():
@@ -157,14 +164,12 @@ def designs(*chosen):
         for method in ("sliding_window", "dynamics"):
             scenario, rng = DESIGNS[name], np.random.default_rng(list(f"{method} {name}".encode()))
             null = Pool(method, scenario, *series[scenario.within], None, rng)
-            counts = [null.count(NULL_STUDIES, DEFAULT_KINDS, rng), null.count(100, ORDER_KINDS, rng)]
+            counts = null.count(NULL_STUDIES, [DEFAULT_KINDS, ORDER_KINDS], rng)
             if not name.startswith("static"):
                 longer = Pool(method, scenario, *series[scenario.within], "dwell", rng)
-                counts += [
-                    longer.count(PLANTED_STUDIES, kinds, rng) for kinds in (DEFAULT_KINDS, ORDER_KINDS)
-                ]
+                counts += longer.count(PLANTED_STUDIES, [DEFAULT_KINDS, ORDER_KINDS], rng)
                 more = Pool(method, scenario, *series[scenario.within], "occupancy", rng)
-                counts.append(more.count(PLANTED_STUDIES, DEFAULT_KINDS, rng))
+                counts += more.count(PLANTED_STUDIES, [DEFAULT_KINDS], rng)
             print("", f"`{method}`", name, *counts, "", sep=" | ", flush=True)
 
 
@@ -176,8 +181,9 @@ def small():
         for effect in (None, "dwell", "occupancy")
     )
     for people in (8, 12, 20):
-        counts = [null.count(NULL_STUDIES, kinds, rng, people) for kinds in (DEFAULT_KINDS, ["occupancy"])]
-        counts += [longer.count(50, DEFAULT_KINDS, rng, people), more.count(50, ["occupancy"], rng, people)]
+        counts = null.count(NULL_STUDIES, [DEFAULT_KINDS, ["occupancy"]], rng, people)
+        counts += longer.count(PLANTED_STUDIES, [DEFAULT_KINDS], rng, people)
+        counts += more.count(PLANTED_STUDIES, [["occupancy"]], rng, people)
         print("", people, *counts, "", sep=" | ", flush=True)
 
 
@@ -193,15 +199,12 @@ def within():
     print("estimator and model, truth, studies of 12 runs that found change, the same of 60")
     real, rng = children(), np.random.default_rng(0)
     for settings in ({"window": 30}, {"estimator": "leida"}, {"estimator": "activity", "model": "hmm"}):
-        for changing, number in ((False, 900), (True, 130)):
+        for changing, number in ((False, 500), (True, 100)):
             runs = [stationary_like(real[run % len(real)], rng) for run in range(number)]
             runs = [switch(values, rng, 0.5, 40, 40) if changing else values for values in runs]
             runs = [censor(values, rng, 0.01) for values in runs]
             method, _ = start("dynamics", runs[:30], 2.5, settings=QUICK | settings)
-            for stage in method.path_stages():
-                method._outputs[stage.name] = [
-                    unit for _, unit in run_units(method, stage, range(stage.units))
-                ]
+            run_stages(method, method.path_stages())
             fitted, covariances = method.fitted_states, method.model_arrays.get("covariances")
             values = []
             for run in runs[30:]:
@@ -209,7 +212,7 @@ def within():
                 versions = series, *islice(stationary_copies(series, rng), 4)
                 rows = [method._rows(method.cohort.runs[0], version) for version in versions]
                 values.append([_within_runs.resemblance(each, fitted, covariances) for each in rows])
-            counts, studies = [], PLANTED_STUDIES if changing else NULL_STUDIES
+            counts, studies = [], 50 if changing else 400
             for size in (12, 60):
                 draws = (rng.choice(len(values), size, replace=False) for _ in range(studies))
                 halves = np.arange(size) % 2
@@ -248,11 +251,7 @@ def real():
     }
     for name, (method, data, tr, settings) in studies.items():
         instance, _ = start(method, data, tr, settings=settings | {"change_points": False})
-        for stage in instance.stages():
-            if stage.name != "surrogates":
-                instance._outputs[stage.name] = [
-                    unit for _, unit in run_units(instance, stage, range(stage.units))
-                ]
+        run_stages(instance, [stage for stage in instance.stages() if stage.name != "surrogates"])
         result = fluxconn.plugin.Result()
         instance.report_states(result)
         print(

@@ -20,6 +20,7 @@ from fluxconn.methods.dynamics import seeds, text
 from fluxconn.methods.dynamics.paths import ESTIMATOR_PREFIX, FindsStates
 from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES, StepSettings
 from fluxconn.state_models import _checks, _within_runs
+from fluxconn.stats.measured import Measured
 from fluxconn.stats.runner import ModelTest, Runner
 
 S = TypeVar("S", bound=StepSettings)
@@ -54,12 +55,13 @@ class ReportsStates(FindsStates[S]):
             self.warn(f"`own_states` was not stored: it would hold over {MOST_STORED_VALUES:,} values.")
         found = self._found_states(result.arrays.get("own_states"))
         self._describe_states(result, found)
-        test = self._test_covariates(found) if self.tests_covariates else None
+        test = Runner.of(self).test(self.measured(found)) if self.tests_covariates else None
         report_states_and_tests(result, found, test, self.rng)
         if found.within_run_p is not None:
             result.tests.append(_within_run_test(found))
         cautions = self._compare_with_table(result) if self.published else []
-        if test and settings.remove_person_mean:
+        # Z-scores have a mean of 0 in every run already.
+        if test and settings.remove_person_mean and (self.estimator.name != "activity" or self.seed_regions):
             cautions += _removed_mean_cautions(test)
         if result.finding:
             result.finding = result.finding.with_cautions(cautions)
@@ -133,13 +135,13 @@ class ReportsStates(FindsStates[S]):
         resemblances = [output["resemblance"] for output in outputs]
         return _within_runs.within_run_p(resemblances, halves, self.rng("within runs"))
 
-    def _test_covariates(self, found: FoundStates) -> ModelTest:
+    def measured(self, found: FoundStates) -> Measured:
+        """What is tested against the covariates, with its controls."""
         outputs = list(self.outputs("controls"))
         centred = [output["centred"] for output in outputs]
         visits = [output["visits"] for output in outputs]
         with_mean = [output["with_mean"] for output in outputs] if self.settings.remove_person_mean else None
-        measured = measured_states(found, self.settings.measures, centred, with_mean, visit_labels=visits)
-        return Runner.of(self).test(measured)
+        return measured_states(found, self.settings.measures, centred, with_mean, visit_labels=visits)
 
     def _describe_states(self, result: Result, found: FoundStates) -> None:
         settings, sentences = self.settings, []
