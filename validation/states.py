@@ -25,7 +25,7 @@ from fluxconn.pipeline.engine.analyse import start
 from fluxconn.pipeline.engine.stages import run_units
 from fluxconn.state_models import _within_runs
 from fluxconn.state_models.hmm import GaussianHMM
-from fluxconn.stats.controls import in_both
+from fluxconn.stats.controls import held_to
 from fluxconn.stats.design import Design
 from fluxconn.stats.engine import PermutationTest
 from fluxconn.stats.surrogates import stationary_copies
@@ -35,7 +35,7 @@ from known_cohorts import DATA, four_tasks
 from null_designs import SCENARIOS, Scenario, censor, share_signal, switch
 from studies import autocorrelated
 
-DRAWS, NULL_STUDIES, PLANTED_STUDIES = 99, 100, 20
+DRAWS, NULL_STUDIES, PLANTED_STUDIES = 199, 100, 20
 QUICK = {"surrogates": 0, "change_points": False}
 ORDER_KINDS = ("transitions", "entropy")
 
@@ -146,9 +146,11 @@ class Pool:
         for control in whole.controls if static_control else whole.controls[1:]:
             if (effects.p_fwe <= 0.05).any():
                 asked = replace(control, signs=control.signs[rows]).called_for(design)
-                effects = (
-                    in_both(effects, tested(control.features()), asked[:, None]) if asked.any() else effects
-                )
+                if asked.any():
+                    features, second = control.features(), tested(control.features())
+                    effects = held_to(
+                        effects, whole.tested[cells], control, features[cells], second, asked[:, None]
+                    )
         return (effects.p_fwe <= 0.05).any(), alone
 
 

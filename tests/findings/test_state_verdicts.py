@@ -74,6 +74,18 @@ def test_a_static_difference_within_people_is_no_evidence_about_dynamics(static_
     assert "static connectivity" in result.findings[0]
 
 
+def test_nor_is_a_static_difference_between_three_groups():
+    rng = np.random.default_rng(0)
+    sizes = np.repeat([0, 0.6, 1.2], 25)
+    series = autocorrelated(rng, 75, 120, 4) + sizes[:, None, None] * autocorrelated(rng, 75, 120, 1)
+    people = pd.DataFrame({"dose": sizes.astype(str)})
+    settings = QUICK | {"covariates": ["dose"], "permutations": 199}
+    effects = (
+        fluxconn.analyse("sliding_window", series, participants=people, **settings).tables["effects"].data
+    )
+    assert effects["p_fwe_alone"].min() <= 0.05 < effects["p_fwe"].min()
+
+
 def test_occupancy_alone_is_reported_with_the_static_difference_that_could_explain_it(static_change):
     settings = QUICK | {"covariates": ["session"], "permutations": 199, "measures": ["occupancy"]}
     result = fluxconn.analyse("dynamics", static_change, **settings)

@@ -39,7 +39,8 @@ def test_every_estimator_gives_states_that_follow_a_planted_task(name):
         "dynamics", two_states(), estimator=name, events=EVENTS, **QUICK | {"states": states}
     )
     tests = result.tables["condition_tests"].data
-    assert result.summary["conditions_p"] <= 0.05
+    assert result.summary["conditions_p"] == result.finding.p <= 0.05
+    assert result.findings[0].startswith("The states follow the conditions")
     assert (tests["occupancy"] / tests["expected"]).max() > 1.15
     assert result.arrays["own_states"].shape == (8, states, 8 if name in ("activity", "leida") else 28)
 

@@ -33,7 +33,10 @@ BEYOND_COPIES = (
 # rest, up to about a tenth of a purely static effect on occupancy survived the subtraction of surrogates.
 # So more than that must survive.
 _STATIC_LEAK = 0.1
-_STATIC_WORDS = f"{BEYOND_COPIES}; more than {_STATIC_LEAK:.0%} of the effect had to remain"
+_STATIC_WORDS = (
+    f"{BEYOND_COPIES}; more than {_STATIC_LEAK:.0%} of the effect had to remain (one-sided, and corrected "
+    "over the effects that had passed)"
+)
 # The name of the side control, whose column is p_fwe_dynamic.
 _DYNAMIC = "dynamic"
 # A control applies if its sign of bias goes with the term at this p. No p is above 1.
@@ -81,7 +84,7 @@ def measured_states(
         return excess - _STATIC_LEAK * family.scores(paths)
 
     rows_seen = np.array([[len(path.frames)] for path in paths], dtype=float)
-    static = Control(_STATIC_WORDS, beyond_surrogates, rows_seen, _ALWAYS)
+    static = Control(_STATIC_WORDS, beyond_surrogates, rows_seen, _ALWAYS, confirms=True)
     lost_frames = []
     if with_mean_labels is not None:
         # A mean from a short or broken run is a poor one, and removing it biases the measures.

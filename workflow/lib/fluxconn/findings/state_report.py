@@ -5,6 +5,7 @@ import numpy as np
 from fluxconn.core.numbered import Numbered
 from fluxconn.core.result import Result
 from fluxconn.findings.state_effects import report_state_tests
+from fluxconn.findings.state_tables import add_condition_tables
 from fluxconn.findings.states import FoundStates, report_found_states
 from fluxconn.measures.state_family import StateMeasure
 from fluxconn.stats.rearrangements import Streams
@@ -17,19 +18,22 @@ _MOST_FRAMES_COMPARED = 50_000
 def report_states_and_tests(result: Result, found: FoundStates, test: ModelTest | None, rng: Streams) -> None:
     """Add every table and sentence, and make `result.finding`. Sentences that it has already come last.
 
-    test: the runner's test of `measured_states`. It leads if there is one; if not, the states themselves do.
+    test: the runner's test of `measured_states`. It leads if there is one. If not, the test of conditions
+        does, unless the runs have none or the states only sort runs; and otherwise the states themselves.
     """
     earlier_sentences, result.findings = result.findings, []
     of_covariates = report_state_tests(result, found, test) if test else None
     test_sentences, result.findings = result.findings, []
-    of_states = report_found_states(result, found, rng)
-    leading = [of_states.sentence]
-    result.finding = of_states
-    if of_covariates:
-        result.finding = of_covariates.with_cautions(of_states.cautions)
-        # Where the states sort whole runs, a caution has said so.
-        leading = [of_covariates.sentence, *test_sentences, *([] if found.sources.sorted_by else leading)]
-    result.findings = [*leading, *result.findings, *earlier_sentences]
+    of_states = report_found_states(result, found)
+    of_conditions = add_condition_tables(result, found.cohort, found.paths, found.labels, rng)
+    findings = [of_covariates, of_conditions, of_states]
+    if found.sources.sorted_by:
+        # With covariates, one of their cautions says so.
+        findings = [of_covariates or of_states, of_conditions]
+    leading, *others = filter(None, findings)
+    result.finding = leading.with_cautions(of_states.cautions)
+    sentences = [leading.sentence, *test_sentences, *(finding.sentence for finding in others)]
+    result.findings = [*sentences, *result.findings, *earlier_sentences]
     result.numbered = _numbered(found, test)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.cohort import Cohort
-from fluxconn.core.data import ENTITIES
-from fluxconn.core.finding import LEVEL
+from fluxconn.core.data import ENTITIES, Run
+from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Result, Table
+from fluxconn.core.tested import Tested
 from fluxconn.core.wording import count, p_text
 from fluxconn.measures import conditions
 from fluxconn.measures.state_family import KINDS, Family
@@ -63,9 +64,10 @@ def add_path_tables(result: Result, cohort: Cohort, paths: Sequence[StatePath], 
 
 
 def add_condition_tables(
-    result: Result, cohort: Cohort, paths: Sequence[StatePath], states: int, rng: Streams
-) -> list[str]:
-    """If runs have events, add each condition's measures and the test of conditions. Returns warnings."""
+    result: Result, cohort: Cohort, paths: Sequence[StatePath], state_labels: Sequence[str], rng: Streams
+) -> Finding | None:
+    """If runs have events, add each condition's measures and their test. Its finding is only returned."""
+    states = len(state_labels)
     runs, timed_paths, events = [], [], []
     for run, path in zip(cohort.runs, paths, strict=True):
         run_events = cohort.events(run) if len(path.frames) and run.tr > 0 else None
@@ -75,10 +77,11 @@ def add_condition_tables(
             events.append(run_events)
     names = sorted({name for run_events in events for name in conditions.condition_names(run_events)})
     if len(names) > _MOST_CONDITIONS:
-        return [
+        result.warnings.append(
             f"States were not related to the events: they have {len(names):,} trial types, and the limit is "
             f"{_MOST_CONDITIONS}."
-        ]
+        )
+        return None
     covered, groups = [], _Groups()
     for run, path, run_events in zip(runs, timed_paths, events, strict=True):
         covered.append(conditions.condition_rows(path.frames, run.tr, run_events, names))
@@ -86,7 +89,7 @@ def add_condition_tables(
             if rows.any():
                 groups.setdefault((run.id.subject, name), []).append(path.within(rows))
     if not groups:
-        return []
+        return None
     keys = ["subject", "trial_type"]
     where = f"in each condition, which counts from {conditions.DELAY:g} s after its onset."
     result.tables["condition_measures"] = Table(
@@ -95,17 +98,18 @@ def add_condition_tables(
     result.tables["condition_transitions"] = Table(
         _transitions(groups, keys, states), f"Transitions {where}", False
     )
-    if states > 1:
-        tests = conditions.condition_test(timed_paths, covered, states, rng("conditions"))
-        index = pd.MultiIndex.from_product([names, range(1, states + 1)], names=["trial_type", "state"])
-        table = pd.DataFrame({name: values.ravel() for name, values in tests.items()}, index).reset_index()
-        _report_condition_test(
-            result, table[table["trial_type"].isin({name for _, name in groups})], len(runs)
-        )
-    return []
+    if states == 1:
+        return None
+    tests = conditions.condition_test(timed_paths, covered, states, rng("conditions"))
+    index = pd.MultiIndex.from_product([names, range(1, states + 1)], names=["trial_type", "state"])
+    table = pd.DataFrame({name: values.ravel() for name, values in tests.items()}, index).reset_index()
+    table = table[table["trial_type"].isin({name for _, name in groups})]
+    return _report_condition_test(result, table, runs, state_labels)
 
 
-def _report_condition_test(result: Result, table: pd.DataFrame, runs: int) -> None:
+def _report_condition_test(
+    result: Result, table: pd.DataFrame, runs: Sequence[Run], state_labels: Sequence[str]
+) -> Finding:
     result.tables["condition_tests"] = Table(
         table,
         "The share of each condition's time in each state, and that expected when each run's path is shifted "
@@ -116,15 +120,25 @@ def _report_condition_test(result: Result, table: pd.DataFrame, runs: int) -> No
     opening = "The states follow the conditions"
     if best["p_fwe"] > LEVEL:
         opening = "There is no evidence that the states follow the conditions"
-    result.findings.append(
-        f"{opening}: state {best['state']} takes {best['occupancy']:.0%} of {best['trial_type']}, against "
-        f"{best['expected']:.0%} by chance ({count(runs, 'run')}; family-wise p = {p_text(best['p_fwe'])}, "
-        f"{conditions.DRAWS:,} shifts in time)."
+    sentence = (
+        f"{opening}: {state_labels[best['state'] - 1]} takes {best['occupancy']:.0%} of "
+        f"{best['trial_type']}, against {best['expected']:.0%} by chance ({count(len(runs), 'run')}; "
+        f"family-wise p = {p_text(best['p_fwe'])}, {conditions.DRAWS:,} shifts in time)."
     )
     result.description += (
         f" Each state's share of each condition (delayed by {conditions.DELAY:g} s) was compared with "
         f"{conditions.DRAWS:,} circular shifts of each run's path, with a maximum-z correction."
     )
+    rows = table.assign(
+        feature="state " + table["state"].astype(str) + " in " + table["trial_type"],
+        estimate=table["occupancy"] - table["expected"],
+        unit="share of time",
+        t=table["z"],
+        subjects=len({run.id.subject for run in runs}),
+    )
+    question = "states against the conditions"
+    result.tests.append(Tested.of(question, rows, null="other", draws=conditions.DRAWS))
+    return Tested.of(question, rows.loc[[best.name]]).finding(sentence)
 
 
 def _grouped(cohort: Cohort, paths: Sequence[StatePath], entities: int) -> _Groups:

@@ -16,7 +16,6 @@ from fluxconn.findings.state_tables import add_condition_tables, add_path_tables
 from fluxconn.measures.state_names import name_states
 from fluxconn.measures.state_sources import MOSTLY, StateSources
 from fluxconn.measures.states import StateCounts, StatePath
-from fluxconn.stats.rearrangements import Streams
 
 # Below this cosine, two versions of a state share less than a quarter of their variance.
 _UNSTABLE = 0.5
@@ -87,7 +86,7 @@ class FoundStates:
         return StateSources.of(self.cohort, self.paths)
 
 
-def report_found_states(result: Result, found: FoundStates, rng: Streams) -> Finding:
+def report_found_states(result: Result, found: FoundStates) -> Finding:
     """Add the tables, the summary and the lesser findings. The finding on the states is only returned.
 
     Its verdict is `found` if they come and go within runs, and `not_interpretable` if they sort whole runs.
@@ -108,8 +107,6 @@ def report_found_states(result: Result, found: FoundStates, rng: Streams) -> Fin
     cautions = _stability_tables(result, found.stability, found.evidence, found.stability_caption)
     if found.states > 1:
         result.findings.append(_occupancy_sentence(found, shares))
-    unrelated = add_condition_tables(result, found.cohort, found.paths, found.states, rng)
-    cautions += [Caution(text) for text in unrelated]
     if found.states == 1:
         return Finding("descriptive", "There is one state.").with_cautions(cautions)
     if found.sources.shares:
@@ -241,15 +238,16 @@ def report_states(method: Method, result: Result, paths: Sequence[StatePath], st
     """Add the tables, summary, findings and warnings. `paths` has one for each of the cohort's runs."""
     cohort = method.cohort
     add_path_tables(result, cohort, paths, states)
-    warnings = add_condition_tables(result, cohort, paths, states, lambda *labels: method.rng(*labels))
+    labels = [f"state {state + 1}" for state in range(states)]
+    if of_conditions := add_condition_tables(result, cohort, paths, labels, method.rng):
+        result.findings.append(of_conditions.sentence)
     sources = StateSources.of(cohort, paths)
     _add_sources(result, sources)
     if sources.shares and states > 1:
         result.findings.append(_sources_sentence(sources))
         removes_means = getattr(method.settings, "remove_person_mean", True)
-        warnings += _mostly_told(sources, "" if removes_means else "Set `remove_person_mean: true`.")
-    for warning in warnings:
-        method.warn(warning)
+        for warning in _mostly_told(sources, "" if removes_means else "Set `remove_person_mean: true`."):
+            method.warn(warning)
 
 
 def report_stability(result: Result, stability: np.ndarray, evidence: pd.DataFrame) -> None:

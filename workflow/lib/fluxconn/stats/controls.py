@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fluxconn.core.finding import LEVEL
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects
 from fluxconn.stats.least_squares import association
 from fluxconn.stats.permutation import fdr
+from fluxconn.stats.term import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,8 @@ class Control:
     words: how an effect had to hold, for the methods text. features: gives runs x features.
     signs: runs x values that show the bias, by going with the term at p <= `level`.
     within: whether it is for terms that vary within people, or for the others. None: for both.
+    confirms: it only confirms what was found, so its test is one-sided, and is corrected over the effects
+        that passed instead of over all.
     """
 
     words: str
@@ -25,6 +29,7 @@ class Control:
     signs: np.ndarray
     level: float
     within: bool | None = None
+    confirms: bool = False
 
     def called_for(self, design: Design) -> np.ndarray:
         """A flag for each term."""
@@ -35,6 +40,45 @@ class Control:
                 for term in design.terms
             ]
         )
+
+
+def held_to(
+    effects: Effects,
+    tested: np.ndarray,
+    control: Control,
+    features: np.ndarray,
+    second: Effects,
+    asked: np.ndarray,
+) -> Effects:
+    """The `effects` of runs x `tested`, once they must also hold in a control's runs x `features`.
+
+    second: the effects of those. asked: terms x 1, the terms that are put to the control.
+    """
+    if control.confirms:
+        has_sign = np.isfinite(second.estimate)
+        p = np.where(has_sign, second.p / 2, second.p)
+        # Those that passed; for one that did not, all that came as near.
+        ranked = np.sort(np.nan_to_num(effects.p_fwe, nan=2), axis=None)
+        candidates = np.searchsorted(ranked, np.fmax(effects.p_fwe, LEVEL), side="right")
+        second = replace(second, p=p, p_fwe=np.minimum(second.p_fwe, p * np.maximum(candidates, 1)))
+    opposed = _opposed(effects.design, tested, features)
+    return in_both(effects, replace(second, p=np.where(opposed, np.nan, second.p)), asked)
+
+
+def _opposed(design: Design, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Terms x features: whether a term with several columns, and so no sign, fits them in opposite ways."""
+    opposed = np.zeros((len(design.terms), first.shape[1]), dtype=bool)
+    for row, term in enumerate(map(design._term, design.terms)):
+        if term.whole.slope is None:
+            opposed[row] = (_fitted(term, first) * _fitted(term, second)).sum(axis=0) < 0
+    return opposed
+
+
+def _fitted(term: Term, values: np.ndarray) -> np.ndarray:
+    """The term's columns x features, of coefficients. A missing value counts as its feature's mean."""
+    rows = term.rows(values.astype(float))
+    means = np.nansum(rows, axis=0) / np.maximum(np.isfinite(rows).sum(axis=0), 1)
+    return term.whole.own.T @ term.whole.residuals(np.nan_to_num(rows - means))
 
 
 def in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:

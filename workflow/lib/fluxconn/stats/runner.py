@@ -21,7 +21,7 @@ from fluxconn.core.method import Method, Stage
 from fluxconn.core.tested import Tested, standard_rows
 from fluxconn.stats.combat import combat
 from fluxconn.stats.contrasts import Contrasts
-from fluxconn.stats.controls import Control, in_both
+from fluxconn.stats.controls import Control, held_to
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects, p_against_sampled
 from fluxconn.stats.engine import CACHED_VALUES, PermutationTest
@@ -232,10 +232,10 @@ class _Tests:
                 else design.terms
             )
             if (terms := np.array([called_for[name] for name in names])).any():
-                test = PermutationTest(
-                    self._harmonised(control.features()), design, runner.permutations, runner.rng
-                )
-                effects = in_both(effects, test.run(), terms[:, None])
+                features = self._harmonised(control.features())
+                second = PermutationTest(features, design, runner.permutations, runner.rng).run()
+                tested = self._harmonised(self._measured.tested)
+                effects = held_to(effects, tested, control, features, second, terms[:, None])
                 used.append(control)
         return effects, used
 
