@@ -239,7 +239,7 @@ def report_states(method: Method, result: Result, paths: Sequence[StatePath], st
     cohort = method.cohort
     add_path_tables(result, cohort, paths, states)
     labels = [f"state {state + 1}" for state in range(states)]
-    if of_conditions := add_condition_tables(result, cohort, paths, labels, method.rng):
+    if of_conditions := add_condition_tables(result, cohort, paths, labels, lambda *key: method.rng(*key)):
         result.findings.append(of_conditions.sentence)
     sources = StateSources.of(cohort, paths)
     _add_sources(result, sources)
