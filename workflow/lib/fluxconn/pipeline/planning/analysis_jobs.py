@@ -69,7 +69,7 @@ class AnalysisPlanner:
         self._keys_so_far: list[str] = []
 
     def add_jobs(self, again: bool) -> PlannedAnalysis:
-        """`again` prepares every run afresh."""
+        """`again`: every job is forced."""
         analysis, method = self._analysis, self._analysis.method
         self._cohort.fingerprints |= self._inputs.files
         preparation = method.needs(method.settings).preparation
@@ -93,19 +93,19 @@ class AnalysisPlanner:
         key, finishing = self._settle(key_of(numbers_key, software_key()))
 
         shards = {stage.name: self._shard_outputs(stage, expected.key) for stage, expected in stages}
+        damaged = [path for paths in shards.values() for path in paths if self._plan.remove_if_damaged(path)]
         spec_path = self._plan.add_spec(analysis.name, asdict(replace(spec, key=key, shards=shards)))
         if preparation and preparing:
             self._add_prepare_jobs(preparation, prepared, spec_path, preparing, again)
         waiting = self._awaited(analysis.screened_stems + prepared)
         for position, (stage, expected) in enumerate(stages):
-            self._add_shard_jobs(position, stage, spec_path, waiting, expected)
+            self._add_shard_jobs(position, stage, spec_path, waiting, expected, again)
             waiting = waiting + shards[stage.name]
         megabytes = max((stage.megabytes for stage, _ in stages), default=_MEGABYTES_WITHOUT_STAGES)
         label = f"{analysis.name}: tables and figures"
         job = Job(label, spec_path, waiting, finish_seconds(method.cohort), megabytes + _FINISHING_MEGABYTES)
         finishing = replace(finishing, fits=False, results=finishing.results | {analysis.name: ""})
         receipt = self._plan.add_job("finish", analysis.name, key, job, finishing)
-        damaged = [path for paths in shards.values() for path in paths if self._plan.remove_if_damaged(path)]
         if damaged:
             (self._plan.output / receipt).unlink(missing_ok=True)
         has_plugins = bool(self._inputs.plugins)
@@ -181,15 +181,22 @@ class AnalysisPlanner:
         return [layout.job_output("shard", layout.job_name(name, key_of(key, name))) for name in names]
 
     def _add_shard_jobs(
-        self, position: int, stage: Stage, spec_path: str, waiting: list[str], expected: Expected
+        self, position: int, stage: Stage, spec_path: str, waiting: list[str], expected: Expected, again: bool
     ) -> None:
         names = self._shard_names(stage)
         seconds = stage.units * stage.seconds / len(names)
-        for part, name in enumerate(names):
+        # Snakemake would repeat a stored shard if a result that it read were only drawn again.
+        results = {result.receipt for result in self._earlier.values()}
+        without_results = [path for path in waiting if path not in results]
+        for part, (name, output) in enumerate(
+            zip(names, self._shard_outputs(stage, expected.key), strict=True)
+        ):
             label = f"{self._analysis.name}: {stage.name}"
             if len(names) > 1:
                 label += f", part {part + 1} of {len(names)}"
-            job = Job(label, spec_path, waiting, seconds, stage.megabytes, [position, part, len(names)])
+            is_stored = not again and (self._plan.output / output).exists()
+            inputs = without_results if is_stored else waiting
+            job = Job(label, spec_path, inputs, seconds, stage.megabytes, [position, part, len(names)])
             self._plan.add_job("shard", name, key_of(expected.key, name), job, expected)
 
     def _prepared_stems(self, preparation: Preparation) -> tuple[list[str], Expected]:
