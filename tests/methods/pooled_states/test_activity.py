@@ -3,11 +3,12 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, homogeneity_score
 
 import fluxconn
 import known_cohorts
@@ -96,6 +97,22 @@ def test_a_stored_model_decodes_new_censored_people(couplings):
     ).labels
     expected = np.r_[truth[: 12 * 240], truth[12 * 240 :][kept.ravel()]]
     assert adjusted_rand_score(expected, np.r_[paths.labels, labels]) > 0.8
+
+
+@pytest.mark.parametrize(("regions", "states"), [([0, 3], None), ([0, 0, 3], 4), ([0, 1, 2, 3], 10)])
+def test_few_regions_a_copied_one_and_more_states_than_there_are(regions, states):
+    runs, truth = cohort(np.random.default_rng(4), [0, 4], [0, 0], people=6, frames=160)
+    people = pd.DataFrame({"age": np.arange(6.0)})
+    result = fluxconn.analyse(
+        "pooled_states",
+        runs[:, :, regions],
+        participants=people,
+        covariates="age",
+        states=states,
+        permutations=19,
+    )
+    labels = result.tables["state_paths"].data["state"]
+    assert "activity" in result.summary["states_differ_in"] and homogeneity_score(truth, labels) > 0.7
 
 
 def test_slow_noise_with_gaps_and_one_persons_step_are_no_states_of_activity():

@@ -55,3 +55,15 @@ def test_new_people_get_the_states_under_their_old_numbers(folder, people, setti
 def test_what_cannot_be_applied_is_refused(folder, series, settings, message):
     with pytest.raises(fluxconn.InputError, match=message):
         fluxconn.analyse("pooled_states", series, states_from=folder, **settings)
+
+
+def test_states_of_activity_are_stored_and_applied_at_another_tr(tmp_path):
+    rng = np.random.default_rng(1)
+    labels = (np.arange(240) + rng.integers(80, size=(10, 1))) // 40 % 2
+    runs = rng.normal(size=(10, 240, 5)) + labels[..., None] * [2, 2, 0, 0, -2]
+    first = known_cohorts.Known(list(runs[:8]), list(labels[:8]), ["a", "b"], 1.0)
+    run_here(first.write(tmp_path, {"a": {"method": "pooled_states", **QUICK}}))
+    earlier = fluxconn.load(tmp_path / "results")["a"].table("state_paths")["state"]
+    result = fluxconn.analyse("pooled_states", runs[8:, ::2], tr=2, states_from=tmp_path / "results")
+    found = np.r_[earlier, result.tables["state_paths"].data["state"]]
+    assert adjusted_rand_score(np.r_[labels[:8].ravel(), labels[8:, ::2].ravel()], found) > 0.9

@@ -81,8 +81,8 @@ def _resemblance(
 ) -> np.ndarray:
     """Fits x states x blocks. block: each row's. fits: flags of the rows that each has, and their labels."""
     members = np.zeros((len(fits), states, len(features)), dtype=np.float32)
-    for fit_members, (rows, labels) in zip(members, fits, strict=True):
-        np.add.at(fit_members, (labels, block[rows]), 1)
+    for fit_members, (flags, labels) in zip(members, fits, strict=True):
+        np.add.at(fit_members, (labels, block[flags]), 1)
     resemblance = members @ features @ features.T
     # A state resembles the noise of the subjects that it came from, so each one's part is left out.
     for rows in frames.subjects:

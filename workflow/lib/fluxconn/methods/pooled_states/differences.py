@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fluxconn.methods.pooled_states.activity import removal_matrix
-from fluxconn.methods.pooled_states.frames import EMPTY, Components, Frames, directions, principal_axes
+from fluxconn.methods.pooled_states.frames import Components, Frames, directions, principal_axes
 from fluxconn.methods.pooled_states.model import Model
 from fluxconn.stats.agreement import agreement, sign_flips
 from fluxconn.stats.permutation import p_values
@@ -31,7 +31,7 @@ def coupling_p(model: Model, frames: Frames, labels: np.ndarray, rng: np.random.
     assert model.filters is not None and model.activity is not None
     removal = removal_matrix(frames, model.filters, model.activity)
     rest = replace(frames, values=frames.values @ removal.astype(np.float32))
-    if np.sum(np.linalg.eigvalsh(np.cov(rest.values.T)) > EMPTY) < 2:
+    if len(principal_axes(rest.values, 2)[0]) < 2:
         return np.nan
     values = directions(Components.of(rest, _COMPONENTS).project(rest).values)
     members = np.eye(labels.max() + 1)[labels]

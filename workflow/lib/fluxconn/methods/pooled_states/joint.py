@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fluxconn.methods.pooled_states import activity
-from fluxconn.methods.pooled_states.activity import ActivityFit, fit_activity
+from fluxconn.methods.pooled_states.activity import ActivityFit, ActivityStates, fit_activity
 from fluxconn.methods.pooled_states.activity_search import best_fit
 from fluxconn.methods.pooled_states.coupling import CouplingFit, find_coupling_states
-from fluxconn.methods.pooled_states.frames import Components, Frames
+from fluxconn.methods.pooled_states.frames import Components, Frames, principal_axes
 from fluxconn.methods.pooled_states.model import Model, Paths
 from fluxconn.methods.pooled_states.search import Search
 
@@ -46,25 +46,28 @@ def fit_with_activity(
     removal = activity.removal_matrix(frames, filters, alone.states)
     rest = replace(frames, values=frames.values @ removal.astype(np.float32))
     space, coupling = Components.of(frames, 1), None
-    if round(np.trace(removal)) >= 2 and rest.values.var(axis=0).sum() > 1e-2:
+    if len(principal_axes(rest.values, 2)[0]) == 2:
         space = Components.of(rest, components)
         coupling = find_coupling_states(space.project(rest), space.variances, rng, None)
         space = replace(space, axes=removal @ space.axes)
 
-    fit = alone if states in (None, activity_states) else best_fit(slow, states or 0, temperature, rng)
+    fit = best_fit(slow, states, temperature, rng) if states and states != activity_states else alone
     search = coupling.search if coupling and coupling.is_clear else None
     if search:
         starts = [_commonest_pairs(alone.labels, search.labels, states)]
         if states:
-            starts += [fit.labels, *([search.labels] if len(search.states) == states else [])]
+            starts.append(fit.labels)
+        if states == len(search.states):
+            starts.append(search.labels)
         fits = [refit_jointly(slow, labels, fit.states, search) for labels in starts if np.ptp(labels)]
         fit = max(fits, key=lambda each: (each.beliefs.shape[1], each.gain), default=fit)
 
     sizes = np.bincount(fit.labels)
-    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    commonest_first = np.argsort(-sizes, kind="stable")
+    order = commonest_first[: np.count_nonzero(sizes)]
     if len(order) < 2:
         return None
-    labels = np.argsort(np.argsort(-sizes, kind="stable"))[fit.labels]
+    labels = np.argsort(commonest_first)[fit.labels]
     ordered = fit.states.take(order)
     if search:
         covariances = np.array([search.pool.state(fit.beliefs[:, state]).covariance for state in order])
@@ -85,7 +88,7 @@ def fit_with_activity(
 
 
 def refit_jointly(
-    slow: Frames, labels: np.ndarray, like: activity.ActivityStates, search: Search | None
+    slow: Frames, labels: np.ndarray, like: ActivityStates, search: Search | None
 ) -> ActivityFit:
     """EM from these labels, with the temperature and phases of `like`. search: gives the coupling, if any."""
 
@@ -105,7 +108,7 @@ def _commonest_pairs(first: np.ndarray, second: np.ndarray, number: int | None) 
     np.add.at(counts, (first, second), 1)
     smaller_side = np.minimum(counts.sum(axis=1, keepdims=True), counts.sum(axis=0))
     shares = counts / np.maximum(smaller_side, 1)
-    number = min(number or int(np.sum(shares >= _DISTINCT_PAIR)), np.count_nonzero(counts))
+    number = min(number or int(np.sum(shares >= _DISTINCT_PAIR)), int(np.count_nonzero(counts)))
     kept_first, kept_second = np.unravel_index(np.argsort(-shares, None, "stable")[:number], counts.shape)
     matches = 1 * (first[:, None] == kept_first) + (second[:, None] == kept_second)
     return matches.argmax(axis=1)
