@@ -16,8 +16,19 @@ import fluxconn.plugin
 PLAIN_VALUES = (bool, int, float, str, tuple, list, type(None))
 
 
+def with_default(name, default):
+    return f"{name}={default!r}" if isinstance(default, PLAIN_VALUES) else f"{name}=..."
+
+
 def parameters(function):
     """Each as `name`, `name=default`, `*names` or `**names`, with a bare `*` before those given by name."""
+    if inspect.isclass(function) and issubclass(function, BaseModel):
+        # Its own signature is `**data` until it is first used.
+        fields = function.model_fields.items()
+        return [
+            "*",
+            *(name if field.is_required() else with_default(name, field.default) for name, field in fields),
+        ]
     written = []
     for parameter in inspect.signature(function).parameters.values():
         if parameter.kind == parameter.KEYWORD_ONLY and not any(text[0] == "*" for text in written):
@@ -25,10 +36,8 @@ def parameters(function):
         stars = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, "")
         if parameter.default is parameter.empty:
             written.append(stars + parameter.name)
-        elif isinstance(parameter.default, PLAIN_VALUES):
-            written.append(f"{parameter.name}={parameter.default!r}")
         else:
-            written.append(f"{parameter.name}=...")
+            written.append(with_default(parameter.name, parameter.default))
     return written
 
 

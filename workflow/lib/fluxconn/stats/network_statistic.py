@@ -6,11 +6,8 @@ component, and a draw's maximum is over both signs. An edge whose statistic is N
 
 import numpy as np
 
-from fluxconn.solvers.components import HIGHEST, extent_sums, largest_components
-
 # The step and the two powers are those of MRtrix3's connectomestats.
 _STEP, _EXTENT_POWER, _HEIGHT_POWER = 0.1, 0.4, 3.0
-_WEIGHTS = (_STEP * np.arange(HIGHEST + 1)) ** _HEIGHT_POWER * _STEP
 
 
 class NetworkStatistic:
@@ -38,6 +35,9 @@ class NetworkStatistic:
 
     def largest(self, statistics: np.ndarray) -> np.ndarray:
         """The number of edges in the largest component of each row of draws x edges."""
+        # The kernels are imported where they are used, so that checking a study need not load numba.
+        from fluxconn.solvers.components import largest_components
+
         return largest_components(statistics, self._threshold, self._first, self._second, self._regions)
 
     def enhanced(self, statistics: np.ndarray) -> np.ndarray:
@@ -54,5 +54,8 @@ class NetworkStatistic:
 
     def _sums(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each edge's level, each level's weight, and levels x nodes of extent^0.4."""
+        from fluxconn.solvers.components import extent_sums
+
         levels, sums = extent_sums(statistics, _STEP, self._powers, self._first, self._second, self._regions)
-        return levels, _WEIGHTS[: len(sums)], sums
+        weights = (_STEP * np.arange(len(sums))) ** _HEIGHT_POWER * _STEP
+        return levels, weights, sums
