@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --progress-bar off --n
 # On every core, and without the libraries' own tests, which are most of their files.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib workflow/lib || true
 
-.PHONY: install setup demo test test-system lint docs benchmarks peers reference pins
+.PHONY: install setup demo test test-system lint docs benchmarks findings peers reference pins
 
 # What a user needs.
 install: .venv/.runtime
@@ -47,6 +47,10 @@ lint: setup
 # Writes docs/benchmarks.md, in about 45 minutes. A peer that is not installed is skipped.
 benchmarks: setup
 	$(BIN)/python benchmarks/run.py
+
+# Reruns the real studies from their data in DATA, and rewrites the tables of docs/findings.md.
+findings: setup
+	$(BIN)/python validation/published.py "$(DATA)"
 
 # The benchmarks' peers from PyPI. The others are R's lmerTest and glmnet.
 peers: setup

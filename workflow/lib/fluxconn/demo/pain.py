@@ -2,7 +2,6 @@
 
 import gzip
 import zipfile
-from collections.abc import Sequence
 from pathlib import Path
 
 import nibabel as nib
@@ -33,13 +32,13 @@ _NETWORKS = {
 }
 
 
-def write(folder: Path, runs: Sequence[int] = tuple(_RUNS)) -> None:
+def write(folder: Path) -> None:
     """The task is `passive` in the first run. In the others people tried to turn the pain `up` or `down`."""
     with zipfile.ZipFile(wheel(*_WHEEL, size=24_018_708)) as archive:
         regions = _regions(archive)
         series = {}
         for subject in _SUBJECTS:
-            for run in runs:
+            for run in _RUNS:
                 task, values, tables = _run(archive, subject, run)
                 stem = f"sub-{subject:02}_task-{task}"
                 series[stem] = values

@@ -1,4 +1,4 @@
-"""The first run of the pain cohort, averaged into its seven networks, on which costly models are quick."""
+"""The pain cohort, averaged into its seven networks, on which costly models are quick."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +14,7 @@ from fluxconn.files.tsv import write_tsv
 def write(folder: Path) -> None:
     with TemporaryDirectory(dir=folder) as scratch:
         whole = Path(scratch)
-        pain.write(whole, runs=[1])
+        pain.write(whole)
         networks = pd.read_csv(whole / "regions.tsv", sep="\t", keep_default_na=False)["network"].to_numpy()
         for path in whole.glob("*_series.tsv"):
             regions = pd.DataFrame(standardise(pd.read_csv(path, sep="\t").to_numpy()))

@@ -48,8 +48,9 @@ def _axis(test: ModelTest, feature: int) -> str:
 
 
 def people_figure(test: ModelTest) -> Figure | None:
-    """Each person's value behind each term's clearest effects."""
-    terms = test.leading_order()[:_MOST_TERMS]
+    """Each person's value behind each term's clearest effects. A curve has a figure of its own."""
+    curved = {term for terms in curve_terms(test.design).values() for term in terms}
+    terms = [term for term in test.leading_order() if term not in curved][:_MOST_TERMS]
     shown = [(term, feature) for term in terms for feature in _clearest(test, term)]
     if not shown or test.measured is None:
         return None

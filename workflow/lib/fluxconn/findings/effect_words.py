@@ -137,11 +137,12 @@ def _pooled(test: ModelTest, term: str, found: bool) -> Iterator[str]:
     rows = test.table[test.table["covariate"] == term]
     if test.overall is not None and len(rows) > 1:
         p, nouns = test.overall.set_index("covariate").loc[term, "p"], f"{test.features.noun}s"
+        named = term_words.short_words(test.design, term)
         if p <= LEVEL:
             opening = "Taken" if found else "But taken"
-            yield f"{opening} together, the {nouns} are related to {term} (overall {_p_words(test, p)})."
+            yield f"{opening} together, the {nouns} are related to {named} (overall {_p_words(test, p)})."
         elif found and np.isfinite(p):
-            yield f"One test of all {nouns} together finds no link with {term} (overall p = {p_text(p)})."
+            yield f"One test of all {nouns} together finds no link with {named} (overall p = {p_text(p)})."
     if not found and (discoveries := int((rows["q"] <= LEVEL).sum())):
         yield f"At a false discovery rate of {LEVEL:g}, a looser standard, {discoveries:,} would pass."
 

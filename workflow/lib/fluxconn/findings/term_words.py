@@ -38,6 +38,13 @@ def factor_words(factor: Factor) -> str:
     return factor.column
 
 
+def short_words(design: Design, term: str) -> str:
+    """The term within a sentence, where a spline is just its column."""
+    return (
+        term_words(design, term) if is_interaction(design, term) else factor_words(design._factors(term)[0])
+    )
+
+
 def term_words(design: Design, term: str) -> str:
     """For a methods section."""
     multiplied = design._factors(term)
