@@ -1,6 +1,6 @@
 """Comparing conditions: false findings and power on real rest with an evoked response added.
 
-    python validation/conditions.py SONG_FOLDER [STUDIES]
+    python validation/conditions.py SONG_FOLDER [STUDIES [ROW ...]]
 
 Each study takes 12 regions at random, and 405 frames from a random start of each person's two rests. Six of
 the regions respond in one condition, by one standard deviation of their noise on average. Under the null
@@ -20,7 +20,7 @@ from fluxconn.core.correlation import edges_of, standardise
 from fluxconn.core.data import Series
 from fluxconn.plugin.stats import Design, PermutationTest
 from fluxconn.signal.cleaning.task import condition_frames, task_regressors
-from fluxconn.signal.conditions import BlockDesign
+from fluxconn.signal.conditions import BlockDesign, TrialDesign
 
 FRAMES, TR, REGIONS, RESPONDING, DRAWS = 405, 1.0, 12, 6, 199
 CONDITIONS = ["a", "b"]
@@ -43,6 +43,16 @@ DESIGNS = {
     "6 blocks against 3": blocks("b-ab-b-ab-b-ab"),
     "blocks of 18 to 38 s": blocks("b-a-b-a-a-b-a-b").assign(duration=[18, 38, 30, 22, 34, 38, 18, 24]),
 }
+
+
+def trials() -> pd.DataFrame:
+    """20 trials of each condition, of 2 s, starting 6 to 13 s apart."""
+    rng = np.random.default_rng(0)
+    onsets = np.cumsum(rng.uniform(6, 13, 40)).round()
+    return pd.DataFrame({"onset": onsets, "duration": 2.0, "trial_type": rng.permutation(CONDITIONS * 20)})
+
+
+TRIALS = TrialDesign(trials(), CONDITIONS, FRAMES, np.arange(FRAMES), TR)
 
 
 def response(events: pd.DataFrame, shape: str, rng: np.random.Generator) -> np.ndarray:
@@ -90,6 +100,9 @@ def least_p(runs, events, removal, rng, censored=0.0):
         residuals = runs - model @ (np.linalg.pinv(model) @ runs)
         frames = [condition_frames(events, [name], FRAMES, TR, 5) for name in CONDITIONS]
         parts = [values[rows] for values in residuals.reshape(-1, FRAMES, REGIONS) for rows in frames]
+    elif removal == "beta_series":
+        wholes = [Series(values, design.kept, TR) for values in runs.reshape(-1, FRAMES, REGIONS)]
+        parts = [TRIALS.series(whole, name).values for whole in wholes for name in CONDITIONS]
     else:
         parts = []
         for values in runs.reshape(-1, FRAMES, REGIONS):
@@ -125,7 +138,7 @@ def least_p_of_partial(runs, events):
     return result.tables["effects"].data["p_fwe"].min()
 
 
-def main(folder: Path, studies: int) -> None:
+def main(folder: Path, studies: int, only: list[int]) -> None:
     files = sorted(folder.rglob("*rest1*.mat"))
     rests = np.array(
         [[loadmat(str(file).replace("rest1", rest))["ts"] for rest in ("rest1", "rest2")] for file in files]
@@ -141,9 +154,13 @@ def main(folder: Path, studies: int) -> None:
     ]
     rows += [(usual, overshoot, "fir", {"coupling": 0.2, "people": people}) for people in (27, 10)]
     rows += [("6 blocks against 3", overshoot, "fir, partial", {})]
+    rows += [("trials", shape, "beta_series", {}) for shape in shapes[:2]]
+    rows += [("trials", shapes[0], "beta_series", {"coupling": 1.0})]
     print("| Design | Response | Removed | Also | Studies with a finding |\n|---|---|---|---|---|")
     for number, (design, shape, removal, options) in enumerate(rows):
-        rng, events = np.random.default_rng(number), DESIGNS[design]
+        if only and number not in only:
+            continue
+        rng, events = np.random.default_rng(number), DESIGNS.get(design, TRIALS.events)
         sampling = {name: value for name, value in options.items() if name != "censored"}
         is_slow = "partial" in removal or "censored" in options
         count = studies // 5 if is_slow or removal == "spm" else studies
@@ -158,4 +175,4 @@ def main(folder: Path, studies: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 100)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 100, list(map(int, sys.argv[3:])))

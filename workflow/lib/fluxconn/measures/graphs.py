@@ -129,7 +129,7 @@ def _can_give(weights: np.ndarray, size: int) -> bool:
     weakest_kept = np.partition(weights, -size)[-size]
     tied_kept = size - np.count_nonzero(weights > weakest_kept)
     tied_dropped = np.count_nonzero(weights >= weakest_kept) - size
-    return min(tied_kept, tied_dropped) <= max(_MOST_TIED_EDGES, _MOST_TIED_SHARE * size)
+    return bool(min(tied_kept, tied_dropped) <= max(_MOST_TIED_EDGES, _MOST_TIED_SHARE * size))
 
 
 def _in_canonical_order(weights: np.ndarray) -> np.ndarray:
