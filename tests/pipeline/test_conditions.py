@@ -9,6 +9,7 @@ from scipy import stats
 import fluxconn
 from fluxconn.core.data import Series
 from fluxconn.pipeline.planning.study import survey
+from fluxconn.signal.cleaning.denoise import Recording, denoise
 from fluxconn.signal.cleaning.task import SPM_CAUTION, fir_regressors, task_regressors
 from fluxconn.signal.conditions import BlockDesign, TrialDesign
 from studies import autocorrelated, run_here
@@ -234,6 +235,24 @@ def test_a_run_that_lacks_a_condition_is_named_at_check_and_costs_only_itself(tm
     assert len(stored.table("features")) == 18
     connectomes = tmp_path / "results/analyses/load/connectomes"
     assert (connectomes / "sub-01_stat-pearsoncorrelation_desc-high_relmat.tsv").exists()
+
+
+def test_a_filters_ringing_is_no_coupling_in_the_first_condition(tmp_path):
+    runs = np.random.default_rng(9).normal(size=(6, FRAMES, 4))
+    runs[:, 0] += 8
+    load = {
+        "method": "group_test",
+        "covariates": ["condition"],
+        "conditions": ["low", "high"],
+        "permutations": 0,
+    }
+    run_here(written(tmp_path, runs, [EVENTS] * 6, analyses={"load": load}, clean={"band": [0.008, None]}))
+    assert abs(fluxconn.load(tmp_path / "results")["load"].table("effects")["estimate"].mean()) < 0.1
+    filtered = [
+        denoise([Recording(values, TR, np.ones(FRAMES, bool))], band=(0.008, None))[0].values
+        for values in runs
+    ]
+    assert compare(filtered, permutations=0).tables["effects"].data["estimate"].mean() < -0.3
 
 
 def test_cleaning_offers_fir_and_warns_of_spm(tmp_path):

@@ -13,6 +13,7 @@ from fluxconn.core.conditions import DELAY_SECONDS
 from fluxconn.core.data import Series
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
+from fluxconn.signal.cleaning.denoise import Band, end_ringing
 from fluxconn.signal.cleaning.task import (
     ALL,
     condition_events,
@@ -34,6 +35,8 @@ _MOST_LEVERAGE = 0.99
 _RANK_TOLERANCE = 1e-10
 # A trial's response is near its peak from this long before the delayed event until this long after it.
 _PEAK_SECONDS = 2.0
+# The filter cannot pad a shorter run.
+_FEWEST_FILTERED_FRAMES = 34
 
 
 class Extent(NamedTuple):
@@ -51,7 +54,7 @@ class RunDesign(ABC):
     events: onset and duration in seconds, trial_type, and perhaps weight.
     conditions: names or patterns of trial_type.
     frames: the length of the run's time axis. kept: the numbers of the frames that cleaning leaves.
-    joins: as in `Series`.
+    joins: as in `Series`. bands: those with a high-pass that cleaning may have applied, in Hz.
     """
 
     events: pd.DataFrame
@@ -60,6 +63,7 @@ class RunDesign(ABC):
     kept: np.ndarray
     tr: float
     joins: Sequence[int] = ()
+    bands: Sequence[Band] = ()
     # What each condition's series is made with, kept for the next run with this design.
     _arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
@@ -110,10 +114,21 @@ class RunDesign(ABC):
         return {name: group for name, group in groups.items() if len(group)}
 
     @cached_property
-    def _means(self) -> np.ndarray:
-        """Kept frames x a constant for each of the joined runs."""
+    def _nuisance(self) -> np.ndarray:
+        """Kept frames x, for each of the joined runs, a constant and any high-pass filter's ringing.
+
+        Left in, the ringing would add to the coupling of whichever condition comes first or last.
+        """
         parts = np.searchsorted(self.joins, self.kept, side="right")
-        return (parts[:, None] == np.unique(parts)).astype(float)
+        columns = [np.empty((len(parts), 0))]
+        for part in np.unique(parts):
+            inside = parts == part
+            columns.append(inside[:, None])
+            for band in self.bands if np.ptp(self.kept[inside]) >= _FEWEST_FILTERED_FRAMES else ():
+                ringing = np.zeros((len(parts), 2))
+                ringing[inside] = end_ringing(self.kept[inside], self.tr, band)
+                columns.append(ringing)
+        return np.hstack(columns)
 
 
 class BlockDesign(RunDesign):
@@ -159,7 +174,7 @@ class BlockDesign(RunDesign):
     def _basis(self) -> np.ndarray:
         """Kept frames x orthonormal columns that span the model of the response."""
         regressors = fir_regressors(self._groups, self.frames, self.tr).to_numpy()
-        design = np.hstack([regressors[self.kept], self._means])
+        design = np.hstack([regressors[self.kept], self._nuisance])
         lengths = np.linalg.norm(design, axis=0)
         design = design[:, lengths > 0] / lengths[lengths > 0]
         eigenvalues, vectors = np.linalg.eigh(design.T @ design)
@@ -213,7 +228,7 @@ class TrialDesign(RunDesign):
             total - weight * response if trial.index[0] in self._groups[name].index else total
             for name, total in self._group_responses.items()
         ]
-        design = np.column_stack([response, *others, self._means])
+        design = np.column_stack([response, *others, self._nuisance])
         return np.linalg.pinv(design, rcond=_RANK_TOLERANCE)[0]
 
     @cached_property

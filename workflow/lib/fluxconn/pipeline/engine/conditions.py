@@ -1,7 +1,7 @@
 """Gives a cohort a row for each run and condition, so that a method treats conditions as it does runs."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -69,6 +69,7 @@ class ConditionSplit:
     patterns: the conditions as written. labels: what results call each. order: the labels, reference first.
     trials: a condition's series is its trials' betas, and not its frames.
     covariates: the tested columns. in_model: `condition` is tested or adjusted for.
+    bands: each band with a high-pass to which cleaning filters any run.
     """
 
     patterns: list[str]
@@ -77,6 +78,7 @@ class ConditionSplit:
     trials: bool
     covariates: list[str]
     in_model: bool
+    bands: list[list[float | None]] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -115,7 +117,7 @@ class ConditionSplit:
     def design(self, run: Run, events: pd.DataFrame, kept: np.ndarray, joins: Sequence[int]) -> RunDesign:
         """`kept`: the numbers of the frames that cleaning leaves."""
         table = tuple((name, tuple(column)) for name, column in events.items() if name in _EVENT_COLUMNS)
-        timing = run.frames, tuple(kept.tolist()), run.tr, tuple(joins)
+        timing = run.frames, tuple(kept.tolist()), run.tr, tuple(joins), tuple(map(tuple, self.bands))
         return _shared_design(self.trials, table, tuple(self.patterns), *timing)
 
     def extents(
@@ -177,7 +179,14 @@ class ConditionSplit:
 
 @lru_cache(16)
 def _shared_design(
-    trials: bool, events: tuple, patterns: tuple, frames: int, kept: tuple, tr: float, joins: tuple
+    trials: bool,
+    events: tuple,
+    patterns: tuple,
+    frames: int,
+    kept: tuple,
+    tr: float,
+    joins: tuple,
+    bands: tuple,
 ) -> RunDesign:
     """Most people have the same timing, and a design takes longer to make than to apply."""
     kind = TrialDesign if trials else BlockDesign
@@ -188,6 +197,7 @@ def _shared_design(
         np.array(kept, dtype=int),
         tr,
         joins,
+        bands,
     )
 
 

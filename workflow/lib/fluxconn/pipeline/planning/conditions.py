@@ -1,6 +1,7 @@
 """What each run will have of an analysis's conditions, worked out from its files before any job."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +17,15 @@ from fluxconn.signal.cleaning.run import joined_events
 from fluxconn.signal.conditions import Extent
 
 
+def with_bands(split: ConditionSplit | None, runs: Sequence[PlannedRun]) -> ConditionSplit | None:
+    """With the bands of these runs' high-pass filters."""
+    bands = dict.fromkeys(planned.clean.band for planned in runs if planned.clean)
+    return split and replace(split, bands=[list(band) for band in bands if band and band[0]])
+
+
 def forecast_extents(split: ConditionSplit, runs: Sequence[PlannedRun], memo: Memo) -> list[list[Extent]]:
     """Runs x conditions. The jobs find them again, from the cleaned runs."""
-    question = key_of(split.patterns, split.trials)
+    question = key_of(split.patterns, split.trials, split.bands)
     remembered = (
         memo.get(
             f"conditions|{question}|{planned.key}", planned.sources[0].path, partial(_extents, split, planned)
