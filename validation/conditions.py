@@ -19,6 +19,7 @@ import fluxconn
 from fluxconn.core.correlation import edges_of, standardise
 from fluxconn.core.data import Series
 from fluxconn.plugin.stats import Design, PermutationTest
+from fluxconn.signal.cleaning.denoise import filtered
 from fluxconn.signal.cleaning.task import condition_frames, task_regressors
 from fluxconn.signal.conditions import BlockDesign, TrialDesign
 
@@ -94,7 +95,12 @@ def study(rests, events, shape, rng, people=27, coupling=0.0):
 
 def least_p(runs, events, removal, rng, censored=0.0):
     people = len(runs)
-    design = BlockDesign(events, CONDITIONS, FRAMES, np.arange(FRAMES), TR)
+    band = (0.008, 0.1) if removal == "fir, band-passed" else None
+    design = BlockDesign(events, CONDITIONS, FRAMES, np.arange(FRAMES), TR, band=band)
+    if band:
+        by_frame = np.moveaxis(runs, 2, 0)
+        cleaned = filtered(by_frame.reshape(FRAMES, -1), design.kept, TR, False, band)
+        runs = np.moveaxis(cleaned.reshape(by_frame.shape), 0, 2)
     if removal == "spm":
         model = task_regressors(events, CONDITIONS, FRAMES, TR).assign(mean=1).to_numpy()
         residuals = runs - model @ (np.linalg.pinv(model) @ runs)
@@ -156,6 +162,7 @@ def main(folder: Path, studies: int, only: list[int]) -> None:
     rows += [("6 blocks against 3", overshoot, "fir, partial", {})]
     rows += [("trials", shape, "beta_series", {}) for shape in shapes[:2]]
     rows += [("trials", shapes[0], "beta_series", {"coupling": 1.0})]
+    rows += [(usual, overshoot, "fir, band-passed", {})]
     print("| Design | Response | Removed | Also | Studies with a finding |\n|---|---|---|---|---|")
     for number, (design, shape, removal, options) in enumerate(rows):
         if only and number not in only:

@@ -255,6 +255,19 @@ def test_a_filters_ringing_is_no_coupling_in_the_first_condition(tmp_path):
     assert compare(filtered, permutations=0).tables["effects"].data["estimate"].mean() < -0.3
 
 
+def test_a_filtered_response_is_removed_whole():
+    kept = np.delete(np.arange(FRAMES), [50, 51])
+    noise = np.random.default_rng(10).normal(size=(FRAMES, 3))
+    design = BlockDesign(EVENTS, ["low", "high"], FRAMES, kept, TR, detrend=True, band=(0.008, 0.1))
+    plain, responding = (
+        denoise([Recording(values, TR, np.isin(np.arange(FRAMES), kept))], True, design.band)[0]
+        for values in (noise, noise + 5 * evoked(EVENTS)[:, None])
+    )
+    np.testing.assert_allclose(
+        design.series(responding, "low").values, design.series(plain, "low").values, atol=0.02
+    )
+
+
 def test_cleaning_offers_fir_and_warns_of_spm(tmp_path):
     runs = [np.random.default_rng(7).normal(size=(FRAMES, 2)) + 5 * evoked(EVENTS)[:, None]]
     correlations = {}

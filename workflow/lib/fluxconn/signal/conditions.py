@@ -13,7 +13,7 @@ from fluxconn.core.conditions import DELAY_SECONDS
 from fluxconn.core.data import Series
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing, suggestion
-from fluxconn.signal.cleaning.denoise import Band, end_ringing
+from fluxconn.signal.cleaning.denoise import Band, filtered
 from fluxconn.signal.cleaning.task import (
     ALL,
     condition_events,
@@ -35,8 +35,8 @@ _MOST_LEVERAGE = 0.99
 _RANK_TOLERANCE = 1e-10
 # A trial's response is near its peak from this long before the delayed event until this long after it.
 _PEAK_SECONDS = 2.0
-# The filter cannot pad a shorter run.
-_FEWEST_FILTERED_FRAMES = 34
+# The filter pads a run with up to this many frames, and cannot filter one that has no more.
+_LONGEST_PADDING = 33
 
 
 class Extent(NamedTuple):
@@ -54,7 +54,7 @@ class RunDesign(ABC):
     events: onset and duration in seconds, trial_type, and perhaps weight.
     conditions: names or patterns of trial_type.
     frames: the length of the run's time axis. kept: the numbers of the frames that cleaning leaves.
-    joins: as in `Series`. bands: those with a high-pass that cleaning may have applied, in Hz.
+    joins: as in `Series`. detrend, band: what cleaning did to the series.
     """
 
     events: pd.DataFrame
@@ -63,7 +63,8 @@ class RunDesign(ABC):
     kept: np.ndarray
     tr: float
     joins: Sequence[int] = ()
-    bands: Sequence[Band] = ()
+    detrend: bool = False
+    band: Band | None = None
     # What each condition's series is made with, kept for the next run with this design.
     _arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
@@ -117,18 +118,32 @@ class RunDesign(ABC):
     def _nuisance(self) -> np.ndarray:
         """Kept frames x, for each of the joined runs, a constant and any high-pass filter's ringing.
 
-        Left in, the ringing would add to the coupling of whichever condition comes first or last.
+        The filter pads a run by reflecting it through its end frames, so their noise rings on, alike in every
+        region. Left in, that would add to the coupling of whichever condition comes first or last.
         """
-        parts = np.searchsorted(self.joins, self.kept, side="right")
-        columns = [np.empty((len(parts), 0))]
-        for part in np.unique(parts):
-            inside = parts == part
-            columns.append(inside[:, None])
-            for band in self.bands if np.ptp(self.kept[inside]) >= _FEWEST_FILTERED_FRAMES else ():
-                ringing = np.zeros((len(parts), 2))
-                ringing[inside] = end_ringing(self.kept[inside], self.tr, band)
-                columns.append(ringing)
-        return np.hstack(columns)
+        constants = np.zeros((len(self.kept), len(self._parts)))
+        end_frames = np.zeros((len(self.kept), 2 * len(self._parts)))
+        for number, rows in enumerate(self._parts):
+            constants[rows, number] = 1
+            end_frames[rows[[0, -1]], [2 * number, 2 * number + 1]] = 1
+        if self.band is None or not self.band[0]:
+            return constants
+        return np.hstack([constants, self._as_cleaned(end_frames)])
+
+    @cached_property
+    def _parts(self) -> list[np.ndarray]:
+        """The positions in `kept` of each of the joined runs."""
+        part_of_row = np.searchsorted(self.joins, self.kept, side="right")
+        return [np.flatnonzero(part_of_row == part) for part in np.unique(part_of_row)]
+
+    def _as_cleaned(self, regressors: np.ndarray) -> np.ndarray:
+        """Kept frames x regressors, filtered as the series were. A filter spreads a response over the run."""
+        cleaned = regressors.astype(float)
+        for rows in self._parts if regressors.size else ():
+            frames = self.kept[rows]
+            if np.ptp(frames) >= _LONGEST_PADDING:
+                cleaned[rows] = filtered(regressors[rows], frames, self.tr, self.detrend, self.band)
+        return cleaned
 
 
 class BlockDesign(RunDesign):
@@ -174,7 +189,7 @@ class BlockDesign(RunDesign):
     def _basis(self) -> np.ndarray:
         """Kept frames x orthonormal columns that span the model of the response."""
         regressors = fir_regressors(self._groups, self.frames, self.tr).to_numpy()
-        design = np.hstack([regressors[self.kept], self._nuisance])
+        design = np.hstack([self._as_cleaned(regressors[self.kept]), self._nuisance])
         lengths = np.linalg.norm(design, axis=0)
         design = design[:, lengths > 0] / lengths[lengths > 0]
         eigenvalues, vectors = np.linalg.eigh(design.T @ design)
@@ -236,4 +251,4 @@ class TrialDesign(RunDesign):
         return {name: self._response(group) for name, group in self._groups.items()}
 
     def _response(self, events: pd.DataFrame) -> np.ndarray:
-        return spm_response(events, self.frames, self.tr)[self.kept, 0]
+        return self._as_cleaned(spm_response(events, self.frames, self.tr)[self.kept])[:, 0]

@@ -69,7 +69,7 @@ class ConditionSplit:
     patterns: the conditions as written. labels: what results call each. order: the labels, reference first.
     trials: a condition's series is its trials' betas, and not its frames.
     covariates: the tested columns. in_model: `condition` is tested or adjusted for.
-    bands: each band with a high-pass to which cleaning filters any run.
+    filters: by run, cleaning's `detrend` and `band`, if it has either.
     """
 
     patterns: list[str]
@@ -78,7 +78,7 @@ class ConditionSplit:
     trials: bool
     covariates: list[str]
     in_model: bool
-    bands: list[list[float | None]] = field(default_factory=list)
+    filters: dict[str, list[Any]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -117,8 +117,18 @@ class ConditionSplit:
     def design(self, run: Run, events: pd.DataFrame, kept: np.ndarray, joins: Sequence[int]) -> RunDesign:
         """`kept`: the numbers of the frames that cleaning leaves."""
         table = tuple((name, tuple(column)) for name, column in events.items() if name in _EVENT_COLUMNS)
-        timing = run.frames, tuple(kept.tolist()), run.tr, tuple(joins), tuple(map(tuple, self.bands))
-        return _shared_design(self.trials, table, tuple(self.patterns), *timing)
+        detrend, band = self.filters.get(str(run.id), (False, None))
+        return _shared_design(
+            TrialDesign if self.trials else BlockDesign,
+            table,
+            tuple(kept.tolist()),
+            conditions=tuple(self.patterns),
+            frames=run.frames,
+            tr=run.tr,
+            joins=tuple(joins),
+            detrend=detrend,
+            band=band and tuple(band),
+        )
 
     def extents(
         self, run: Run, events: pd.DataFrame | None, kept: np.ndarray, joins: Sequence[int]
@@ -178,27 +188,10 @@ class ConditionSplit:
 
 
 @lru_cache(16)
-def _shared_design(
-    trials: bool,
-    events: tuple,
-    patterns: tuple,
-    frames: int,
-    kept: tuple,
-    tr: float,
-    joins: tuple,
-    bands: tuple,
-) -> RunDesign:
+def _shared_design(kind: Any, events: tuple, kept: tuple, **fields: Any) -> RunDesign:
     """Most people have the same timing, and a design takes longer to make than to apply."""
-    kind = TrialDesign if trials else BlockDesign
-    return kind(
-        pd.DataFrame(dict(events)).astype({"trial_type": str}),
-        patterns,
-        frames,
-        np.array(kept, dtype=int),
-        tr,
-        joins,
-        bands,
-    )
+    table = pd.DataFrame(dict(events)).astype({"trial_type": str})
+    return kind(events=table, kept=np.array(kept, dtype=int), **fields)
 
 
 class _ConditionReader:

@@ -18,7 +18,7 @@ from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.sample import Screening, screen
 from fluxconn.pipeline.engine.stages import take_warnings
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
-from fluxconn.pipeline.planning.conditions import forecast_extents, with_bands
+from fluxconn.pipeline.planning.conditions import confound_cautions, forecast_extents, with_filters
 from fluxconn.pipeline.planning.config import AnalysisConfig
 from fluxconn.pipeline.planning.forecast import forecast_quality
 from fluxconn.pipeline.planning.sample import run_values
@@ -63,7 +63,7 @@ def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort, mem
     quality = forecast_quality(selected, measures, memo)
     selected_runs = [planned.run for planned in selected]
     split = ConditionSplit.of(config.settings, needs, selected_runs, values.known, values.levels)
-    split = with_bands(split, selected)
+    split = split and with_filters(split, selected)
     needs = split.needs_of_runs(needs, values.known) if split else needs
     screening, gathered, passes = screen(needs, selected_runs, values, waiting, rules, quality)
     runs = [selected[row] for row in screening.candidates]
@@ -78,6 +78,8 @@ def check_analysis(name: str, config: AnalysisConfig, cohort: PlannedCohort, mem
     method = config.method(config.settings, view, "", {})
     check_method(method)
     warnings = [*gathered.warnings, *_who_has_no_run(config, cohort, selected), *take_warnings(method)]
+    if split:
+        warnings += confound_cautions(split, selected)
     stems = [planned.stem for planned in selected]
     is_foreseen = measures <= set(quality)
     return CheckedAnalysis(

@@ -17,15 +17,29 @@ from fluxconn.signal.cleaning.run import joined_events
 from fluxconn.signal.conditions import Extent
 
 
-def with_bands(split: ConditionSplit | None, runs: Sequence[PlannedRun]) -> ConditionSplit | None:
-    """With the bands of these runs' high-pass filters."""
-    bands = dict.fromkeys(planned.clean.band for planned in runs if planned.clean)
-    return split and replace(split, bands=[list(band) for band in bands if band and band[0]])
+def with_filters(split: ConditionSplit, runs: Sequence[PlannedRun]) -> ConditionSplit:
+    """Knowing how cleaning filters these runs."""
+    cleanings = {str(planned.run.id): planned.clean or Clean() for planned in runs}
+    filters = {
+        run: [clean.detrend, clean.band] for run, clean in cleanings.items() if clean.detrend or clean.band
+    }
+    return replace(split, filters=filters)
+
+
+def confound_cautions(split: ConditionSplit, runs: Sequence[PlannedRun]) -> list[str]:
+    """A sentence if confounds are regressed out while the evoked response is still in the series."""
+    cleanings = [planned.clean for planned in runs if planned.clean and planned.clean.confounds]
+    if split.trials or all(clean.task_response == "fir" for clean in cleanings):
+        return []
+    return [
+        "Confounds were regressed out before the evoked response, which leaves some of that response in the "
+        "networks of the conditions. Set clean.regress_task: all and clean.task_response: fir."
+    ]
 
 
 def forecast_extents(split: ConditionSplit, runs: Sequence[PlannedRun], memo: Memo) -> list[list[Extent]]:
     """Runs x conditions. The jobs find them again, from the cleaned runs."""
-    question = key_of(split.patterns, split.trials, split.bands)
+    question = key_of(split.patterns, split.trials)
     remembered = (
         memo.get(
             f"conditions|{question}|{planned.key}", planned.sources[0].path, partial(_extents, split, planned)

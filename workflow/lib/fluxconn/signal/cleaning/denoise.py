@@ -178,16 +178,14 @@ def interpolate(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
     return filled
 
 
-def end_ringing(frames: np.ndarray, tr: float, band: Band) -> np.ndarray:
-    """These usable frames of one run x 2: what the filter makes of the first of them, and of the last.
-
-    It pads a run by reflecting it through its end frames, so their noise rings on for about one period of
-    the lowest frequency, with the same shape in every region.
-    """
-    impulses = np.zeros((frames[-1] + 1, 2))
-    impulses[frames[[0, -1]], [0, 1]] = 1
-    usable = np.isin(np.arange(len(impulses)), frames)
-    return _one_run(impulses, usable, tr, False, _below_nyquist(band, tr)[0])
+def filtered(
+    values: np.ndarray, frames: np.ndarray, tr: float, detrend: bool, band: Band | None
+) -> np.ndarray:
+    """One run's usable frames x columns, detrended and filtered as by `denoise`. frames: their numbers."""
+    rows = frames - frames[0]
+    table = np.zeros((rows[-1] + 1, values.shape[1]))
+    table[rows] = values
+    return _one_run(table, np.isin(np.arange(len(table)), rows), tr, detrend, _below_nyquist(band, tr)[0])
 
 
 def _one_run(
