@@ -291,6 +291,11 @@ def test_a_cycle_is_refused(tmp_path, analyses, words):
     )
 
 
+def test_a_mistyped_name_of_an_analysis_is_refused_with_the_names(tmp_path):
+    (error,) = survey(chain(tmp_path, learn={}, apply={"start_from": "lern"})).errors
+    assert error.endswith("lern does not exist, and this config's analyses are learn, apply.")
+
+
 def cut_short(path):
     os.truncate(path, path.stat().st_size // 2)
 

@@ -18,6 +18,8 @@ from typing import Any
 
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
+from fluxconn.core.wording import listing
+
 
 class PendingResult(PosixPath):
     """The folder of an analysis of this config, which is absent or out of date until that has run.
@@ -84,6 +86,10 @@ def _pending_or_stored(value: Any, handler: ValidatorFunctionWrapHandler, info: 
         name = str(value)
         analyses.named.add((info.field_name or "", name))
     if name is None:
+        if "/" not in str(value) and not Path(str(value)).suffix and not path.exists():
+            raise ValueError(
+                f"{path} does not exist, and this config's analyses are {listing(analyses.names)}"
+            )
         return handler(value)
     pending = PendingResult(analyses.folder / name)
     pending.summary = analyses.summary_of(name)

@@ -30,12 +30,20 @@ _CACHE_LINE_BYTES = 64
 
 def kernel(fastmath: Fastmath = False) -> Callable[[F], F]:
     """For a function that Python calls. Division by zero gives an infinity or NaN, as in numpy."""
-    return lambda function: cast(F, _Kernel(function, _options(fastmath)))
+
+    def decorate(function: F) -> F:
+        return cast(F, _Kernel(function, _options(fastmath)))
+
+    return decorate
 
 
 def part(fastmath: Fastmath = False) -> Callable[[F], F]:
     """For a function that is compiled only into kernels. Called from Python, it is interpreted."""
-    return lambda function: cast(F, _Part(function, _options(fastmath)))
+
+    def decorate(function: F) -> F:
+        return cast(F, _Part(function, _options(fastmath)))
+
+    return decorate
 
 
 def unless_few(steps: int, compiled: F) -> F:
@@ -100,7 +108,7 @@ class _Kernel(_Part):
 
 def _kinds_of(values: tuple[Any, ...]) -> Hashable:
     """Tells arguments apart as `numba.typeof` does, in a small part of its time."""
-    kinds: list[Hashable] = []
+    kinds: list[Any] = []
     for value in values:
         if isinstance(value, np.ndarray):
             kinds.append((value.dtype, value.ndim, value.flags.num))

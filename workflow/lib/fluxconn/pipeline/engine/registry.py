@@ -20,6 +20,7 @@ from fluxconn.state_models._choice import STATE_MODELS
 
 KINDS: tuple[PluginKind, ...] = (ESTIMATORS, MEASURE_PLUGINS, STATE_MODELS)
 """What a file can define, besides methods."""
+_BASES: list[type] = [Method, *(kind.base for kind in KINDS)]
 
 
 def builtin_names() -> list[str]:
@@ -52,10 +53,9 @@ def plugin_methods(plugins: Iterable[Path]) -> dict[str, type[Method]]:
         for kind, classes in by_kind.items():
             defined += _take(module, kind.base, kind.noun, classes, kind.builtin_names())
         if not defined:
-            bases = [Method, *(kind.base for kind in KINDS)]
             wanted = (
                 f"fluxconn.plugin.{base.__name__} with a `name` and {required_methods(base)}"
-                for base in bases
+                for base in _BASES
             )
             raise InputError(f"{path}: defines no subclass of {', nor of '.join(wanted)}.")
     for kind, classes in by_kind.items():
@@ -66,8 +66,7 @@ def plugin_methods(plugins: Iterable[Path]) -> dict[str, type[Method]]:
 def names_defined_by(plugin: Path) -> set[str]:
     """The names of its methods, and of its plugins of every other kind."""
     module = load_plugin(plugin).module
-    bases = [Method, *(kind.base for kind in KINDS)]
-    return {cls.name for base in bases for cls in _defined_in(module, base)}
+    return {cls.name for base in _BASES for cls in _defined_in(module, base)}
 
 
 def _defined_in(module: ModuleType, base: type) -> list[Any]:

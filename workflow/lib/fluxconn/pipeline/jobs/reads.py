@@ -126,7 +126,7 @@ def has_records(output: Path, key: str) -> bool:
 
 
 def _installed_state(name: str) -> str:
-    candidates = (Path(folder, name) for folder in (PACKAGE.parent, *sys.path))
+    candidates = (Path(folder, name) for folder in (str(PACKAGE.parent), *sys.path))
     return next((content_hash(path) for path in candidates if path.is_file()), ABSENT)
 
 
