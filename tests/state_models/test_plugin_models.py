@@ -1,9 +1,12 @@
 """A user's model of states gets all that the built-in ones get, and a faulty one gets a clear error."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fluxconn
+from fluxconn.pipeline.calibration.calibrate import Calibration
+from fluxconn.pipeline.engine.analyse import complete, start
 from fluxconn.plugin import StateModel
 from fluxconn.state_models import _rows
 from studies import run_here, write_study
@@ -45,7 +48,11 @@ def test_a_plugin_gets_every_table_control_and_figure_and_can_be_applied_again(t
     (tmp_path / "mixture.py").write_text(MIXTURE)
     analysis = QUICK | {"method": "dynamics", "model": "mixture"}
     tested = analysis | {"covariates": ["sex"], "permutations": 99, "surrogates": 19}
-    run_here(write_study(tmp_path, {"mine": tested}, plugins=["mixture.py"]))
+    run_here(
+        write_study(
+            tmp_path, {"again": analysis | {"states_from": "mine"}, "mine": tested}, plugins=["mixture.py"]
+        )
+    )
     folder = tmp_path / "results/analyses/mine"
     tables = "effects run_measures state_evidence state_measures state_names state_stability transitions"
     figures = "effects state_evidence state_measures state_measures_by_sex state_paths states"
@@ -54,13 +61,18 @@ def test_a_plugin_gets_every_table_control_and_figure_and_can_be_applied_again(t
     mine = fluxconn.load(tmp_path / "results")["mine"]
     assert (mine.table("effects")["p_fwe"] >= mine.table("effects")["p_fwe_alone"]).all()
     assert {"within_run_p", "seed_agreement", "runs_that_switch"} <= mine.summary.keys()
+    again = fluxconn.load(tmp_path / "results")["again"]
+    pd.testing.assert_frame_equal(again.table("state_paths"), mine.table("state_paths"))
 
-    series = [np.loadtxt(tmp_path / "data/sub-01_rest.tsv", skiprows=1)]
-    again = fluxconn.analyse(
-        "dynamics", series, regions=list("ABCDE"), model="mixture", states_from=folder, **QUICK
-    )
-    wanted = mine.table("state_paths").query("subject == '01'")["state"]
-    assert again.tables["state_paths"].data["state"].tolist() == wanted.tolist()
+
+def test_a_plugins_tests_are_calibrated():
+    series = np.random.default_rng(0).normal(size=(16, 60, 3))
+    settings = QUICK | {"model": Sign, "covariates": ["group"], "permutations": 99}
+    method, _ = start("dynamics", series, 2, pd.DataFrame({"group": list("ab" * 8)}), settings=settings)
+    complete(method)
+    (record,) = Calibration(method, 10, np.inf).run()
+    assert (record["test"], record["studies"]) == ("covariates against the states", 10)
+    assert record["false_findings"] <= 2 and record["smallest"] is not None
 
 
 def test_a_model_gets_unbroken_stretches_of_the_estimators_rows_and_keeps_its_numbering():

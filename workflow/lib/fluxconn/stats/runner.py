@@ -232,9 +232,9 @@ class _Tests:
                 else design.terms
             )
             if (terms := np.array([called_for[name] for name in names])).any():
-                features = self._harmonised(control.features())
+                features = np.asarray(self._harmonised(control.features()))
                 second = PermutationTest(features, design, runner.permutations, runner.rng).run()
-                tested = self._harmonised(self._measured.tested)
+                tested = np.asarray(self._harmonised(self._measured.tested))
                 effects = held_to(effects, tested, control, features, second, terms[:, None])
                 used.append(control)
         return effects, used
