@@ -92,9 +92,9 @@ def _reason(
         return f"unknown setting.{suggestion(place[-1], known)} Known here: {listing(known, 40) or 'none'}."
     if first["type"] == "missing":
         return "is required." if isinstance(first["loc"][-1], str) else "has too few values."
-    own = [str(error["ctx"]["error"]) for error in errors if error["type"] == "value_error"]
-    if own:
-        return "; ".join(dict.fromkeys(own)).rstrip(".") + "."
+    reasons = [str(error["ctx"]["error"]) for error in errors if error["type"] == "value_error"]
+    if reasons:
+        return "; ".join(dict.fromkeys(reasons)).rstrip(".") + "."
     wanted = dict.fromkeys(
         "a mapping of settings"
         if error["type"] in ("model_type", "dict_type")

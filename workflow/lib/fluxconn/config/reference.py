@@ -19,10 +19,10 @@ class Setting(NamedTuple):
 def describe_settings(model: type[BaseModel]) -> list[Setting]:
     schema = model.model_json_schema()
     described = []
-    for name, own in schema.get("properties", {}).items():
-        default = "required" if name in schema.get("required", ()) else _as_yaml(own.get("default"))
+    for name, field in schema.get("properties", {}).items():
+        default = "required" if name in schema.get("required", ()) else _as_yaml(field.get("default"))
         described.append(
-            Setting(name, _kind(own, schema.get("$defs", {})), default, own.get("description", ""))
+            Setting(name, _kind(field, schema.get("$defs", {})), default, field.get("description", ""))
         )
     return described
 

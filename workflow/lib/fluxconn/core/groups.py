@@ -6,7 +6,6 @@ from pydantic import Field, field_validator, model_validator
 
 from fluxconn.core.method import Needs
 from fluxconn.core.settings import Settings
-from fluxconn.core.terms import columns_of as columns_of
 
 _MOST_FACTORS = 4
 

@@ -56,7 +56,10 @@ def by_run(warnings: Iterable[tuple[object, Iterable[str]]]) -> list[str]:
         total += 1
         for sentence in dict.fromkeys(sentences):
             runs.setdefault(sentence, []).append(run)
-    return [f"{'All runs' if len(own) == total else listing(own, 4)}: {line}" for line, own in runs.items()]
+    return [
+        f"{'All runs' if len(warned) == total else listing(warned, 4)}: {sentence}"
+        for sentence, warned in runs.items()
+    ]
 
 
 def duration(seconds: float) -> str:

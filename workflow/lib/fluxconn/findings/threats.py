@@ -149,7 +149,7 @@ def _terms_that_add_nothing(design: Design) -> Iterator[Caution]:
 def _adds_to(columns: np.ndarray, earlier: np.ndarray, cells: np.ndarray | None) -> bool:
     rows = np.arange(len(columns))
     cells = np.zeros_like(rows) if cells is None else cells
-    return bool(Term(columns, earlier, cells, rows, rows, None).whole.own.shape[1])
+    return bool(Term(columns, earlier, cells, rows, rows, None).whole.tested.shape[1])
 
 
 def _empty_cells(design: Design) -> Iterator[Caution]:

@@ -78,7 +78,7 @@ def _fitted(term: Term, values: np.ndarray) -> np.ndarray:
     """The term's columns x features, of coefficients. A missing value counts as its feature's mean."""
     rows = term.rows(values.astype(float))
     means = np.nansum(rows, axis=0) / np.maximum(np.isfinite(rows).sum(axis=0), 1)
-    return term.whole.own.T @ term.whole.residuals(np.nan_to_num(rows - means))
+    return term.whole.tested.T @ term.whole.residuals(np.nan_to_num(rows - means))
 
 
 def in_both(first: Effects, second: Effects, asked: np.ndarray) -> Effects:

@@ -145,7 +145,7 @@ class Design:
         if term.whole.df < 2:
             have = count(len(self._first), "subject") + (f" ({len(self.table)} runs)" if term.within else "")
             return f'{have} are too few to test "{name}" in a model with so many coefficients.'
-        if term.whole.own.shape[1]:
+        if term.whole.tested.shape[1]:
             return ""
         if empty := self._empty_cells(name):
             return f'"{name}" cannot be tested, since nobody has {listing(empty, 4)}.'
@@ -162,7 +162,7 @@ class Design:
         )
 
     def _adds_columns(self, name: str, others: Sequence[str], blocks: bool) -> bool:
-        return bool(self._term_given(name, others, blocks).whole.own.shape[1])
+        return bool(self._term_given(name, others, blocks).whole.tested.shape[1])
 
     def _empty_cells(self, term: str) -> list[str]:
         """The combinations of an interaction's labels that no run has, in words."""

@@ -37,7 +37,7 @@ class DistanceTest:
     def observed(self) -> np.ndarray:
         """Terms x grams; NaN where the other terms leave nothing to explain."""
         rows = [
-            [_pseudo_f(term, term.whole.own.T[None], gram)[0] for gram in grams]
+            [_pseudo_f(term, term.whole.tested.T[None], gram)[0] for gram in grams]
             for term, grams in zip(self._terms, self._residual_grams, strict=True)
         ]
         return np.array(rows)
@@ -47,7 +47,7 @@ class DistanceTest:
         """Terms x grams: the share of the variance between people, or within them, that each term adds."""
         shares = []
         for term, residual_grams in zip(self._terms, self._residual_grams, strict=True):
-            tested = term.whole.own
+            tested = term.whole.tested
             cells = term.cells[:, None] == term.cells
             for gram, residual in zip(self._grams, residual_grams, strict=True):
                 rows = term.rows(term.rows(gram).T)

@@ -29,7 +29,7 @@ class EdgeSets:
 
     def _statistic(self, design: Design, term: str) -> NetworkStatistic:
         fit = design._term(term).whole
-        critical = np.sqrt(scipy.special.fdtri(fit.own.shape[1], fit.df, 1 - self.threshold))
+        critical = np.sqrt(scipy.special.fdtri(fit.tested.shape[1], fit.df, 1 - self.threshold))
         return NetworkStatistic(self.regions, float(critical))
 
     def extremes(self, design: Design, term: str, statistics: np.ndarray) -> np.ndarray:

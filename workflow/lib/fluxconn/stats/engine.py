@@ -75,7 +75,7 @@ class PermutationTest:
     def df(self, term: str) -> tuple[int, int]:
         """The term's and the residual's degrees of freedom, for a feature that every run has."""
         fit = self._design._term(term).whole
-        return fit.own.shape[1], fit.df
+        return fit.tested.shape[1], fit.df
 
     def run(self, hook: Hook | None = None) -> Effects:
         """Every block, and their merge."""
@@ -185,7 +185,7 @@ class PermutationTest:
             (residuals / np.linalg.norm(residuals, axis=0)).astype(np.float32)
             for _, _, residuals in self._fits.residuals(term, group.fit, group.features)
         )
-        shape = len(group.fit.own), len(group.features)
+        shape = len(group.fit.tested), len(group.features)
         held = sum(array.size for array in self._unit_residuals.values())
         if held + shape[0] * shape[1] > CACHED_VALUES:
             return pieces
@@ -224,10 +224,10 @@ def _flipped(term: Term, group: FeatureGroup, signs: np.ndarray, units: Iterable
 
 def _permuted(term: Term, group: FeatureGroup, orders: np.ndarray, units: Iterable[np.ndarray]) -> np.ndarray:
     fit = group.fit
-    if fit is not term.whole or len(fit.own) > _FREEDMAN_LANE_ROWS:
+    if fit is not term.whole or len(fit.tested) > _FREEDMAN_LANE_ROWS:
         tested = _by_column(term.permuted(fit, orders))
         return _side_by_side([_correlations(tested, unit) for unit in units])
-    tested, others = (_by_column(columns[orders].swapaxes(1, 2)) for columns in (fit.own, fit.nuisance))
+    tested, others = (_by_column(columns[orders].swapaxes(1, 2)) for columns in (fit.tested, fit.nuisance))
     pieces = []
     for unit in units:
         r = _correlations(tested, unit)

@@ -37,7 +37,7 @@ class FeatureGroup:
     @property
     def freedom(self) -> tuple[int, int]:
         """The term's and the residual's degrees of freedom."""
-        return self.fit.own.shape[1], self.fit.df
+        return self.fit.tested.shape[1], self.fit.df
 
     def f(self, r: np.ndarray) -> np.ndarray:
         explained, (term_df, residual_df) = r * r, self.freedom
@@ -112,11 +112,11 @@ class LeastSquares:
         if present.sum() < 3:
             return None
         fit = term.whole if present.all() else Fit(term, present)
-        if fit.df < 2 or not 0 < fit.own.shape[1] == term.whole.own.shape[1]:
+        if fit.df < 2 or not 0 < fit.tested.shape[1] == term.whole.tested.shape[1]:
             return None
-        correlations, squares = [], np.zeros(len(fit.own))
+        correlations, squares = [], np.zeros(len(fit.tested))
         for _, values, residuals in self.residuals(term, fit, features):
-            lengths, scores = np.linalg.norm(residuals, axis=0), fit.own.T @ residuals
+            lengths, scores = np.linalg.norm(residuals, axis=0), fit.tested.T @ residuals
             varies = lengths > 1e-10 * np.linalg.norm(values, axis=0)
             explained = np.linalg.norm(scores, axis=0) if fit.slope is None else scores[0]
             squares += residuals**2 @ np.where(varies, lengths, np.inf) ** -2
@@ -161,7 +161,7 @@ class LeastSquares:
                 weights, sandwich_df = fit.sandwich
                 for chunk, _, residuals in self.residuals(term, fit, group.features):
                     fields["estimate"][row, chunk] = fit.slope @ residuals
-                    residuals -= fit.own @ (fit.own.T @ residuals)
+                    residuals -= fit.tested @ (fit.tested.T @ residuals)
                     variance = np.einsum("rf,rf->f", residuals, residuals) / fit.df
                     fields["residual_sd"][row, chunk] = np.sqrt(variance)
                     fields["se"][row, chunk] = np.sqrt(variance * (fit.slope @ fit.slope))

@@ -49,7 +49,7 @@ class OverallTest:
         null, p = np.concatenate(blocks, axis=1), np.full(len(self._terms), np.nan)
         for row, (term, components) in enumerate(zip(self._terms, self._components, strict=True)):
             if components.any():
-                observed = _explained(term.whole.own.T[None], components) * (1 - _TIE)
+                observed = _explained(term.whole.tested.T[None], components) * (1 - _TIE)
                 p[row] = p_against_sampled(observed, null[..., row], self._draws.sampling).item()
         return p
 

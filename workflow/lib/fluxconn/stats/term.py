@@ -51,7 +51,7 @@ def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 class Fit:
     """The model on the rows that are present, with each cell's mean taken out.
 
-    nuisance, own: orthonormal columns, for the other terms and for what the tested one adds.
+    nuisance, tested: orthonormal columns, for the other terms and for what the tested one adds.
     slope: gives the estimate as `slope @ values`; None unless the term has one column.
     """
 
@@ -62,13 +62,13 @@ class Fit:
         self._sizes = np.bincount(self.cells)
         self.nuisance = np.empty((len(self.cells), 0))
         self.nuisance = self._added(term.others[present])
-        self.own = self._added(term.columns[present])
-        self.df = len(self.cells) - len(self._sizes) - self.nuisance.shape[1] - self.own.shape[1]
+        self.tested = self._added(term.columns[present])
+        self.df = len(self.cells) - len(self._sizes) - self.nuisance.shape[1] - self.tested.shape[1]
         self.slope: np.ndarray | None = None
-        if self.own.shape[1] == term.columns.shape[1] == 1:
+        if self.tested.shape[1] == term.columns.shape[1] == 1:
             # Unlike the singular vector, this has the column's sign.
             residual = self.residuals(term.columns[present])[:, 0]
-            self.own = residual[:, None] / np.linalg.norm(residual)
+            self.tested = residual[:, None] / np.linalg.norm(residual)
             self.slope = residual / (residual @ residual)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
@@ -130,14 +130,14 @@ class Fit:
         small, noisy group would count for too little in the null.
         """
         variances = (flipped**2).sum(axis=1) @ spread
-        wanted = (self.own**2).sum(axis=1) @ spread
+        wanted = (self.tested**2).sum(axis=1) @ spread
         return flipped * np.sqrt(wanted / np.maximum(variances, 1e-9 * wanted + 1e-300))[:, None, None]
 
     @cached_property
     def sandwich(self) -> tuple[np.ndarray, float]:
         """Weights of the residuals in the slope's robust variance, and its df (Bell and McCaffrey 2002)."""
         assert self.slope is not None
-        basis = np.hstack([self._between, self.own])
+        basis = np.hstack([self._between, self.tested])
         weights, sizes = np.zeros(len(basis)), np.bincount(self.clusters)
         order, starts = np.argsort(self.clusters, kind="stable"), np.cumsum(sizes) - sizes
         for size in np.unique(sizes):
@@ -193,7 +193,7 @@ class Term:
     @cached_property
     def informative(self) -> int:
         """How many people or families bear on the term."""
-        return int((np.bincount(self.clusters, (self.whole.own**2).sum(axis=1)) > 1e-12).sum())
+        return int((np.bincount(self.clusters, (self.whole.tested**2).sum(axis=1)) > 1e-12).sum())
 
     @cached_property
     def flips(self) -> bool:
@@ -220,7 +220,7 @@ class Term:
 
     def repeats_data(self, orders: np.ndarray) -> np.ndarray:
         """For each order, whether it gives the observed statistic whatever the values are."""
-        tested = self.whole.own
+        tested = self.whole.tested
         shared = ((self.permuted(self.whole, orders) @ tested) ** 2).sum(axis=(1, 2))
         return shared > tested.shape[1] - 1e-9
 
@@ -230,8 +230,8 @@ class Term:
 
     def permuted(self, fit: Fit, orders: np.ndarray) -> np.ndarray:
         """The term's columns in each order: draws x columns x present rows, orthonormal."""
-        return fit.orthonormal(self.whole.own[orders[:, fit.present]])
+        return fit.orthonormal(self.whole.tested[orders[:, fit.present]])
 
     def flipped(self, fit: Fit, signs: np.ndarray) -> np.ndarray:
         """The same for each set of signs."""
-        return fit.orthonormal(signs[:, fit.present, None] * fit.own)
+        return fit.orthonormal(signs[:, fit.present, None] * fit.tested)

@@ -13,10 +13,10 @@ from fluxconn.core.cohort import Cohort, Reader
 from fluxconn.core.conditions import CONDITION
 from fluxconn.core.data import Run
 from fluxconn.core.errors import InputError, Problems
-from fluxconn.core.groups import columns_of
 from fluxconn.core.levels import Levels, level_key
 from fluxconn.core.method import Needs
 from fluxconn.core.sample import Criterion, SampleAccount, passing
+from fluxconn.core.terms import columns_of
 from fluxconn.core.wording import count, listing
 
 NAMING = ("task", "session", "run")

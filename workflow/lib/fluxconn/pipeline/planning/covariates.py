@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from fluxconn.core.errors import InputError
-from fluxconn.core.groups import columns_of
 from fluxconn.core.levels import Levels
 from fluxconn.core.method import Needs
 from fluxconn.core.rules import comparisons, parse_rule
+from fluxconn.core.terms import columns_of
 from fluxconn.inputs.people import covariates, review
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
 
