@@ -40,8 +40,11 @@ plugins:
 nav:
   - Start: index.md
   - tutorial.md
+  - patients.md
+  - report.md
   - examples.md
+  - findings.md
   - Your data: [inputs.md, images.md, atlases.md, cleaning.md, sample.md]
   - Methods: [methods.md, designs.md, measures.md, conditions.md, methods/*.md]
-  - Reference: [settings.md, outputs.md, python.md, "*.md"]
+  - Reference: [glossary.md, settings.md, outputs.md, python.md, "*.md"]
   - Evidence: [validation.md, validation/*.md, reproduction.md, benchmarks.md]
