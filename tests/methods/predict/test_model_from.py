@@ -12,7 +12,9 @@ import fluxconn
 from fluxconn.files.atomic import write_arrays
 from fluxconn.methods.predict.ridge import PENALTIES
 from fluxconn.pipeline.engine.analyse import complete, start
-from network_cohorts import coupled
+from fluxconn.pipeline.planning.study import survey
+from network_cohorts import coupled, written
+from studies import run_here
 
 RNG = np.random.default_rng(0)
 STRENGTH = RNG.uniform(0.1, 1.3, 72)
@@ -134,3 +136,13 @@ def test_a_damaged_model_is_named(model, tmp_path):
         )
     with pytest.raises(fluxconn.InputError, match=r"arrays\.npz is damaged"):
         apply(tmp_path / "copy")
+
+
+def test_one_config_learns_and_applies(tmp_path):
+    learn = {"method": "predict", "target": "dx", "site": "site", "include": {"old": 'site != "z"'}, **QUICK}
+    use = {"method": "predict", "target": "dx", "model_from": "learn", "include": {"new": 'site == "z"'}}
+    config = written(tmp_path, RUNS, PEOPLE, {"learn": learn, "use": use})
+    assert survey(config).errors == []
+    run_here(config)
+    summary = fluxconn.load(tmp_path / "results")["use"].summary
+    assert (summary["subjects"], summary["verdict"], summary["auc"] > 0.85) == (24, "found", True)

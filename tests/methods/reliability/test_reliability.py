@@ -157,6 +157,8 @@ def test_occupancy_is_reliable_and_removing_each_persons_mean_is_warned_of():
     assert list(kept.tables["icc"].data["feature"]) == ["occupancy_1", "occupancy_2"]
     assert (kept.summary["median_icc"] > 0.8, kept.warnings) == (True, [])
     assert "`remove_person_mean: false`" in removed.warnings[0]
+    static = {(person, visit): patterns[person % 2] * rng.choice([-1, 1], (40, 1)) for person, visit in data}
+    assert "24 of 24 runs stay in one state" in run(static, remove_person_mean=False, **settings).warnings[0]
 
 
 @pytest.mark.parametrize(

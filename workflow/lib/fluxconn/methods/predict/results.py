@@ -151,7 +151,6 @@ def _add_scores(
     as_quoted = effect | {"estimate": quoted.estimate, "ci_low": quoted.low, "ci_high": quoted.high}
     as_quoted |= {"feature": name, "unit": text.score_name(procedure)}
     maxima = {task.target: statistics} if draws else {}
-    result.nulls = maxima
     result.tests = [Tested.of("prediction", pd.DataFrame([as_quoted]), "p_perm", draws=draws, maxima=maxima)]
     return {"effects": pd.DataFrame([effect]), **tables}
 

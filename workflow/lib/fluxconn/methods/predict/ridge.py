@@ -124,7 +124,9 @@ def ridge(problem: Problem) -> Fit:
     solution = form.right()
     for choice in np.unique(chosen):
         columns = chosen == choice
-        solution[:, columns] = _solve(_factorise(form.products, penalties[choice]), solution[:, columns])
+        solution[:, columns] = _solve(
+            _factorise(form.products, float(penalties[choice])), solution[:, columns]
+        )
     return Fit(form.predicted(solution), form.weights(solution[:, :observed]), inner_predicted)
 
 

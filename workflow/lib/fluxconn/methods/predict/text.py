@@ -96,7 +96,7 @@ def _nuisance(procedure: Procedure) -> str:
 
 def _validation(procedure: Procedure) -> str:
     if isinstance(procedure, Application):
-        return f"a model trained on {count(len(set(procedure.model.subjects)), 'other subject')}"
+        return f"a model trained on {count(len(set(procedure.model.subjects)), 'other participant')}"
     if procedure.settings.folds == "site":
         return f"leaving out each of {procedure.folds} sites"
     folds = f"{procedure.folds}-fold cross-validation"
@@ -107,7 +107,7 @@ def findings(procedure: Procedure, result: Result) -> list[str]:
     summary, name = result.summary, score_key(procedure)
     if name not in summary:
         return [
-            f"The stored model gave {procedure.target} for {count(summary['subjects'], 'new subject')} "
+            f"The stored model gave {procedure.target} for {count(summary['subjects'], 'new participant')} "
             f"({_validation(procedure)}). These predictions were not scored."
         ]
     sentences = [_headline(procedure, result)]
@@ -154,7 +154,7 @@ def _headline(procedure: Procedure, result: Result) -> str:
     else:
         size = f"mean absolute error {summary.get('mae_within', summary['mae']):.3g}"
     test = p_phrase(summary["p_perm"], draws) if draws else "not tested against chance"
-    evidence = "; ".join([count(summary["subjects"], "subject"), _validation(procedure), test])
+    evidence = "; ".join([count(summary["subjects"], "participant"), _validation(procedure), test])
     return f"{opening}: {quoted}, {size} ({evidence})."
 
 
@@ -175,11 +175,12 @@ def _classification(procedure: Procedure, result: Result) -> str:
 
 
 def description(procedure: Procedure, result: Result) -> str:
-    is_trained = isinstance(procedure, CrossValidation)
     sentences = list(_training(procedure) if isinstance(procedure, CrossValidation) else _applying(procedure))
     centred, too_small = unseen_sites_by_size(procedure)
     if centred:
-        has_spreads = procedure.settings.site if is_trained else len(procedure.model.adjustment.variances)
+        has_spreads = bool(procedure.settings.site)
+        if isinstance(procedure, Application):
+            has_spreads = len(procedure.model.adjustment.variances) > 0
         step = (
             "centred and scaled by its own mean and variances" if has_spreads else "centred on its own mean"
         )
@@ -202,8 +203,9 @@ def _model(procedure: Procedure) -> str:
 
 def _training(procedure: CrossValidation) -> Iterator[str]:
     settings = procedure.settings
-    target = f"{procedure.target}, coded by class," if procedure.classes else procedure.target
-    yield f"{target} was predicted by {_model(procedure)}, and was scored by {_validation(procedure)}."
+    target = f"{procedure.target}, coded by class" if procedure.classes else procedure.target
+    validation = _validation(procedure)
+    yield f"The target ({target}) was predicted by {_model(procedure)}, and was scored by {validation}."
     yield f"A person's runs{' and family' if settings.families else ''} stayed in one fold."
     inner = f"an inner {INNER_FOLDS}-fold cross-validation"
     if inner_fold_count(len(procedure.rows)) < INNER_FOLDS:
@@ -237,9 +239,9 @@ def _training(procedure: CrossValidation) -> Iterator[str]:
 def _applying(procedure: Application) -> Iterator[str]:
     model = procedure.model
     yield (
-        f"{procedure.target} was predicted by a stored model ({_model(procedure)}), which had been trained "
-        f"on the {model.target} of {count(len(set(model.subjects)), 'other subject')}. Its weights were not "
-        "changed."
+        f"The target ({procedure.target}) was predicted by a stored model ({_model(procedure)}), which had "
+        f"been trained on the {model.target} of {count(len(set(model.subjects)), 'other participant')}. Its "
+        "weights were not changed."
     )
     if procedure.settings.adjust:
         yield f"The effect of {listing(procedure.settings.adjust, 50)} was taken out as it had been learnt."

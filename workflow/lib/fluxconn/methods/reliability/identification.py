@@ -41,7 +41,10 @@ def identify(values: np.ndarray, by_correlation: bool) -> Trials:
     """
     present = np.isfinite(values).any(axis=2)
     _make_comparable(values.reshape(-1, values.shape[2]), by_correlation)
-    trials = [Trials(*np.empty((5, 0), int), np.empty(0), np.empty(0), np.empty(0, bool))]
+    numbers, similarities = np.empty(0, int), np.empty(0)
+    trials = [
+        Trials(numbers, numbers, numbers, numbers, numbers, similarities, similarities, np.empty(0, bool))
+    ]
     for first, second in combinations(range(values.shape[1]), 2):
         similarity = (values[:, first] @ values[:, second].T).astype(float)
         if not by_correlation:

@@ -58,7 +58,7 @@ class Reliability(FeatureMethod[ReliabilitySettings]):
             rows = [row for row, run in enumerate(cohort.runs) if run.id.subject in self.visits.by_person]
             cohort = cohort._take(rows)
         super().__init__(settings, cohort, stream, outputs)
-        self._dynamics = settings.dynamics and Dynamics(settings.dynamics, cohort, stream, outputs)
+        self._dynamics = Dynamics(settings.dynamics, cohort, stream, outputs) if settings.dynamics else None
 
     @classmethod
     def needs(cls, settings: ReliabilitySettings) -> Needs:
@@ -182,7 +182,9 @@ class Reliability(FeatureMethod[ReliabilitySettings]):
         result = self._result_of_states() if self._dynamics else start_result(self, export=False)
         if empty:
             result.warnings.append(empty)
+        paths = self._dynamics.paths if self._dynamics else []
         study = results.Study(
+            unswitching_runs=sum(len(np.unique(path.labels)) == 1 for path in paths),
             about=self._about,
             visits=self.visits,
             form=self.settings.icc,

@@ -21,6 +21,7 @@ class Study:
 
     by_correlation: as in `identify`. groups: into how many the people were split for identification.
     sites: how many the people come from; 0 if that is unknown.
+    unswitching_runs: how many runs stay in one state throughout.
     """
 
     about: FeatureSet
@@ -30,6 +31,7 @@ class Study:
     groups: int
     sites: int
     person_mean_removed: bool
+    unswitching_runs: int
 
 
 def add_tables(result: Result, study: Study, iccs: Icc, people: np.ndarray, trials: Trials) -> None:

@@ -16,6 +16,8 @@ _FORMS = {
     "agreement": "two-way, absolute agreement",
     "consistency": "two-way, consistency",
 }
+# Such runs have occupancies of 0 and 1, so even this share of them makes most of the variance between people.
+_MANY_UNSWITCHING = 0.25
 _CICCHETTI = (
     "Cicchetti DV (1994). Guidelines, criteria, and rules of thumb for evaluating normed and standardized "
     "assessment instruments in psychology. Psychological Assessment 6:284-290."
@@ -114,6 +116,13 @@ def _cautions(result: Result, study: Study) -> Iterator[Caution]:
             "Each person's mean was removed before the states were found. That takes away the stable "
             "differences between people that an ICC measures, and can make it negative. "
             "`remove_person_mean: false` keeps them.",
+            Weight.SERIOUS,
+        )
+    if study.unswitching_runs > _MANY_UNSWITCHING * result.summary["runs"]:
+        yield Caution(
+            f"{study.unswitching_runs} of {result.summary['runs']} runs stay in one state throughout. So the "
+            "states largely sort runs or people, and their measures repeat as static networks do. That says "
+            "little about dynamics.",
             Weight.SERIOUS,
         )
     if study.sites > 1:
