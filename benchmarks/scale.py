@@ -3,7 +3,7 @@
 Each person has 4 runs of 200 frames x 60 regions as TSV. The analyses are `distance_regression` with its
 defaults, and `sliding_window` with states, covariates and 19 surrogates, on two cores and with their
 kernels compiled. Overhead is the share of the two cores' time in which no job was at work: planning,
-Snakemake, starting processes, and a core left idle. A job with a helper counts by the CPU time of both.
+Snakemake, starting processes, and a core left idle.
 In brackets is `check`'s estimate. `python benchmarks/scale.py 1200` measures another size.
 """
 

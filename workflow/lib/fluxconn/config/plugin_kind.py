@@ -32,8 +32,7 @@ class PluginKind(Generic[P]):
 
     noun: what messages call one.
     folder: holds each built-in one as NAME.py. It is relative to the library.
-    load: imports that file, given NAME. Write it with an f-string that spells the package out, as in
-        `import_module(f"fluxconn.estimators.{name}")`, which a job's key can follow.
+    load: imports that file, given NAME.
     example: completes "give a name, such as ...".
     """
 
