@@ -1,8 +1,8 @@
 """The methods text says what was done to the series."""
 
 from fluxconn.config.clean import Clean
+from fluxconn.core.references import cited, citing, with_citations
 from fluxconn.report.processing import processing_text
-from fluxconn.report.references import with_citations
 
 
 def text(trs, **clean):
@@ -27,5 +27,13 @@ def test_every_reference_is_cited_in_the_text():
         "Van De Ville D, Britz J, Michel CM (2010). B.",
         "Our lab.",
     ]
-    cited = with_citations("Permuted (Freedman and Lane 1983).", references)
-    assert cited == "Permuted (Freedman and Lane 1983). For these methods, see Van De Ville et al. 2010."
+    completed = with_citations("Permuted (Freedman and Lane 1983).", references)
+    assert completed == "Permuted (Freedman and Lane 1983). For these methods, see Van De Ville et al. 2010."
+
+
+def test_a_reference_is_cited_in_the_sentence_that_uses_it():
+    cabral = ["Cabral J, et al. (2017). Cognitive performance."]
+    assert citing("At 0.5 Hz. Then more.", cabral) == "At 0.5 Hz (Cabral et al. 2017). Then more."
+    assert citing("Eigenvectors (LEiDA).", cabral) == "Eigenvectors (LEiDA; Cabral et al. 2017)."
+    assert citing("As Cabral (2017) did.", cabral) == "As Cabral (2017) did."
+    assert cited(["Real data of Woo CW, Roy M and Wager TD (2015), PLoS Biology"]) == " (Woo et al. 2015)"

@@ -28,7 +28,9 @@ class Loud(Method[Settings]):
 
     def finish(self):
         edges = np.arange(30.0).reshape(3, 10) * 10
-        return Result(["One `word`.", "Second."], networks=lambda run: EdgeNetworks(np.arange(3), edges))
+        result = Result(["One `word`.", "Second."], networks=lambda run: EdgeNetworks(np.arange(3), edges))
+        result.warnings += ["Odd runs: sub-01, sub-02.", "A plain note."]
+        return result
 """
 
 
@@ -87,6 +89,11 @@ def test_the_first_screen_has_the_title_the_sample_and_each_verdict(page, result
     verdict = fluxconn.load(results)["w"].summary["verdict"]
     assert page.locator("#analysis-1 .verdict").inner_text().lower() == verdict.replace("_", " ")
     assert page.locator(".flow .remaining").all_inner_texts() == ["12 participants found", "11 in the sample"]
+
+
+def test_a_list_of_ids_is_folded_away(page):
+    assert page.get_by_text("A plain note.").is_visible()
+    assert page.get_by_text("Odd runs").count() == 1 and not page.get_by_text("Odd runs").is_visible()
 
 
 def test_text_stays_text_and_every_link_and_picture_works(page):
@@ -209,3 +216,22 @@ def test_the_viewer_names_the_time_and_condition_of_each_frame(tmp_path):
     runs = viewer_data(study, study["a"], 1)["runs"]
     assert [run["name"] for run in runs] == ["sub-01_task-rest", "sub-02_task-rest"]
     assert runs[0]["steps"] == ["Frame 0 · 0 s", "Frame 1 · 2 s · faces", "Frame 2 · 4 s"]
+
+
+def test_a_study_of_many_runs_shows_its_exclusions_and_offers_the_whole_of_each_cut_table(browser, tmp_path):
+    analysis = {"method": "group_test", "covariates": ["sex"], "permutations": 99, "export": False}
+    run_here(write_study(tmp_path, {"a": analysis}, 110, include={"early": "score <= 104"}))
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.goto(Path(shutil.copy(tmp_path / "results/report.html", tmp_path)).as_uri())
+    assert "104 participants of 110 found" in page.locator("header p").inner_text()
+    assert "52 and 52 participants" in page.locator(".headline").inner_text()
+    page.evaluate(UNFOLD)
+    text = page.locator("main").inner_text()
+    assert "6 runs excluded" in text and "These are the first 100 of 110 rows" in text
+    assert 'we excluded 6 participants by the criterion "early"' in text
+    assert "For these methods, see" not in text
+    with page.expect_download() as download:
+        page.locator('[data-file="runs.tsv"]').last.click()
+    runs = pd.read_csv(download.value.path(), sep="\t")
+    assert len(runs) == 110 and list(runs.query("reason == 'early'")["subject"]) == list(range(105, 111))
+    page.close()

@@ -3,6 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# The columns that fluxconn itself adds: each in words, and its unit.
+_BUILT_IN_COLUMNS = {
+    "mean_fd": ("mean framewise displacement", "mm"),
+    "max_fd": ("largest framewise displacement", "mm"),
+    "frames_kept": ("number of frames kept", ""),
+    "seconds_kept": ("time kept", "s"),
+}
+
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Join items with commas, cutting a long list short."""
@@ -20,6 +28,27 @@ def in_prose(items: Iterable[object]) -> str:
 def capitalised(text: str) -> str:
     """With its first letter a capital, and the rest as they are."""
     return text[:1].upper() + text[1:]
+
+
+def column_words(column: str) -> str:
+    """A column within a sentence. The user's own keep their names."""
+    return _BUILT_IN_COLUMNS.get(column, (column, ""))[0]
+
+
+def column_label(column: str) -> str:
+    """A column on a figure, as in "Age" and "Reaction time". A name with capitals, as "pH", keeps them."""
+    words, unit = _BUILT_IN_COLUMNS.get(column, (column.replace("_", " ").strip() or column, ""))
+    label = capitalised(words) if words.islower() else words
+    return f"{label} ({unit})" if unit else label
+
+
+def opening_column(column: str) -> str:
+    """A column at the start of a sentence, as in "Age", "IQ" and "The variable rt_2back"."""
+    if column[:1].isupper():
+        return column
+    words = column_words(column)
+    is_plain = words.islower() and words.replace(" ", "").isalpha()
+    return capitalised(words) if is_plain else f"The variable {column}"
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

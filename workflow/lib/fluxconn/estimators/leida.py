@@ -29,4 +29,7 @@ class Leida(Phased):
         return ProductNetworks(frames, vectors, np.arange(len(frames)), np.ones(1))
 
     def describe(self) -> str:
-        return f"Each frame was described by its leading phase eigenvector. {self._phases_text()}"
+        return (
+            "Each frame was described by the leading eigenvector of its phase coherence matrix (LEiDA). "
+            f"{self._phases_text()}"
+        )

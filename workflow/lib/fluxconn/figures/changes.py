@@ -53,11 +53,11 @@ def change_points(runs: Sequence[ShownRun], shared: pd.DataFrame, title: str) ->
     longest = max(shown.run.frames for shown in runs)
     axes.set(xlabel="Frame", title=title, xlim=(0, longest), ylim=(len(runs) - 0.5, -0.5))
     keys = [
-        Line2D([], [], color="black", label="Subject's change point"),
+        Line2D([], [], color="black", label="Participant's change point"),
         Line2D([], [], color=plots.COLOURS[1], linewidth=4, alpha=0.5, label="Subgroup's change point"),
     ]
     figure.legend(handles=[*keys, *event_keys(colours, _FAINT)], loc="outside upper center", ncols=5)
-    caption = "Where each subject's network changes."
+    caption = "Where each participant's network changes."
     if colours:
         caption += " Shading marks events."
     return Figure("change_points", figure, caption)
@@ -88,7 +88,7 @@ def networks_over_time(
         image.set_clim(-limit, limit)
     plots.colour_bar(images[-1], panels, label)
     caption = (
-        f"The estimated network of the first subject in each of up to {_MOST_PANELS} subgroups: up to "
+        f"The estimated network of the first participant in each of up to {_MOST_PANELS} subgroups: up to "
         f"{_MOST_EDGES} edges that vary most, with the change points as lines."
     )
     if colours:
@@ -112,7 +112,9 @@ def similarity(matrix: np.ndarray, subgroups: np.ndarray, names: np.ndarray) -> 
     axes.set_xlabel("Subgroup")
     plots.colour_bar(image, [axes], "Similarity")
     return Figure(
-        "similarity", figure, "How much of the time each pair of subjects is in the same state or component."
+        "similarity",
+        figure,
+        "How much of the time each pair of participants is in the same state or component.",
     )
 
 
@@ -155,7 +157,7 @@ def _most_variable_edges(frames: np.ndarray, edges: np.ndarray, length: int) -> 
 def _label_subjects(axes: Axes, names: Sequence[str] | np.ndarray, subgroups: np.ndarray) -> None:
     """Name the rows, which are in order of subgroup, and rule off the subgroups."""
     plots.name_ticks(axes.yaxis, np.arange(len(names)), names)
-    axes.set_ylabel("Subject, by subgroup" if np.ptp(subgroups) else "Subject")
+    axes.set_ylabel("Participant, by subgroup" if np.ptp(subgroups) else "Subject")
     for start in np.flatnonzero(np.diff(subgroups)):
         axes.axhline(start + 0.5, color="black", linewidth=0.8)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.result import Figure
-from fluxconn.core.wording import capitalised
+from fluxconn.core.wording import capitalised, column_label
 from fluxconn.figures import plots
 from fluxconn.figures.people import each_person
 from fluxconn.stats.curves import curve_terms, fitted_curve
@@ -61,7 +61,7 @@ def people_figure(test: ModelTest) -> Figure | None:
             panel, test.measured.values[:, feature], by, _axis(test, feature), by_label, test.design.people
         )
         panel.set_title(_title(test, feature), fontsize=7)
-    caption = "Each person's values behind the clearest effects, before any adjustment."
+    caption = "Each participant's values behind the clearest effects, before any adjustment."
     if len(test.features.table) > 1:
         caption += " These were picked for their size, so they overstate it."
     return Figure("people", figure, caption)
@@ -74,12 +74,14 @@ def _positions(design: Design, term: str) -> tuple[pd.Series | pd.Categorical, s
     names = [factor.column for factor in multiplied]
     if len(names) == 1 and design._is_number(names[0]):
         if multiplied[0].form in ("between", "within"):
-            return pd.Series(design._columns[term][:, 0]), term
-        return design.table[names[0]], names[0]
+            label = f"{column_label(names[0])}, {multiplied[0].form} participants"
+            return pd.Series(design._columns[term][:, 0]), label
+        return design.table[names[0]], column_label(names[0])
     cells = pd.MultiIndex.from_arrays([_categories(design, name) for name in names])
     present = cells.unique().sort_values()
     labels = [", ".join(map(str, cell)) for cell in present]
-    return pd.Categorical.from_codes(present.get_indexer(cells), labels, ordered=True), ", ".join(names)
+    positions = pd.Categorical.from_codes(present.get_indexer(cells), labels, ordered=True)
+    return positions, ", ".join(map(column_label, names))
 
 
 def _categories(design: Design, name: str) -> pd.Categorical:
@@ -108,7 +110,7 @@ def curve_figure(test: ModelTest) -> Figure | None:
         panel.scatter(curve.x, curve.adjusted, size, plots.COLOURS[0], alpha=0.6, linewidths=0)
         panel.fill_between(curve.grid, curve.low, curve.high, color=plots.GREY, alpha=0.35, linewidth=0)
         panel.plot(curve.grid, curve.fitted, color="black")
-        panel.set(xlabel=column, ylabel=_axis(test, feature))
+        panel.set(xlabel=column_label(column), ylabel=_axis(test, feature))
         panel.set_title(_title(test, feature), fontsize=7)
         numbers = {"x": curve.grid, "fitted": curve.fitted, "ci_low": curve.low, "ci_high": curve.high}
         tables.append(pd.DataFrame({"covariate": column, "feature": test.features.names[feature], **numbers}))
@@ -154,7 +156,9 @@ def sites_figure(test: ModelTest) -> Figure | None:
         panel.set_yticks(range(len(rows) + 1), [*labels, f"All ({pooled['subjects']})"], fontsize=plots.SMALL)
         panel.set_ylim(len(rows) + 0.6, -0.6)
         unit = test.features.unit_of(feature)
-        contrast = f"{pooled['covariate']}: {pooled['contrast']}" + (f" ({unit})" if unit else "")
+        contrast = f"{column_label(pooled['covariate'])}: {pooled['contrast']}" + (
+            f" ({unit})" if unit else ""
+        )
         panel.set_xlabel(textwrap.fill(contrast, _TITLE_WIDTH))
         inconsistency = f"\nI² = {pooled['i2']:.0%}" if np.isfinite(pooled["i2"]) else ""
         panel.set_title(_title(test, feature) + inconsistency, fontsize=7)

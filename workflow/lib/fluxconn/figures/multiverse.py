@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.result import Figure
+from fluxconn.core.wording import column_label
 from fluxconn.figures.plots import COLOURS, GREY, name_ticks, panels, shortened
 
 _MOST_COVARIATES = 3
@@ -39,7 +40,7 @@ def specification_curve(table: pd.DataFrame, settings: Sequence[str]) -> Figure:
         kinds = [rows["p_fwe"] <= 0.05, rows["p"] <= 0.05, True]
         colours = np.select(kinds, list(_KINDS.values()), GREY)
         curve.scatter(places, values.iloc[order], size, colours, linewidths=0)
-        curve.set(ylabel=label, title=rows["covariate"].iloc[0])
+        curve.set(ylabel=label, title=column_label(rows["covariate"].iloc[0]))
         for line, (name, level) in zip(lines, choices, strict=True):
             used = (rows[name] == level).to_numpy()
             grid.axhline(line, color="0.92", linewidth=0.5, zorder=0)
@@ -100,7 +101,7 @@ def effect_paths(table: pd.DataFrame, choices: Sequence[str], across: str) -> Fi
             panel.tick_params(axis="x", labelrotation=0)
         quantity = f"Estimate ({first['unit']})".removesuffix(" ()") if has_estimates else "F"
         panel.set(xlabel=across, ylabel=quantity, xlim=(0.5, len(choices) + 0.5))
-        title = f"{first['covariate']}: {first['label'].removeprefix('the ')}"
+        title = f"{column_label(first['covariate'])}: {first['label'].removeprefix('the ')}"
         panel.set_title(textwrap.fill(title, 32), fontsize=7)
     which = (
         "Each effect"

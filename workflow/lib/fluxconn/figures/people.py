@@ -9,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from fluxconn.figures.numbers import keep
-from fluxconn.figures.plots import COLOURS, GREY, colours, shortened
+from fluxconn.figures.plots import COLOURS, GREY, colours, name_ticks, shortened
 
 # A number with no more values than this, such as a dose, is drawn as levels.
 _MOST_NUMERIC_LEVELS = 3
 # Its multiples spread points evenly, and put a person at one offset in every level.
 _GOLDEN_RATIO = 0.618034
 _MOST_LETTERS_ACROSS = 24
+# More than this would overlap in a third of a page's width, so they stand upright, in small type.
+_MOST_SLANTED_NAMES = 10
 
 
 def each_person(axes: Axes, values: Any, by: Any, label: str, by_label: str, subjects: Any = None) -> None:
@@ -121,7 +123,10 @@ def _name_levels(axes: Axes, levels: Any) -> None:
     slant: dict[str, Any] = {}
     if len("".join(names)) > _MOST_LETTERS_ACROSS:
         slant = {"rotation": 40, "ha": "right"}
-    axes.set_xticks(range(len(names)), names, **slant)
+    if len(names) > _MOST_SLANTED_NAMES:
+        name_ticks(axes.xaxis, np.arange(len(names)), names)
+    else:
+        axes.set_xticks(range(len(names)), names, **slant)
     axes.set_xlim(-0.6, max(len(names), 1) - 0.4)
 
 

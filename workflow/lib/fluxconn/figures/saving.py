@@ -11,6 +11,8 @@ from fluxconn.figures.numbers import numbers_of
 
 # One, one and a half, and two columns.
 COLUMNS_MM = (89, 136, 183)
+# What journals ask of a picture. A matrix of very many regions gets more.
+PNG_DPI = 300
 _MM_PER_INCH = 25.4
 _MARGIN_INCHES = 0.04
 # Labels keep their size as the figure shrinks, so one step may not be enough, and a large one overshoots.
@@ -22,7 +24,7 @@ def drawing(figure: Figure) -> Drawing:
     canvas = figure.figure
     box = _fit_to_column(canvas)
     png, svg = io.BytesIO(), io.BytesIO()
-    canvas.savefig(png, format="png", bbox_inches=box, dpi=canvas.dpi)
+    canvas.savefig(png, format="png", bbox_inches=box, dpi=max(PNG_DPI, canvas.dpi))
     canvas.savefig(svg, format="svg", bbox_inches=box, metadata={"Date": None})
     images = {"png": png.getvalue(), "svg": svg.getvalue()}
     numbers = numbers_of(canvas) if figure.data is None else figure.data

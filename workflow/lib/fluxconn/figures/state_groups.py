@@ -9,6 +9,7 @@ from matplotlib.figure import Figure as Canvas
 
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.result import Figure
+from fluxconn.core.wording import column_label
 from fluxconn.figures import plots
 from fluxconn.figures.people import each_person_in_cells, in_order, is_continuous
 
@@ -72,7 +73,7 @@ def _measures_by(table: pd.DataFrame, levels: pd.Series, name: str, timed: bool)
             measures.to_numpy().ravel(),
             pd.Categorical(np.tile(ticks, len(table)), ticks),
             levels.repeat(len(ticks)),
-            (label, across, name if row == 0 else ""),
+            (label, across, column_label(name) if row == 0 else ""),
             table["subject"].repeat(len(ticks)),
         )
     drawn = "Occupancy and dwell time"

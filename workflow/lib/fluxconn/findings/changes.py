@@ -58,7 +58,7 @@ def _number_of_points(points: Mapping[RunId, np.ndarray]) -> str:
     if total == 0:
         return f"No change point was detected in any one of the {runs}."
     return (
-        f"Found {count(total, 'change point')}, {_points_per_subject(points):.2g} a subject, in "
+        f"Found {count(total, 'change point')}, {_points_per_subject(points):.2g} a participant, in "
         f"{_runs_with_points(points)} of {runs}."
     )
 
@@ -171,9 +171,9 @@ class Timeline:
         placed, asked = self.labels >= 0, self.settings.subgroups
         sizes = np.bincount(self.labels[placed]).tolist()
         if asked and placed.any() and len(sizes) < asked:
-            warn(f"The subjects' networks tell apart only {count(len(sizes), 'subgroup')}, not {asked}.")
+            warn(f"The participants' networks tell apart only {count(len(sizes), 'subgroup')}, not {asked}.")
         if len(sizes) > 1:
-            sentences = [f"The subjects form {len(sizes)} subgroups, of {', '.join(map(str, sizes))}."]
+            sentences = [f"The participants form {len(sizes)} subgroups, of {', '.join(map(str, sizes))}."]
             if not asked:
                 sentences.append("The elbow chose that number, and is no evidence that subgroups exist.")
             sentences.append(
@@ -185,7 +185,7 @@ class Timeline:
             result.arrays["similarity"] = self.similarity
         result.tables["subgroups"] = Table(
             pd.DataFrame({"subject": self.cohort.subjects, "subgroup": self.labels + 1})[placed],
-            "Each subject's subgroup.",
+            "Each participant's subgroup.",
             show=False,
         )
         result.tables["subgroup_change_points"] = Table(
@@ -215,8 +215,8 @@ class Timeline:
             return
         result.tables["event_alignment"] = Table(
             table,
-            "Of the subjects' event boundaries, those with a change point near them, and the number expected "
-            "when the events are moved, alike in every run. p_fwe is corrected over the rows.",
+            "Of the participants' event boundaries, those with a change point near them, and the number "
+            "expected when the events are moved, alike in every run. p_fwe is corrected over the rows.",
         )
         if not any(len(run.points) for run in runs):
             return

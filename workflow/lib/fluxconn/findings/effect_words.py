@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.finding import LEVEL
-from fluxconn.core.wording import capitalised, count, in_prose, listing, p_phrase, p_text
+from fluxconn.core.wording import capitalised, count, in_prose, listing, opening_column, p_phrase, p_text
 from fluxconn.findings import term_words
 from fluxconn.findings.networks import over_represented
 from fluxconn.stats.runner import ModelTest
@@ -24,7 +24,8 @@ def answer(test: ModelTest, term: str) -> str:
     """A few sentences on one term, led by its clearest effect."""
     features, ranked = test.features, test.ranked(term).dropna(subset="F")
     if ranked.empty:
-        return f"{term} was not tested: no {features.noun} varies, or too few participants have a value."
+        cause = f"no {features.noun} varies, or too few participants have a value"
+        return f"{opening_column(term)} was not tested: {cause}."
     best = int(ranked.index[0])
     row, feature = test.table.iloc[best], best % len(features.table)
     has_value = np.isfinite(test.measured.tested[:, feature]) if test.measured else None

@@ -10,6 +10,8 @@ from fluxconn.stats.rearrangements import Sampling
 from fluxconn.stats.runner import ModelTest
 
 _REFERENCES = {
+    "Nichols and Holmes 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional "
+    "neuroimaging: a primer with examples. Human Brain Mapping 15:1-25.",
     "Freedman and Lane 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of reported "
     "significance levels. Journal of Business and Economic Statistics 1:292-298.",
     "Winkler et al. 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation "
@@ -43,6 +45,11 @@ def model_description(test: ModelTest) -> str:
     ]
     if test.site:
         sentences.append(_harmonisation(test.site, design))
+    if test.sites is not None and test.sites["estimate"].notna().any():
+        sentences.append(
+            "Each site's own effect was estimated from its unharmonised values, and their inconsistency is "
+            "given as I² (Higgins et al. 2003)."
+        )
     if test.effects.permutations:
         sentences.append(procedure(test.effects))
     if test.used:
@@ -81,9 +88,8 @@ def _harmonisation(site: str, design: Design) -> str:
         return f"The measures were not harmonised, since {site} was itself tested."
     return (
         f"Before the test, the measures were harmonised across the {len(set(np.asarray(design.blocks)))} "
-        f"values of {site} by ComBat (Johnson et al. 2007; Fortin et al. 2018), which was given the adjusted "
-        "terms and not the tested ones. Each site's own effect was estimated from its unharmonised values, "
-        "and their inconsistency is given as I² (Higgins et al. 2003)."
+        f"levels of {site} by ComBat (Johnson et al. 2007; Fortin et al. 2018), which was given the adjusted "
+        "terms and not the tested ones."
     )
 
 
@@ -95,13 +101,14 @@ def design_sentence(design: Design, blocks: str | None = None) -> str:
     sentences = []
     if design.adjusted:
         sentences.append(
-            f"The model also held {in_prose(term_words(design, term) for term in design.adjusted)}."
+            f"The model was adjusted for {in_prose(term_words(design, term) for term in design.adjusted)}."
         )
     if within := [term_words(design, term) for term in design.terms if design.within(term)]:
         sentences.append(f"Each participant served as their own control for {in_prose(within)}.")
     if design.blocks is not None:
-        block = f"value of {blocks}" if blocks else "block"
-        sentences.append(f"Each {block} had its own mean, and permutation was within these.")
+        column = blocks or design._blocks_column
+        block = f"level of {column}" if column else "exchangeability block"
+        sentences.append(f"Each {block} had its own mean, and permutations were restricted accordingly.")
     if design.families is not None:
         twins = ", and twins were told from other siblings" if design.twins is not None else ""
         sentences.append(f"Families were kept whole in every permutation{twins}.")
@@ -113,7 +120,7 @@ def procedure(effects: Effects) -> str:
     design, (permuted, flipped) = effects.design, effects.sampling
     sentences = [
         f"P-values came from {_draws(permuted, 'permutations')} of the residuals of the model without the "
-        "tested term (Freedman and Lane 1983)."
+        "tested term (Freedman and Lane 1983; Nichols and Holmes 2002)."
     ]
     if any(design._term(term).flips for term in design.terms):
         sentences.append(

@@ -89,7 +89,7 @@ def measured_states(
     if with_mean_labels is not None:
         # A mean from a short or broken run is a poor one, and removing it biases the measures.
         with_mean = cache(lambda: scores(with_mean_labels))
-        lost_frames.append(Control("with no person's mean removed", with_mean, rows_seen, LEVEL))
+        lost_frames.append(Control("with no participant's mean removed", with_mean, rows_seen, LEVEL))
     controls = lost_frames if family.only_occupancy else [static, *lost_frames]
     measured = _measured(found.cohort, paths, family, found.labels, controls)
     return replace(measured, side_controls={_DYNAMIC: [static, *lost_frames]})

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.terms import Factor
-from fluxconn.core.wording import count, in_prose
+from fluxconn.core.wording import column_words, count, in_prose
 from fluxconn.stats.design import Design
 
 _BARE_LABELS = {"yes", "no", "true", "false", "on", "off", "high", "low", "left", "right", "none"}
@@ -30,12 +30,12 @@ def is_interaction(design: Design, term: str) -> bool:
 
 
 def factor_words(factor: Factor) -> str:
-    """As in "age", "age within people" and "the square of age"."""
+    """As in "age", "age within participants" and "the square of age"."""
     if factor.form in ("between", "within"):
-        return f"{factor.column} {factor.form} people"
+        return f"{factor.column} {factor.form} participants"
     if factor.form == "power":
         return f"the square of {factor.column}" if factor.degree == 2 else str(factor)
-    return factor.column
+    return column_words(factor.column)
 
 
 def short_words(design: Design, term: str) -> str:

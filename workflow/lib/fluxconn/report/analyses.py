@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
+from fluxconn.core.references import with_citations
 from fluxconn.core.wording import count
 from fluxconn.findings.calibration import calibration_warnings
 from fluxconn.report.figures import figure_views
-from fluxconn.report.references import with_citations
 from fluxconn.report.tables import SHOWN_ROWS, table_view
 from fluxconn.report.viewer import viewer_data
 from fluxconn.results import layout
@@ -22,6 +22,8 @@ _VERDICTS = {
 _SAMPLE_TABLES = ("sample_flow", "demographics")
 # Every weighty caution is on the first screen, and lighter ones fill up to this many.
 _SHOWN_CAUTIONS = 2
+# A note that lists runs or participants is never on the first screen.
+_LIST_OF_IDS = re.compile(r"\bsub-\S+, sub-")
 
 
 def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[str, Any]:
@@ -44,6 +46,7 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
     headline = summary["findings"][0] if summary["findings"] else ""
     cautions = _cautions(summary, calibration_warnings(calibration.get("calibration_tests", ())), headline)
     weighty = sum(caution["weight"] != "note" for caution in cautions)
+    without_ids = sum(not _is_note_with_ids(caution) for caution in cautions)
     return {
         "name": name,
         "place": place,
@@ -51,7 +54,7 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
         "verdict_words": _VERDICTS.get(str(summary.get("verdict"))),
         "headline": _SENTENCE_END.split(headline, maxsplit=1) if headline else [],
         "cautions": cautions,
-        "shown_cautions": max(weighty, _SHOWN_CAUTIONS),
+        "shown_cautions": max(weighty, min(without_ids, _SHOWN_CAUTIONS)),
         "folded": ", ".join(
             [*(count(number, kind) for kind, number in folded.items() if number > 0), "settings"]
         ),
@@ -78,4 +81,9 @@ def _cautions(summary: dict[str, Any], of_calibration: list[str], headline: str)
     )
     weights |= {text: "note" for text in summary["warnings"] if text not in weights}
     cautions = [{"text": text, "weight": weight} for text, weight in weights.items() if text not in headline]
-    return sorted(cautions, key=lambda caution: ["voids", "serious", "note"].index(caution["weight"]))
+    order = ["voids", "serious", "note"]
+    return sorted(cautions, key=lambda caution: (order.index(caution["weight"]), _is_note_with_ids(caution)))
+
+
+def _is_note_with_ids(caution: dict[str, str]) -> bool:
+    return caution["weight"] == "note" and bool(_LIST_OF_IDS.search(caution["text"]))

@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 
 from fluxconn.core.data import ENTITIES, RunId
+from fluxconn.core.references import cited
 from fluxconn.core.sample import flow_in_words
 from fluxconn.core.wording import count, listing
 from fluxconn.files.tsv import read_tsv
 from fluxconn.report import motion
 from fluxconn.report.processing import processing_text
 from fluxconn.report.quality import quality_section
-from fluxconn.report.references import cited
 from fluxconn.report.tables import table_view
 from fluxconn.results import layout
 from fluxconn.results.study import Study

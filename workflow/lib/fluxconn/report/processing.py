@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from fluxconn.config.formats import FORMATS
-from fluxconn.core.wording import count, listing
-from fluxconn.report.references import cited
+from fluxconn.core.references import cited
+from fluxconn.core.wording import count, in_prose, listing
 from fluxconn.signal.parcellate import catalog
 
 _CONFOUNDS = {
@@ -18,7 +18,7 @@ _CONFOUNDS = {
         "and the squares of both"
     ),
     "acompcor": "the leading anatomical CompCor components",
-    "gsr": "the global mean",
+    "gsr": "the global signal",
     "tissues": "the gray-matter, white-matter and CSF means",
     "white_matter": "the white-matter mean",
     "csf": "the CSF mean",
@@ -42,7 +42,7 @@ _ANATOMY = {
 }
 _POWER = (
     "Power JD, et al. (2012). Spurious but systematic correlations in functional connectivity MRI "
-    "networks arise from subject motion. NeuroImage 59:2142-2154."
+    "networks arise from participant motion. NeuroImage 59:2142-2154."
 )
 
 
@@ -102,7 +102,7 @@ def _regions(atlas: dict[str, Any]) -> str:
 
 
 def _own_labels(runs: int) -> str:
-    return f", using the subject's own labels in {count(runs, 'run')}" if runs else ""
+    return f", using the participant's own labels in {count(runs, 'run')}" if runs else ""
 
 
 def _cleaning(clean: dict[str, Any]) -> Iterator[str]:
@@ -130,14 +130,21 @@ def _cleaning(clean: dict[str, Any]) -> Iterator[str]:
             "with any censored frames interpolated for this step only."
         )
     if clean["join_runs"]:
-        yield "The runs of each subject, session and task were then demeaned and joined."
+        yield "The runs of each participant, session and task were then demeaned and joined."
     if regressors:
-        yield f"One regression removed: {'; '.join(regressors)}."
+        yield f"One linear regression removed {_in_a_sentence(regressors)}."
     if clean["keep_condition"]:
         delay = f", shifted by {clean['condition_delay']:g} s" if clean["condition_delay"] else ""
         yield f"Only the frames of {_conditions(clean['keep_condition'])} were kept{delay}."
     if clean["min_seconds"]:
         yield f"Runs with under {clean['min_seconds']:g} s left were excluded."
+
+
+def _in_a_sentence(regressors: list[str]) -> str:
+    """Semicolons part the items if any is a list itself."""
+    if len(regressors) > 1 and any(" and " in regressor for regressor in regressors):
+        return f"{'; '.join(regressors[:-1])}; and {regressors[-1]}"
+    return in_prose(regressors)
 
 
 def _regressors(clean: dict[str, Any]) -> list[str]:

@@ -13,6 +13,7 @@ from scipy import special
 
 from fluxconn.core.correlation import standardise
 from fluxconn.core.data import usable_regions
+from fluxconn.core.wording import column_label
 from fluxconn.figures import plots
 from fluxconn.report.qcfc import MotionCorrelations
 from fluxconn.results.series import CARPET_LEVELS_PER_SD, read_array, read_record, read_series
@@ -136,5 +137,9 @@ def motion_by_group(factors: Mapping[str, Mapping[str, np.ndarray]]) -> tuple[Fi
             rows += [(factor, label, value) for value in motion]
         labels = [f"{plots.shortened(label, 16)}\n(n = {len(motion):,})" for label, motion in groups.items()]
         axes.set_xticks(range(len(groups)), labels, rotation=90 if len(groups) > 4 else 0)
-        axes.set(xlabel=plots.shortened(factor), ylabel="Mean framewise displacement (mm)", ylim=(0, None))
+        axes.set(
+            xlabel=plots.shortened(column_label(factor)),
+            ylabel="Mean framewise displacement (mm)",
+            ylim=(0, None),
+        )
     return figure, pd.DataFrame(rows, columns=["factor", "group", "mean_fd"])

@@ -44,6 +44,8 @@ class Design:
     twins: Labels | None = None
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     scans: Labels | None = None
+    # For the methods text.
+    _blocks_column: str | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, settings: GroupSettings | Needs) -> Self:
@@ -52,7 +54,8 @@ class Design:
         terms = settings.covariates, settings.adjust
         is_split = any(run.condition for run in cohort.runs)
         scans = ["/".join(run.id) for run in cohort.runs] if is_split else None
-        return cls(cohort._columns, people, *terms, **cohort._labels, levels=cohort.levels, scans=scans)
+        design = cls(cohort._columns, people, *terms, **cohort._labels, levels=cohort.levels, scans=scans)
+        return replace(design, _blocks_column=settings.blocks)
 
     def take(self, rows: np.ndarray) -> Self:
         """The design of some of the runs, chosen by position or by flags."""

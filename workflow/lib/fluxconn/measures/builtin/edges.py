@@ -21,4 +21,4 @@ class Edges(Connectivity):
         return edges_of(network)
 
     def describe(self) -> str:
-        return f"Each edge was a feature{self._scale_text()}."
+        return f"The features were the single edges{self._scale_text()}."

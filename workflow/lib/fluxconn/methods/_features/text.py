@@ -6,6 +6,7 @@ import numpy as np
 
 from fluxconn.core.data import Run
 from fluxconn.core.measure import Measure
+from fluxconn.core.references import citing
 from fluxconn.core.wording import count, listing
 
 
@@ -13,10 +14,11 @@ def description(measure: Measure, has_series: bool, window_seconds: float, block
     """window_seconds: 0 if there were no windows. block_sizes: in frames, each once and rising."""
     sentences = []
     if measure.takes != "series":
-        sentences.append(measure.estimator.describe() if has_series else "Networks were ready-made matrices.")
+        estimation = citing(measure.estimator.describe(), measure.estimator.citations)
+        sentences.append(estimation if has_series else "Networks were ready-made matrices.")
     if window_seconds:
         sentences.append(f"They were estimated in windows of {window_seconds:g} s.")
-    sentences.append(measure.describe())
+    sentences.append(citing(measure.describe(), measure.citations))
     if block_sizes:
         frames = block_sizes[0] if len(block_sizes) == 1 else f"{block_sizes[0]} to {block_sizes[-1]}"
         sentences.append(f"To make them comparable, runs were averaged over blocks of {frames} frames.")

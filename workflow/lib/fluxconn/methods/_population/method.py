@@ -196,7 +196,8 @@ class PopulationMethod(Method[P]):
         others = [finding for finding in (*asked, of_cohort) if finding]
         result.findings += [finding.sentence for finding in others]
         self._timeline.report(result, self.warn, self.rng("events"), self.assurance)
-        result.description += " Subgroups were found by k-means on the similarity between subjects."
+        if self.settings.subgroups != 1:
+            result.description += " Subgroups were found by k-means on the similarity between participants."
         if self.tests_subgroups:
             self._report_subgroups(result)
 

@@ -92,7 +92,7 @@ class Sessions:
         # The sessions are no column of the participants, which `calibrate` could relabel.
         result.tests.append(replace(test, null="other"))
         result.description += (
-            f" Each edge's {kind} over a session, from each subject's own frames, was compared between "
+            f" Each edge's {kind} over a session, from each participant's own frames, was compared between "
             f"sessions by a paired t. {procedure(test.effects)}"
         )
         cautions = []

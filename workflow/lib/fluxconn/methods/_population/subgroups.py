@@ -64,20 +64,20 @@ def report_subgroups(
     )
     result.tables["graph_measures"] = Table(
         measures.assign(subgroup=labels + 1).reset_index(),
-        "Each subject's measures in the second halves, and subgroup in the first halves.",
+        "Each participant's measures in the second halves, and subgroup in the first halves.",
         show=False,
     )
     agreement = float(np.mean(labels == main_labels))
     result.summary["half_fit_agreement"] = agreement
     result.findings.append(
-        f"The first halves of the runs put {agreement:.0%} of subjects in the same subgroup as the whole "
+        f"The first halves of the runs put {agreement:.0%} of participants in the same subgroup as the whole "
         f"runs. On the second halves, those subgroups differ in {(tests['p_fwe'] <= LEVEL).sum()} of "
         f"{count(len(tests), 'comparison')} of path length and clustering (least family-wise p = "
         f"{p_text(tests['p_fwe'].min())})."
     )
     result.description += (
         " To compare subgroups, they were found again from the first half of each run. Path length and "
-        "clustering coefficient were measured on each subject's own second half, in binary graphs of "
+        "clustering coefficient were measured on each participant's own second half, in binary graphs of "
         f"{DENSITY:.0%} density, and compared by up to {people.permutations:,} permutations and sign flips, "
         "corrected by the maximum statistic."
     )

@@ -39,16 +39,16 @@ def description(model: str, settings: MixtureSettings, components: int, guided: 
     weights = "multinomial regression on the covariates, with coefficients" if guided else "set of constants,"
     timing = "shared over time" if settings.weights == "shared" else "of its own for each frame"
     sentences = [
-        f"{model} modelled as a mixture over subjects with {count(components, 'component')}, whose means had "
-        "a fused-lasso prior over time with its penalty chosen by BIC (Kundu et al. 2021).",
+        f"{model} modelled as a mixture over participants with {count(components, 'component')}, whose means "
+        "had a fused-lasso prior over time with its penalty chosen by BIC (Kundu et al. 2021).",
         f"The mixture weights were a {weights} {timing}.",
         "The posterior mode was found by EM.",
         Timeline.CONFIRMATION,
     ]
     if settings.estimate == "segments":
         sentences.append(
-            "Between a subject's change points the correlations were estimated afresh, and shrunk towards "
-            "those of similar segments of other subjects at the same time."
+            "Between a participant's change points the correlations were estimated afresh, and shrunk "
+            "towards those of similar segments of other participants at the same time."
         )
         if partial:
             sentences.append("They were then made sparse by a graphical lasso, chosen by BIC and refitted.")

@@ -10,7 +10,7 @@ from fluxconn.methods._viewers.films import stimuli
 from fluxconn.methods._viewers.sharing import Sharing
 from fluxconn.plugin import Cohort, Run, Table
 
-QUESTION = "coupling between people"
+QUESTION = "coupling between participants"
 """What the tests of edges are called."""
 
 # Haemodynamic delays differ between people by up to about this.
@@ -71,8 +71,8 @@ def out_of_step(cohort: Cohort, sharing: Sharing) -> Iterator[str]:
     if apart.any():
         yield (
             "Some runs share little with the others: "
-            f"{listing(runs[row].id for row in np.flatnonzero(apart))}. Check that these subjects had the "
-            "same stimulus."
+            f"{listing(runs[row].id for row in np.flatnonzero(apart))}. Check that these participants had "
+            "the same stimulus."
         )
 
 

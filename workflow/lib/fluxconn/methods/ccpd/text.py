@@ -35,21 +35,21 @@ def description(settings: CcpdSettings, pairs: int, left_out: int) -> str:
         _rule_for_subjects(settings, pairs) if settings.individual else _rule_for_cohort(settings, left_out)
     )
     return (
-        "Regions were correlated across subjects at each frame, and the series was segmented by a group "
+        "Regions were correlated across participants at each frame, and the series was segmented by a group "
         f"fused lasso, pruned by dynamic programming (CCPD; Kundu et al., 2018). {rule} Each segment's "
         "network was the refitted graphical lasso with the lowest BIC."
     )
 
 
 def _rule_for_subjects(settings: CcpdSettings, pairs: int) -> str:
-    votes = f"Each of {pairs} pairs of subjects was segmented, and its points were votes for both."
+    votes = f"Each of {pairs} pairs of participants was segmented, and its points were votes for both."
     if settings.test == "published":
         return (
-            f"{votes} A subject's three most voted points were kept, and others if they gained more BIC than "
-            "80% of shuffles."
+            f"{votes} A participant's three most voted points were kept, and others if they gained more BIC "
+            "than 80% of shuffles."
         )
     return (
-        f"{votes} A subject's voted points were kept if they explained more than any split of 95% of "
+        f"{votes} A participant's voted points were kept if they explained more than any split of 95% of "
         "phase-randomised surrogates of their run."
     )
 
@@ -57,11 +57,11 @@ def _rule_for_subjects(settings: CcpdSettings, pairs: int) -> str:
 def _rule_for_cohort(settings: CcpdSettings, left_out: int) -> str:
     votes = (
         f"Frames were kept if chosen in more than 60% of {settings.resamples} subsamples that left out "
-        f"{count(left_out, 'subject')}"
+        f"{count(left_out, 'participant')}"
     )
     if settings.test == "published":
         return f"{votes}."
     return (
         f"{votes}, and if they explained more than any split of 95% of {settings.surrogates} cohorts whose "
-        "subjects were shifted in time."
+        "participants were shifted in time."
     )

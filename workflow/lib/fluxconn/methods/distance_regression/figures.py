@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.sparse.linalg import eigsh
 
 from fluxconn.core.finding import LEVEL
-from fluxconn.core.wording import p_text
+from fluxconn.core.wording import column_label, p_text
 from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.mdmr import gower
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS
@@ -41,14 +41,15 @@ def effects(result: Result, model: str) -> Figure:
             panel.set_yticklabels(tasks)
         panel.xaxis.set_major_locator(MaxNLocator(3))
         panel.xaxis.set_major_formatter("{x:.3g}")
-        panel.set_title(METRICS[metric] if covariate == covariates[0] else "")
-        panel.set_ylabel(covariate if metric == metrics[0] else "", rotation=0, ha="right", va="center")
+        panel.set_title(f"{METRICS[metric]} distance" if covariate == covariates[0] else "")
+        row_label = column_label(covariate) if metric == metrics[0] else ""
+        panel.set_ylabel(row_label, rotation=0, ha="right", va="center")
     figure.supxlabel("Change in distance per unit of difference, or for a mismatch", fontsize="medium")
     return Figure(
         "effects",
         figure,
-        f"Slopes from {model}, with 95% jackknife intervals, which are not corrected. Filled orange "
-        "points are significant by permutation after correction (p_fwe ≤ 0.05).",
+        f"Slopes from the model `{model}`, with 95% jackknife intervals, which are not corrected. Filled "
+        "orange points are significant by permutation after correction (family-wise p ≤ 0.05).",
     )
 
 
@@ -63,13 +64,13 @@ def explained(result: Result, model: str) -> Figure:
         ]
         colours = [plots.COLOURS[1 if p <= LEVEL else 5] for p in covariate_rows["p_fwe"]]
         panel.barh(range(rows), 100 * covariate_rows["estimate"], color=colours, tick_label=labels)
-        panel.set(title=covariate, xlabel="Pseudo-R² (%)", ylim=(rows - 0.4, -0.6))
+        panel.set(title=column_label(covariate), xlabel="Pseudo-R² (%)", ylim=(rows - 0.4, -0.6))
     return Figure(
         "explained",
         figure,
         "The share of squared distance that each covariate explains beyond the others, by MDMR. Chance alone "
         "gives each coefficient up to about 100 / subjects percent. Orange bars are significant by "
-        "permutation after correction (p_fwe ≤ 0.05).",
+        "permutation after correction (family-wise p ≤ 0.05).",
     )
 
 
@@ -89,7 +90,9 @@ def people(result: Result, tasks: Sequence[TaskDesign], runs: Sequence[Run]) -> 
         values = _first_coordinate(result.arrays[array_name("distances", row.metric, task.name)])
         by = task.covariates[row.covariate]
         subjects = [runs[position].id.subject for position in task.rows]
-        plots.each_person(panel, values, by, "First coordinate (distance)", row.covariate, subjects)
+        plots.each_person(
+            panel, values, by, "First coordinate (distance)", column_label(row.covariate), subjects
+        )
         panel.set_title(f"{METRICS[row.metric]} {task.name}")
     caption = "Each person along the axis on which the scans differ most. An effect may lie along other axes."
     yield Figure("people", figure, caption)
@@ -123,7 +126,7 @@ def permutation_null(result: Result, model: str) -> Figure:
             panel.plot(grid, normal, color="black", linewidth=0.9, label="Normal")
             panel.set_ylim(0.3 / len(null), 1)
         panel.axvline(observed, color=plots.COLOURS[1], label="Observed")
-        test = f"{row.covariate}, {metric_name(row.metric, model)} {row.task}"
+        test = f"{column_label(row.covariate)}, {metric_name(row.metric, model)} {row.task}"
         title = f"{test}\npermutation p = {p_text(row.p_perm)}"
         panel.set(title=title, xlabel="t" if signed else "Pseudo-F", ylabel="Density", yscale="log")
         panel.yaxis.set_major_formatter("{x:g}")

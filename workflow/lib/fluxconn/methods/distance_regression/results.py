@@ -55,7 +55,7 @@ def result(
     draws: Mapping[str, Draws],
 ) -> Result:
     """stored: each metric's distances and fit. draws: by model; empty if there were no permutations."""
-    outcome = Result(citations=text.citations(settings))
+    outcome = Result()
     _add_distances(outcome, cohort, tasks, stored)
     if settings.covariates:
         _add_effects(outcome, settings, tasks, stored, draws)
@@ -65,6 +65,7 @@ def result(
         sentence = f"Distances were computed between {scans}. With no covariates, nothing was tested."
         outcome.finding = Finding("descriptive", sentence)
     outcome.description = text.description(settings, cohort, design, outcome)
+    outcome.citations += text.citations(settings, outcome.description)
     return outcome
 
 

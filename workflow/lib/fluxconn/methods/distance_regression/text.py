@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fluxconn.core.finding import LEVEL
-from fluxconn.core.wording import count, listing, p_text
+from fluxconn.core.references import citing
+from fluxconn.core.wording import count, in_prose, listing, opening_column, p_text
 from fluxconn.findings.effect_words import p_phrase
 from fluxconn.findings.model_description import design_sentence
 from fluxconn.measures.frames import thinning_caution
@@ -28,14 +29,15 @@ METRICS = {
 _MODELS = {
     "3m_bantor": (
         "the mixed model 3M_BANTOR (Tomlinson et al. 2023), with a fixed effect for each scan and a "
-        "random intercept for each pair of people, fitted by REML with Satterthwaite's degrees of freedom"
+        "random intercept for each pair of participants, fitted by REML with Satterthwaite's degrees of "
+        "freedom"
     ),
     "f_test_sle": "least squares with a fixed effect for each scan",
     "f_test": "ordinary least squares",
 }
 _MDMR_MODELS = {
     "mdmr": "multivariate distance matrix regression (MDMR; McArtor et al. 2017)",
-    "mixed_mdmr": "mixed multivariate distance matrix regression, with a random intercept for each person",
+    "mixed_mdmr": "mixed multivariate distance matrix regression, with a random intercept per participant",
 }
 
 
@@ -47,8 +49,8 @@ def effects_caption(settings: DistanceSettings) -> str:
         caption += "For MDMR, the estimate is pseudo-R²: the share of squared distance that is explained. "
     return caption + (
         "Report p_perm, or p_fwe, which is corrected over metrics, tasks and covariates. se and the "
-        "interval come from a jackknife over people. p and se_model are the published model's own, and are "
-        "not reliable on real connectomes."
+        "interval come from a jackknife over participants. p and se_model are the published model's own, and "
+        "are not reliable on real connectomes."
     )
 
 
@@ -85,7 +87,8 @@ def answer(settings: DistanceSettings, tasks: Sequence[TaskDesign], rows: pd.Dat
     effect = f"{distance_name(best['metric'], model, task.name)}, {_size(best, model, is_number)}"
     people = count(int(best["subjects"]), "participant")
     if pd.isna(best["p_perm"]):
-        return f"{term} has no permutation test. Its smallest model p is {p_text(best['p'])}: {effect}."
+        untested = f"{opening_column(term)} has no permutation test."
+        return f"{untested} Its smallest model p is {p_text(best['p'])}: {effect}."
     evidence = f"{people}; family-wise {p_phrase(best['p_fwe'], settings.permutations)}"
     if best["p_fwe"] > LEVEL:
         return (
@@ -96,11 +99,11 @@ def answer(settings: DistanceSettings, tasks: Sequence[TaskDesign], rows: pd.Dat
     if model in MDMR_MODELS or not task.by_pairs(term):
         claim = f"Networks vary with {term}"
         if task.design.within(term):
-            claim += " within people"
+            claim += " within participants"
     else:
         differ = "differ more" if is_number else "differ"
         similar = "less similar" if best["estimate"] > 0 else "more similar"
-        claim = f"People who {differ} in {term} have {similar} networks"
+        claim = f"Participants who {differ} in {term} have {similar} networks"
     sentence = f"{claim} ({evidence}). That is clearest in {effect}."
     others = rows.iloc[1:].query(f"p_fwe <= {LEVEL}")
     if len(others):
@@ -153,23 +156,24 @@ def _has_repeats(cohort: Cohort) -> bool:
 
 
 def description(settings: DistanceSettings, cohort: Cohort, design: Design, result: Result) -> str:
-    names = {metric: METRICS[metric] for metric in result.summary["metrics"]}
+    names = result.summary["metrics"]
+    details = {}
     if "jaccard" in names:
-        names["jaccard"] += f" on the strongest {100 * settings.jaccard_top:g}%"
+        details["jaccard"] = f" on the strongest {100 * settings.jaccard_top:g}%"
     shrinkage = result.summary.get("lerm_shrinkage")
     if shrinkage:
-        names["lerm"] += f" after shrinking each matrix towards the identity with weight {shrinkage:g}"
-    text = f"{settings.estimator.describe()} " if cohort.has_series else ""
+        details["lerm"] = f" after shrinking each matrix towards the identity with weight {shrinkage:g}"
+    estimation = citing(settings.estimator.describe(), settings.estimator.citations)
+    text = f"{estimation} " if cohort.has_series else ""
     if "equal_frames" in result.summary:
         text += "Runs were first cut to one span, and thinned to equal numbers of frames. "
     features = "edge weights" if settings.features == "edges" else "nodal degrees (sums of positive weights)"
-    text += (
-        f"Distances between the {features} of scans of the same task were computed as: "
-        f"{'; '.join(names.values())}."
-    )
+    same_task = "" if "task" in design.terms else " of the same task"
+    distances = in_prose(f"{METRICS[metric]} distance{details.get(metric, '')}" for metric in names)
+    text += f"The {features} of each two scans{same_task} were compared by the {distances}."
     if not settings.covariates:
         return text
-    text += _pair_description(settings, cohort) + _mdmr_description(settings, cohort, "ks" in names)
+    text += _pair_description(settings, cohort, design) + _mdmr_description(settings, cohort, "ks" in names)
     if settings.permutations:
         text += (
             " P-values were corrected over metrics, tasks and covariates by step-down minimum p (Westfall "
@@ -184,8 +188,8 @@ def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> s
         return ""
     unlogged = "; KS without the logarithm" if ks else ""
     text = (
-        f" Each task's whole distance matrix (n = {len(cohort.subjects)} people{unlogged}) was related to "
-        f"{listing(settings.covariates, 50)}, each given the others, by {'; and by '.join(used)}."
+        f" Each task's whole distance matrix (n = {len(cohort.subjects)} participants{unlogged}) was related "
+        f"to {listing(settings.covariates, 50)}, each given the others, by {'; and by '.join(used)}."
     )
     if settings.permutations:
         text += (
@@ -195,28 +199,41 @@ def _mdmr_description(settings: DistanceSettings, cohort: Cohort, ks: bool) -> s
     return text
 
 
-def _pair_description(settings: DistanceSettings, cohort: Cohort) -> str:
+def _pair_description(settings: DistanceSettings, cohort: Cohort, design: Design) -> str:
     used = settings.pair_models
     if not used:
         return ""
     models = dict(_MODELS)
     if not _has_repeats(cohort):
         models["3m_bantor"] = (
-            f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a person is {models['f_test_sle']}"
+            f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a participant is {models['f_test_sle']}"
         )
     text = (
-        f" Those between different people (n = {len(cohort.subjects)}) were regressed on their "
+        f" Those between different participants (n = {len(cohort.subjects)}) were regressed on their "
         f"differences in {listing(settings.covariates, 50)} (absolute for numbers, a mismatch for "
         f"categories), by {'; and by '.join(models[model] for model in used)}."
     )
     if settings.permutations:
+        text += _pair_tests(settings, design)
+    return text + " Confidence intervals came from a jackknife over participants."
+
+
+def _pair_tests(settings: DistanceSettings, design: Design) -> str:
+    by_pairs = [term for term in design.terms if term in design.table and not design.within(term)]
+    by_mdmr = [term for term in design.terms if term not in by_pairs]
+    text = ""
+    if by_pairs:
         kinship = ", adjusted for kinship" if settings.families else ""
         text += (
-            f" Two-sided p-values came from {settings.permutations:,} permutations of people, for the t "
-            f"statistic on each pair's mean distance{kinship}. "
-            "Each covariate was permuted conditionally on any others (Berrett et al. 2020). Interactions and "
-            "covariates that vary within people were tested by MDMR's pseudo-F. Intervals came from a "
-            "jackknife over people."
+            f" Two-sided p-values came from {settings.permutations:,} permutations of participants, for the "
+            f"t statistic on each pair's mean distance{kinship}."
+        )
+        if len(design.terms) > 1 or design.adjusted:
+            text += " Each covariate was permuted conditionally on the others (Berrett et al. 2020)."
+    if by_mdmr:
+        text += (
+            " The pseudo-F of multivariate distance matrix regression (MDMR), with "
+            f"{settings.permutations:,} permutations, was used to test {in_prose(by_mdmr)}."
         )
     return text
 
@@ -231,14 +248,14 @@ _MCARTOR = (
     "an effect size measure and the asymptotic null distribution of the test statistic. Psychometrika "
     "82:1052-1077."
 )
-_WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
+_WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley, New York."
 
 
-def citations(settings: DistanceSettings) -> list[str]:
+def citations(settings: DistanceSettings, methods_text: str) -> list[str]:
     permuted = settings.covariates and settings.permutations
     used = {
         _MCARTOR: settings.covariates and settings.mdmr_models,
-        _BERRETT: permuted and settings.pair_models,
+        _BERRETT: "Berrett" in methods_text,
         _WESTFALL: permuted,
     }
     return [*settings.estimator.citations] + [reference for reference, needed in used.items() if needed]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.finding import LEVEL, Caution, Weight
+from fluxconn.core.references import citing
 from fluxconn.core.result import Result
 from fluxconn.core.tested import Tested
 from fluxconn.core.wording import in_prose, listing
@@ -152,12 +153,12 @@ class ReportsStates(FindsStates[S]):
         if self.unit_length:
             sentences.append("Each network was scaled to unit length.")
         if settings.remove_person_mean:
-            sentences.append("Each person's mean was subtracted from their networks.")
+            sentences.append("Each participant's mean was subtracted from their networks.")
         modelled = self.fitted_states.states
         if self.learns_states:
             sample = int(self.model_arrays["clustered"]), len(self._sampled_subjects)
             sentences += [
-                settings.model.describe(),
+                citing(settings.model.describe(), settings.model.citations),
                 text.sample(modelled, *sample, settings.model.nearest_centre),
             ]
         elif self.published and settings.states_from:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from fluxconn.core.estimator import Estimator
+from fluxconn.core.references import citing
 from fluxconn.core.wording import count, listing
 
 PRICHARD = (
@@ -14,17 +15,22 @@ WITHIN_RUN_TEST_OF_APPLIED = (
     f"{WITHIN_RUN_TEST}, which is too small if the states were learnt from these runs"
 )
 STABILITY_OF_PATHS = (
-    "How alike each state is when found in two halves of the people: the correlation between the frames or "
-    "windows that its two versions take. 1 is the same state, and 0 an unrelated one."
+    "How alike each state is when found in two halves of the participants: the correlation between the "
+    "frames or windows that its two versions take. 1 is the same state, and 0 an unrelated one."
 )
 
 
 def estimation(estimator: Estimator, span: int, tr: float) -> str:
     """span: the frames in each network, which is not the estimator's own if it was applied in windows."""
-    sentences = [estimator.describe()]
+    sentences = [
+        "Connectivity was analysed as it varied over time (Lurie et al. 2020).",
+        citing(estimator.describe(), estimator.citations),
+    ]
     if span != estimator.span(tr):
         sentences.append(f"They were estimated in windows of {span * tr:.3g} s, a quarter of that apart.")
-    return " ".join([*sentences, "No window or lag spanned a censored frame or two runs."])
+    if span > 1:
+        sentences.append("No window or lag spanned a censored frame or two runs.")
+    return " ".join(sentences)
 
 
 def seed(regions: Sequence[str], threshold: float) -> str:
@@ -38,7 +44,7 @@ def seed(regions: Sequence[str], threshold: float) -> str:
 def sample(states: int, rows: int, people: int, evenly_spaced: bool) -> str:
     spacing = "evenly spaced" if evenly_spaced else "successive"
     return (
-        f"{states} states were learnt from {rows:,} {spacing} frames or windows of "
+        f"The model had {count(states, 'state')}, which were learnt from {rows:,} {spacing} time points of "
         f"{count(people, 'participant')}, and then applied to all."
     )
 

@@ -7,8 +7,11 @@ import numpy as np
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.measure import FeatureSet
 from fluxconn.core.result import Figure
+from fluxconn.core.wording import column_label
 from fluxconn.figures.effects import model_figures
+from fluxconn.findings.term_words import short_words
 from fluxconn.methods._features.figures import feature_figure
+from fluxconn.stats.design import Design
 from fluxconn.stats.runner import ModelTest
 
 _MOST_TERMS = 6
@@ -20,19 +23,25 @@ def of_means(values: np.ndarray, about: FeatureSet) -> Figure:
     return feature_figure("mean", "Each feature's mean over runs.", about, mean, about.label)
 
 
+def _title(design: Design, term: str) -> str:
+    """As in "Diagnosis (autism minus control)"."""
+    name = column_label(term if term in design.table else short_words(design, term).removeprefix("the "))
+    return f"{name} ({design.contrast(term)})"
+
+
 def of_test(test: ModelTest, about: FeatureSet) -> Iterator[Figure]:
     effects, design = test.effects, test.design
     rows = [design.terms.index(term) for term in test.leading_order()]
     rows = [row for row in rows if np.isfinite(effects.F[row]).any()][:_MOST_TERMS]
     if not rows:
         return
-    titles = {row: f"{design.terms[row]} ({design.contrast(design.terms[row])})" for row in rows}
+    titles = {row: _title(design, design.terms[row]) for row in rows}
     signed = {row: np.isfinite(effects.t[row]).any() for row in rows}
     heights = {titles[row]: effects.t[row] if signed[row] else np.sqrt(effects.F[row]) for row in rows}
     label = "t, or the square root of F" if any(signed.values()) else "Square root of F"
     label = "t" if all(signed.values()) else label
     marked = {titles[row]: effects.p_fwe[row] <= LEVEL for row in rows}
-    caption = f"Each {about.noun}'s test. Those that are marked have a family-wise p ≤ {LEVEL:g}."
+    caption = f"The test statistic of each {about.noun}. Marked ones have a family-wise p ≤ {LEVEL:g}."
     yield feature_figure("effects", caption, about, heights, label, marked)
     yield from model_figures(test)
 

@@ -41,7 +41,7 @@ def result(cohort: Cohort, settings: MarSettings, coefficients: np.ndarray, p: n
         if subjects < settings.fewest_subjects:
             outcome.warnings.append(
                 f"The coefficients are untested and unthresholded: the test needs {settings.fewest_subjects} "
-                f"subjects, and there {'is' if subjects == 1 else 'are'} {subjects}."
+                f"participants, and there {'is' if subjects == 1 else 'are'} {subjects}."
             )
         return outcome
 
@@ -108,9 +108,9 @@ def _test_description(settings: MarSettings, level: float) -> str:
     if settings.test == "published":
         return (
             f" Each coefficient was compared with its spread over {SHUFFLES} shuffles of each region's "
-            f"series across subjects, at p ≤ {level:.2g} (Bolton et al., 2020)."
+            f"series across participants, at p ≤ {level:.2g} (Bolton et al., 2020)."
         )
     return (
-        " Coefficients between regions were tested by flipping the signs of whole subjects' scores "
+        " Coefficients between regions were tested by flipping the signs of whole participants' scores "
         f"({settings.permutations:,} draws), with the family-wise error held at 5% by the maximum statistic."
     )

@@ -21,13 +21,13 @@ FAINT = (
     "rely on each state's pattern or timing."
 )
 STABILITY = (
-    "How far two halves of the people find the same state: the cosine between its two versions' resemblances "
-    "to every block of frames. 1 is the same state, and 0 an unrelated one."
+    "How far two halves of the participants find the same state: the cosine between its two versions' "
+    "resemblances to every block of frames. 1 is the same state, and 0 an unrelated one."
 )
 MIRROR_IMAGES = (
-    "A first fit only told each person's runs from each other, in a way that did not follow the task or "
-    "session. Removing a person's mean makes such states out of static differences between runs, so each "
-    "run's mean was removed instead. `group_test` tests static differences."
+    "A first fit only told each participant's runs from each other, in a way that did not follow the task or "
+    "session. Removing a participant's mean makes such states out of static differences between runs, so "
+    "each run's mean was removed instead. `group_test` tests static differences."
 )
 KIND_WORDS = {"activity": "mean activity", "coupling": "coupling"}
 
@@ -38,7 +38,7 @@ def one_state(asked: bool, subjects: int, evidence: Evidence, detectable: float,
     if evidence.changes:
         opening = "One state was asked for" if asked else "No states could be told apart"
         test = f"{people}; p < {LEVEL} against stationary surrogates, for activity or coupling"
-        return f"{opening}, although the series change in a way that people share ({test})."
+        return f"{opening}, although the series change in a way that participants share ({test})."
     kinds = "coupling" if np.isnan(evidence.activity_p) else "coupling or in activity"
     sentence = (
         f"One state: no change was detected in {kinds} ({people}; p > {LEVEL} against stationary surrogates)."
@@ -70,7 +70,7 @@ def number_of_states(asked: bool) -> str:
 
 
 def applied(states: int, subjects: int) -> str:
-    return f"An earlier result's {count(states, 'state')} gave the paths of {count(subjects, 'subject')}."
+    return f"An earlier result's {count(states, 'state')} gave the paths of {count(subjects, 'participant')}."
 
 
 def too_many_personal_states(limit: int) -> str:
@@ -99,14 +99,14 @@ def held_out(means: Mapping[str, float], subjects: int, states: int) -> str:
     sentence = (
         f"On hidden frames, the log-likelihood is {means['pooled states']:.2f} a frame for pooled states, "
         f"{means['sliding window']:.2f} for a sliding window and {means['static']:.2f} for a static network "
-        f"({count(subjects, 'subject')})."
+        f"({count(subjects, 'participant')})."
     )
     if states == 1:
-        return f"{sentence} With one state, a gain comes from pooling people, not from change."
+        return f"{sentence} With one state, a gain comes from pooling participants, not from change."
     if round(means["pooled states"], 2) < round(means["sliding window"], 2):
         return (
-            f"{sentence} Each person's own frames do better, as they can in band-passed series even where "
-            "states are real."
+            f"{sentence} Each participant's own frames do better, as they can in band-passed series even "
+            "where states are real."
         )
     return sentence
 
@@ -120,10 +120,10 @@ def application(model: Model, paths: Paths) -> str:
 def description(model: Model, paths: Paths, evidence: Evidence, asked: bool) -> str:
     sentences = [
         "States were sought in the leading principal components of the original series. For changes of "
-        "coupling, these were freed of lag-1 autocorrelation and whitened, and each subject's stable "
+        "coupling, these were freed of lag-1 autocorrelation and whitened, and each participant's stable "
         "differences were removed by a linear map. The test statistic was the largest eigenvalue of the "
-        f"similarities between different subjects' covariances in blocks of {LENGTHS[0]} and {LENGTHS[1]} "
-        "frames."
+        f"similarities between different participants' covariances in blocks of {LENGTHS[0]} and "
+        f"{LENGTHS[1]} frames."
     ]
     if not np.isnan(evidence.activity_p):
         sentences.append(
@@ -136,8 +136,8 @@ def description(model: Model, paths: Paths, evidence: Evidence, asked: bool) -> 
     )
     if model.by_run:
         sentences.append(
-            "As a first fit only told each person's runs apart, stable differences were then removed from "
-            "each run."
+            "As a first fit only told each participant's runs apart, stable differences were then removed "
+            "from each run."
         )
     if len(model.states) == 1:
         return " ".join([*sentences, "One state was fitted."])
@@ -164,13 +164,13 @@ def _decoding(model: Model, paths: Paths) -> str:
             sentences.append("Each state also had a covariance of the remaining components.")
     else:
         sentences.append(
-            "Paths came from a hidden Markov model of the frames' directions, with each subject decoded by "
-            f"states estimated from other people. Log-likelihoods were divided by {model.temperature:.2f}, "
-            "to allow for autocorrelation."
+            "Paths came from a hidden Markov model of the frames' directions, with each participant decoded "
+            "by states estimated from other participants. Log-likelihoods were divided by "
+            f"{model.temperature:.2f}, to allow for autocorrelation."
         )
     if np.isfinite(paths.strength):
         sentences.append(
-            "The states were then adapted to each subject, from frames other than those being decoded."
+            "The states were then adapted to each participant, from frames other than those being decoded."
         )
     if paths.covariate_gain > 0:
         sentences.append("Covariates set the prior on states.")

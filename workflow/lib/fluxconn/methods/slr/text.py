@@ -57,8 +57,9 @@ def about_the_fit(study: Study) -> Iterator[str]:
         coactivation, causal, purity = study.validation.values()
         yield (
             f"Fitted apart, the {(study.sets == 0).sum()} training and {(study.sets == 2).sum()} validation "
-            f"subjects agree with {_r_text(coactivation)} for co-activation and {_r_text(causal)} for lagged "
-            "coupling" + ("." if np.isnan(purity) else f"; their networks have a purity of {purity:.2f}.")
+            f"participants agree with {_r_text(coactivation)} for co-activation and {_r_text(causal)} for "
+            "lagged coupling"
+            + ("." if np.isnan(purity) else f"; their networks have a purity of {purity:.2f}.")
         )
 
 
@@ -92,11 +93,11 @@ def lagged_sentence(study: Study) -> str:
     table = study.lagged_table
     passed = table[table["p_fwe"] <= LEVEL]
     top = table.iloc[0]
-    evidence = f"{count(len(study.sets), 'subject')}; family-wise p"
+    evidence = f"{count(len(study.sets), 'participant')}; family-wise p"
     if study.units < _FEWEST_TO_TEST:
         return (
             "Whether one region predicts another's next frame cannot be tested: that takes "
-            f"{_FEWEST_TO_TEST} unrelated subjects, and there are {study.units}."
+            f"{_FEWEST_TO_TEST} unrelated participants, and there are {study.units}."
         )
     if not study.settings.permutations:
         return "With no permutations, whether one region predicts another's next frame was not tested."
@@ -123,7 +124,7 @@ def warnings(study: Study) -> Iterator[str]:
     if study.frames_per_parameter < _FEW_FRAMES:
         yield (
             f"The training set has {study.frames_per_parameter:.2g} frames for each parameter, where the "
-            "paper has 12. Weak couplings will be missed, the lagged ones first. More subjects or fewer "
+            "paper has 12. Weak couplings will be missed, the lagged ones first. More participants or fewer "
             "regions help."
         )
     separated = study.names[fit.separated.any(axis=1)]
@@ -166,33 +167,36 @@ def description(study: Study) -> Iterator[str]:
     yield (
         "Each region's series was z-scored within its run and binarised at 0. Its switches on and off were "
         "modelled by lasso-penalised logistic regressions on the other regions' states in the same and the "
-        f"previous frame (Bolton et al. 2020). Models were fitted to {count(training, 'subject')}, over xi "
-        f"in {{{balances}}} and up to {settings.lambdas} values of lambda, and "
-        f"chosen by their likelihood in {count(tuning, 'other subject')}. They were then refitted to all "
-        f"{len(study.sets)} subjects, with lambda scaled by the square root of the number of frames, and "
+        f"previous frame (Bolton et al. 2020). Models were fitted to {count(training, 'participant')}, over "
+        f"xi in {{{balances}}} and up to {settings.lambdas} values of lambda, and "
+        f"chosen by their likelihood in {count(tuning, 'other participant')}. They were then refitted to all "
+        f"{len(study.sets)} participants, with lambda scaled by the square root of the number of frames, and "
         "expressed as differences in probability."
     )
     if validation:
-        yield f"Reliability was measured by a refit to {count(validation, 'further subject')}."
+        yield f"Reliability was measured by a refit to {count(validation, 'further participant')}."
     cut = f"at the 95th percentile of the tree's height in {settings.cutoff_shuffles:,} column-wise shuffles"
     if study.cutoff is None:
         cut = f"into {study.network_count}"
     yield f"Networks came from Ward clustering of the co-activation matrix's columns, cut {cut}."
     if lags_were_tested(study):
         yield (
-            "A region was taken to predict another's next frame if two t-tests over subjects agreed in sign: "
-            "of the unpenalised lagged coupling against its value with time reversed (Haufe et al. 2013), "
-            "and of the lag-1 correlation between the regions' autoregressive residuals. Family-wise error "
-            f"was held by each test's largest statistic over {settings.permutations:,} sign flips."
+            "A region was taken to predict another's next frame if two t-tests over participants agreed in "
+            "sign: of the unpenalised lagged coupling against its value with time reversed (Haufe et al. "
+            "2013), and of the lag-1 correlation between the regions' autoregressive residuals. Family-wise "
+            f"error was held by each test's largest statistic over {settings.permutations:,} sign flips."
         )
     if study.bootstrap:
         yield (
-            f"Selection frequencies came from {settings.bootstraps:,} resamples of subjects, "
+            f"Selection frequencies came from {settings.bootstraps:,} resamples of participants, "
             "at fixed penalties."
         )
     if settings.families:
         yield f"Families ({settings.families}) were kept whole throughout."
     if study.test:
-        yield "Each subject's coupling was estimated by one Newton step from an unpenalised fit to everyone."
+        yield (
+            "Each participant's coupling was estimated by one Newton step from an unpenalised fit to "
+            "everyone."
+        )
     if settings.group:
-        yield "Subjects were weighted by the inverse of their spread over the coefficients."
+        yield "Participants were weighted by the inverse of their spread over the coefficients."

@@ -79,9 +79,10 @@ def _degrees(result: Result, regions: pd.DataFrame) -> Figure:
 def _networks(result: Result, regions: pd.DataFrame) -> Figure:
     precision = result.arrays["precision"]
     shown = np.unique(np.linspace(0, len(precision) - 1, _HEAT_MAPS).round().astype(int))
+    when = f" at {len(shown)} of the {len(precision)} times" if len(precision) > 1 else ""
     return plots.network_figure(
         "networks",
-        f"The sparse CLIME estimate at {len(shown)} of the {len(precision)} times.",
+        f"The direct links between regions{when}, as CLIME estimates them.",
         {_title(result, time): -precision[time] for time in shown},
         regions,
         _COUPLING,

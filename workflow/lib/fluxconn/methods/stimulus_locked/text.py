@@ -24,9 +24,9 @@ CLAIMS = {
     "clique": "holds a clique of {} regions",
 }
 _SOURCES = {
-    "pairs": "between subjects, averaged over all pairs",
-    "halves": "between the means of two random halves of the subjects",
-    "within": "within subjects, averaged over them",
+    "pairs": "between participants, averaged over all pairs",
+    "halves": "between the means of two random halves of the participants",
+    "within": "within participants, averaged over them",
 }
 
 
@@ -41,13 +41,14 @@ def findings(result: Result, settings: StimulusLockedSettings, nodes: int, subje
     if "lambda" not in summary:
         yield (
             f"There is no stimulus-locked network to test: {summary['regions']} of {count(nodes, noun)} "
-            "share enough signal between subjects. Check that all had the same stimulus at the same frames."
+            "share enough signal between participants. Check that all had the same stimulus at the same "
+            "frames."
         )
         return
     distinct = len(edges.drop_duplicates(["region_a", "region_b"]))
     times = summary["times"]
     among = f"among {count(summary['regions'], noun)}"
-    evidence = f"({count(subjects, 'subject')}; family-wise p ≤ {settings.alpha:g})"
+    evidence = f"({count(subjects, 'participant')}; family-wise p ≤ {settings.alpha:g})"
     if distinct:
         when = f" at one or more of {times} times, {len(edges):,} in all" if times > 1 else ""
         yield f"The stimulus-locked network has {count(distinct, 'distinct edge')} {among}{when} {evidence}."
@@ -100,9 +101,9 @@ def warnings(
         negative = int((np.linalg.eigvalsh(surveyed.isfc[np.ix_(analysed, analysed)]) < 0).sum())
         if negative:
             yield (
-                f"The shared signal does not fill {count(analysed.sum(), noun)}: {negative} eigenvalues of "
-                "its covariance are negative. These data cannot determine a network so large; use fewer "
-                "`nodes`."
+                f"The shared signal does not fill {count(analysed.sum(), noun)}: its covariance has "
+                f"{count(negative, 'negative eigenvalue')}. These data cannot determine a network so large; "
+                "use fewer `nodes`."
             )
     if test:
         yield from _about_the_fit(names[analysed], surveyed, settings, test)
@@ -155,7 +156,8 @@ def description(
     if surveyed.tuning is None:
         return (
             "Each region's inter-subject correlation was compared with its spread under circular shifts of "
-            "the subjects (Bonferroni-corrected). Fewer than two regions passed, so no network was estimated."
+            "the participants (Bonferroni-corrected). Fewer than two regions passed, so no network was "
+            "estimated."
         )
     steps = "standardised"
     if len(surveyed.films) > 1:
@@ -196,7 +198,7 @@ def description(
         )
     step_down = " Other graph properties were tested by stepping down." if settings.properties() else ""
     return (
-        f"The series of {count(subjects, 'subject')} were {steps}. For the {summary['regions']} "
+        f"The series of {count(subjects, 'participant')} were {steps}. For the {summary['regions']} "
         f"{_noun(settings)}s{screen}, the covariance was taken {_SOURCES[settings.covariance]}, and "
         f"{smoothing}. At {count(summary['times'], 'time')}, its inverse was estimated by CLIME "
         f"(Cai et al. 2011; lambda = {summary['lambda']:.3g}, C = {summary['lambda_scale']:.3g}"
