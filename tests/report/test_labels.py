@@ -49,7 +49,9 @@ def test_labels_that_the_font_lacks_get_a_warning_and_stay_in_the_svg(tmp_path):
     run_here(write_study(tmp_path, {"a": test}, levels={"sex": {"F": "女性", "M": "男性"}}))
     warnings = fluxconn.load(tmp_path / "results")["a"].summary["warnings"]
     assert sum("font lacks" in warning for warning in warnings) == 1
-    assert "女性" in (tmp_path / "results/analyses/a/figures/people.svg").read_text(encoding="utf-8")
+    figures = tmp_path / "results/analyses/a/figures"
+    assert "Sex (男性 minus 女性)" in (figures / "effects.svg").read_text(encoding="utf-8")
+    assert "sex (男性 minus 女性)" in pd.read_csv(figures / "effects.tsv", sep="\t").columns
 
 
 def test_the_methods_text_has_only_the_steps_that_ran():

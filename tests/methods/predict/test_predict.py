@@ -53,7 +53,7 @@ def test_a_trait_is_predicted_from_the_edges_that_carry_it(settings):
     assert (result.summary["r"] > 0.75, result.summary["p_perm"]) == (True, 0.01)
     top = result.tables["weights"].data[:4]
     assert {*top["region_a"], *top["region_b"]} <= {"", "1", "2", "3", "4"}
-    assert result.findings[0].startswith("trait was predicted")
+    assert result.findings[0].startswith("Trait was predicted")
 
 
 def test_classes_are_scored_by_auc():
@@ -161,7 +161,9 @@ def test_a_trait_that_only_motion_carries_is_not_predicted(model):
     result = run(RUNS, people, model=model, adjust=["mean_fd"])
     assert (result.summary["r"] < 0.25, result.summary["p_perm"] > 0.05) == (True, True)
     assert result.summary["r_nuisance"] > 0.9
-    assert result.findings[0].startswith("trait was not predicted from connectivity, beyond mean_fd")
+    assert result.findings[0].startswith(
+        "Trait was not predicted from connectivity, beyond mean framewise displacement"
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,7 +196,7 @@ def test_nothing_is_learnt_from_the_test_fold():
 
 def test_the_default_reference_is_the_cohorts_and_is_declared():
     shared, strict = (run(estimator=None, reference=choice, permutations=0) for choice in (None, "training"))
-    assert ["held-out people's unlabelled" in result.description for result in (shared, strict)] == [
+    assert ["held-out participants' unlabelled" in result.description for result in (shared, strict)] == [
         True,
         False,
     ]
@@ -241,7 +243,7 @@ def test_a_class_of_one_and_a_constant_feature_lose_nothing_else():
     people = PEOPLE.assign(dx=["odd", *PEOPLE["dx"][1:]])
     result = run(matrices, people, target="dx", estimator=None, matrices=True)
     assert (result.summary["subjects"], result.summary["auc"] > 0.8) == (47, True)
-    assert any('Left out 1, the only subject with dx = "odd"' in warning for warning in result.warnings)
+    assert any('Left out 1, the only participant with dx = "odd"' in warning for warning in result.warnings)
     assert any("constant or missing for someone: 7 -- 8" in warning for warning in result.warnings)
 
 

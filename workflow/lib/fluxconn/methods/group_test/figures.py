@@ -23,10 +23,25 @@ def of_means(values: np.ndarray, about: FeatureSet) -> Figure:
     return feature_figure("mean", "Each feature's mean over runs.", about, mean, about.label)
 
 
+def _heading(design: Design, term: str) -> str:
+    return f"{term} ({design.contrast(term)})"
+
+
 def _title(design: Design, term: str) -> str:
     """As in "Diagnosis (autism minus control)"."""
     name = column_label(term if term in design.table else short_words(design, term).removeprefix("the "))
-    return f"{name} ({design.contrast(term)})"
+    contrast = design.contrast(term)
+    return name if contrast.startswith("per unit") else f"{name} ({contrast})"
+
+
+def _with_titles(figure: Figure, design: Design) -> Figure:
+    """The panels get titles for a reader. The figure's table keeps the terms as the config names them."""
+    titles = {_heading(design, term): _title(design, term) for term in design.terms}
+    for axes in figure.figure.axes:
+        heading, *further_lines = axes.get_title().split("\n")
+        if heading in titles:
+            axes.title.set_text("\n".join([titles[heading], *further_lines]))
+    return figure
 
 
 def of_test(test: ModelTest, about: FeatureSet) -> Iterator[Figure]:
@@ -35,14 +50,14 @@ def of_test(test: ModelTest, about: FeatureSet) -> Iterator[Figure]:
     rows = [row for row in rows if np.isfinite(effects.F[row]).any()][:_MOST_TERMS]
     if not rows:
         return
-    titles = {row: _title(design, design.terms[row]) for row in rows}
+    titles = {row: _heading(design, design.terms[row]) for row in rows}
     signed = {row: np.isfinite(effects.t[row]).any() for row in rows}
     heights = {titles[row]: effects.t[row] if signed[row] else np.sqrt(effects.F[row]) for row in rows}
     label = "t, or the square root of F" if any(signed.values()) else "Square root of F"
     label = "t" if all(signed.values()) else label
     marked = {titles[row]: effects.p_fwe[row] <= LEVEL for row in rows}
     caption = f"The test statistic of each {about.noun}. Marked ones have a family-wise p ≤ {LEVEL:g}."
-    yield feature_figure("effects", caption, about, heights, label, marked)
+    yield _with_titles(feature_figure("effects", caption, about, heights, label, marked), design)
     yield from model_figures(test)
 
     if test.components is not None:
@@ -54,4 +69,4 @@ def of_test(test: ModelTest, about: FeatureSet) -> Iterator[Figure]:
                 in_sets[titles[row]] = np.where(np.isin(component[row], numbers), heights[titles[row]], 0)
         if in_sets:
             caption = f"The connected sets of edges that the network-based statistic finds at p ≤ {LEVEL:g}."
-            yield feature_figure("components", caption, about, in_sets, label)
+            yield _with_titles(feature_figure("components", caption, about, in_sets, label), design)

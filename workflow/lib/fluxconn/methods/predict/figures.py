@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fluxconn.core.result import Figure, Result
-from fluxconn.core.wording import p_text
+from fluxconn.core.wording import column_words, p_text
 from fluxconn.figures import plots
 from fluxconn.figures.people import each_person
 from fluxconn.methods._features.figures import feature_figure
@@ -75,7 +75,10 @@ def _draw_confusion(axes: Axes, procedure: Procedure, result: Result) -> None:
     names = [plots.shortened(class_name(level), 18) for level in procedure.classes]
     axes.set_xticks(range(size), names, rotation=90 if size > 2 else 0)
     axes.set_yticks(range(size), names)
-    axes.set(xlabel=f"Predicted {procedure.target}", ylabel=f"Observed {procedure.target}")
+    axes.set(
+        xlabel=f"Predicted {column_words(procedure.target)}",
+        ylabel=f"Observed {column_words(procedure.target)}",
+    )
 
 
 def _predictions(procedure: Procedure, result: Result) -> Figure:
@@ -89,7 +92,7 @@ def _predictions(procedure: Procedure, result: Result) -> Figure:
     else:
         values = table["predicted"]
         label = f"Score for {class_name(classes[1])}" if classes else f"Predicted {target}"
-    each_person(panels[0], values, observed, label, f"Observed {target}", table["subject"])
+    each_person(panels[0], values, observed, label, f"Observed {column_words(target)}", table["subject"])
     panels[0].set_title(_pooled_score(procedure, result))
     caption = "Predicted against observed, for people whom the model had not seen."
     if is_tested:
@@ -134,7 +137,10 @@ def _unscored(procedure: Procedure, result: Result) -> Figure:
         axes.bar([class_name(level) for level in procedure.classes], sizes, color=plots.COLOURS[0])
     else:
         axes.hist(table["predicted"], 20, color=plots.COLOURS[0])
-    axes.set(xlabel=f"Predicted {procedure.target}", ylabel="Runs" if procedure.rows.by_run else "People")
+    axes.set(
+        xlabel=f"Predicted {column_words(procedure.target)}",
+        ylabel="Runs" if procedure.rows.by_run else "People",
+    )
     return Figure("predictions", figure, "The stored model's predictions.", table)
 
 

@@ -68,8 +68,8 @@ class Predict(FeatureMethod[PredictSettings]):
 
     name = "predict"
     citations = (
-        "Pedregosa F, et al. (2011). Scikit-learn: machine learning in Python. Journal of Machine Learning "
-        "Research 12:2825-2830.",
+        "Haufe S, et al. (2014). On the interpretation of weight vectors of linear models in multivariate "
+        "neuroimaging. NeuroImage 87:96-110.",
     )
 
     @classmethod

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluxconn.core.finding import LEVEL, Caution, Weight
 from fluxconn.core.result import Result
-from fluxconn.core.wording import count, listing, p_phrase
+from fluxconn.core.wording import column_words, count, in_prose, listing, opening_column, p_phrase
 from fluxconn.methods.predict.adjustment import FEWEST_TO_CENTRE
 from fluxconn.methods.predict.folds import INNER_FOLDS, inner_fold_count
 from fluxconn.methods.predict.procedure import (
@@ -29,10 +29,6 @@ _COMBAT = (
     "Johnson WE, Li C, Rabinovic A (2007). Adjusting batch effects in microarray expression data using "
     "empirical Bayes methods. Biostatistics 8:118-127."
 )
-_HAUFE = (
-    "Haufe S, et al. (2014). On the interpretation of weight vectors of linear models in multivariate "
-    "neuroimaging. NeuroImage 87:96-110."
-)
 _NEWCOMBE = (
     "Newcombe RG (2006). Confidence intervals for an effect size measure based on the Mann-Whitney "
     "statistic. Part 2: asymptotic methods and evaluation. Statistics in Medicine 25:559-573."
@@ -41,10 +37,10 @@ _NEWCOMBE = (
 
 def captions(procedure: Procedure) -> dict[str, str]:
     """Of every table that there can be, in the order in which they are shown."""
-    source = "From the stored model, for people whom it had not seen."
+    source = "From the stored model, for participants whom it had not seen."
     if isinstance(procedure, CrossValidation):
         source = (
-            "From models that had not seen the person or their family, averaged over the repeats. "
+            "From models that had not seen the participant or their family, averaged over the repeats. "
             "`fold` is that of the first repeat."
         )
     return {
@@ -91,7 +87,7 @@ def _nuisance(procedure: Procedure) -> str:
     """Empty if there is none."""
     settings = procedure.settings
     sites = [settings.site or settings.blocks or "site"] if _has_sites(procedure) else []
-    return listing([*settings.adjust, *sites], 50)
+    return listing([*map(column_words, settings.adjust), *sites], 50)
 
 
 def _validation(procedure: Procedure) -> str:
@@ -142,7 +138,8 @@ def _headline(procedure: Procedure, result: Result) -> str:
     if nuisance := _nuisance(procedure):
         source += f", beyond {nuisance}"
     if draws:
-        opening = f"{procedure.target} {'was' if is_predicted(result) else 'was not'} predicted from {source}"
+        verb = "was" if is_predicted(result) else "was not"
+        opening = f"{opening_column(procedure.target)} {verb} predicted from {source}"
     else:
         opening = f"The prediction of {procedure.target} from {source}"
     if _has_sites(procedure):
@@ -189,15 +186,20 @@ def description(procedure: Procedure, result: Result) -> str:
             "none of its targets."
         )
     if too_small:
-        sentences.append(f"Unseen sites with fewer than {FEWEST_TO_CENTRE} people were not harmonised.")
+        sentences.append(f"Unseen sites with fewer than {FEWEST_TO_CENTRE} participants were not harmonised.")
     if score_key(procedure) in result.summary:
         sentences += _scoring(procedure)
+    if "weights" in result.tables:
+        sentences.append(
+            "Features were ranked by their correlation with the model's output (Haufe et al. 2014)."
+        )
     return " ".join(sentences)
 
 
 def _model(procedure: Procedure) -> str:
     if procedure.settings.model == "cpm":
-        return f"connectome-based predictive modelling, selecting at p < {procedure.settings.threshold:g}"
+        threshold = procedure.settings.threshold
+        return f"connectome-based predictive modelling (Shen et al. 2017), selecting at p < {threshold:g}"
     return "ridge regression"
 
 
@@ -206,7 +208,12 @@ def _training(procedure: CrossValidation) -> Iterator[str]:
     target = f"{procedure.target}, coded by class" if procedure.classes else procedure.target
     validation = _validation(procedure)
     yield f"The target ({target}) was predicted by {_model(procedure)}, and was scored by {validation}."
-    yield f"A person's runs{' and family' if settings.families else ''} stayed in one fold."
+    if settings.families:
+        yield "Each family stayed in one fold, with all of its runs."
+    elif procedure.rows.by_run:
+        yield "Each participant's runs stayed in one fold."
+    if len(procedure.rows.row_of_run) > len(procedure.rows):
+        yield "Each participant's runs were averaged."
     inner = f"an inner {INNER_FOLDS}-fold cross-validation"
     if inner_fold_count(len(procedure.rows)) < INNER_FOLDS:
         inner += " (of which only as many folds were run as held out 1,500 rows)"
@@ -225,15 +232,15 @@ def _training(procedure: CrossValidation) -> Iterator[str]:
     if procedure.reference == "cohort":
         yield (
             f"The estimator's reference was fitted once, to the whole cohort{sample}. That used held-out "
-            "people's unlabelled data, and none of their targets."
+            "participants' unlabelled data, and none of their targets."
         )
     elif procedure.reference == "training":
         learnt.append(f"the estimator's reference{sample}")
     if nuisance := _nuisance(procedure):
         learnt.append(f"the linear effect of {nuisance}")
     if settings.site:
-        learnt.append("each training site's variances, shrunk as in ComBat")
-    yield f"Learnt from each training fold alone were: {'; '.join(learnt)}."
+        learnt.append("each training site's variances, shrunk as in ComBat (Johnson et al. 2007)")
+    yield f"Each training fold alone was used to estimate {in_prose(learnt)}."
 
 
 def _applying(procedure: Application) -> Iterator[str]:
@@ -248,17 +255,17 @@ def _applying(procedure: Application) -> Iterator[str]:
     if model.has_sites and (known := np.intersect1d(procedure.rows.sites, model.sites).tolist()):
         yield f"Sites that it had been trained on ({listing(known, 30)}) were harmonised as in training."
     if model.has_sites and len(procedure.unseen_sites) == 1 and not _has_sites(procedure):
-        yield "The new people were taken as one site."
+        yield "The new participants were taken as one site."
 
 
 def _scoring(procedure: Procedure) -> Iterator[str]:
     is_trained = isinstance(procedure, CrossValidation)
     if _has_sites(procedure):
         noun = _site_noun(procedure)
-        yield f"The score within {noun}s compared only people of the same {noun}."
-    interval = "Newcombe's" if procedure.classes else "Fisher's"
-    widened = ", widened for the overlap of training sets" if is_trained else ""
-    yield f"Intervals were {interval}{widened}."
+        yield f"The score within {noun}s compared only participants of the same {noun}."
+    interval = "Newcombe's method (Newcombe 2006)" if procedure.classes else "Fisher's z"
+    widened = ", and were widened for the overlap of training sets" if is_trained else ""
+    yield f"Confidence intervals came from {interval}{widened}."
     if draws := procedure.settings.permutations:
         what = "The whole procedure was run on" if is_trained else "The predictions were compared with"
         yield (
@@ -271,7 +278,6 @@ def citations(procedure: Procedure, result: Result) -> list[str]:
     applies = {
         _CPM: procedure.settings.model == "cpm",
         _COMBAT: procedure.settings.site,
-        _HAUFE: "weights" in result.tables,
         _NEWCOMBE: "auc" in result.summary,
     }
     return [citation for citation, is_used in applies.items() if is_used]
@@ -285,19 +291,19 @@ def cautions(procedure: Procedure, result: Result) -> Iterator[Caution]:
         if one_class:
             yield Caution(
                 f"Everyone at {listing(one_class)} is of one class. Centring an unseen site takes out what "
-                "its people share, so the classes predicted there are no better than chance."
+                "its participants share, so the classes predicted there are no better than chance."
             )
     if too_small:
         yield Caution(
-            f"{listing(too_small)} had fewer than {FEWEST_TO_CENTRE} people, too few to harmonise an unseen "
-            "site, so predictions there may be shifted."
+            f"{listing(too_small)} had fewer than {FEWEST_TO_CENTRE} participants, too few to harmonise an "
+            "unseen site, so predictions there may be shifted."
         )
     if isinstance(procedure, Application):
         yield from _cautions_on_applying(procedure)
         return
     for level, subject in procedure.rows.lone.items():
         value = f'{procedure.target} = "{level}"'
-        yield Caution(f"Left out {subject}, the only subject with {value}: too few to learn from.")
+        yield Caution(f"Left out {subject}, the only participant with {value}: too few to learn from.")
     if procedure.settings.model == "cpm" and not result.tables["weights"].data["weight"].any():
         yield Caution(f"No feature was selected in any fold at p < {procedure.settings.threshold:g}.")
 
@@ -312,14 +318,14 @@ def _cautions_on_applying(procedure: Application) -> Iterator[Caution]:
         )
     if trained_on:
         yield Caution(
-            f"Left out {count(len(trained_on), 'subject')} whom the model was trained on, by their ID or "
+            f"Left out {count(len(trained_on), 'participant')} whom the model was trained on, by their ID or "
             f"their scan: {listing(trained_on)}."
         )
     if namesakes:
         yield Caution(
-            f"{count(len(namesakes), 'subject')} have the ID of someone whom the model was trained on "
+            f"{count(len(namesakes), 'participant')} have the ID of someone whom the model was trained on "
             f"({listing(namesakes, 6)}). Their networks are no more alike than strangers', so they were "
-            "taken as other people. If they are the same, the score is too high.",
+            "taken as other participants. If they are the same, the score is too high.",
             Weight.SERIOUS,
         )
     if procedure.frames and procedure.frames < _MUCH_SHORTER * model.frames:

@@ -45,7 +45,7 @@ def states(estimator: Estimator, settings: DynamicsSettings, number: int) -> str
             f"{settings.seed_threshold:g} standard deviations above its mean made one state."
         )
     if settings.remove_person_mean:
-        sentences.append("Each person's mean over all their visits was removed.")
+        sentences.append("Each participant's mean over all their visits was removed.")
     if settings.states_from:
         sentences.append(f"{number} states were taken from an earlier analysis or a table.")
     else:
@@ -74,7 +74,7 @@ def _findings(result: Result, study: Study) -> Iterator[str]:
     if summary["identified"] is not None:
         attempts = result.tables["identification"].data["identified"]
         yield (
-            f"A person was identified from another {visits.across} in {summary['identified']:.0%} of "
+            f"A participant was identified from another {visits.across} in {summary['identified']:.0%} of "
             f"attempts ({attempts.sum():,} of {len(attempts):,}; 95% CI {summary['identified_low']:.0%} to "
             f"{summary['identified_high']:.0%}), against {100 * summary['identified_by_chance']:.2g}% by "
             "chance."
@@ -86,14 +86,16 @@ def _findings(result: Result, study: Study) -> Iterator[str]:
 
 def _description(result: Result, study: Study) -> Iterator[str]:
     visits = study.visits
-    occasions = listing(visits.labels) if visits.by_label else "each person's, in the order of their labels"
+    occasions = (
+        listing(visits.labels) if visits.by_label else "each participant's, in the order of their labels"
+    )
     yield (
         f"Reliability across {visits.across}s ({occasions}) was each feature's {FORM_NAMES[study.form]} "
         f"({_FORMS[study.form]}), with an interval from the F distribution."
     )
     yield "An ICC below 0.40 was called poor, below 0.60 fair, below 0.75 good, and otherwise excellent."
     if visits.averaged:
-        yield f"A person's runs in one {visits.across} were averaged."
+        yield f"A participant's runs in one {visits.across} were averaged."
     if visits.single:
         yield f"Left out for having only one {visits.across}: {count(len(visits.single), 'participant')}."
     if visits.incomplete:
@@ -101,28 +103,28 @@ def _description(result: Result, study: Study) -> Iterator[str]:
     if result.summary["identified"] is not None:
         alike = "correlated best with" if study.by_correlation else "were, once standardised, nearest to"
         yield (
-            f"A person was identified if their features in one {visits.across} {alike} their own, among "
+            f"A participant was identified if their features in one {visits.across} {alike} their own, among "
             f"everyone's in another. Each two {visits.across}s were tried both ways."
         )
     if study.groups > 1:
         groups = f"{study.groups} groups of at most {MOST_CANDIDATES:,}"
-        yield f"For that, people were split at random into {groups}."
+        yield f"For that, participants were split at random into {groups}."
 
 
 def _cautions(result: Result, study: Study) -> Iterator[Caution]:
     visits, table = study.visits, result.tables["icc"].data
     if study.person_mean_removed:
         yield Caution(
-            "Each person's mean was removed before the states were found. That takes away the stable "
-            "differences between people that an ICC measures, and can make it negative. "
+            "Each participant's mean was removed before the states were found. That takes away the stable "
+            "differences between participants that an ICC measures, and can make it negative. "
             "`remove_person_mean: false` keeps them.",
             Weight.SERIOUS,
         )
     if study.unswitching_runs > _MANY_UNSWITCHING * result.summary["runs"]:
         yield Caution(
             f"{study.unswitching_runs} of {result.summary['runs']} runs stay in one state throughout. So the "
-            "states largely sort runs or people, and their measures repeat as static networks do. That says "
-            "little about dynamics.",
+            "states largely sort runs or participants, and their measures repeat as static networks do. That "
+            "says little about dynamics.",
             Weight.SERIOUS,
         )
     if study.sites > 1:
