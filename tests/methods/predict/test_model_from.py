@@ -90,7 +90,9 @@ def test_people_it_was_trained_on_are_left_out_even_under_another_name(model):
     for ids in (None, range(100, 128)):
         result = apply(model, range(44, 72), ids=ids, target="dx")
         assert result.summary["subjects"] == 24
-        assert any("Left out 4 subjects whom the model was trained on" in text for text in result.warnings)
+        assert any(
+            "Left out 4 participants whom the model was trained on" in text for text in result.warnings
+        )
     with pytest.raises(fluxconn.InputError, match="trained on every subject here"):
         apply(model, OLD, target="dx")
 
@@ -103,7 +105,7 @@ def test_a_second_scan_is_told_from_a_stranger_with_the_same_id(tmp_path):
     assert apply(tmp_path, range(36, 72), second, target="trait").summary["subjects"] == 24
     strangers = apply(tmp_path, NEW, second, ids=range(24), target="trait")
     assert strangers.summary["subjects"] == 24
-    assert "24 subjects have the ID of someone" in strangers.warnings[0]
+    assert "24 participants have the ID of someone" in strangers.warnings[0]
 
 
 def test_other_regions_are_refused_and_another_order_is_noticed(model):
