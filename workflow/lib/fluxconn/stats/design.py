@@ -54,8 +54,15 @@ class Design:
         terms = settings.covariates, settings.adjust
         is_split = any(run.condition for run in cohort.runs)
         scans = ["/".join(run.id) for run in cohort.runs] if is_split else None
-        design = cls(cohort._columns, people, *terms, **cohort._labels, levels=cohort.levels, scans=scans)
-        return replace(design, _blocks_column=settings.blocks)
+        return cls(
+            cohort._columns,
+            people,
+            *terms,
+            **cohort._labels,
+            levels=cohort.levels,
+            scans=scans,
+            _blocks_column=settings.blocks,
+        )
 
     def take(self, rows: np.ndarray) -> Self:
         """The design of some of the runs, chosen by position or by flags."""
