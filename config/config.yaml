@@ -1,4 +1,5 @@
 # The demo. `fluxconn demo DIR` copies this file to DIR and writes the data beside it.
+title: Heat, pain and rest in two real cohorts
 output: results
 seed: 0
 

@@ -13,16 +13,23 @@ _LONGEST_CODE = 2
 
 def level_words(column: str, level: object) -> str:
     """A label, after its column's name if it would mean nothing alone: "autism", but "session 2"."""
-    text = f"{level:g}" if isinstance(level, float) else str(level)
+    text = _text(level)
     is_code = not any(letter.isalpha() for letter in text) or len(text) <= _LONGEST_CODE
     return f"{column} {text}" if is_code or text.lower() in _BARE_LABELS else text
+
+
+def _text(level: object) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)
 
 
 def two_levels(design: Design, term: str) -> tuple[str, str] | None:
     """The reference and the other level in words, if the term is a column with two values."""
     if term not in design.table or len(levels := design._levels_of(term)) != 2:
         return None
-    return level_words(term, levels[0]), level_words(term, levels[1])
+    # If one label needs the column's name, both get it: "from task up to task down".
+    plain = all(level_words(term, level) == str(level) for level in levels)
+    reference, other = (str(level) if plain else f"{term} {_text(level)}" for level in levels)
+    return reference, other
 
 
 def is_interaction(design: Design, term: str) -> bool:

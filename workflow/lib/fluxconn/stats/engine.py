@@ -153,7 +153,7 @@ class PermutationTest:
         return Effects(
             self._design,
             self._permutations,
-            **self._fits.estimates(),  # type: ignore[arg-type]
+            **self._fits.estimates(),
             p=p,
             q=np.array([fdr(row) for row in p]).reshape(p.shape),
             p_fwe=np.maximum(p_fwe, p),

@@ -86,7 +86,7 @@ class OverallTest:
         """Rows x the standardised features, summed with random signs if they are too many."""
         features, rng = self._fits.shape[1], self._rng("overall", 0)
         width = min(features, _MOST_COMPONENTS)
-        sums, signs = rng.permutation(features) % width, rng.choice(np.float32([-1, 1]), features)
+        sums, signs = rng.permutation(features) % width, rng.choice(np.array([-1, 1], np.float32), features)
         narrow = np.zeros((width, len(term.cells)), np.float32)
         for positions, unit in self._standardised(row, term):
             for position, column in zip(positions, unit.T, strict=True):
