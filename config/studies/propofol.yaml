@@ -2,6 +2,8 @@
 #
 # The data are the parcellated series of Kandeepan et al. (2020; OpenNeuro ds003171): a story heard awake,
 # in light and deep sedation with propofol, and in recovery. Rows of 0 are censored frames.
+title: A story under propofol
+output: results/propofol
 input:
   format: tables
   root: data/propofol

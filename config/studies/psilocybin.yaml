@@ -1,5 +1,7 @@
 # Lord et al. (2019), NeuroImage 199:127: under psilocybin, a frontoparietal state becomes rare.
 # Nine people before and after psilocybin and placebo. The data and the results: docs/validation/states.md.
+title: Brain states under psilocybin
+output: results/psilocybin
 input:
   format: tables
   root: data/psilocybin
@@ -8,6 +10,7 @@ input:
   tr: 3
   participants: data/psilocybin/design.tsv
 atlas: aal90
+credit: "Carhart-Harris RL, et al. (2012). Neural correlates of the psychedelic state as determined by fMRI studies with psilocybin. PNAS 109:2138-2143."
 levels:
   time: [pre, post]
   drug: [placebo, psilocybin]

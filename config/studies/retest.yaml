@@ -1,4 +1,5 @@
 # Retest reliability, on the two rests of 27 adults (Song, Shim and Rosenberg 2023): 200 regions, 600 frames each.
+title: Retest reliability in two rests
 output: results/retest
 input:
   format: tables

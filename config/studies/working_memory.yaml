@@ -1,5 +1,7 @@
 # Two-back against zero-back in the Human Connectome Project's working-memory task.
 # data/nback holds 11 regions' series (Taghia et al. 2018), each run's events, and the regions' positions.
+title: Working memory in the Human Connectome Project
+output: results/working_memory
 input:
   format: tables
   root: data/nback
