@@ -170,7 +170,7 @@ def test_a_plugin_gets_columns_of_the_runs_and_of_each_session():
     data = {key: rng.normal(size=(rng.integers(50, 70), 2)) + np.r_[drug[key[:2]] == "on", 0] for key in keys}
     settings = {"covariates": ["drug", "session"], "adjust": ["frames_kept"], "permutations": 199}
     result = fluxconn.analyse(Means, data, participants=drug.to_frame("drug"), **settings)
-    assert result.findings[0].startswith("1 rose from drug off to drug on: +")
+    assert result.findings[0].startswith("1 was higher in drug on than in drug off: +")
     assert "with themselves" in result.findings[0] and "no evidence that" in result.findings[1]
     with pytest.raises(InputError, match="no motion is known"):
         fluxconn.analyse(Means, data, covariates=["mean_fd"])

@@ -57,6 +57,15 @@ def test_what_cannot_be_applied_is_refused(folder, series, settings, message):
         fluxconn.analyse("pooled_states", series, states_from=folder, **settings)
 
 
+def test_numbered_regions_still_match_once_an_atlas_has_named_them(folder):
+    names = [f"Area_L_{number}" for number in range(1, 25)]
+    settings = {"tr": 1.5, "states_from": folder, "permutations": 0}
+    result = fluxconn.analyse("pooled_states", NEW[:1], regions=names, **settings)
+    assert np.array_equal(result.arrays["states"], fluxconn.load(folder)["a"].arrays["states"])
+    with pytest.raises(fluxconn.InputError, match="same atlas and regions"):
+        fluxconn.analyse("pooled_states", NEW[:1], regions=names[::-1], **settings)
+
+
 def test_states_of_activity_are_stored_and_applied_at_another_tr(tmp_path):
     rng = np.random.default_rng(1)
     labels = (np.arange(240) + rng.integers(80, size=(10, 1))) // 40 % 2

@@ -89,7 +89,11 @@ def _reason(
     first = errors[0]
     if first["type"] == "extra_forbidden":
         known = [*(also_known if len(place) == 1 else ()), *_keys_at(model, place[:-1])]
-        return f"unknown setting.{suggestion(place[-1], known)} Known here: {listing(known, 40) or 'none'}."
+        reason = f"unknown setting.{suggestion(place[-1], known)} Known here: {listing(known, 40) or 'none'}."
+        if place[-2:-1] == ("select",):
+            example = f"""include: {{chosen: '{place[-1]} in ["a", "b"]'}}"""
+            reason += f" To choose by a column of the participants, write a rule such as {example}."
+        return reason
     if first["type"] == "missing":
         return "is required." if isinstance(first["loc"][-1], str) else "has too few values."
     reasons = [str(error["ctx"]["error"]) for error in errors if error["type"] == "value_error"]

@@ -72,7 +72,8 @@ def claim(design: Design, term: str, subject: str, sign: float = 0) -> str:
         return f"the effect of {factor_words(effect)} on {subject} depended on {moderators}"
     if levels := two_levels(design, term):
         reference, level = levels
-        if design.within(term):
+        # "Rose" and "fell" tell of an order in time, which sorted labels, such as post and pre, do not give.
+        if design.within(term) and (term in design.levels or design._is_number(term)):
             verb = "rose" if sign > 0 else "fell" if sign < 0 else "changed"
             return f"{subject} {verb} from {reference} to {level}"
         if sign:

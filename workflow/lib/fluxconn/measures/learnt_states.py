@@ -115,7 +115,7 @@ class LearntStates:
                 yield (
                     f"states_from: {folder} had `{name}: {json.dumps(earlier.get(name))}`. Set the same here."
                 )
-        if self._regions is not None and names != self._regions:
+        if self._regions is not None and not _same_regions(names, self._regions):
             sides = {"here": set(names) - set(self._regions), "there": set(self._regions) - set(names)}
             odd = [f"only {side}: {listing(sorted(extra), 6)}" for side, extra in sides.items() if extra]
             yield (
@@ -123,3 +123,11 @@ class LearntStates:
                 f"differ from the {len(names)} here ({'; '.join(odd) or 'their order differs'}). Use the "
                 "same atlas and regions."
             )
+
+
+def _same_regions(names: list[str], stored: list[str]) -> bool:
+    """A stored region of a custom atlas may have only its number, in which its name now ends."""
+    return len(names) == len(stored) and all(
+        name == earlier or (earlier.isdigit() and name.endswith(f"_{earlier}"))
+        for name, earlier in zip(names, stored, strict=True)
+    )
