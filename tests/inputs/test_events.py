@@ -173,3 +173,27 @@ def test_nested_variables_of_version_7_3_read_as_earlier_ones(tmp_path):
         assert load_nested(tmp_path / name, "names") == ["a", "b"]
         loaded = [(struct["name"], list(struct["ons"])) for struct in load_nested(tmp_path / name, "U")]
         assert loaded == [("a", [1, 5]), ("b", [2, 5])]
+
+
+def test_afnis_onsets_need_not_be_in_order(tmp_path):
+    put(tmp_path / "ev/faces.1D", "92 12 252\n30 210 100\n")
+    checked = study(tmp_path, "ev/{condition}.1D", runs=(1, 2), event_duration=20)
+    assert rows(checked, 2) == [[30, 20], [100, 20], [210, 20]]
+
+
+def test_afnis_global_times_are_not_taken_for_milliseconds(tmp_path):
+    put(tmp_path / "ev/faces.1D", "12\n92\n172\n252\n392\n472\n")
+    warnings = study(tmp_path, "ev/{condition}.1D", runs=(1, 2), event_duration=20).warnings
+    assert "global times" in warnings
+    assert "milliseconds" not in warnings
+
+
+def test_a_code_is_no_onset_and_no_weight(tmp_path):
+    put(tmp_path / "ev/a.tsv", table([12, -999, 172, 252], 20, modulation=[2, 2, -9999, 3]))
+    events = study(tmp_path, "ev/a.tsv").events("sub-a_run-1")
+    assert events[["onset", "weight"]].to_numpy().tolist() == [[12, 2], [172, 1], [252, 3]]
+
+
+def test_conditions_under_another_heading_are_pointed_out(tmp_path):
+    put(tmp_path / "ev/a.tsv", table(BLOCKS, 20).replace("trial_type", "condition"))
+    assert 'rename "condition" to trial_type' in study(tmp_path, "ev/a.tsv").warnings

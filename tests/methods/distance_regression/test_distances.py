@@ -84,3 +84,24 @@ def test_ks_is_exact_with_ties_and_far_apart(seed, size, decimals, spread):
     for few in (0, 20_000):
         with mock.patch.object(compiled, "_FEW_STEPS", few):
             np.testing.assert_allclose(ks_distances(samples), cdist(below, below, "chebyshev"), atol=1e-12)
+
+
+@pytest.mark.parametrize("top", [0.05, 0.3])
+def test_jaccard_says_when_thresholding_leaves_too_few_edges(top):
+    cuts = np.quantile(FEATURES["edges"], 0.85, axis=1)[:, None, None]
+    matrices = np.where(cuts < MATRICES, MATRICES, 0)
+    result = fluxconn.analyse(
+        "distance_regression", matrices, matrices=True, metrics="jaccard", jaccard_top=top
+    )
+    assert any("Lower `jaccard_top`" in warning for warning in result.warnings) == (top == 0.3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_diagonal_of_zeros_is_read_as_ones():
+    hollow = MATRICES * (1 - np.eye(14))
+    whole, without = (
+        fluxconn.analyse("distance_regression", data, matrices=True, metrics="lerm")
+        for data in (MATRICES, hollow)
+    )
+    np.testing.assert_allclose(without.arrays["distances_lerm"], whole.arrays["distances_lerm"], atol=1e-6)
+    assert not hollow[0].diagonal().any()

@@ -34,6 +34,10 @@ _MOST_LABEL_COLUMNS = 2
 _DASHES = "The row of dashes under the header was not taken for a frame. If it is a censored one, write n/a."
 
 
+class HeaderOnlyError(InputError):
+    """A table that names its columns, and has no row."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """A block of numbers as it lies in its file. `values` is None where only the shape was asked for.
@@ -85,7 +89,7 @@ def parse_grid(
             lines, rows = lines[1:], rows[1:]
             notes = (_DASHES,)
     if not lines:
-        raise InputError(f"{path}: has a header but no numbers.")
+        raise HeaderOnlyError(f"{path}: has a header but no numbers.")
     width = len(rows[0])
     limits.refuse_above(path, width * len(lines), limits.TABLE_CELLS, "cells")
     if heading is None:

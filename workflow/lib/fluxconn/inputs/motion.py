@@ -145,6 +145,11 @@ def displacement_doubts(displacement: np.ndarray, motion: np.ndarray | None) -> 
             f"As read, the head moves over {MOST_MEDIAN_DISPLACEMENT_MM} mm in most frames. Is the motion "
             "in mm and radians? For degrees, set input.motion_format."
         ]
+    if motion is None and 0 < typical < LEAST_MEDIAN_DISPLACEMENT_MM:
+        return [
+            f"As read, the head moves under {LEAST_MEDIAN_DISPLACEMENT_MM} mm in most frames, which is less "
+            "than breathing moves it. Is the framewise displacement in mm?"
+        ]
     if motion is None or typical == 0:
         return []
     # The shifts alone do not depend on the unit of the rotations. They are about half of the displacement.

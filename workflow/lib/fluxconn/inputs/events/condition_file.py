@@ -71,8 +71,11 @@ def _is_afni(path: Path, rows: list[Row], timing: Timing) -> bool:
     values = np.array(numbers, dtype=float)
     if widths == {3} and np.isin(values[:, 2], (0, 1)).all():
         return False
-    heavy = widths == {3} and len(rows) == 1 and values[0, 2] > _LARGEST_LONE_WEIGHT
-    if not (rising or heavy):
+    # AFNI does not need a row's onsets in order.
+    row_for_each_run = len(rows) in (1, timing.place[1])
+    heavy = widths == {3} and (values[:, 2] > _LARGEST_LONE_WEIGHT).all()
+    named_as_afnis = path.suffix.lower() == ".1d" and timing.duration is not None
+    if not (rising or (row_for_each_run and (heavy or named_as_afnis))):
         return False
     if timing.duration is not None:
         return True

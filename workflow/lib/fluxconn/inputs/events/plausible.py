@@ -39,6 +39,11 @@ def refuse_impossible(path: Path, events: pd.DataFrame, timing: Timing) -> None:
 def _other_unit(onsets: np.ndarray, timing: Timing) -> str:
     if timing.unit is None and onsets.max() <= timing.frames:
         return "They would fit as scans: if they are, set input.events_unit: scans."
+    if onsets.max() <= timing.place[1] * timing.seconds:
+        return (
+            "The file serves several runs. If its times run on through them, as AFNI's global times do, give "
+            "each run its own row or file, counted from its first frame."
+        )
     if timing.unit is None and np.ptp(onsets) > timing.seconds >= onsets.max() / 1000:
         return "They would fit as milliseconds: if they are, set input.events_unit: milliseconds."
     return "They must count from the run's first frame. Check input.events_unit and input.tr."

@@ -9,7 +9,7 @@ import pandas as pd
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.files.columns import Columns, read_columns, with_header
-from fluxconn.files.numbers import is_missing
+from fluxconn.files.numbers import MISSING_CODES, is_missing
 from fluxconn.files.text import read_text
 from fluxconn.inputs.events.layout import event_table
 
@@ -24,12 +24,16 @@ _WEIGHT_COLUMNS = ("modulation", "weight", "amplitude")
 
 def read_table(path: Path, warnings: list[str]) -> pd.DataFrame:
     table = _with_stray_quotes(path) or read_columns(path, _plain, _HEADER_EXAMPLE)
-    onsets = table.numbers("onset", may_lack=lambda row: True)
+    onsets = _numbers(table, "onset")
     if len(onsets) and np.isnan(onsets).all():
         raise InputError(f"{path}: no row has an onset.")
     # An event with no duration is an instant.
-    durations = np.nan_to_num(table.numbers("duration", may_lack=lambda row: True))
+    durations = np.nan_to_num(_numbers(table, "duration"))
     kinds = table.cells("trial_type") if "trial_type" in table.names else [UNNAMED] * len(onsets)
+    if "trial_type" not in table.names and "condition" in table.names:
+        warnings.append(
+            'The events are all of one kind. To tell them apart, rename "condition" to trial_type.'
+        )
     # Designs have null trials.
     names = [UNNAMED if is_missing(kind) and kind.lower() != "null" else kind for kind in kinds]
     events = event_table(path, onsets, durations, _weights(table, warnings)).assign(trial_type=names)
@@ -41,12 +45,18 @@ def read_table(path: Path, warnings: list[str]) -> pd.DataFrame:
     return events[~untimed]
 
 
+def _numbers(table: Columns, column: str) -> np.ndarray:
+    """With NaN where a value is missing, in words or by a code."""
+    values = table.numbers(column, may_lack=lambda row: True)
+    return np.where(np.isin(values, MISSING_CODES), np.nan, values)
+
+
 def _weights(table: Columns, warnings: list[str]) -> np.ndarray | float:
     column = next((name for name in _WEIGHT_COLUMNS if name in table.names), None)
     if column is None:
         return 1.0
     try:
-        weights = np.nan_to_num(table.numbers(column, may_lack=lambda row: True), nan=1.0)
+        weights = np.nan_to_num(_numbers(table, column), nan=1.0)
     except InputError:
         warnings.append(f'The events\' column "{column}" does not hold numbers, so they have no weights.')
         return 1.0

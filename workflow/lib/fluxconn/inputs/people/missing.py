@@ -19,6 +19,7 @@ _LETTERED = re.compile(r"\.[a-z_]")
 _NO_ANSWER = re.compile(
     r"unk(nown)?|n\.?d\.?|tbd|n\\a|dk|unsure|skipped|(system |data )?missing( data| value)?|inapplicable|"
     r"not (available|applicable|known|reported|recorded|assessed|collected|answered|asked|stated|sure|done)|"
+    r"not (provided|specified|given|disclosed|tested|measured|administered)|un(specified|reported)|n\.a|"
     r"no (data|answer|response|reply|information)|(refused?|refusal|declined?)( to (answer|state|say))?|"
     r"(do(es)? ?n.?t|do(es)? not) know( ?/ ?[a-z ']+)?|(prefer|rather) not (to )?(say|answer)|"
     r"nask|asku|navu"  # REDCap's, from HL7.

@@ -29,6 +29,8 @@ from fluxconn.inputs.tables.series import to_series
 
 # Above this, planning reads only each file's outline, and a bad cell shows in that file's job.
 _READ_WHOLE_BYTES = 100_000_000
+# Correlations that were rounded even to one decimal have a smaller share of zeros.
+_THRESHOLDED_SHARE = 0.25
 
 Outline = dict[str, Any]
 
@@ -104,6 +106,7 @@ def _inspect(
         problems.warnings += _of_joins(settings, runs)
     else:
         problems.warnings += _of_scale(settings, runs, problems)
+        problems.warnings += _of_zeros(runs)
     sources = [_ready_to_load(run, order, settings) for run, order in zip(runs, orders, strict=True)]
     return Manifest(sources + absent, with_sides_from_names(regions))
 
@@ -256,6 +259,17 @@ def _of_scale(settings: Input, runs: Sequence[_Read], problems: Problems) -> Ite
         yield (
             f"{large[0]} has edges beyond 1, so the matrices are not of correlations, and are analysed as "
             "they are. Set input.fisher_z to false to confirm that, or to true if they are Fisher's z."
+        )
+
+
+def _of_zeros(runs: Sequence[_Read]) -> Iterator[str]:
+    """Among counts, a zero is a measurement. Among correlations, it stands for one that was cut away."""
+    thresholded = [run.source.id for run in runs if run.facts.get("zero_share", 0) > _THRESHOLDED_SHARE]
+    if thresholded and all(run.facts.get("is_correlation", True) for run in runs):
+        yield (
+            f"{listing(thresholded, 3)}: over {_THRESHOLDED_SHARE:.0%} of the edges are 0, as in thresholded "
+            "matrices. Graph measures take a 0 for no edge. Tests of edges, means, distances and predictions "
+            "take it for a correlation of 0, so for those, give the whole matrices if you have them."
         )
 
 

@@ -22,6 +22,8 @@ _REGION_TOLERANCE, _RUN_TOLERANCE = 3e-3, 1e-3
 _SPARSE_SHARE = 0.05
 # Frames count as blanked only where so few runs would have one by chance.
 _CHANCE_OF_A_BLANK = 0.01
+# Fewer regions may have one value in a frame by chance.
+_FEWEST_REGIONS_TO_AGREE = 4
 # Shorter series agree by chance.
 _FEWEST_FRAMES_TO_COMPARE = 10
 # Tables that join runs hold up to so many, of at least so many frames.
@@ -50,6 +52,39 @@ def blanked_frames(values: np.ndarray) -> np.ndarray:
             if share < _SPARSE_SHARE and chance < _CHANCE_OF_A_BLANK:
                 blank |= whole
     return blank
+
+
+def filled_frames(values: np.ndarray) -> np.ndarray:
+    """The frames in which every region has one and the same value, such as 999."""
+    usable = np.flatnonzero(usable_regions(values))
+    none = np.zeros(len(values), dtype=bool)
+    if len(usable) < _FEWEST_REGIONS_TO_AGREE or (values[:, usable[0]] != values[:, usable[1]]).all():
+        return none
+    equal = np.diff(values[:, usable], axis=1) == 0
+    whole = np.asarray(equal.all(axis=1))
+    if whole.all():
+        return none
+    share = equal[~whole].mean()
+    chance = share ** equal.shape[1] * len(values)
+    return whole if share < _SPARSE_SHARE and chance < _CHANCE_OF_A_BLANK else none
+
+
+def partly_zero_regions(values: np.ndarray) -> list[int]:
+    """The usable regions that are exactly 0 for a long stretch, where most regions never are."""
+    zero = values == 0
+    if len(values) < _FEWEST_FRAMES_TO_COMPARE or not 0 < zero.any(axis=0).mean() <= 0.5:
+        return []
+    stretches = np.lib.stride_tricks.sliding_window_view(zero, _FEWEST_FRAMES_TO_COMPARE, axis=0)
+    return np.flatnonzero(stretches.all(axis=-1).any(axis=0) & usable_regions(values)).tolist()
+
+
+def codes_as_missing(values: np.ndarray) -> np.ndarray:
+    """With NaN for -999 and -9999, unless the other values reach half way to those, as measurements might."""
+    highest_code = max(MISSING_CODES)
+    if not (values <= highest_code).any():
+        return values
+    coded = np.isin(values, MISSING_CODES)
+    return values if (values[~coded] < highest_code / 2).any() else np.where(coded, np.nan, values)
 
 
 def _near_blank(values: np.ndarray) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ from fluxconn.core.errors import InputError
 from fluxconn.files.grid import Grid
 from fluxconn.files.numbers import MISSING_CODES
 from fluxconn.inputs.absent import AbsentRunError
+from fluxconn.inputs.tables.faults import codes_as_missing
 from fluxconn.inputs.tables.labels import names_of
 
 # Triangles that were rounded apart differ by less than this share of the largest edge.
@@ -20,7 +21,7 @@ def to_matrix(where: object, grid: Grid, fisher_z: bool) -> np.ndarray:
 
     One triangle will do, and a diagonal of 0, -1, NaN or infinity becomes 1.
     """
-    matrix = _in_order_of_columns(grid)
+    matrix = codes_as_missing(_in_order_of_columns(grid))
     diagonal = matrix.diagonal().copy()
     edges = _edges(where, matrix)
     if not np.nan_to_num(edges).any() or np.isin(edges, MISSING_CODES).all():
@@ -39,7 +40,7 @@ def to_matrix(where: object, grid: Grid, fisher_z: bool) -> np.ndarray:
         row, column = faults[0] + 1
         raise InputError(
             f"{where}: a value is missing or infinite at row {row}, column {column} of the numbers. Only a "
-            "whole region may be missing."
+            "whole region may be missing (n/a, -999 or -9999)."
         )
     matrix[~present] = matrix[:, ~present] = np.nan
     return matrix

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fluxconn.config.input import Layout, TableOptions
-from fluxconn.core.correlation import could_be_correlations
+from fluxconn.core.correlation import could_be_correlations, edges_of
 from fluxconn.core.errors import InputError
+from fluxconn.core.wording import listing
 from fluxconn.files.grid import Grid
 from fluxconn.inputs.absent import AbsentRunError
 from fluxconn.inputs.tables import edge_vector, faults, read
@@ -74,10 +75,12 @@ def _of_matrix(where: str, grid: Grid) -> dict[str, Any]:
     if grid.values is None:
         return {"frames": 0}
     matrix = to_matrix(where, grid, False)
+    edges = edges_of(matrix)
     return {
         "frames": 0,
         "scale": faults.scale_of(grid.values),
         "is_correlation": could_be_correlations(matrix),
+        "zero_share": float((edges == 0).sum() / max(np.isfinite(edges).sum(), 1)),
         "mark": faults.mark_of(np.nan_to_num(np.triu(matrix, 1))),
         "unusable": np.flatnonzero(np.isnan(matrix.diagonal())).tolist(),
     }
@@ -96,8 +99,15 @@ def _of_series(where: str, grid: Grid, layout: Layout) -> dict[str, Any]:
         return facts | {"fault": str(error)}
     scores, positions = faults.standardised(series.values)
     gapless = len(scores) == frames
+    warnings = [*series.warnings, _REPEATS] if faults.repeats_frames(scores) else list(series.warnings)
+    if partly_zero := faults.partly_zero_regions(series.values):
+        warnings.append(
+            "Some regions are exactly 0 for part of the run, and those zeros are used as data (by position: "
+            f"{listing(position + 1 for position in partly_zero)}). If they were absent then, list them in "
+            "input.drop_regions."
+        )
     return facts | {
-        "warnings": [*series.warnings, _REPEATS] if faults.repeats_frames(scores) else list(series.warnings),
+        "warnings": warnings,
         "gapless": gapless,
         "unusable": sorted(set(range(series.values.shape[1])) - set(positions.tolist())),
         "copies": faults.copied_regions(scores, positions),

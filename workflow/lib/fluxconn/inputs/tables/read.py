@@ -1,5 +1,6 @@
 """Opens one run's table, whatever kind of file holds it."""
 
+import re
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -8,11 +9,16 @@ from fluxconn.config.input import TableOptions
 from fluxconn.core.errors import InputError
 from fluxconn.core.wording import listing
 from fluxconn.files import arrays, binary
-from fluxconn.files.grid import Grid, read_grid
+from fluxconn.files.grid import Grid, HeaderOnlyError, read_grid
+from fluxconn.files.text import read_text
+from fluxconn.inputs.absent import AbsentRunError
 from fluxconn.inputs.tables import afni, containers, edge_vector, stacked
 from fluxconn.inputs.tables.part import Part, naming
 
 _UNREAD = (".gz", ".xlsx", ".xls", ".pkl", ".pickle", ".zip", ".gii", ".brik", ".head", ".rds", ".rdata")
+_EMPTY = "its file is empty"
+# A line with more than separators, empty quotes and a comment.
+_HOLDS_A_VALUE = re.compile(r'[\s,;|"]*[^\s,;|"#]')
 
 
 def open_table(path: Path, options: TableOptions, numbers: bool = True, part: Part | None = None) -> Grid:
@@ -53,6 +59,8 @@ def _cut(grid: Grid, axis: int, start: int, stop: int) -> Grid:
 
 def _as_saved(path: Path, options: TableOptions, numbers: bool, part: Part | None) -> Grid:
     name = path.name.lower()
+    if _has_no_bytes(path):
+        raise AbsentRunError(path, _EMPTY)
     if name.endswith(arrays.SUFFIXES):
         return containers.read_part(path, options, part or containers.parts(path, options, False)[0])
     if options.axes:
@@ -69,13 +77,31 @@ def _as_saved(path: Path, options: TableOptions, numbers: bool, part: Part | Non
     if part:
         grid = stacked.read_part(path, part, options.index_column, numbers)
     else:
-        grid = read_grid(path, options.header, options.index_column, numbers)
+        grid = _read_text_table(path, options, numbers)
     return afni.one_statistic(path, grid, options.variable)
+
+
+def _has_no_bytes(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size == 0
+
+
+def _read_text_table(path: Path, options: TableOptions, numbers: bool) -> Grid:
+    """A file with no value at all is an absent run. One that breaks off among its values is refused."""
+    try:
+        return read_grid(path, options.header, options.index_column, numbers)
+    except HeaderOnlyError:
+        raise AbsentRunError(path, "its file has a header but no numbers") from None
+    except InputError:
+        if not any(map(_HOLDS_A_VALUE.match, read_text(path).split("\n"))):
+            raise AbsentRunError(path, _EMPTY) from None
+        raise
 
 
 def parts_of(path: Path, options: TableOptions, matrices: bool, needs_subject: bool) -> list[Part]:
     """The runs in a file; none where it is simply one."""
     name = path.name.lower()
+    if not needs_subject and _has_no_bytes(path):
+        return []
     if name.endswith(arrays.SUFFIXES):
         return containers.parts(path, options, matrices)
     is_text = not name.endswith((*binary.SUFFIXES, *_UNREAD, ".netcc", ".netts"))

@@ -26,6 +26,7 @@ def to_series(where: object, grid: Grid, layout: Layout, tr: float) -> Series:
     """A frame that is missing throughout, or that another tool has blanked, is censored."""
     assert grid.values is not None
     values = grid.values if layout == DOWN else np.ascontiguousarray(grid.values.T)
+    values = faults.codes_as_missing(values)
     frames = frame_numbers(grid, layout)
     warnings = []
     if frames[-1] >= len(frames):
@@ -44,12 +45,16 @@ def to_series(where: object, grid: Grid, layout: Layout, tr: float) -> Series:
             "Frames in which every region is 0, or at its mean, count as censored: AFNI and spike regressors "
             "leave them so."
         )
+    if (filled := faults.filled_frames(values)).any():
+        values, frames = values[~filled], frames[~filled]
+        warnings.append("Frames in which every region has the same value, such as 999, count as censored.")
     return Series(values, frames, tr, warnings=tuple(warnings))
 
 
 def _whole_frames(where: object, values: np.ndarray, layout: Layout) -> np.ndarray:
     missing = np.isnan(values)
-    kept = ~(missing | np.isin(values, MISSING_CODES)).all(axis=1)
+    empty_regions = (values == 0).all(axis=0)
+    kept = ~(missing | np.isin(values, MISSING_CODES) | empty_regions).all(axis=1)
     # A frame may have been set to 0 even in the regions that are missing in all other frames.
     zeroed = (values == 0).all(axis=1)
     present = ~missing[kept & ~zeroed].all(axis=0)
@@ -60,6 +65,7 @@ def _whole_frames(where: object, values: np.ndarray, layout: Layout) -> np.ndarr
         row, column = faulty[0] if layout == DOWN else faulty[0][::-1]
         raise InputError(
             f"{where}: {count(len(faulty), 'value')} missing or infinite, first at row {row + 1}, column "
-            f"{column + 1} of the numbers. Only a whole frame or a whole region may be missing."
+            f"{column + 1} of the numbers. Only a whole frame or a whole region may be missing (n/a, -999 "
+            "or -9999)."
         )
     return kept

@@ -10,6 +10,7 @@ import numpy as np
 
 from fluxconn.core.correlation import edges_of, to_correlation
 from fluxconn.core.data import rows_of
+from fluxconn.core.wording import listing
 from fluxconn.estimators._estimate import run_network
 from fluxconn.methods.distance_regression import distances
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
@@ -59,6 +60,7 @@ class Measuring:
     def _between(self, metric: Metric, task: str) -> np.ndarray:
         features = self._features[task]
         if metric == "jaccard":
+            self._warn_of_small_sets(task)
             return distances.jaccard(features, self.settings.jaccard_top)
         if metric == "ks":
             return distances.log_ks(features)
@@ -73,6 +75,21 @@ class Measuring:
                 "Pearson distance."
             )
         return distances.pearson(features, self._products[task])
+
+    def _warn_of_small_sets(self, task: str) -> None:
+        """A thresholded matrix may have fewer edges left than Jaccard's sets should hold."""
+        features = self._features[task]
+        top = self.settings.jaccard_top
+        positive = np.array([np.count_nonzero(scan > 0) for scan in features])
+        has_zeros = np.array([not scan.all() for scan in features])
+        short = has_zeros & (positive < int(top * features.shape[1]))
+        if short.any():
+            runs = listing((self.cohort.runs[row].id for row in self.tasks[task][short]), 3)
+            self.warn(
+                f"{runs}: as few as {100 * positive[short].min() / features.shape[1]:.3g}% of the "
+                f"{self.settings.features} are above 0, so Jaccard's distance does not compare the strongest "
+                f"{100 * top:g}%, and may reflect how many are left. Lower `jaccard_top` to that share."
+            )
 
     @cached_property
     def _features(self) -> Arrays:

@@ -196,7 +196,17 @@ def _by_run(data: Data, matrices: bool) -> dict[RunId, np.ndarray]:
             )
         if matrices and not _symmetric(values):
             raise InputError(f"{run}: the matrix is not symmetric.")
-    return arrays
+    return {run: _with_diagonal(values) for run, values in arrays.items()} if matrices else arrays
+
+
+def _with_diagonal(matrix: np.ndarray) -> np.ndarray:
+    """As in a file, a diagonal of 0, -1 or NaN becomes 1. The caller's array stays as it is."""
+    diagonal = np.nan_to_num(matrix.diagonal())
+    unstated = np.flatnonzero((diagonal == 0) | np.isclose(diagonal, -1, atol=1e-3))
+    if len(unstated):
+        matrix = matrix.copy()
+        matrix[unstated, unstated] = 1
+    return matrix
 
 
 def _symmetric(matrix: np.ndarray) -> bool:
