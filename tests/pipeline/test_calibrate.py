@@ -131,7 +131,9 @@ def test_the_command_prints_its_result_and_puts_it_in_the_report(tmp_path, capsy
         ),
     ],
 )
-def test_the_test_of_states_is_calibrated_with_its_controls(method, settings, tests):
+def test_the_test_of_states_is_calibrated_with_its_controls(method, settings, tests, monkeypatch):
+    # Each planted study of the networks is a whole new fit, so one size of effect has to do.
+    monkeypatch.setattr("fluxconn.pipeline.calibration.calibrate._SHARES", (0.9,))
     records = calibrated(method, studies=10, stay=15, covariates=["group"], permutations=99, **settings)
     assert [record["test"] for record in records] == tests
     assert records[0]["false_findings"] <= 2 and 0.5 <= records[0]["smallest"] <= 5

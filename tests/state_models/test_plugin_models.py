@@ -101,7 +101,7 @@ def test_a_large_cohort_is_learnt_from_a_bounded_sample_and_decoded_whole(monkey
     monkeypatch.setattr(_rows, "_SAMPLED_PATTERNS", 400)
     series = np.random.default_rng(0).normal(size=(12, 150, 3))
     result = fluxconn.analyse("dynamics", series, model=Sign, **QUICK)
-    assert "400 successive frames or windows of 4 participants" in result.description
+    assert "400 successive time points of 4 participants" in result.description
     assert len(result.tables["state_paths"].data) == 12 * 150
 
 

@@ -119,7 +119,8 @@ def flow_in_words(flow: pd.DataFrame) -> str:
     for step in flow.to_dict("records"):
         lost = count(step["excluded"], "participant")
         if step["runs_excluded"] != step["excluded"]:
-            lost = f"{count(step['runs_excluded'], 'run')}, and with them {lost},"
+            runs = count(step["runs_excluded"], "run")
+            lost = f"{runs}, and with them {lost}," if step["excluded"] else f"{runs} but no participant"
         if step["condition"]:
             steps.append(f'{lost} by the criterion "{step["rule"]}" (which required {step["condition"]})')
         else:

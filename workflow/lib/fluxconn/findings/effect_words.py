@@ -37,16 +37,23 @@ def answer(test: ModelTest, term: str) -> str:
         )
     passed = test.table.iloc[ranked.index[ranked["p"] <= LEVEL]]
     evidence = f"family-wise {_p_words(test, row['p_fwe'])}"
+    every_test = int(test.rows["F"].notna().sum())
+    # With several terms the correction covers more than this term's features, which the sentence counts.
+    over_all_terms = f", corrected over {every_test:,} tests" if every_test > len(ranked) else ""
     if passed.empty:
         opening = _nothing_found(test, term, len(ranked))
         nearest = f"The nearest was {place}: {size}." if len(ranked) > 1 else f"The estimate was {size}."
         least = "least " if len(ranked) > 1 else ""
-        sentences = [f"{opening} ({people}; {least}{evidence}).", *_pooled(test, term, False), nearest]
+        sentences = [
+            f"{opening} ({people}; {least}{evidence}{over_all_terms}).",
+            *_pooled(test, term, False),
+            nearest,
+        ]
     elif features.labels is not None:
         sign = np.nan_to_num(row["t"])
         found = capitalised(term_words.claim(test.design, term, features.labels[feature], sign))
         among = f", corrected over {count(len(ranked), features.noun)}" if len(ranked) > 1 else ""
-        sentences = [f"{found}: {size}.", f"That rests on {people} ({evidence}{among})."]
+        sentences = [f"{found}: {size}.", f"That rests on {people} ({evidence}{over_all_terms or among})."]
         if others := [features.labels[index % len(features.table)] for index in passed.index[1:]]:
             sentences.append(f"An effect was also found in {listing(others, _MOST_LISTED)}.")
     else:

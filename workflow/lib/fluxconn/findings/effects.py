@@ -97,6 +97,10 @@ def _tables(test: ModelTest) -> dict[str, Table]:
         "Cohen's d and `r` a partial correlation. The 95% intervals allow for unequal spreads, and are not "
         "corrected."
     )
+    if np.nanmin(test.effects.q, initial=1) > LEVEL >= np.nanmin(test.effects.p_fwe, initial=1):
+        caption += (
+            f" That floor keeps every `q` above {LEVEL:g} here. Read `p_fwe`, which is the stricter claim."
+        )
     if "p_fwe_alone" in test.table:
         caption += " `p_fwe_alone` leaves out the controls."
     tables["effects"] = Table(test.table, caption, show="strongest" not in tables)
@@ -128,8 +132,9 @@ def _cautions(test: ModelTest) -> Iterator[Caution]:
     effects, design, features = test.effects, test.design, test.features
     if robust := [term for term, flag in zip(design.terms, effects.robust, strict=True) if flag]:
         yield Caution(
-            f"For {listing(robust)}, the ordinary standard errors are too small: spreads are unequal, or "
-            "runs or relatives are alike. `se` is the sandwich estimate, so `t` is not `estimate` over `se`."
+            f"For {listing(robust)}, the ordinary standard errors are too small, as they are when groups "
+            "differ in spread or participants in their response. The intervals, the p-values and the table's "
+            "`se` allow for that, so its `t` is not `estimate` over `se`."
         )
     if (untested := np.isnan(effects.F).all(axis=0)).any():
         yield Caution(
@@ -142,10 +147,3 @@ def _cautions(test: ModelTest) -> Iterator[Caution]:
                 f'"{name}" has {len(levels)} levels, and pairs are compared for at most {MOST_LEVELS}. '
                 "To compare some, choose them with `include`."
             )
-    if effects.permutations and np.nanmin(effects.q, initial=1) > LEVEL >= np.nanmin(
-        effects.p_fwe, initial=1
-    ):
-        yield Caution(
-            f"No `q` reaches {LEVEL:g}, since no `{features.p_column}` can be under {test.least_p:.2g}. "
-            "Read `p_fwe`, which is the stricter claim."
-        )

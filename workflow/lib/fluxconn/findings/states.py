@@ -11,7 +11,7 @@ from fluxconn.core.cohort import Cohort
 from fluxconn.core.finding import LEVEL, Caution, Finding, Weight
 from fluxconn.core.method import Method
 from fluxconn.core.result import Figure, Result, Table
-from fluxconn.core.wording import count, listing, p_text
+from fluxconn.core.wording import count, in_prose, listing, p_text
 from fluxconn.findings.state_tables import add_condition_tables, add_path_tables
 from fluxconn.measures.state_names import name_states
 from fluxconn.measures.state_sources import MOSTLY, StateSources
@@ -45,6 +45,7 @@ class FoundStates:
         can pass. None if none was made. within_run_test: what it was, as in "against stationary surrogates".
     stability: for each state, from `split_half_stability`. evidence: a column `states`, and scores.
     seed_agreement: the share of rows that got the same state from another seed.
+    applied: the states were given, and may have been learnt from these very runs.
     mean_removed: each person's mean was removed. advice: a sentence on how to stop states telling people.
     """
 
@@ -58,6 +59,7 @@ class FoundStates:
     stability_caption: str = CENTRES_CAPTION
     evidence: pd.DataFrame | None = None
     seed_agreement: float | None = None
+    applied: bool = False
     mean_removed: bool = False
     advice: str = ""
 
@@ -156,7 +158,10 @@ def _states_finding(found: FoundStates) -> Finding:
         )
         return Finding("descriptive", sentence, people=people)
     if p <= LEVEL:
-        sentence = f"{found.states} states come and go within runs ({evidence}), and {switching}."
+        claim = f"{found.states} states come and go within runs"
+        if found.applied:
+            claim = f"Unless they were learnt from these runs, the {claim}"
+        sentence = f"{claim} ({evidence}), and {switching}."
         return Finding("found", sentence, p=p, people=people)
     sentence = (
         f"There is no evidence that the {found.states} states come and go within runs more than by chance "
@@ -228,8 +233,9 @@ def _stability_tables(
     if not len(unstable):
         return []
     text = (
-        f"Two halves of the people do not agree on state {listing(unstable + 1, 50)} (stability under "
-        f"{_UNSTABLE}). Do not interpret such a state's pattern; fewer `states` may repeat better."
+        f"Two halves of the people do not agree on {'states' if len(unstable) > 1 else 'state'} "
+        f"{in_prose(unstable + 1)} (stability under {_UNSTABLE}). Do not interpret such a state's pattern; "
+        "fewer `states` may repeat better."
     )
     return [Caution(text)]
 

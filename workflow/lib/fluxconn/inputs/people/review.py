@@ -38,7 +38,7 @@ _MOST_CODED_CATEGORIES = 30
 _REMEDY = "If that means missing, list it under input.participants.missing."
 
 
-def summary(values: Sequence[Value], runs: Sequence[RunId]) -> str:
+def summary(values: Sequence[Value], runs: Sequence[RunId], reference: str | None = None) -> str:
     """Its range, or its categories with their counts. It counts subjects, unless their runs differ."""
     values, noun = _units(values, runs)
     present = [value for value in values if value is not None]
@@ -47,6 +47,8 @@ def summary(values: Sequence[Value], runs: Sequence[RunId]) -> str:
     numbers = [value for value in present if isinstance(value, float)]
     if not numbers:
         text = f"categories {levels}" if present else "no values"
+        if reference in counts:
+            text += f"; the reference is {reference}"
     elif len(counts) <= min(_NUMBERS_LISTED, len(present) / 2):
         text = f"numbers {levels}"
     else:

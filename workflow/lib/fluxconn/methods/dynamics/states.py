@@ -118,6 +118,7 @@ class ReportsStates(FindsStates[S]):
             given_names=names,
             within_run_p=self._within_run_p(),
             within_run_test=text.WITHIN_RUN_TEST if self.learns_states else text.WITHIN_RUN_TEST_OF_APPLIED,
+            applied=not self.learns_states,
             stability=stability,
             stability_caption=CENTRES_CAPTION if settings.model.nearest_centre else text.STABILITY_OF_PATHS,
             evidence=evidence,
@@ -163,6 +164,7 @@ class ReportsStates(FindsStates[S]):
             ]
         elif self.published and settings.states_from:
             sentences.append(text.published(modelled, settings.states_from.name))
+            result.warnings += text.default_band(self.estimator)
         else:
             sentences.append(f"Each run was decoded with the {modelled} states of an earlier analysis.")
         if found.within_run_p is not None:

@@ -56,6 +56,17 @@ def published(states: int, file_name: str) -> str:
     )
 
 
+def default_band(estimator: Estimator) -> list[str]:
+    """A warning for published states, if the estimator filters the series to a band that nobody chose."""
+    band = getattr(estimator, "band", None)
+    if not band or "band" in estimator.model_fields_set:
+        return []
+    return [
+        f"The series were filtered to the default band, {band[0]:g} to {band[1]:g} Hz. Published states suit "
+        "the band in which they were found: give that as the estimator's `band`."
+    ]
+
+
 def within_runs(runs: int, learnt_here: bool) -> str:
     source = "states learnt from the other half of the participants" if learnt_here else "those states"
     return (

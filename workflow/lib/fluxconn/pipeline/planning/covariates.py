@@ -30,7 +30,9 @@ def review_columns(needs: Needs, cohort: PlannedCohort, levels: Levels) -> list[
                 values = list(levels.labelled(name, values))
             else:
                 doubts += review.doubts(people, name, values, runs)
-            cohort.covariates[name] = review.summary(values, runs)
+            cohort.covariates[name] = review.summary(
+                values, runs, levels.order(name)[0] if name in levels else None
+            )
     return doubts
 
 
