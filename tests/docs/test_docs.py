@@ -47,7 +47,11 @@ def test_every_config_is_valid_to_fluxconn_and_to_the_schema(text, tmp_path):
         read_config(path, problems := Problems())
         for absent in re.findall(r": (/[^:;]*) does not exist", "\n".join(problems.errors)):
             assert Path(absent).is_relative_to(tmp_path.parent)
-            Path(absent).mkdir(parents=True, exist_ok=True)
+            if absent.endswith(".tsv"):
+                Path(absent).parent.mkdir(parents=True, exist_ok=True)
+                Path(absent).touch()
+            else:
+                Path(absent).mkdir(parents=True, exist_ok=True)
     assert problems.errors == []
 
 

@@ -50,8 +50,10 @@ def test_each_example_finds_its_effect(tmp_path, monkeypatch):
     Path("spearman.py").write_text(plugin)
     config = {"input": write_cohort(np.random.default_rng(0)), "analyses": {}}
     for text in re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL):
-        own = yaml.safe_load(text)
-        config |= own | {"analyses": config["analyses"] | own["analyses"]}
+        if "states_from" in text:  # It needs a study's own data: see test_published_states.py.
+            continue
+        example = yaml.safe_load(text)
+        config |= example | {"analyses": config["analyses"] | example["analyses"]}
     Path("config.yaml").write_text(yaml.safe_dump(config))
     run_here(Path("config.yaml"))
     exec(notebook, names := {})

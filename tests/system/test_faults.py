@@ -106,7 +106,8 @@ def test_a_full_disk_is_named_and_loses_nothing(reference, tmp_path, kilobytes):
 )
 def test_input_past_a_limit_is_refused_within_a_cap_on_memory(tmp_path, shape, cause):
     (tmp_path / "data").mkdir()
-    np.lib.format.open_memmap(tmp_path / "data/1.npy", "w+", np.int8, shape)
+    # A file of nothing but zeros would be left out as absent, whatever its size.
+    np.lib.format.open_memmap(tmp_path / "data/1.npy", "w+", np.int8, shape)[0, 0] = 1
     config = write_study(
         tmp_path, {}, input={"pattern": "{subject}.npy", "layout": "time_by_region", "participants": None}
     )

@@ -29,6 +29,7 @@ NUMERICAL_LIBRARIES = {
     "pandas": "pandas",
     "pyarrow": "pyarrow",
     "pydantic": "pydantic",
+    "pyreadstat": "pyreadstat",
     "pywavelets": "pywt",
     "scikit-learn": "sklearn",
     "scipy": "scipy",
