@@ -100,7 +100,9 @@ def test_network_means_and_strengths_are_means_of_edges():
 def test_graph_measures_find_modules():
     rng = np.random.default_rng(6)
     runs = [np.hstack(coupled(rng, [own] * 4, regions=4)) for own in np.tile([0, 1], 15)]
-    table = effects(runs, regions=None, measure="graph", densities=[0.3, 0.2]).set_index("feature")
+    tables = run(runs, regions=None, measure="graph", densities=[0.3, 0.2]).tables
+    table = tables["effects"].data.set_index("feature")
+    assert tables["strongest"].data["feature"].iloc[0] == table["F"].idxmax()
     assert list(table.index[:3]) == ["path_length", "path_length_0.2", "path_length_0.3"]
     assert (table.loc[["clustering", "modularity"], "t"] > 0).all()
     assert (table.loc[["clustering", "modularity"], "p_fwe"] <= 0.05).all()

@@ -22,11 +22,14 @@ _STRONGEST = 10
 _SHOWN = ("estimate", "ci_low", "ci_high", "se", "d", "r", "t", "F", "q", "p_fwe", "p_tfnbs", "i2")
 
 
-def report_test(result: Result, test: ModelTest, table: str = "effects", lead: bool = True) -> None:
+def report_test(
+    result: Result, test: ModelTest, table: str = "effects", lead: bool = True, strongest: bool = False
+) -> None:
     """Add the test, its tables, its sentences, its description and its cautions.
 
     table: the name of its table of effects. The further tables of another name than `effects` start with it.
     lead: whether it answers the analysis's question, and so makes `result.finding`.
+    strongest: add the table of the clearest effects even where the whole is short enough to show.
     """
     finding, terms = finding_of(test), test.leading_order()
     if lead:
@@ -35,14 +38,14 @@ def report_test(result: Result, test: ModelTest, table: str = "effects", lead: b
         result.warnings += [caution.text for caution in finding.cautions]
     result.findings += [finding.sentence, *(answer(test, term) for term in terms[1:])]
     result.findings += [sentence for term in terms for sentence in further_sentences(test, term)]
-    add_test(result, test, table)
+    add_test(result, test, table, strongest)
 
 
-def add_test(result: Result, test: ModelTest, table: str = "effects") -> None:
+def add_test(result: Result, test: ModelTest, table: str = "effects", strongest: bool = False) -> None:
     """The same with no finding and no sentences, for a method that words its own."""
     result.tests.append(test)
     prefix = "" if table == "effects" else f"{table}_"
-    for name, made in _tables(test).items():
+    for name, made in _tables(test, strongest).items():
         result.tables[table if name == "effects" else prefix + name] = made
     description = model_description(test)
     result.description += description
@@ -82,10 +85,10 @@ def report_effects(
     return test.table
 
 
-def _tables(test: ModelTest) -> dict[str, Table]:
+def _tables(test: ModelTest, strongest: bool) -> dict[str, Table]:
     tables, p, noun = {}, test.features.p_column, test.features.noun
     whole_shown = len(test.table) <= _MOST_ROWS_SHOWN
-    if not whole_shown or test.features.labels is None:
+    if strongest or not whole_shown or test.features.labels is None:
         ranked = test.ranked().dropna(subset="F").groupby("covariate", sort=False).head(_STRONGEST)
         rows = test.table.iloc[ranked.index].assign(feature=ranked["feature"])
         numbers = [name for name in rows if name in (p, *_SHOWN) and rows[name].notna().any()]

@@ -66,7 +66,7 @@ class GroupTest(FeatureMethod[GroupTestSettings]):
             result.finding = Finding("descriptive", f"{sentence} Name `covariates` to test them.")
             return result
         test = Runner.of(self).test(self._measured, self.outputs(STAGE) if self.settings.permutations else [])
-        report_test(result, test)
+        report_test(result, test, strongest=True)
         passed = (test.effects.p_fwe <= LEVEL).sum(axis=1).tolist()
         result.summary["significant"] = dict(zip(test.design.terms, passed, strict=True))
         return result
