@@ -51,6 +51,10 @@ class Contrasts(Design):
     def terms(self) -> list[str]:
         return list(self.pairs)
 
+    @property
+    def _term_covariates(self) -> list[str]:
+        return [pair.column for pair in self.pairs.values()]
+
     def within(self, term: str) -> bool:
         return self._model.within(self.pairs[term].column)
 

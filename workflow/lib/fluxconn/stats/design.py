@@ -85,6 +85,11 @@ class Design:
         """The tested terms, with `a*b` spelled out."""
         return terms_of(self.covariates, self.table)
 
+    @property
+    def _term_covariates(self) -> list[str]:
+        """For each tested term, the covariate under which the tables list it."""
+        return self.terms
+
     @cached_property
     def adjusted(self) -> list[str]:
         """The model's other terms: those of `adjust`, and the untested parts of interactions and powers."""

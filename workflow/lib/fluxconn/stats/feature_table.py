@@ -5,16 +5,8 @@ from typing import Any
 
 import numpy as np
 
-_BLOCK_VALUES = 25_000_000
-"""100 MB in single precision. A table with no more values than this is simply held."""
-_MOST_BLOCKS = 32
-"""Making a block reads every run, so a huge table has larger blocks and not more."""
 _CHUNK_VALUES = 2_000_000
 """Features are worked on this many values at a time."""
-
-
-def block_count(runs: int, features: int) -> int:
-    return int(np.clip(-(-runs * features // _BLOCK_VALUES), 1, _MOST_BLOCKS))
 
 
 def block_bounds(features: int, blocks: int) -> np.ndarray:

@@ -25,7 +25,7 @@ from fluxconn.stats.controls import Control, held_to
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects, p_against_sampled
 from fluxconn.stats.engine import CACHED_VALUES, PermutationTest
-from fluxconn.stats.feature_table import FeatureTable, block_count
+from fluxconn.stats.feature_table import FeatureTable
 from fluxconn.stats.measured import Features, Measured
 from fluxconn.stats.overall import OverallTest
 from fluxconn.stats.permutation import fdr
@@ -135,7 +135,7 @@ class Runner:
         terms = len(self.design.terms) + len(self._contrasts.terms)
         seconds = terms * (0.02 + features * (1e-8 * runs + 8e-6))
         table_values = runs * features
-        held = (1 + bool(self.site)) * table_values / block_count(runs, features)
+        held = (1 + bool(self.site)) * table_values
         megabytes = 150 + 4e-6 * (
             held + min(terms * table_values, CACHED_VALUES) + 1000 * (features + 4 * runs)
         )
@@ -195,7 +195,9 @@ class _Tests:
     def __init__(self, runner: Runner, measured: Measured) -> None:
         self._runner, self._measured = runner, measured
         design, permutations, rng = runner.design, runner.permutations, runner.rng
-        tested = self._harmonised(measured.tested)
+        self._tested = tested = self._harmonised(measured.tested)
+        # A control may serve both `p_fwe` and a side column, and is tested once.
+        self._control_test = cache(self._test_of_control)
         self.main = PermutationTest(tested, design, permutations, rng)
         self._pairs = self._overall = None
         if runner._contrasts.terms:
@@ -226,18 +228,18 @@ class _Tests:
         design = alone.design
         for control in controls:
             called_for = dict(zip(runner.design.terms, control.called_for(runner.design), strict=True))
-            names = (
-                [pair.column for pair in design.pairs.values()]
-                if isinstance(design, Contrasts)
-                else design.terms
-            )
-            if (terms := np.array([called_for[name] for name in names])).any():
-                features = np.asarray(self._harmonised(control.features()))
-                second = PermutationTest(features, design, runner.permutations, runner.rng).run()
-                tested = np.asarray(self._harmonised(self._measured.tested))
-                effects = held_to(effects, tested, control, features, second, terms[:, None])
+            if (terms := np.array([called_for[name] for name in design._term_covariates])).any():
+                features, second = self._control_test(control, design)
+                effects = held_to(
+                    effects, np.asarray(self._tested), control, features, second, terms[:, None]
+                )
                 used.append(control)
         return effects, used
+
+    def _test_of_control(self, control: Control, design: Design) -> tuple[np.ndarray, Effects]:
+        """The control's runs x features, and their effects."""
+        features = np.asarray(self._harmonised(control.features()))
+        return features, PermutationTest(features, design, self._runner.permutations, self._runner.rng).run()
 
     def _table(self, alone: Effects, effects: Effects) -> pd.DataFrame:
         measured, in_units = self._measured, None

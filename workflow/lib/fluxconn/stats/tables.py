@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.finding import LEVEL
-from fluxconn.stats.contrasts import Contrasts
 from fluxconn.stats.effect_sizes import effect_sizes
 from fluxconn.stats.effects import Effects
 from fluxconn.stats.measured import Features
@@ -17,7 +16,7 @@ MOST_BY_SITE = 1000
 def effects_table(effects: Effects, features: Features, in_units: Effects | None = None) -> pd.DataFrame:
     """A row for each term and feature. in_units: the fit to the values, where scores were tested."""
     design, sized = effects.design, in_units or effects
-    names = [pair.column for pair in design.pairs.values()] if isinstance(design, Contrasts) else design.terms
+    names = design._term_covariates
     terms = pd.DataFrame({"covariate": names, "contrast": list(map(design.contrast, design.terms))})
     compared = ["within people" if design.within(term) else "between people" for term in design.terms]
     numbers = {
