@@ -28,7 +28,7 @@ in the same run. Library versions are those of `envs/pins.txt`.
 
 
 def scripts():
-    names = {path.stem for path in HERE.glob("*.py")} - {"harness", "run"}
+    names = {path.stem for path in HERE.glob("*.py")} - {"harness", "run", "steps"}
     return [name for name in FIRST if name in names] + sorted(names - {*FIRST})
 
 

@@ -3,12 +3,13 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from fluxconn.core.cohort import Cohort
+from fluxconn.core.costs import Costs, typical_costs
 from fluxconn.core.data import Arrays, Series
 from fluxconn.core.result import Figure, Result
 from fluxconn.core.settings import Settings
@@ -135,3 +136,15 @@ class Method(ABC, Generic[S]):
     def _stored_edges(self) -> float:
         """Roughly how many values of time-varying networks it writes, for the estimate of the disk."""
         return 0
+
+    def _costs(self) -> Costs:
+        """Of the last job, and of the disk. It cannot load data."""
+        typical = typical_costs(self.cohort)
+        return replace(typical, disk_bytes=typical.disk_bytes + 4 * self._stored_edges())
+
+    def _lighter_settings(self) -> Iterable[dict[str, Any]]:
+        """Changes to the settings, as a config has them, that may need less memory or time.
+
+        The mildest comes first. `check` names the first that brings the analysis within the study's limits.
+        """
+        return ()

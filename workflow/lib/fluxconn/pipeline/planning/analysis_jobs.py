@@ -5,9 +5,8 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import Run
-from fluxconn.core.method import Preparation, Stage
+from fluxconn.core.method import Method, Preparation, Stage
 from fluxconn.core.wording import count
 from fluxconn.pipeline.engine.spec import AnalysisSpec
 from fluxconn.pipeline.jobs.guard import Expected
@@ -101,9 +100,8 @@ class AnalysisPlanner:
         for position, (stage, expected) in enumerate(stages):
             self._add_shard_jobs(position, stage, spec_path, waiting, expected, again)
             waiting = waiting + shards[stage.name]
-        megabytes = max((stage.megabytes for stage, _ in stages), default=_MEGABYTES_WITHOUT_STAGES)
         label = f"{analysis.name}: tables and figures"
-        job = Job(label, spec_path, waiting, finish_seconds(method.cohort), megabytes + _FINISHING_MEGABYTES)
+        job = Job(label, spec_path, waiting, method._costs().finish_seconds, finish_megabytes(method))
         finishing = replace(finishing, fits=False, results=finishing.results | {analysis.name: ""})
         receipt = self._plan.add_job("finish", analysis.name, key, job, finishing)
         if damaged:
@@ -242,9 +240,11 @@ class AnalysisPlanner:
             pending |= {prepared[row]: receipt for row in rows}
 
 
-def finish_seconds(cohort: Cohort) -> float:
-    """A rough fit to measured jobs: drawing, storing each run's networks, and writing each edge's row."""
-    return 2 + 0.01 * len(cohort.runs) + 3e-5 * len(cohort.regions) ** 2
+def finish_megabytes(method: Method) -> float:
+    if (stated := method._costs().finish_megabytes) is not None:
+        return stated
+    largest = max((stage.megabytes for stage in method.stages()), default=_MEGABYTES_WITHOUT_STAGES)
+    return largest + _FINISHING_MEGABYTES
 
 
 def preparation_seconds(preparation: Preparation, run: Run, regions: int) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fluxconn.core.method import Method
-from fluxconn.pipeline.planning.analysis_jobs import finish_seconds, preparation_seconds
+from fluxconn.pipeline.planning.analysis_jobs import finish_megabytes, preparation_seconds
 from fluxconn.pipeline.planning.cohorts import PlannedCohort
 from fluxconn.pipeline.planning.images import parcellating_seconds
 from fluxconn.pipeline.planning.plan import job_count
@@ -14,12 +14,10 @@ from fluxconn.pipeline.planning.study import Survey, report_seconds
 _START_SECONDS = 4
 _JOB_SECONDS = 0.15
 _INTERPRETER_MEGABYTES, _PARCELLATING_MEGABYTES = 200, 200
-_REPORT_BYTES, _FIGURES_BYTES = 2e5, 8e5
+_REPORT_BYTES = 2e5
 # A value's double, and what the report keeps of it before cleaning.
 _BYTES_A_VALUE = 10
-# A run's edges, among the stages' outputs and again among the results.
-_BYTES_AN_EDGE = 12
-_SINGLE_BYTES, _DOUBLE_BYTES = 4, 8
+_DOUBLE_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -70,10 +68,9 @@ def _reading_cost(cohort: PlannedCohort) -> Estimate:
 def _analysis_cost(method: Method) -> Estimate:
     cohort = method.cohort
     regions = len(cohort.regions)
-    seconds = longest = finish_seconds(cohort)
-    memory = 0.0
-    disk_bytes = _FIGURES_BYTES + _BYTES_AN_EDGE * len(cohort.runs) * regions**2 / 2
-    disk_bytes += _SINGLE_BYTES * method._stored_edges()
+    costs = method._costs()
+    seconds = longest = costs.finish_seconds
+    memory, disk_bytes = finish_megabytes(method), costs.disk_bytes
     if preparation := method.needs(method.settings).preparation:
         seconds += sum(preparation_seconds(preparation, run, regions) for run in cohort.runs)
         disk_bytes += _DOUBLE_BYTES * regions * sum(run.frames for run in cohort.runs)

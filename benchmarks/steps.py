@@ -1,0 +1,149 @@
+"""Runs a simulated study, and sets what each step cost beside what was planned for it.
+
+    python benchmarks/steps.py 400 200 100 '{method: dynamics, covariates: [group]}'
+    python benchmarks/steps.py 40000 490 400 '{method: predict, target: age}' --plan
+
+The numbers are people, frames and regions. With `--plan` nothing is run. The other benchmarks import this.
+"""
+
+import argparse
+import json
+import re
+import sys
+import tempfile
+from collections import defaultdict
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+from harness import command_seconds, table
+from scipy.signal import lfilter
+
+from fluxconn.core.cohort import Cohort
+from fluxconn.core.data import Run, RunId, numbered_regions, region_table
+from fluxconn.pipeline.engine.registry import find_method
+from fluxconn.pipeline.engine.vary.combinations import configured
+from fluxconn.pipeline.planning.analysis_jobs import finish_megabytes
+from fluxconn.pipeline.planning.estimate import estimate
+from fluxconn.pipeline.planning.plan import Plan, job_count
+from fluxconn.pipeline.planning.study import survey
+
+INTERPRETER_MEGABYTES = 200
+STATES, SOURCES, STAY = 3, 6, 0.97
+
+
+def participants(people):
+    rng = np.random.default_rng(1)
+    return pd.DataFrame({"age": rng.uniform(20, 60, people).round(), "group": np.resize(["a", "b"], people)})
+
+
+def runs_with_states(people, frames, regions):
+    """Each person's frames x regions. They move between three networks, and carry their age and group.
+
+    Age couples the first five regions. Group b spends more time in the first state.
+    """
+    rng = np.random.default_rng(0)
+    loadings = rng.normal(size=(STATES, SOURCES, regions))
+    for age, group in participants(people).itertuples(index=False):
+        visits = np.cumsum(rng.random(frames) > STAY)
+        shares = [0.4, 0.3, 0.3] if group == "b" else None
+        path = rng.choice(STATES, visits[-1] + 1, p=shares)[visits]
+        sources, personal = rng.normal(size=(frames, SOURCES)), 0.5 * rng.normal(size=(SOURCES, regions))
+        values = sources @ personal + 3 * rng.normal(size=(frames, regions))
+        for state in range(STATES):
+            values[path == state] += sources[path == state] @ loadings[state]
+        values[:, :5] += age / 30 * rng.normal(size=(frames, 1))
+        yield lfilter([1], [1, -0.5], values, axis=0).astype(np.float32)
+
+
+def write_cohort(folder, people, frames, regions, analyses):
+    """Returns the config's path."""
+    (folder / "data").mkdir(parents=True, exist_ok=True)
+    for person, values in enumerate(runs_with_states(people, frames, regions)):
+        np.save(folder / "data" / f"{person}.npy", values)
+    participants(people).to_csv(folder / "people.csv", index_label="subject")
+    source = {"format": "tables", "root": "data", "pattern": "{subject}.npy", "layout": "time_by_region"}
+    config = {"input": source | {"tr": 2, "participants": "people.csv"}, "analyses": analyses}
+    (folder / "config.yaml").write_text(json.dumps(config))
+    return folder / "config.yaml"
+
+
+def run_study(config, cores=2):
+    """What `check` foresaw, the seconds by the clock, the megabytes written, and a row for each step."""
+    output = config.parent / "results"
+    with redirect_stdout(sys.stderr):
+        foreseen = estimate(survey(config))
+    _, clock, _ = command_seconds([sys.executable, "-m", "fluxconn", "run", config, "--cores", cores])
+    disk = sum(path.stat().st_size for path in output.rglob("*") if path.is_file()) / 1e6
+    return foreseen, clock, disk, measured_steps(output)
+
+
+def measured_steps(output):
+    jobs = defaultdict(list)
+    for rule, name, job in Plan.load(output).each_job():
+        log = (output / "logs" / rule / f"{name}.log").read_text()
+        peak, seconds = map(float, re.search(r"peak of (\d+) MB and (\S+) s of CPU", log).groups())
+        step = re.sub(r", part.*| [\d,]+ runs?$", "", job.label)
+        jobs[step].append((seconds, job.seconds, peak, job.megabytes, job.memory_request))
+    rows = []
+    for step, costs in jobs.items():
+        seconds, planned_seconds, peak, planned_peak, request = np.array(costs).T
+        rows.append(
+            {
+                "Step": step,
+                "Jobs": len(costs),
+                "CPU s": float(seconds.sum()),
+                "Planned s": float(planned_seconds.sum()),
+                "Peak MB": int(peak.max()),
+                "Planned MB": int(INTERPRETER_MEGABYTES + planned_peak.max()),
+                "Asked MB": int(request.max()),
+            }
+        )
+    return rows
+
+
+def planned_steps(people, frames, regions, analysis):
+    """A row for each step of one analysis, from sizes alone."""
+    runs = [Run(RunId(f"{person:06}"), 2.0, frames, frames) for person in range(people)]
+    named = [*analysis.get("covariates", ()), *filter(None, [analysis.get("target")])]
+    atlas, covariates = region_table(numbered_regions(regions)), participants(people)[named]
+    cohort = Cohort(runs, atlas, np.ones(regions, dtype=bool), covariates, None, True, None)
+    settings = {name: value for name, value in analysis.items() if name != "method"}
+    kind, settings = configured(find_method(analysis["method"]), settings)
+    method = kind(settings, cohort, "", {})
+    steps = [(stage.name, stage.units, stage.seconds, stage.megabytes) for stage in method.stages()]
+    steps.append(("tables and figures", 1, method._costs().finish_seconds, finish_megabytes(method)))
+    for name, units, seconds, megabytes in steps:
+        jobs = job_count(units * seconds, units)
+        yield {
+            "Step": name,
+            "Jobs": jobs,
+            "CPU hours": units * seconds / 3600,
+            "Hours for a job": -(-units // jobs) * seconds / 3600,
+            "GB for a job": (INTERPRETER_MEGABYTES + megabytes) / 1000,
+        }
+    yield {"Step": f"disk: {method._costs().disk_bytes / 1e9:,.1f} GB"}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("sizes", type=int, nargs=3)
+    parser.add_argument("analysis", type=yaml.safe_load)
+    parser.add_argument("--plan", action="store_true")
+    parser.add_argument("--cores", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="a new folder for the study, which is then kept")
+    options = parser.parse_args()
+    if options.plan:
+        table(planned_steps(*options.sizes, options.analysis))
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        config = write_cohort(options.keep or Path(scratch), *options.sizes, {"a": options.analysis})
+        foreseen, clock, disk, steps = run_study(config, options.cores)
+    table(steps)
+    print(f"{clock:.0f} s by the clock. Disk: {disk:,.0f} MB, where {foreseen.disk:,.0f} were foreseen.")
+
+
+if __name__ == "__main__":
+    main()
