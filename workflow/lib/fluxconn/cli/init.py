@@ -12,6 +12,7 @@ import yaml
 from fluxconn.config.clean import default_clean
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
+from fluxconn.core.wording import listing
 from fluxconn.files.atomic import write_text
 from fluxconn.inputs import download
 from fluxconn.inputs.folders.propose import DEFAULT_ATLAS
@@ -54,7 +55,14 @@ def main(arguments: argparse.Namespace) -> int:
             _write(path, _text(proposal, path, windows=False))
     show_survey(study)
     for key, remark in proposal.remarks.items():
-        print(f"input.{key} is {_yaml(proposal.settings[key])} ({remark}).")
+        value = _relative_to(path.resolve().parent, proposal.settings[key])
+        print(f"input.{key} is {_yaml(value)} ({remark}).")
+    for key in ("participants", "events", "motion"):
+        if key in proposal.settings and key not in proposal.remarks:
+            print(f"input.{key} is {_yaml(_relative_to(path.resolve().parent, proposal.settings[key]))}.")
+    if proposal.unused:
+        names = listing(table.name for table in proposal.unused)
+        print(f"Not used, as they were not recognised as participants, regions or events: {names}.")
     if proposal.atlas:
         offered = _offered_atlas(proposal.atlas, path.resolve().parent)
         print(f"{proposal.atlas['image'].name} looks like an atlas. To use it, write atlas: {offered}")
@@ -89,8 +97,7 @@ def _text(proposal: Proposal, path: Path, windows: bool) -> str:
         value = _relative_to(folder, value)
         remark = " ".join(proposal.remarks.get(key, "").split())
         lines.append(f"  {key}: {_yaml(value)}{remark and '  # '}{remark}")
-    tr_is_known = input_format.states_tr or {"tr", "tr_column"} & set(proposal.settings)
-    if input_format.has_series and not tr_is_known:
+    if proposal.lacks_tr:
         lines.append("  # tr: 2.0  # seconds between frames, where the files do not say")
     if "space" in input_format.settings:
         lines.append(

@@ -3,21 +3,18 @@
 import posixpath
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fluxconn.core.data import ENTITIES, RunId
 from fluxconn.core.errors import InputError
-from fluxconn.inputs.companions import with_companions
 from fluxconn.inputs.folders.plain import DENOISED, ONE_FILE_EACH, space_of
 from fluxconn.inputs.folders.timing import read_header
 from fluxconn.inputs.images.spaces import UNKNOWN, is_native
 from fluxconn.inputs.memo import Memo
-from fluxconn.inputs.motion import convention_of
-from fluxconn.inputs.source import Source
+from fluxconn.inputs.propose_companions import companion_pattern, events_and_motion
 from fluxconn.inputs.tables.guess_pattern import pattern_of, walk
 from fluxconn.inputs.tables.pattern import find_files
 from fluxconn.inputs.tables.propose import Proposed
@@ -36,8 +33,6 @@ _SERIES_TABLE = re.compile(r"(time_?series|(?<![a-z])(rois?|ts)(?![a-z])).*\.(cs
 _MASK = re.compile(r"(.*brain_?)?mask\.nii(\.gz)?", re.IGNORECASE)
 # Images with fewer volumes are field maps or references, and no runs.
 _FEWEST_FRAMES = 10
-# A few runs may lack their file of motion or events.
-_LEAST_SHARE_SERVED = 0.9
 
 
 def from_images(root: Path, only_normalised: bool = False) -> Proposed | None:
@@ -61,14 +56,13 @@ def from_images(root: Path, only_normalised: bool = False) -> Proposed | None:
     remarks = {"pattern": f"a guess, from files such as {stages[best][0]}"}
     if others := [str(paths[0]) for stage, paths in stages.items() if stage != best]:
         remarks["pattern"] += f"; also found: {', '.join(others[:4])}"
-    kinds: dict[str, Callable[[Path], object]] = {
-        "motion": lambda path: convention_of(path) and "_final" not in path.name,
-        "events": lambda path: path.name.endswith("events.tsv"),
-        "brain_mask": lambda path: _MASK.fullmatch(path.name) and _fits(root / path, root / stages[best][0]),
-    }
-    for setting, is_wanted in kinds.items():
-        if guess := _companions(root, pattern, runs, files, is_wanted):
-            settings[setting] = guess
+    settings |= events_and_motion(root, pattern, runs, files)
+
+    def is_mask(path: Path) -> bool:
+        return bool(_MASK.fullmatch(path.name)) and _fits(root / path, root / stages[best][0])
+
+    if masks := companion_pattern(root, pattern, runs, files, is_mask):
+        settings["brain_mask"] = masks
     return settings, remarks, list(runs)
 
 
@@ -136,33 +130,3 @@ def _fits(mask: Path, run: Path) -> bool:
     with suppress(InputError):
         return voxels_of(load_image(mask), mask).same_as(voxels_of(load_image(run), run))
     return False
-
-
-def _companions(
-    root: Path,
-    pattern: str,
-    runs: Mapping[RunId, Path],
-    files: Sequence[Path],
-    is_wanted: Callable[[Path], object],
-) -> str | None:
-    """A pattern that gives nearly all runs a file of their own, from those near the first run."""
-    sources = [Source(run, path) for run, path in runs.items()]
-    for source in sources[:3]:
-        image = source.path.relative_to(root)
-        near = [path for path in files if path.parts[:-1][:1] == image.parts[:-1][:1]]
-        near.sort(key=lambda path: len(Path(posixpath.relpath(path, image.parent)).parts))
-        for path in [path for path in near[:2000] if is_wanted(path)][:50]:
-            rest = posixpath.relpath(path, image.parent)
-            labels = {
-                getattr(source.id, key): f"{{{key}}}" for key in ENTITIES[::-1] if getattr(source.id, key)
-            }
-            for label in sorted(labels, key=len, reverse=True):
-                rest = re.sub(rf"(?<![\d{{]){re.escape(label)}(?![\d}}])", labels[label], rest)
-            guess = posixpath.normpath(posixpath.join(posixpath.dirname(pattern), rest))
-            with suppress(InputError):
-                matched = {
-                    served.files.get("file") for served in with_companions(sources, "file", root, guess)
-                }
-                if len(matched - {None}) >= _LEAST_SHARE_SERVED * len(sources):
-                    return guess
-    return None

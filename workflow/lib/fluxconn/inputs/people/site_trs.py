@@ -78,6 +78,15 @@ def _by_label(settings: Input, column: str, runs: Sequence[RunId]) -> Iterator[f
     return (trs.get(str(label)) for label in run_labels)
 
 
+def column_of_trs(people: Participants, runs: Sequence[RunId]) -> str | None:
+    """The column that is named as a TR, if it gives a plausible one in seconds for every run."""
+    for column in filter(_NAME_OF_A_TR.fullmatch, people.header):
+        with suppress(InputError):
+            if all(isinstance(tr, float) and plausible_tr(tr) for tr in covariate(people, column, runs)):
+                return column
+    return None
+
+
 def unused_tr_column(settings: Input, people: Participants, runs: Sequence[Run]) -> Iterator[str]:
     """A sentence if the table has TRs that are not those in use."""
     for column in () if settings.tr_column else filter(_NAME_OF_A_TR.fullmatch, people.header):

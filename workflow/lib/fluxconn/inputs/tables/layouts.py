@@ -45,7 +45,7 @@ def settle_layouts(
         layout = fitting[0]
         first = values(unknown[0])
         # Lengths that vary mark the time axis, unless it is regions that some files lack.
-        lengths_vary = _varies_widely([shapes[where].frames(layout) for where in unknown])
+        lengths_vary = varies_widely([shapes[where].frames(layout) for where in unknown])
         is_smoother = _looks_transposed(first, DOWN if layout == ACROSS else ACROSS)
         if not _looks_transposed(first, layout) and (known_widths or lengths_vary or is_smoother):
             return known | dict.fromkeys(unknown, layout)
@@ -72,7 +72,7 @@ def _check_stated(
         )
 
 
-def _varies_widely(lengths: Sequence[int]) -> bool:
+def varies_widely(lengths: Sequence[int]) -> bool:
     """By more than a few lost regions would explain."""
     return max(lengths) - min(lengths) > max(_LOST_REGIONS, _LOST_SHARE * max(lengths))
 

@@ -1,5 +1,6 @@
 """Proposes the `input` section for a folder of tables or matrices, by opening a few of them."""
 
+import re
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +16,11 @@ from fluxconn.files import arrays
 from fluxconn.files.columns import read_columns
 from fluxconn.files.grid import Grid
 from fluxconn.inputs.memo import Memo
+from fluxconn.inputs.regions import read_regions
 from fluxconn.inputs.tables import edge_vector, faults, read
 from fluxconn.inputs.tables.guess_pattern import candidates, pattern_of, walk
 from fluxconn.inputs.tables.labels import ACROSS, DOWN, describe
-from fluxconn.inputs.tables.layouts import SMOOTHNESS_MARGIN
+from fluxconn.inputs.tables.layouts import SMOOTHNESS_MARGIN, varies_widely
 from fluxconn.inputs.tables.pattern import find_files
 from fluxconn.inputs.tables.runs import list_runs
 from fluxconn.inputs.tables.tools import known_tool
@@ -28,6 +30,11 @@ Proposed = tuple[Settings, dict[str, str], list[RunId]]
 
 # With more labels than this, they are tasks or runs, and not kinds of file.
 _MOST_KINDS = 24
+# What follows task-, ses- or run- in a name tells runs apart. Any other label may tell kinds of file apart.
+_UNKEYED_LABEL = re.compile(r"(?<!task-)\{task\}|(?<!ses-)\{session\}|(?<!run-)\{run\}|\*")
+_REGIONS_NAME = re.compile(r"(region|roi|label|node|parcel).*\.(tsv|csv|txt)$", re.IGNORECASE)
+# So many files are opened to compare their shapes, and as many may be tables of regions.
+_MOST_OPENED = 12
 # HCP's node series join four runs.
 _HCP_RUNS, _HCP_FRAMES, _HCP_TR = 4, 1200, 0.72
 
@@ -58,6 +65,8 @@ def from_any_files(root: Path) -> Proposed:
     paths = {root / path for path in likely}
     settings: Settings = {"format": "tables", "root": root, "pattern": pattern}
     files = find_files(root, pattern)
+    if not _UNKEYED_LABEL.search(pattern):
+        return _examined(settings, {})
     if len(alike := _alike({run: path for run, path in files.items() if path in paths})) < len(files):
         settings["pattern"] = pattern_of([path.relative_to(root) for path in alike])
         again = find_files(root, settings["pattern"])
@@ -94,9 +103,8 @@ def _examined(settings: Settings, remarks: dict[str, str]) -> Proposed:
     """With what the first file shows."""
     files = find_files(settings["root"], settings["pattern"], needs_subject=False)
     wanted = settings.get("select", {}).items()
-    path = next(
-        path for run, path in files.items() if all(getattr(run, key) in value for key, value in wanted)
-    )
+    paths = [path for run, path in files.items() if all(getattr(run, key) in value for key, value in wanted)]
+    path = paths[0]
     runs = list(files)
     # Where this fails, checking the config will say what is wrong, and which setting mends it.
     with suppress(InputError):
@@ -104,8 +112,35 @@ def _examined(settings: Settings, remarks: dict[str, str]) -> Proposed:
             _choose_resolution(path, settings, remarks)
         known = Input.model_validate({key: value for key, value in settings.items() if key != "participants"})
         runs = list(list_runs(known, Memo(), Problems()))
-        _from_the_numbers(path, read.open_table(path, known.table_options), settings, remarks)
+        grid = read.open_table(path, known.table_options)
+        _from_the_numbers(path, grid, _layout_by_lengths(paths, known.table_options), settings, remarks)
+        if "regions" not in settings and (table := _table_of_regions(settings["root"], grid, paths)):
+            settings["regions"], remarks["regions"] = table, "a guess: it has a row for each region"
     return settings, remarks, runs
+
+
+def _layout_by_lengths(paths: list[Path], options: TableOptions) -> str | None:
+    """Runs may differ in length, but have the same regions."""
+    shapes = []
+    for path in [*paths[:4], *paths[4 :: len(paths) // _MOST_OPENED + 1]]:
+        with suppress(InputError):
+            if min(shape := read.open_table(path, options).shape) > 1:
+                shapes.append(shape)
+    if not shapes:
+        return None
+    rows_vary, columns_vary = map(varies_widely, zip(*shapes, strict=True))
+    return None if rows_vary == columns_vary else DOWN if rows_vary else ACROSS
+
+
+def _table_of_regions(root: Path, grid: Grid, runs: list[Path]) -> Path | None:
+    """The one table in `root` that names as many regions as the runs have."""
+    paths = sorted({path for path in root.iterdir() if _REGIONS_NAME.search(path.name)} - set(runs))
+    fitting = []
+    for path in paths[:_MOST_OPENED]:
+        with suppress(InputError):
+            if len(read_regions(path)) in grid.shape:
+                fitting.append(path)
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _choose_resolution(path: Path, settings: Settings, remarks: dict[str, str]) -> None:
@@ -116,7 +151,9 @@ def _choose_resolution(path: Path, settings: Settings, remarks: dict[str, str]) 
         settings["variable"], remarks["variable"] = f"*{first}", f"also found: *{', *'.join(others)}"
 
 
-def _from_the_numbers(path: Path, grid: Grid, settings: Settings, remarks: dict[str, str]) -> None:
+def _from_the_numbers(
+    path: Path, grid: Grid, by_lengths: str | None, settings: Settings, remarks: dict[str, str]
+) -> None:
     assert grid.values is not None
     if min(grid.shape) == 1 and edge_vector.advice(path.name, grid.shape):
         settings["format"] = "matrices"  # Checking the config then asks for the order of the edges.
@@ -132,7 +169,7 @@ def _from_the_numbers(path: Path, grid: Grid, settings: Settings, remarks: dict[
         return
     layout = settings.get("layout") or describe(path, grid).layout
     if layout is None:
-        layout = settings["layout"] = _likely_layout(grid)
+        layout = settings["layout"] = _likely_layout(grid, by_lengths)
         frames, regions = grid.shape if layout == DOWN else grid.shape[::-1]
         remarks["layout"] = f"a guess, so check it: {path.name} then has {frames} frames of {regions} regions"
     series = grid.values if layout == DOWN else grid.values.T
@@ -145,7 +182,10 @@ def _from_the_numbers(path: Path, grid: Grid, settings: Settings, remarks: dict[
         )
 
 
-def _likely_layout(grid: Grid) -> str:
+def _likely_layout(grid: Grid, by_lengths: str | None = None) -> str:
+    """Time is the axis along which the runs differ in length; else the smoother; else the longer."""
+    if by_lengths:
+        return by_lengths
     assert grid.values is not None
     down, across = _smoothness(grid.values), _smoothness(grid.values.T)
     by_time = down > across if abs(down - across) > SMOOTHNESS_MARGIN else grid.shape[0] >= grid.shape[1]
