@@ -7,7 +7,7 @@ frames show it too. Changes that are too small for that can still be the cohort'
 
 from collections.abc import Iterator, Sequence
 from heapq import heapify, heappop, heappush
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from fluxconn.signal.prewhiten import prewhiten
 from fluxconn.solvers.group_fused_lasso import candidate_jumps
 from fluxconn.stats.surrogates import phase_randomised, stationary_copies
 
-DEFERRED.add("fluxconn.solvers.partition")
+DEFERRED.update(["fluxconn.solvers.partition", "scipy.linalg"])
 
 SHORTEST = 5
 """The fewest frames in a segment; up to three times this where autocorrelation outlasts prewhitening."""
@@ -41,6 +41,10 @@ _LONGEST_LAG = 20
 _AUTOCORRELATED = 0.08
 # A change in too few edges to show in a sample of this many would not pass the whole-network test.
 _MOST_EDGES = 5000
+# The lasso's cost grows with the cube of its rows, so a longer estimate goes to it in pieces. Each has a
+# margin on both sides, since the lasso hardly sees a change at the end of what it is given.
+_LONGEST_WHOLE = 500
+_PIECE, _MARGIN = 180, 30
 
 
 def network_change_points(
@@ -52,8 +56,7 @@ def network_change_points(
     If the run is stationary and Gaussian, the chance of any point is at most 5% (for each joined part).
     """
     points = [np.empty(0, dtype=int)]
-    if estimate.shape[1] > _MOST_EDGES:
-        estimate = estimate[:, np.linspace(0, estimate.shape[1] - 1, _MOST_EDGES).astype(int)]
+    estimate = proposing_edges(estimate)
     part_of_row = parts(series)
     part_of_estimate = np.searchsorted(series.joins, frames, side="right")
     for part in np.unique(part_of_estimate):
@@ -62,9 +65,16 @@ def network_change_points(
             continue
         run = Series(series.values[rows], series.frames[rows], series.tr)
         wanted = max(rows.sum() // _FRAMES_PER_CANDIDATE, _FEWEST_CANDIDATES)
-        proposed = frames[estimated][candidate_jumps(estimate[estimated], wanted)]
+        proposed = frames[estimated][_proposed_rows(estimate[estimated], wanted)]
         points.append(run.frames[confirm(np.searchsorted(run.frames, proposed), run, rng)])
     return np.concatenate(points)
+
+
+def proposing_edges(estimate: np.ndarray) -> np.ndarray:
+    """Of rows x edges, the evenly spaced edges that `network_change_points` reads."""
+    if estimate.shape[1] <= _MOST_EDGES:
+        return estimate
+    return estimate[:, np.linspace(0, estimate.shape[1] - 1, _MOST_EDGES).astype(int)]
 
 
 def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) -> np.ndarray:
@@ -93,7 +103,8 @@ def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) ->
     shortest = min(SHORTEST + 2 * lag, 3 * SHORTEST, rows // 2)
 
     sums = np.zeros((rows + 1, rows + 1))
-    block_sums(_squared_cosines(values), frames, follows_gap, lag, sums)
+    cosines = np.zeros((rows, rows), np.float32)
+    block_sums(_cosines(values, cosines), frames, follows_gap, lag, sums)
     bounds = np.concatenate([[0], candidates, [rows]])
     observed_sums = sums[np.ix_(bounds, bounds)]
     highest_observed = highest_price(observed_sums, bounds, shortest, 0.0)
@@ -101,7 +112,7 @@ def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) ->
     every_row = np.arange(rows + 1)
     highest_penalties = [0.0] * _RANK_TO_BEAT
     for surrogate in islice(surrogates, _SURROGATES):
-        block_sums(_squared_cosines(surrogate), frames, follows_gap, lag, sums)
+        block_sums(_cosines(surrogate, cosines), frames, follows_gap, lag, sums)
         penalty = highest_price(sums, every_row, shortest, highest_penalties[0])
         highest_penalties = sorted([*highest_penalties, penalty])[1:]
         if highest_penalties[0] >= highest_observed:
@@ -141,6 +152,20 @@ def shared_change_points(points: Sequence[np.ndarray]) -> list[tuple[int, int]]:
     return sorted(shared)
 
 
+def _proposed_rows(estimate: np.ndarray, wanted: int) -> np.ndarray:
+    """About so many jumps of the group fused lasso of rows x edges."""
+    rows = len(estimate)
+    if rows <= _LONGEST_WHOLE:
+        return candidate_jumps(estimate, wanted)
+    proposed = []
+    for start, stop in pairwise(np.linspace(0, rows, round(rows / _PIECE) + 1).astype(int)):
+        first = max(start - _MARGIN, 0)
+        piece = estimate[first : stop + _MARGIN]
+        jumps = first + candidate_jumps(piece, wanted * len(piece) // rows)
+        proposed.append(jumps[(jumps >= start) & (jumps < stop)])
+    return np.concatenate(proposed)
+
+
 def _whitened(series: Series) -> np.ndarray:
     """The frames, whitened in time and across regions."""
     # A higher order would magnify what a band-pass filter leaves at the ends of a run.
@@ -150,14 +175,18 @@ def _whitened(series: Series) -> np.ndarray:
 
 
 def _directions(values: np.ndarray) -> np.ndarray:
-    return values / (np.linalg.norm(values, axis=1, keepdims=True) + np.float32(1e-20))
+    lengths = np.sqrt(np.einsum("fr,fr->f", values, values))
+    return values / (lengths[:, None] + np.float32(1e-20))
 
 
-def _squared_cosines(values: np.ndarray) -> np.ndarray:
-    """Frames x frames. They are the inner products of the frames' unit outer products."""
-    unit = _directions(values)
-    cosines = unit @ unit.T
-    return np.square(cosines, out=cosines)
+def _cosines(values: np.ndarray, buffer: np.ndarray) -> np.ndarray:
+    """The lower triangle of frames x frames, written over `buffer`.
+
+    Their squares are the inner products of the frames' unit outer products.
+    """
+    from scipy.linalg.blas import ssyrk
+
+    return ssyrk(1.0, _directions(values).T, c=buffer.T, trans=True, overwrite_c=True).T
 
 
 def _longest_correlated_lag(values: np.ndarray, frames: np.ndarray) -> int:

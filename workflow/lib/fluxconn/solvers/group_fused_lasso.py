@@ -19,6 +19,8 @@ _MOST_NEWTON_STEPS = 500
 _MOST_HALVINGS = 60
 # Armijo's rule: a step must gain this share of what its gradient promises.
 _SUFFICIENT_DECREASE = 1e-4
+# So many columns stay in the processor's cache in double precision.
+_COLUMNS_AT_ONCE = 512
 
 
 def gap_weights(count: int) -> np.ndarray:
@@ -35,7 +37,7 @@ def largest_penalty(values: np.ndarray, weights: ArrayLike = 1.0) -> float:
 
 def group_fused_lasso(values: ArrayLike, penalty: ArrayLike) -> np.ndarray:
     """Fit `values` (T, series). `penalty` is one positive number, or one for each of the T - 1 gaps."""
-    series = _checked(values)
+    series = _checked(values).astype(float, copy=False)
     gaps = np.broadcast_to(np.asarray(penalty, dtype=float), len(series) - 1)
     if not (np.isfinite(gaps).all() and (gaps > 0).all()):
         raise ValueError("The group fused lasso needs positive, finite penalties.")
@@ -57,9 +59,9 @@ def candidate_jumps(values: ArrayLike, count: int) -> np.ndarray:
     where the series have fewer jumps to give.
     """
     series = _checked(values)
-    if len(series) < 2 or not np.ptp(series, axis=0).any():
+    if (series == series[0]).all():
         return np.empty(0, dtype=int)
-    series = _fewest_columns(series - series.mean(axis=0))
+    series = _centred_in_fewest_columns(series)
     weights = gap_weights(len(series))
     largest = largest_penalty(series, weights)
     sums = _running_sums(series)
@@ -72,17 +74,22 @@ def candidate_jumps(values: ArrayLike, count: int) -> np.ndarray:
 
 
 def _checked(values: ArrayLike) -> np.ndarray:
-    series = np.asarray(values, dtype=float)
+    series = np.asarray(values)
     if series.ndim != 2 or len(series) == 0 or not np.isfinite(series).all():
         raise ValueError("The group fused lasso needs a finite array of times by series.")
     return series
 
 
-def _fewest_columns(series: np.ndarray) -> np.ndarray:
-    """Rotate to at most T columns. The jumps depend only on the inner products of the rows."""
+def _centred_in_fewest_columns(series: np.ndarray) -> np.ndarray:
+    """Rotate to at most T columns. The jumps depend only on the inner products of the centred rows."""
+    means = series.mean(axis=0, dtype=float)
     if series.shape[1] <= len(series):
-        return series
-    gram = series @ series.T
+        return series - means
+    gram = np.zeros((len(series), len(series)))
+    for start in range(0, len(means), _COLUMNS_AT_ONCE):
+        columns = slice(start, start + _COLUMNS_AT_ONCE)
+        centred = series[:, columns] - means[columns]
+        gram += centred @ centred.T
     gram[np.diag_indices_from(gram)] += 1e-13 * np.trace(gram)
     return np.linalg.cholesky(gram)
 
