@@ -76,7 +76,12 @@ class Estimate:
 
     def features(self, rows: np.ndarray | None = None) -> np.ndarray:
         """The batches in one array of rows x features."""
-        return np.concatenate([np.empty((0, self.width), np.float32), *self.batches(rows)])
+        features = np.empty((len(self.frames if rows is None else rows), self.width), np.float32)
+        start = 0
+        for batch in self.batches(rows):
+            features[start : start + len(batch)] = batch
+            start += len(batch)
+        return features
 
     def mean(self) -> np.ndarray:
         """The mean network, regions x regions."""

@@ -37,14 +37,36 @@ def product_edges(values: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> 
 def running_edges(values: np.ndarray, size: int) -> np.ndarray:
     """Windows x edges: Pearson's r in every window of `size` rows. A flat region's are 0."""
     values = values - values.mean(axis=0)
-    totals = np.cumsum(np.pad([values, values**2], ((0, 0), (1, 0), (0, 0))), axis=1)
-    means, squares = (totals[:, size:] - totals[:, :-size]) / size
-    variances = squares - means**2
-    varies = variances > _FLAT * totals[1, -1] / size
-    scales = 1 / np.sqrt(np.where(varies, variances, np.inf))
+    means, scales = np.empty((2, len(values) - size + 1, values.shape[1]))
+    least_variances = _FLAT * np.einsum("tr,tr->r", values, values) / size
+    _running_moments(values, size, least_variances, np.zeros((2, values.shape[1])), means, scales)
     edges = np.empty((len(means), values.shape[1] * (values.shape[1] - 1) // 2), np.float32)
     _running(values, values[:size].T @ values[:size] / size, size, means, scales, edges)
     return edges
+
+
+@kernel()
+def _running_moments(
+    values: np.ndarray,
+    size: int,
+    least_variances: np.ndarray,
+    totals: np.ndarray,
+    means: np.ndarray,
+    scales: np.ndarray,
+) -> None:
+    """Sets windows x regions of means, and of 1 / SD. totals: zeros, for the sums of values and squares."""
+    for row in range(len(values)):
+        window = row - size + 1
+        for region in range(values.shape[1]):
+            gained = values[row, region]
+            lost = values[window - 1, region] if window > 0 else 0.0
+            totals[0, region] += gained - lost
+            totals[1, region] += gained * gained - lost * lost
+            if window >= 0:
+                mean = totals[0, region] / size
+                variance = totals[1, region] / size - mean * mean
+                means[window, region] = mean
+                scales[window, region] = 1 / np.sqrt(variance) if variance > least_variances[region] else 0.0
 
 
 @kernel(True)
