@@ -18,6 +18,8 @@ _GOLDEN_RATIO = 0.618034
 _MOST_LETTERS_ACROSS = 24
 # More than this would overlap in a third of a page's width, so they stand upright, in small type.
 _MOST_SLANTED_NAMES = 10
+# More points or lines than this are a picture within the SVG, which would otherwise take megabytes.
+_MOST_VECTOR_MARKS = 2000
 
 
 def each_person(axes: Axes, values: Any, by: Any, label: str, by_label: str, subjects: Any = None) -> None:
@@ -99,7 +101,10 @@ def _person_means(values: Any, subjects: Any, **covariates: Any) -> pd.DataFrame
 
 
 def _dots(number: int) -> dict[str, Any]:
-    return {"s": np.clip(600 / max(number, 1), 3, 14), "alpha": 0.75, "linewidths": 0, "zorder": 2}
+    style = {"s": np.clip(600 / max(number, 1), 3, 14), "alpha": 0.75, "linewidths": 0, "zorder": 2}
+    if number > _MOST_VECTOR_MARKS:
+        style |= {"s": 1.5, "alpha": max(0.75 * _MOST_VECTOR_MARKS / number, 0.1), "rasterized": True}
+    return style
 
 
 def _offsets(subjects: pd.Series) -> np.ndarray:
@@ -134,4 +139,7 @@ def _join(axes: Axes, x: np.ndarray, table: pd.DataFrame, keys: list[str]) -> No
     """Lines through the points that agree in these columns."""
     points = np.column_stack([x, table["value"]])
     lines = [points[rows] for rows in table.groupby(keys, observed=True).indices.values() if len(rows) > 1]
-    axes.add_collection(LineCollection(lines, colors=GREY, linewidths=0.4, alpha=0.4, zorder=1))
+    many = len(lines) > _MOST_VECTOR_MARKS
+    axes.add_collection(
+        LineCollection(lines, colors=GREY, linewidths=0.4, alpha=0.4, zorder=1, rasterized=many)
+    )
