@@ -80,6 +80,15 @@ def test_cohorts_with_no_shared_change_seldom_have_a_point():
     assert sum(found) <= stats.binom.ppf(0.99, 30, 0.05)
 
 
+def test_a_large_cohort_is_tested_in_a_stated_sample(monkeypatch):
+    monkeypatch.setattr(cohort_changes, "_MOST_PEOPLE", 24)
+    cohort, result = start("pooled_states", changing(np.random.default_rng(2), 128), 2.0)[0].cohort, Result()
+    report_cohort_changes(result, cohort, cohort_changes.scan_cohort(cohort, np.random.default_rng(0)), 10)
+    points = result.tables["cohort_change_points"].data
+    assert np.abs(points["frame"] - [30, 70, 110]).max() <= 2 and set(points["subjects"]) == {24}
+    assert "more than 24 participants had the same run, a random sample" in result.description
+
+
 def test_too_few_people_are_not_said_to_show_no_change():
     result = fluxconn.analyse("idpac", changing(np.random.default_rng(3), 6, 3), permutations=0)
     table = result.tables["cohort_change_points"]

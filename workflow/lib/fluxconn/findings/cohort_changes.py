@@ -135,6 +135,11 @@ def _description(clocks: Sequence[Clock], regions: int) -> str:
         "frames and runs, and by Bonferroni's rule for the two kinds. A significant frame whose change was "
         "the largest within a window was a change point."
     )
+    if sampled := [clock for clock in clocks if clock.is_sample]:
+        text += (
+            f" Where more than {len(sampled[0].runs):,} participants had the same run, a random sample of "
+            "that many was tested."
+        )
     if regions > MOST_SIGNALS:
         text += f" For this test the regions were averaged into {MOST_SIGNALS} clusters by Ward's method."
     return text

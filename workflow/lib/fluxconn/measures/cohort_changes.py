@@ -40,14 +40,20 @@ _SHRINKAGE = 0.5
 # These two bound the cost. Beyond them, similar regions are averaged, and people are flipped in groups.
 MOST_SIGNALS = 60
 _MOST_FLIPPED_GROUPS = 64
+# One job holds a clock's runs. So many people show a change of a few hundredths of a standard deviation.
+_MOST_PEOPLE = 2000
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Runs of one session, task, number and TR, at most one for each person."""
+    """Runs of one session, task, number and TR, at most one for each person.
+
+    is_sample: there were more, of which these are a random sample.
+    """
 
     slot: Slot
     runs: Sequence[Run]
+    is_sample: bool = False
 
     @property
     def tr(self) -> float:
@@ -66,10 +72,25 @@ def shared_clocks(cohort: Cohort) -> list[Clock]:
         runs_by_key.setdefault((slot, f"{run.tr:.3g}"), []).append(run)
     group_of = _flipped_groups(cohort)
     return [
-        Clock(slot, runs)
+        Clock(slot, _sampled(runs), len(runs) > _MOST_PEOPLE)
         for (slot, _), runs in sorted(runs_by_key.items())
         if len({group_of[run.id.subject] for run in runs}) >= FEWEST_PEOPLE
     ]
+
+
+def scan_costs(cohort: Cohort) -> tuple[float, float]:
+    """The seconds and the megabytes of `scan_cohort`."""
+    regions = len(cohort.regions)
+    signals = min(regions, MOST_SIGNALS)
+    seconds, megabytes = 0.5, 50.0
+    for clock in shared_clocks(cohort):
+        runs, frames = len(clock.runs), max(run.frames for run in clock.runs)
+        reading = runs * (3e-3 + 4e-8 * frames * regions + 5e-11 * frames * regions**2)
+        seconds += reading + frames * (1e-3 + 4e-9 * runs * signals**2)
+        # Some copies of the signals, and the correlations in each of the windows that await their pair.
+        values = runs * signals * (7 * frames + signals * (clock.window("coupling") / 2 + 3))
+        megabytes = max(megabytes, 50 + 4e-6 * values)
+    return seconds, megabytes
 
 
 def scan_cohort(cohort: Cohort, rng: np.random.Generator) -> Arrays:
@@ -190,6 +211,12 @@ def _peaks(scan: pd.DataFrame, window: int) -> pd.DataFrame:
         if 0 < row < len(frames) - 1 and starts[row] + change[starts[row] : stops[row]].argmax() == row
     ]
     return scan.iloc[peaks]
+
+
+def _sampled(runs: Sequence[Run]) -> list[Run]:
+    """The same for any seed. Evenly spaced people could all be in a few of the `_flipped_groups`."""
+    places = np.random.default_rng(0).permutation(len(runs))[:_MOST_PEOPLE]
+    return [runs[place] for place in np.sort(places)]
 
 
 def _flipped_groups(cohort: Cohort) -> dict[str, int]:

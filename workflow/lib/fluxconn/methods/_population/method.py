@@ -17,7 +17,7 @@ from fluxconn.core.result import Figure, Result
 from fluxconn.core.wording import listing
 from fluxconn.findings.changes import Timeline, change_finding
 from fluxconn.findings.cohort_changes import draw_cohort_changes, report_cohort_changes
-from fluxconn.measures.cohort_changes import MOST_SIGNALS, scan_cohort
+from fluxconn.measures.cohort_changes import scan_cohort, scan_costs
 from fluxconn.measures.frames import frames_follow_design, thinned_rows, thinning_caution
 from fluxconn.measures.graphs import MEASURES, mean_measures
 from fluxconn.measures.subgroups import find_subgroups, match_labels
@@ -155,10 +155,7 @@ class PopulationMethod(Method[P]):
     def last_stages(self, seconds: float, megabytes: float) -> list[Stage]:
         """The stages that follow the fits. `seconds` is for the change points of all runs."""
         subjects = len(self.cohort.subjects)
-        frames = sum(run.frames for run in self.cohort.runs)
-        signals = min(len(self.cohort.regions), MOST_SIGNALS)
-        scan_seconds = 1 + 1e-8 * frames * signals**2
-        scan_megabytes = 300 + 2e-5 * frames * signals
+        scan_seconds, scan_megabytes = scan_costs(self.cohort)
         return [
             Stage(
                 "subjects", self.measure_subject, subjects, seconds / subjects, megabytes, ["event_window"]
