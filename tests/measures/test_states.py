@@ -61,7 +61,7 @@ def test_the_share_explained_is_scikit_learns_homogeneity():
     rng = np.random.default_rng(0)
     by = rng.integers(5, size=300)
     labels = np.where(rng.random(300) < 0.6, by % 3, rng.integers(3, size=300))
-    assert share_explained(labels, by) == pytest.approx(homogeneity_score(labels, by))
+    assert share_explained(pd.crosstab(by, labels).to_numpy()) == pytest.approx(homogeneity_score(labels, by))
 
 
 def test_a_condition_covers_its_frames_after_the_delay():

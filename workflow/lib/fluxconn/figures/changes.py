@@ -14,6 +14,8 @@ from fluxconn.core.result import Figure
 from fluxconn.figures import plots
 
 _MOST_PANELS = 4
+# More rows than this would be too thin to see.
+_MOST_ROWS = 240
 _MOST_EDGES = 40
 _MOST_TRIAL_TYPES = 8
 # The edges that are drawn are those that vary most between this many stretches of the run.
@@ -34,6 +36,7 @@ class ShownRun:
 
 def change_points(runs: Sequence[ShownRun], shared: pd.DataFrame, title: str) -> Figure:
     """A row for each run, in order of subgroup. shared: the subgroups' change points."""
+    all_runs, runs = runs, [runs[row] for row in _shown_rows(np.array([shown.subgroup for shown in runs]))]
     figure, (axes,) = plots.panels(size=(7.2, 3.6))
     subgroups = np.array([shown.subgroup for shown in runs])
     colours = event_colours(shown.events for shown in runs)
@@ -46,7 +49,7 @@ def change_points(runs: Sequence[ShownRun], shared: pd.DataFrame, title: str) ->
         members = np.flatnonzero(subgroups + 1 == point.subgroup)
         top, bottom = members[0] - 0.5, members[-1] + 0.5
         axes.vlines(point.frame, top, bottom, color=plots.COLOURS[1], linewidth=4, alpha=0.5, zorder=1)
-    if not len(rows):
+    if not any(len(shown.points) for shown in all_runs):
         note = "No single run shows a change point"
         axes.text(0.5, 0.5, note, transform=axes.transAxes, ha="center", backgroundcolor="white")
     _label_subjects(axes, [shown.run.id.subject for shown in runs], subgroups)
@@ -60,7 +63,7 @@ def change_points(runs: Sequence[ShownRun], shared: pd.DataFrame, title: str) ->
     caption = "Where each participant's network changes."
     if colours:
         caption += " Shading marks events."
-    return Figure("change_points", figure, caption)
+    return Figure("change_points", figure, caption + _sample_note(len(runs), len(all_runs)))
 
 
 def networks_over_time(
@@ -100,6 +103,7 @@ def networks_over_time(
 def similarity(matrix: np.ndarray, subgroups: np.ndarray, names: np.ndarray) -> Figure:
     """matrix: subjects x subjects. subgroups, names: each subject's."""
     order = np.argsort(subgroups, kind="stable")
+    order = order[_shown_rows(subgroups[order])]
     ordered = matrix[np.ix_(order, order)].astype(float)
     np.fill_diagonal(ordered, np.nan)
     figure, (axes,) = plots.panels(size=(5.4, 4.2))
@@ -111,11 +115,8 @@ def similarity(matrix: np.ndarray, subgroups: np.ndarray, names: np.ndarray) -> 
     axes.set_xticks([np.flatnonzero(subgroups[order] == number).mean() for number in numbers], numbers + 1)
     axes.set_xlabel("Subgroup")
     plots.colour_bar(image, [axes], "Similarity")
-    return Figure(
-        "similarity",
-        figure,
-        "How much of the time each pair of participants is in the same state or component.",
-    )
+    caption = "How much of the time each pair of participants is in the same state or component."
+    return Figure("similarity", figure, caption + _sample_note(len(order), len(matrix)))
 
 
 def event_colours(tables: Iterable[pd.DataFrame | None]) -> dict[str, str]:
@@ -138,6 +139,16 @@ def shade_events(axes: Axes, events: pd.DataFrame | None, colours: Mapping[str, 
         faces = [colours.get(str(kind), plots.GREY) for kind in events["trial_type"]]
         whole_height = axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 1), facecolors=faces, alpha=alpha, linewidth=0, transform=whole_height)
+
+
+def _shown_rows(subgroups: np.ndarray) -> np.ndarray:
+    """Of rows in order of subgroup, an evenly spaced sample of each subgroup's, with at least one."""
+    step = -(-len(subgroups) // _MOST_ROWS)
+    return np.concatenate([np.flatnonzero(subgroups == number)[::step] for number in np.unique(subgroups)])
+
+
+def _sample_note(shown: int, total: int) -> str:
+    return f" An evenly spaced sample of {shown} of the {total:,} participants is shown." * (shown < total)
 
 
 def _most_variable_edges(frames: np.ndarray, edges: np.ndarray, length: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Each run's path through the states, under the task's blocks. Private."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,10 +55,25 @@ def path_figure(paths: pd.DataFrame, cohort: Cohort, groups: Mapping[str, Any] |
     paths: the columns subject, session, task, run, frame and state, which counts from 1.
     groups: each subject's group, by which the rows are ordered.
     """
+    rows_of = paths.groupby(list(ENTITIES), sort=False).indices
+
+    def paths_of(runs: Sequence[Run]) -> pd.DataFrame:
+        return paths.iloc[np.concatenate([rows_of[tuple(run.id)] for run in runs])]
+
+    return figure_of_runs([run for run in cohort.runs if tuple(run.id) in rows_of], paths_of, cohort, groups)
+
+
+def figure_of_runs(
+    runs: Sequence[Run],
+    paths_of: Callable[[Sequence[Run]], pd.DataFrame],
+    cohort: Cohort,
+    groups: Mapping[str, Any] | None = None,
+) -> Figure:
+    """`path_figure` of the runs that have paths. `paths_of` is asked only for those that are shown."""
+    panels = _panels(sorted(runs, key=lambda run: groups[run.id.subject] if groups else 0), cohort)
+    shown = {run.id for panel in panels for run in panel.runs}
+    paths = paths_of([run for run in runs if run.id in shown])
     path_of = dict(iter(paths.groupby(list(ENTITIES), sort=False)))
-    runs = [run for run in cohort.runs if tuple(run.id) in path_of]
-    runs.sort(key=lambda run: groups[run.id.subject] if groups else 0)
-    panels = _panels(runs, cohort)
     heights = _heights(panels)
     canvas = Canvas(figsize=(7.2, sum(heights) + 0.5 * len(panels) + 0.1), layout="constrained")
     all_axes = list(canvas.subplots(len(heights), height_ratios=heights, squeeze=False).flat)
@@ -80,8 +95,8 @@ def path_figure(paths: pd.DataFrame, cohort: Cohort, groups: Mapping[str, Any] |
     if any(panel.events is not None for panel in panels):
         caption += ", under the blocks of its task"
     caption += ". White has no estimate."
-    if (shown := sum(len(panel.runs) for panel in panels)) < len(runs):
-        caption += f" {shown} of {len(runs):,} runs are shown."
+    if len(shown) < len(runs):
+        caption += f" An evenly spaced sample of {len(shown)} of the {len(runs):,} runs is shown."
     return Figure("state_paths", canvas, caption, _visits(paths))
 
 

@@ -14,7 +14,7 @@ from fluxconn.core.correlation import edge_names
 from fluxconn.core.data import ENTITIES, Arrays, Run, RunId
 from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Figure, Result, Table
-from fluxconn.core.wording import count, p_text
+from fluxconn.core.wording import count, in_prose, p_text
 from fluxconn.measures.change_points import shared_change_points
 from fluxconn.measures.events import EventRun, event_alignment
 from fluxconn.measures.subgroups import make_up
@@ -59,7 +59,7 @@ def _number_of_points(points: Mapping[RunId, np.ndarray]) -> str:
         return f"No change point was detected in any one of the {runs}."
     return (
         f"Found {count(total, 'change point')}, {_points_per_subject(points):.2g} a participant, in "
-        f"{_runs_with_points(points)} of {runs}."
+        f"{_runs_with_points(points):,} of {runs}."
     )
 
 
@@ -173,7 +173,9 @@ class Timeline:
         if asked and placed.any() and len(sizes) < asked:
             warn(f"The participants' networks tell apart only {count(len(sizes), 'subgroup')}, not {asked}.")
         if len(sizes) > 1:
-            sentences = [f"The participants form {len(sizes)} subgroups, of {', '.join(map(str, sizes))}."]
+            sentences = [
+                f"The participants form {len(sizes)} subgroups, of {in_prose(f'{size:,}' for size in sizes)}."
+            ]
             if not asked:
                 sentences.append("The elbow chose that number, and is no evidence that subgroups exist.")
             sentences.append(

@@ -21,6 +21,9 @@ _MOST_CONDITIONS = 40
 # With more states, a column for each transition would swamp a table.
 _MOST_STATES_WITH_TRANSITIONS = 12
 
+MOST_PATH_ROWS = 5_000_000
+"""In the table `state_paths`: about 100 MB of text. More are stored as an array, at a byte each."""
+
 _Groups = dict[tuple[str, ...], list[StatePath]]
 
 
@@ -51,16 +54,25 @@ def add_path_tables(result: Result, cohort: Cohort, paths: Sequence[StatePath], 
     tables["run_measures"] = Table(
         _measures(by_run, list(ENTITIES), states, transitions=True), f"Each run's {contents}.", False
     )
-    runs = pd.DataFrame([run.id for run in cohort.runs], columns=list(ENTITIES))
-    rows = runs.loc[runs.index.repeat([len(path.frames) for path in paths])].assign(
-        frame=np.concatenate([path.frames for path in paths]),
-        state=np.concatenate([path.labels for path in paths]) + 1,
-    )
-    tables["state_paths"] = Table(
-        rows.reset_index(drop=True), "The state in each frame, or at each window's middle.", False
-    )
+    if sum(len(path.frames) for path in paths) <= MOST_PATH_ROWS:
+        rows = _path_table(cohort.runs, [path.frames for path in paths], [path.labels for path in paths])
+        tables["state_paths"] = Table(rows, "The state in each frame, or at each window's middle.", False)
+    else:
+        result.arrays["state_paths"] = _path_array(paths, states)
+        result.warnings.append(
+            f"`state_paths` is in arrays.npz, since a table would have over {MOST_PATH_ROWS:,} rows. It has "
+            "a row for each run of `run_measures` and a column for each frame. 0 is no estimate."
+        )
     result.arrays["transitions"] = StateCounts.of(paths, states).transitions.astype(float)
     result.summary["mean_occupancy"] = tables["state_measures"].data.filter(like="occupancy").mean().tolist()
+
+
+def paths_of_runs(result: Result, cohort: Cohort, runs: Sequence[Run]) -> pd.DataFrame:
+    """These runs' rows of the table `state_paths`, from the array that stands in for it."""
+    row_of = {run.id: row for row, run in enumerate(cohort.runs)}
+    by_frame = result.arrays["state_paths"][[row_of[run.id] for run in runs]]
+    frames = [np.flatnonzero(states) for states in by_frame]
+    return _path_table(runs, frames, [states[states > 0] - 1 for states in by_frame])
 
 
 def add_condition_tables(
@@ -139,6 +151,24 @@ def _report_condition_test(
     question = "states against the conditions"
     result.tests.append(Tested.of(question, rows, null="other", draws=conditions.DRAWS))
     return Tested.of(question, rows.loc[[best.name]]).finding(sentence)
+
+
+def _path_table(
+    runs: Sequence[Run], frames: Sequence[np.ndarray], labels: Sequence[np.ndarray]
+) -> pd.DataFrame:
+    """frames, labels: each run's."""
+    names = pd.DataFrame([run.id for run in runs], columns=list(ENTITIES))
+    rows = names.loc[names.index.repeat(list(map(len, frames)))].reset_index(drop=True)
+    return rows.assign(frame=np.concatenate(frames, dtype=int), state=np.concatenate(labels, dtype=int) + 1)
+
+
+def _path_array(paths: Sequence[StatePath], states: int) -> np.ndarray:
+    """Runs x frames, of states from 1. A frame with no estimate has 0."""
+    frames = 1 + max(path.frames.max(initial=0) for path in paths)
+    by_frame = np.zeros((len(paths), frames), np.min_scalar_type(states))
+    for row, path in zip(by_frame, paths, strict=True):
+        row[path.frames] = path.labels + 1
+    return by_frame
 
 
 def _grouped(cohort: Cohort, paths: Sequence[StatePath], entities: int) -> _Groups:

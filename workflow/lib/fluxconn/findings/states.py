@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from fluxconn.core.finding import LEVEL, Caution, Finding, Weight
 from fluxconn.core.method import Method
 from fluxconn.core.result import Figure, Result, Table
 from fluxconn.core.wording import count, in_prose, listing, p_text
-from fluxconn.findings.state_tables import add_condition_tables, add_path_tables
+from fluxconn.findings.state_tables import add_condition_tables, add_path_tables, paths_of_runs
 from fluxconn.measures.state_names import name_states
 from fluxconn.measures.state_sources import MOSTLY, StateSources
 from fluxconn.measures.states import StateCounts, StatePath
@@ -268,7 +269,11 @@ def draw_states(result: Result, cohort: Cohort) -> Iterator[Figure]:
 
     tables = {name: table.data for name, table in result.tables.items()}
     timed = not np.isnan(cohort.runs[0].tr)
-    yield paths.path_figure(tables["state_paths"], cohort)
+    if "state_paths" in tables:
+        yield paths.path_figure(tables["state_paths"], cohort)
+    else:
+        with_rows = list(compress(cohort.runs, map(np.any, result.arrays["state_paths"])))
+        yield paths.figure_of_runs(with_rows, partial(paths_of_runs, result, cohort), cohort)
     if "condition_tests" in tables:
         yield states.condition_figure(tables["condition_tests"])
     yield states.measure_figure(tables["state_measures"], result.arrays["transitions"], timed)

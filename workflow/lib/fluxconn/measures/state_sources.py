@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fluxconn.core.cohort import Cohort
+from fluxconn.core.data import Run
 from fluxconn.measures.states import StatePath, share_explained
 
 MOSTLY = 0.5
@@ -40,12 +41,13 @@ class StateSources:
     @classmethod
     def of(cls, cohort: Cohort, paths: Sequence[StatePath]) -> Self:
         scans = [labels for path in paths for labels in path.scans()]
-        labels = np.concatenate(scans)
-        run_share = share_explained(labels, np.repeat(np.arange(len(scans)), [len(scan) for scan in scans]))
+        states = 1 + max(int(labels.max()) for labels in scans)
+        by_scan = np.array([np.bincount(labels, minlength=states) for labels in scans])
+        by_run = pd.DataFrame(np.array([np.bincount(path.labels, minlength=states) for path in paths]))
+        run_share = share_explained(by_scan)
 
         def share_of(values_by_run: Sequence[str]) -> float:
-            codes = pd.factorize(np.asarray(values_by_run))[0]
-            return share_explained(labels, np.repeat(codes, [len(path.labels) for path in paths]))
+            return share_explained(by_run.groupby(np.asarray(values_by_run)).sum().to_numpy())
 
         shares = {}
         if len(cohort.subjects) > 1:
@@ -55,11 +57,8 @@ class StateSources:
         for name, values in (("task", [run.id.task for run in cohort.runs]), ("site", cohort.sites)):
             if values is not None and len(set(values)) > 1:
                 shares[name] = share_of(values)
-        motion = _motion(cohort, paths)
-        known = np.isfinite(motion)
-        if known.any() and np.ptp(motion[known]) > 0:
-            bounds = np.quantile(motion[known], np.arange(1, _MOTION_LEVELS) / _MOTION_LEVELS)
-            shares["motion"] = share_explained(labels[known], np.searchsorted(bounds, motion[known]))
+        if (by_motion := _counts_by_motion(cohort, paths, states)) is not None:
+            shares["motion"] = share_explained(by_motion)
         return cls(shares, run_share, len(scans), sum(bool(np.ptp(scan)) for scan in scans))
 
     @property
@@ -74,15 +73,25 @@ class StateSources:
         return "run"
 
 
-def _motion(cohort: Cohort, paths: Sequence[StatePath]) -> np.ndarray:
+def _counts_by_motion(cohort: Cohort, paths: Sequence[StatePath], states: int) -> np.ndarray | None:
+    """Levels of motion x states, of rows. None unless motion is known, and varies."""
+    by_run = [_motion(cohort, run, path) for run, path in zip(cohort.runs, paths, strict=True)]
+    known = np.concatenate([motion[np.isfinite(motion)] for motion in by_run])
+    if not len(known) or np.ptp(known) == 0:
+        return None
+    bounds = np.quantile(known, np.arange(1, _MOTION_LEVELS) / _MOTION_LEVELS, overwrite_input=True)
+    counts = np.zeros((_MOTION_LEVELS, states))
+    for motion, path in zip(by_run, paths, strict=True):
+        rows = np.isfinite(motion)
+        np.add.at(counts, (np.searchsorted(bounds, motion[rows]), path.labels[rows]), 1)
+    return counts
+
+
+def _motion(cohort: Cohort, run: Run, path: StatePath) -> np.ndarray:
     """For each row, the mean displacement in the seconds around it; failing that, in its run."""
-    by_run = []
-    for run, path in zip(cohort.runs, paths, strict=True):
-        displacement = cohort.displacement(run)
-        if displacement is None:
-            by_run.append(np.full(len(path.frames), run.mean_fd))
-        else:
-            frames = max(round(_MOTION_SECONDS / (run.tr if run.tr > 0 else _USUAL_TR)), 1)
-            smoothed = pd.Series(displacement).rolling(frames, min_periods=1, center=True).mean()
-            by_run.append(smoothed.to_numpy()[path.frames])
-    return np.concatenate(by_run)
+    displacement = cohort.displacement(run)
+    if displacement is None:
+        return np.broadcast_to(run.mean_fd, len(path.frames))
+    frames = max(round(_MOTION_SECONDS / (run.tr if run.tr > 0 else _USUAL_TR)), 1)
+    smoothed = pd.Series(displacement).rolling(frames, min_periods=1, center=True).mean()
+    return np.asarray(smoothed.to_numpy()[path.frames])

@@ -201,17 +201,16 @@ def ratio(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np.
     return numerator / np.where(np.asarray(denominator) > 0, denominator, np.nan)
 
 
-def share_explained(labels: np.ndarray, by: np.ndarray) -> float:
-    """The share of the labels' entropy that `by` accounts for (Theil's uncertainty coefficient)."""
-    label_codes = np.unique(labels, return_inverse=True)[1]
-    by_codes = np.unique(by, return_inverse=True)[1]
-    entropy = _entropy(label_codes)
+def share_explained(counts: np.ndarray) -> float:
+    """The share of the states' entropy that a grouping accounts for (Theil's uncertainty coefficient).
+
+    counts: groups x states, of rows.
+    """
+    entropy = _entropy(counts.sum(axis=0))
     if entropy <= 1e-12:
         return 0.0
-    joint_entropy = _entropy(label_codes + by_codes * (label_codes.max() + 1))
-    return max(entropy + _entropy(by_codes) - joint_entropy, 0) / entropy
+    return max(entropy + _entropy(counts.sum(axis=1)) - _entropy(counts), 0) / entropy
 
 
-def _entropy(codes: np.ndarray) -> float:
-    shares = np.unique(codes, return_counts=True)[1] / len(codes)
-    return float(-(shares * np.log(shares)).sum())
+def _entropy(counts: np.ndarray) -> float:
+    return float(special.entr(counts / counts.sum()).sum())
