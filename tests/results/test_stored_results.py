@@ -2,7 +2,7 @@
 
 release-1 holds a study that dd29878 ran, with its documented plugin, and the configs that it ships.
 format-1 was stored from the series in tests/data/tiny, by distance_regression and by a plugin with each
-form of network; format-2 from two of them, with the forms that it adds.
+form of network; format-2 from two of them, with the forms that it adds. format-3 has the compact forms.
 Figures and reports were left out, as `fluxconn.load` does not read them.
 """
 
@@ -65,6 +65,19 @@ def test_format_2():
     q = (1 - a) * x.T @ x / 40 + a * np.outer(x[0], x[0])
     assert 0 < a < 1 - b
     np.testing.assert_allclose(study["dcc"].networks("02")[1], q / np.sqrt(np.outer(*[q.diagonal()] * 2)))
+
+
+def test_format_3():
+    study = fluxconn.load(DATA / "format-3")
+    assert study.provenance["format_version"] == 3
+    features = study["edges"].table("features")
+    assert features["subject"].tolist() == list(SERIES)
+    assert features.shape == (6, 4 + 6)
+    for row, (subject, series) in enumerate(SERIES.items()):
+        edges = series.corr().to_numpy()[np.triu_indices(4, 1)]
+        np.testing.assert_allclose(features.iloc[row, 4:].to_numpy(float), np.arctanh(edges))
+        np.testing.assert_allclose(study["pearson"].networks(subject)[1], series[5:25].corr(), atol=1e-6)
+    assert [path.name for path in DATA.glob("format-3/analyses/pearson/networks/*")] == ["part-0001.npz"]
 
 
 def test_a_later_format_is_refused(tmp_path):

@@ -77,7 +77,7 @@ def test_each_sites_effect_and_i2_are_those_of_separate_fits():
 
 @pytest.mark.parametrize("most_components", [2000, 50])
 def test_the_overall_test_finds_a_weak_wide_effect_under_a_strong_common_factor(most_components, monkeypatch):
-    monkeypatch.setattr(overall, "_MOST_COMPONENTS", most_components)
+    monkeypatch.setattr(overall, "MOST_COMPONENTS", most_components)
     rng, found = np.random.default_rng(4), []
     for _ in range(10):
         table, _ = study(rng)

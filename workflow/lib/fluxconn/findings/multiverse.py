@@ -1,6 +1,7 @@
 """What held over the combinations of an analysis's settings."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -81,7 +82,9 @@ def report_multiverse(first: Result, outcomes: Sequence[Outcome]) -> Result:
     matching = _matching(outcomes)
     tables = _tables(table, joint, _held(outcomes, matching), how) | (matching.tables() if matching else {})
     for name, first_table in first.tables.items():
-        tables.setdefault(name, replace(first_table, caption=f"{first_table.caption} With {first_choice}."))
+        if name not in tables:
+            tables[name] = copy(first_table)
+            tables[name].caption += f" With {first_choice}."
 
     choices = "; ".join(f"{name} ({listing(table[name].unique(), 50)})" for name in settings)
     description = (

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.exports import RowTable
 from fluxconn.core.result import Result
 from fluxconn.core.tested import Tested
 
@@ -13,7 +14,7 @@ _NAMING = ("measure", "metric", "task", "region_a", "region_b")
 
 def read_test(result: Result) -> Tested | None:
     """From the first table with a covariate and a p, or else one with a corrected p, or else the summary."""
-    tables = {name: table.data for name, table in result.tables.items()}
+    tables = {name: table.data for name, table in result.tables.items() if not isinstance(table, RowTable)}
     tables = {name: table for name, table in tables.items() if len(table) and _p_column(table)}
     chosen = [name for name in ("effects", *tables) if name in tables and "covariate" in tables[name]]
     chosen += [name for name, table in tables.items() if "p_fwe" in table]

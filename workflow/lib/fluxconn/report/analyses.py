@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import pandas as pd
+
 from fluxconn.core.references import with_citations
 from fluxconn.core.wording import count
 from fluxconn.findings.calibration import calibration_warnings
@@ -34,9 +36,10 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
     tables = {}
     for table, stored in about["tables"].items():
         shown_rows = SHOWN_ROWS if table in _SAMPLE_TABLES else rows
-        data = analysis._table(table, shown_rows if stored["show"] else 0)
-        view = table_view(data, f"{place}/{table}.tsv", stored["rows"])
-        tables[table] = view | {"caption": stored["caption"], "file": f"{table}.tsv"}
+        data = analysis._table(table, shown_rows) if stored["show"] else pd.DataFrame()
+        file = f"{table}/" if stored.get("compact") else f"{table}.tsv"
+        view = table_view(data, f"{place}/{file}", stored["rows"])
+        tables[table] = view | {"caption": stored["caption"], "file": file}
     folded = {
         "finding": len(summary["findings"]) - 1,
         "figure": len(about["figures"]) - 1,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fluxconn.core.data import ENTITIES, RunId
 from fluxconn.figures.plots import network_order
-from fluxconn.results.results import read_networks
+from fluxconn.results.networks import read_networks
 from fluxconn.results.series import is_stored, read_events
 from fluxconn.results.study import Analysis, Study
 
@@ -44,7 +44,7 @@ def viewer_data(study: Study, analysis: Analysis, viewers: int) -> dict[str, Any
     states = _state_paths(analysis)
     runs, edges = [], []
     for position in _evenly_spaced(len(available), shown):
-        stored = read_networks(analysis._folder / available[position]["networks"])
+        stored = read_networks(analysis._folder, available[position])
         rows = _evenly_spaced(len(stored.frames), min(len(stored.frames), _MOST_STEPS, steps // shown))
         if len(rows) > 1:
             run = RunId(*available[position]["id"])

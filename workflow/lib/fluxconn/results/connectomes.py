@@ -8,12 +8,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from fluxconn.core.data import ENTITIES, Run, RunId
 from fluxconn.core.result import Connectomes
 from fluxconn.files.atomic import write_json
-from fluxconn.files.wide import write_wide
+from fluxconn.files.wide import SymmetricWriter
 
 FileLabels = dict[str, dict[str, str]]
 """By entity, such as "subject": what stands in file names for each label that needs more than `_plain`."""
@@ -35,7 +34,7 @@ def write_connectomes(
     connectomes: Connectomes, runs: Sequence[Run], claim: Callable[[str, str], Path], labels: FileLabels
 ) -> None:
     """`claim` gives the path for a file's name and extension."""
-    nodes = pd.DataFrame({"Node": connectomes.regions})
+    writer = SymmetricWriter("Node", connectomes.regions)
     labels = labels or file_labels(run.id for run in runs)
     conditions = _marked({run.condition for run in runs})
     for run in runs:
@@ -46,7 +45,7 @@ def write_connectomes(
             stem += f"_desc-{conditions.get(run.condition, _plain(run.condition))}"
         stem += "_relmat"
         matrix = np.round(connectomes.matrix(run), _DECIMALS).astype(np.float32)
-        write_wide(claim(stem, "tsv"), nodes, connectomes.regions, matrix)
+        writer.write(claim(stem, "tsv"), matrix)
         sidecar = {
             "RelationshipMeasure": connectomes.statistic,
             "MeasureDescription": connectomes.description,

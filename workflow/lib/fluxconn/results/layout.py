@@ -2,7 +2,7 @@
 
 import re
 
-FORMAT = 2
+FORMAT = 3
 """The version of everything that `fluxconn.load` reads. See docs/outputs.md before changing any of it."""
 
 REPORT = "report.html"

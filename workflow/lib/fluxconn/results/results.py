@@ -4,27 +4,24 @@ import fcntl
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from fluxconn.core import networks
 from fluxconn.core.data import Run
-from fluxconn.core.result import Drawing, Result
+from fluxconn.core.exports import CompactConnectomes, RowTable
+from fluxconn.core.result import Connectomes, Drawing, Result, Table
 from fluxconn.files.atomic import PARTIAL, read_json, without_waiting, write_arrays, write_json, writing
 from fluxconn.files.tsv import text_columns, tsv_text
-from fluxconn.files.wide import write_table
-from fluxconn.results import layout
+from fluxconn.files.wide import write_table, write_wide
+from fluxconn.results import layout, networks
+from fluxconn.results.compact import write_compact_connectomes, write_compact_table
 from fluxconn.results.connectomes import FileLabels, write_connectomes
 from fluxconn.results.ledger import LEDGER, Ledger
 
 SUMMARY = "summary.json"
 _RESERVED = ("method", "settings", "findings", "warnings", "about")
-_NETWORK_FORMS = {form.__name__: form for form in get_args(networks.Networks)}
 
 
 class FigureFiles(NamedTuple):
@@ -75,22 +72,19 @@ class ResultWriter:
         """
         if taken := [key for key in _RESERVED if key in result.summary]:
             raise ValueError(f"The summary may not use the keys {taken}.")
-        tables = {}
-        for name, table in result.tables.items():
-            write_table(self._path("", name, "tsv"), table.data)
-            shape = {"rows": len(table.data), "text_columns": text_columns(table.data)}
-            tables[name] = {"caption": table.caption, "show": table.show, **shape}
+        tables = {name: self._write_table(name, table) for name, table in result.tables.items()}
         if result.arrays:
             write_arrays(self._path("", "arrays", "npz"), result.arrays.items(), compress=True)
         with without_waiting():
             if result.connectomes:
-                write_connectomes(result.connectomes, runs, partial(self._path, "connectomes/"), labels or {})
-            stored = self._write_networks(result, runs)
+                self._write_connectomes(result.connectomes, runs, labels or {})
+            claim = partial(self._path, networks.FOLDER)
+            stored = networks.write_networks(result.networks, runs, claim) if result.networks else {}
         captions: dict[str, str] = {}
         about = about | {
             "format": layout.FORMAT,
             "description": result.description,
-            "runs": [{"id": run.id, "networks": stored.get(row)} for row, run in enumerate(runs)],
+            "runs": [{"id": run.id, "networks": None} | stored.get(row, {}) for row, run in enumerate(runs)],
             "tables": tables,
             "figures": captions,
             "files": self._files,
@@ -104,17 +98,26 @@ class ResultWriter:
             write_json(self._folder / SUMMARY, summary | {"about": about}, indent=1)
             self.ledger.seal()
 
-    def _write_networks(self, result: Result, runs: Sequence[Run]) -> dict[int, str]:
-        stored = {}
-        for row, run in enumerate(runs):
-            if result.networks and (network := result.networks(run)) is not None:
-                parts = [(field.name, getattr(network, field.name)) for field in fields(network)]
-                path = self._path("networks/", f"run{row}", "npz")
-                # A series hardly shrinks, and trying would take longer than all else here.
-                compress = not hasattr(network, "values")
-                write_arrays(path, [("form", np.array(type(network).__name__)), *parts], compress)
-                stored[row] = self._files[-1]
-        return stored
+    def _write_table(self, name: str, table: Table) -> dict[str, Any]:
+        """Returns its entry in summary.json."""
+        entry = {"caption": table.caption, "show": table.show}
+        if not isinstance(table, RowTable):
+            write_table(self._path("", name, "tsv"), table.data)
+            return entry | {"rows": len(table.data), "text_columns": text_columns(table.data)}
+        entry |= {"rows": len(table.labels), "text_columns": text_columns(table.labels)}
+        if table.compact:
+            write_compact_table(table, partial(self._path, f"{name}/"))
+            return entry | {"compact": True}
+        rows = map(table.row, range(len(table.labels)))
+        write_wide(self._path("", name, "tsv"), table.labels, table.columns, rows)
+        return entry
+
+    def _write_connectomes(self, connectomes: Connectomes, runs: Sequence[Run], labels: FileLabels) -> None:
+        claim = partial(self._path, "connectomes/")
+        if isinstance(connectomes, CompactConnectomes):
+            write_compact_connectomes(connectomes, runs, claim)
+        else:
+            write_connectomes(connectomes, runs, claim, labels)
 
     def write_figure(self, figure: FigureFiles) -> str:
         for extension, content in figure.contents.items():
@@ -149,13 +152,6 @@ def read_summary(folder: Path, key: str | None = None) -> dict[str, Any] | None:
 def is_whole(folder: Path, key: str) -> bool:
     summary = read_summary(folder, key)
     return summary is not None and all((folder / name).exists() for name in summary["about"]["files"])
-
-
-def read_networks(path: Path) -> networks.Networks:
-    with np.load(path) as stored:
-        return _NETWORK_FORMS[str(stored["form"])](
-            **{name: stored[name] for name in stored if name != "form"}
-        )
 
 
 def set_aside_stale(output: Path, keys: dict[str, str]) -> None:

@@ -1,7 +1,7 @@
 """A shard's file: the arrays of some units of one stage, named UNIT/NAME, and its warnings."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 from fluxconn.core.data import Arrays
 from fluxconn.files.atomic import write_arrays
 from fluxconn.results.damage import naming_damage
+
+_MOST_OPEN_FILES = 32
 
 
 def write_shard(path: Path, units: Iterable[tuple[int, Arrays]], warnings: Callable[[], list[str]]) -> None:
@@ -29,13 +31,15 @@ class StoredUnits(Sequence[Arrays]):
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
-        self._open: tuple[Path, Any] | None = None
+        # Opening a file reads its whole list of arrays, which takes far longer than reading one.
+        self._archive = lru_cache(_MOST_OPEN_FILES)(np.load)
 
     @cached_property
     def _index(self) -> dict[int, tuple[Path, list[str]]]:
         index: dict[int, tuple[Path, list[str]]] = {}
         for path in self._paths:
-            with naming_damage(path), np.load(path) as stored:
+            with naming_damage(path):
+                stored = self._archive(path)
                 index |= {unit: (path, []) for unit in stored["units"].tolist()}
                 for unit, name in (member.split("/", 1) for member in stored if "/" in member):
                     index[int(unit)][1].append(name)
@@ -43,8 +47,8 @@ class StoredUnits(Sequence[Arrays]):
 
     def warnings(self) -> Iterator[str]:
         for path in self._paths:
-            with naming_damage(path), np.load(path) as stored:
-                yield from stored["warnings"].tolist()
+            with naming_damage(path):
+                yield from self._archive(path)["warnings"].tolist()
 
     def __len__(self) -> int:
         return len(self._index)
@@ -53,9 +57,9 @@ class StoredUnits(Sequence[Arrays]):
         selected = range(len(self))[position]
         if isinstance(selected, range):
             return [self[unit] for unit in selected]
-        path, names = self._index[selected]
+        return {name: self.one_array(selected, name) for name in self._index[selected][1]}
+
+    def one_array(self, unit: int, name: str) -> np.ndarray:
+        path = self._index[unit][0]
         with naming_damage(path):
-            if self._open is None or self._open[0] != path:
-                self._open = path, np.load(path)
-            archive = self._open[1]
-            return {name: archive[f"{selected}/{name}"] for name in names}
+            return self._archive(path)[f"{unit}/{name}"]

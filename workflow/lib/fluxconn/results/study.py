@@ -16,7 +16,9 @@ from fluxconn.core.wording import listing, suggestion
 from fluxconn.files.atomic import read_json
 from fluxconn.files.tsv import read_tsv
 from fluxconn.results import layout
-from fluxconn.results.results import read_networks, read_summary
+from fluxconn.results.compact import read_compact_table
+from fluxconn.results.networks import read_networks
+from fluxconn.results.results import read_summary
 from fluxconn.results.series import is_stored, read_series
 
 
@@ -60,6 +62,8 @@ class Analysis:
         tables = self._about["tables"]
         if name not in tables:
             raise KeyError(f'no table "{name}". The tables: {listing(tables, 30)}.')
+        if tables[name].get("compact"):
+            return read_compact_table(self._folder / name, tables[name]["text_columns"])[:rows]
         return read_tsv(self._folder / f"{name}.tsv", tables[name]["text_columns"], rows)
 
     def networks(
@@ -76,13 +80,13 @@ class Analysis:
 
     def _stored(self, wanted: tuple[str | None, ...]) -> list[Networks]:
         with_networks = [run for run in self._about["runs"] if run["networks"]]
-        files = [run["networks"] for run in with_networks if _matches(run["id"], wanted)]
-        if not files:
+        matching = [run for run in with_networks if _matches(run["id"], wanted)]
+        if not matching:
             known = listing((RunId(*run["id"]) for run in with_networks), 5) or "none; this method makes none"
             raise KeyError(
                 f"no time-varying networks for {listing(filter(None, wanted))}. Runs with them: {known}."
             )
-        return [read_networks(self._folder / name) for name in files]
+        return [read_networks(self._folder, run) for run in matching]
 
 
 class Study(Mapping[str, Analysis]):

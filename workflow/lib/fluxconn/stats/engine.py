@@ -1,7 +1,9 @@
 """The permutation test of a table of runs x features against a design."""
 
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from fluxconn.stats.rearrangements import Rearrangements, Streams, block_sizes
 from fluxconn.stats.term import Term
 
 Hook = Callable[[str, np.ndarray], np.ndarray]
+Correlator = Callable[[np.ndarray], np.ndarray]
+"""From rows x features of residuals at length 1, to draws x features of correlations."""
 
 _FREEDMAN_LANE_ROWS = 200
 """Above this many rows the other terms are taken out of the permuted column, not of the permuted residuals
@@ -26,7 +30,20 @@ CACHED_VALUES = 250_000_000
 """1 GB of residuals is kept between blocks of draws. Any more are computed afresh for each."""
 TIE = 3e-6
 """A correlation this close to the observed one is a tie that float32 has broken."""
+_CHUNKS_IN_A_PRODUCT = 8
+"""With many rows a chunk has few features, and a product with so thin a matrix is slow."""
 _PERMUTED, _FLIPPED = 0, 1
+
+
+class _Draws(NamedTuple):
+    """One block's permutations or its sign flips, and the nulls that they count for."""
+
+    block: int
+    nulls: tuple[int, ...]
+
+    @property
+    def are_flips(self) -> bool:
+        return self.nulls == (_FLIPPED,)
 
 
 class PermutationTest:
@@ -55,7 +72,7 @@ class PermutationTest:
         self._fits = LeastSquares(features, design)
         self._draws = Rearrangements([design._term(name) for name in design.terms], permutations, rng)
         self._step_down = len(design.terms) * features.shape[1] <= _STEP_DOWN_TESTS
-        self._unit_residuals: dict[FeatureGroup, np.ndarray] = {}
+        self._kept: dict[FeatureGroup, np.ndarray] = {}
         self._bars: dict[tuple[int, int], np.ndarray] = {}
 
     @staticmethod
@@ -87,43 +104,97 @@ class PermutationTest:
         hook: takes a term's name and draws x features of its statistic, with 0 for an untested feature,
             and returns an array with a row for each draw. It is called for each term and null.
         """
-        draws, (terms, features) = self._draws.sizes[number], self._fits.shape
-        counted = [self._draws.counted(null, number) for null in (_PERMUTED, _FLIPPED)]
-        reached = np.zeros((2, terms, features), np.uint8)
-        strongest = np.zeros((2, draws, terms))
-        beaten = np.zeros((2, draws, terms, features if self._step_down else 0), np.int16)
-        output: Arrays = {"reached": reached, "strongest": strongest}
+        return self._blocks([number], hook)[0]
+
+    def _blocks(self, numbers: Sequence[int], hook: Hook | None) -> list[Arrays]:
+        """Several blocks together, which share each reading of the features."""
+        outputs = {number: self._empty_block(number) for number in numbers}
         for row, name in enumerate(self._design.terms):
-            term, hooked = self._design._term(name), []
+            term, groups = self._design._term(name), self._fits.groups[row]
             # A term that is not flipped has its permutations in both nulls.
-            for nulls in ([_PERMUTED], [_FLIPPED]) if term.flips else ([_PERMUTED, _FLIPPED],):
-                flipped = nulls == [_FLIPPED]
-                moves = (self._draws.signs if flipped else self._draws.orders)(term, number)
-                statistics = np.zeros((draws, features if hook else 0), np.float32)
-                for group in self._fits.groups[row]:
-                    r = (_flipped if flipped else _permuted)(term, group, moves, self._unit(term, group))
-                    if hook and len(group.features) == features:
-                        statistics = group.statistic(r)
-                    elif hook:
-                        statistics[:, group.features] = group.statistic(r)
-                    np.abs(r, out=r)
-                    as_large = r >= (np.abs(group.r) - TIE).astype(np.float32)
-                    largest = group.strength(r.max(axis=1) + TIE)
-                    for null in nulls:
-                        reached[null, row, group.features] = as_large[: counted[null]].sum(0, np.uint8)
-                        strongest[null, :, row] = np.maximum(strongest[null, :, row], largest)
-                        if self._step_down:
-                            beaten[null, :, row][:, group.features] = self._tests_beaten(group, r)
-                if hook:
-                    hooked.append(hook(name, statistics))
-            if hook:
-                output[f"hooked{row}"] = np.array([hooked[0], hooked[-1]])
-        if self._step_down:
-            # A test is matched by a draw in which it, or any weaker test, is at least as strong.
-            best = np.maximum.accumulate(beaten.reshape(2, draws, -1)[..., self._weakest_first], axis=2)
-            matched = best > np.arange(len(self._weakest_first))
-            output["matched"] = np.array([matched[null, :size].sum(0) for null, size in enumerate(counted)])
-        return output
+            kinds = [(_PERMUTED,), (_FLIPPED,)] if term.flips else [(_PERMUTED, _FLIPPED)]
+            wanted = [_Draws(number, nulls) for number in numbers for nulls in kinds]
+            moves = [self._moves(term, draws) for draws in wanted]
+            statistics: dict[_Draws, np.ndarray] = {}
+            hooked: dict[_Draws, np.ndarray] = {}
+            for group in groups:
+                for draws, r in zip(wanted, self._drawn(term, group, wanted, moves), strict=True):
+                    if hook:
+                        statistics[draws] = self._with_statistics(statistics.get(draws), group, r)
+                    self._count(outputs[draws.block], draws, row, group, np.abs(r, out=r))
+                    if hook and group is groups[-1]:
+                        hooked[draws] = hook(name, statistics.pop(draws))
+            if hook and not groups:
+                for draws in wanted:
+                    shape = self._draws.sizes[draws.block], self._fits.shape[1]
+                    hooked[draws] = hook(name, np.zeros(shape, np.float32))
+            for number in numbers if hook else ():
+                by_null = [hooked[_Draws(number, nulls)] for nulls in (kinds[0], kinds[-1])]
+                outputs[number][f"hooked{row}"] = np.array(by_null)
+        for number, output in outputs.items():
+            beaten = output.pop("beaten")
+            if self._step_down:
+                output["matched"] = self._matched(number, beaten)
+        return list(outputs.values())
+
+    def _empty_block(self, number: int) -> Arrays:
+        draws, (terms, features) = self._draws.sizes[number], self._fits.shape
+        return {
+            "reached": np.zeros((2, terms, features), np.uint8),
+            "strongest": np.zeros((2, draws, terms)),
+            "beaten": np.zeros((2, draws, terms, features if self._step_down else 0), np.int16),
+        }
+
+    def _moves(self, term: Term, draws: _Draws) -> np.ndarray:
+        """Draws x rows: signs or orders."""
+        return (self._draws.signs if draws.are_flips else self._draws.orders)(term, draws.block)
+
+    def _drawn(
+        self, term: Term, group: FeatureGroup, wanted: Sequence[_Draws], moves: Sequence[np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        """For each of `wanted`, draws x the group's features of correlations."""
+        correlators = (
+            (_flipped if draws.are_flips else _permuted)(term, group, its_moves)
+            for draws, its_moves in zip(wanted, moves, strict=True)
+        )
+        if (unit := self._kept_residuals(term, group)) is not None:
+            yield from (correlate(unit) for correlate in correlators)
+            return
+        pieces: dict[Correlator, list[np.ndarray]] = {correlate: [] for correlate in correlators}
+        residuals = self._unit_residuals(term, group)
+        while joined := list(islice(residuals, _CHUNKS_IN_A_PRODUCT)):
+            unit = np.hstack(joined)
+            for correlate, its_pieces in pieces.items():
+                its_pieces.append(correlate(unit))
+        for correlate in list(pieces):
+            yield np.hstack(pieces.pop(correlate))
+
+    def _with_statistics(self, earlier: np.ndarray | None, group: FeatureGroup, r: np.ndarray) -> np.ndarray:
+        """Draws x all features of t or F: those of the earlier groups, and this group's."""
+        features = self._fits.shape[1]
+        if len(group.features) == features:
+            return group.statistic(r)
+        statistics = np.zeros((len(r), features), np.float32) if earlier is None else earlier
+        statistics[:, group.features] = group.statistic(r)
+        return statistics
+
+    def _count(self, output: Arrays, draws: _Draws, row: int, group: FeatureGroup, sizes: np.ndarray) -> None:
+        """Enter the sizes of the drawn correlations in a block's output. row: the term's."""
+        as_large = sizes >= (np.abs(group.r) - TIE).astype(np.float32)
+        largest = group.strength(sizes.max(axis=1) + TIE)
+        for null in draws.nulls:
+            counted = self._draws.counted(null, draws.block)
+            output["reached"][null, row, group.features] = as_large[:counted].sum(0, np.uint8)
+            output["strongest"][null, :, row] = np.maximum(output["strongest"][null, :, row], largest)
+            if self._step_down:
+                output["beaten"][null, :, row][:, group.features] = self._tests_beaten(group, sizes)
+
+    def _matched(self, number: int, beaten: np.ndarray) -> np.ndarray:
+        """Nulls x tests: the draws in which the test, or any weaker one, is at least as strong."""
+        by_test = beaten.reshape(2, self._draws.sizes[number], -1)[..., self._weakest_first]
+        matched = np.maximum.accumulate(by_test, axis=2) > np.arange(len(self._weakest_first))
+        counted = [self._draws.counted(null, number) for null in (_PERMUTED, _FLIPPED)]
+        return np.array([matched[null, :size].sum(0) for null, size in enumerate(counted)])
 
     def merge(self, blocks: Iterable[Arrays]) -> Effects:
         """The effects, from every block in order."""
@@ -177,24 +248,24 @@ class PermutationTest:
             self._bars[group.freedom] = group.correlation_at(observed) - TIE
         return np.searchsorted(self._bars[group.freedom], r, side="right")
 
-    def _unit(self, term: Term, group: FeatureGroup) -> Iterable[np.ndarray]:
-        """The group's residuals at length 1, in float32, some features at a time. Kept if memory allows."""
-        if group in self._unit_residuals:
-            return [self._unit_residuals[group]]
-        pieces = (
-            (residuals / np.linalg.norm(residuals, axis=0)).astype(np.float32)
-            for _, _, residuals in self._fits.residuals(term, group.fit, group.features)
-        )
+    def _unit_residuals(self, term: Term, group: FeatureGroup) -> Iterator[np.ndarray]:
+        """The group's residuals at length 1, in float32, some features at a time."""
+        for _, _, residuals in self._fits.residuals(term, group.fit, group.features):
+            yield (residuals / np.linalg.norm(residuals, axis=0)).astype(np.float32)
+
+    def _kept_residuals(self, term: Term, group: FeatureGroup) -> np.ndarray | None:
+        """All of `_unit_residuals`, if memory allows."""
+        if group in self._kept:
+            return self._kept[group]
         shape = len(group.fit.tested), len(group.features)
-        held = sum(array.size for array in self._unit_residuals.values())
-        if held + shape[0] * shape[1] > CACHED_VALUES:
-            return pieces
+        if sum(array.size for array in self._kept.values()) + shape[0] * shape[1] > CACHED_VALUES:
+            return None
         unit, start = np.empty(shape, np.float32), 0
-        for piece in pieces:
+        for piece in self._unit_residuals(term, group):
             unit[:, start : start + piece.shape[1]] = piece
             start += piece.shape[1]
-        self._unit_residuals[group] = unit
-        return [unit]
+        self._kept[group] = unit
+        return unit
 
 
 def _correlations(columns: np.ndarray, unit: np.ndarray) -> np.ndarray:
@@ -213,25 +284,21 @@ def _by_column(columns: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(columns.swapaxes(0, 1), dtype=np.float32)
 
 
-def _side_by_side(pieces: list[np.ndarray]) -> np.ndarray:
-    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
-
-
-def _flipped(term: Term, group: FeatureGroup, signs: np.ndarray, units: Iterable[np.ndarray]) -> np.ndarray:
+def _flipped(term: Term, group: FeatureGroup, signs: np.ndarray) -> Correlator:
     tested = _by_column(group.fit.as_variable(term.flipped(group.fit, signs), group.row_variances))
-    return _side_by_side([_correlations(tested, unit) for unit in units])
+    return partial(_correlations, tested)
 
 
-def _permuted(term: Term, group: FeatureGroup, orders: np.ndarray, units: Iterable[np.ndarray]) -> np.ndarray:
+def _permuted(term: Term, group: FeatureGroup, orders: np.ndarray) -> Correlator:
     fit = group.fit
     if fit is not term.whole or len(fit.tested) > _FREEDMAN_LANE_ROWS:
-        tested = _by_column(term.permuted(fit, orders))
-        return _side_by_side([_correlations(tested, unit) for unit in units])
+        return partial(_correlations, _by_column(term.permuted(fit, orders)))
     tested, others = (_by_column(columns[orders].swapaxes(1, 2)) for columns in (fit.tested, fit.nuisance))
-    pieces = []
-    for unit in units:
+
+    def correlate(unit: np.ndarray) -> np.ndarray:
         r = _correlations(tested, unit)
         if len(others):
             r /= np.sqrt(np.maximum(1 - _correlations(others, unit) ** 2, 1e-6))
-        pieces.append(r)
-    return _side_by_side(pieces)
+        return r
+
+    return correlate

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+BLOCK_VALUES = 25_000_000
+"""A larger table is read in blocks of about this many values."""
 _CHUNK_VALUES = 2_000_000
 """Features are worked on this many values at a time."""
 
@@ -39,6 +41,8 @@ class BlockedTable:
     def take(self, features: Sequence[int] | np.ndarray, axis: int = 1) -> np.ndarray:
         features = np.asarray(features)
         numbers = np.searchsorted(self.bounds, features, side="right") - 1
+        if len(features) and numbers.min() == numbers.max():
+            return self.block(numbers[0]).take(features - self.bounds[numbers[0]], axis=1)
         taken = np.empty((self.shape[0], len(features)))
         for number in np.unique(numbers).tolist():
             here = numbers == number
@@ -64,6 +68,12 @@ def chunks(
     for start in range(0, len(features), step):
         positions = features[start : start + step]
         yield positions, table.take(positions, axis=1).astype(float, copy=False)
+
+
+def feature_means(table: FeatureTable) -> np.ndarray:
+    """Each feature's mean over the runs that have it."""
+    means = [np.ma.masked_invalid(values).mean(axis=0).filled(np.nan) for _, values in chunks(table)]
+    return np.concatenate(means)
 
 
 def mapped(table: FeatureTable, change: Callable[[np.ndarray, int], np.ndarray]) -> FeatureTable:

@@ -11,29 +11,28 @@ from functools import cached_property
 
 import numpy as np
 
-from fluxconn.stats.design import Design
+from fluxconn.core.data import Arrays
 from fluxconn.stats.effects import p_against_sampled
-from fluxconn.stats.feature_table import FeatureTable
 from fluxconn.stats.least_squares import LeastSquares
 from fluxconn.stats.rearrangements import Rearrangements, Streams
 from fluxconn.stats.term import Term
 
-_MOST_COMPONENTS = 2000
+MOST_COMPONENTS = 2000
 """With more rows and features than this, the features are first summed into so many, with random signs.
 That keeps the cost in step with the cohort."""
 _TIE = 1e-5
 
 
 class OverallTest:
-    """features: runs x features. It makes the same draws as a PermutationTest with the same `rng`."""
+    """It makes the same draws as a PermutationTest with the same `rng`."""
 
-    def __init__(self, features: FeatureTable, design: Design, permutations: int, rng: Streams) -> None:
-        self._fits, self._rng = LeastSquares(features, design), rng
-        self._terms = [design._term(name) for name in design.terms]
+    def __init__(self, fits: LeastSquares, permutations: int, rng: Streams) -> None:
+        self._fits, self._rng = fits, rng
+        self._terms = [fits.design._term(name) for name in fits.design.terms]
         self._draws = Rearrangements(self._terms, permutations, rng)
 
-    def block(self, number: int) -> np.ndarray:
-        """Nulls x draws x terms."""
+    def block(self, number: int) -> Arrays:
+        """null: nulls x draws x terms. observed: for each term, so that `p` need not read the features."""
         null = np.empty((2, self._draws.sizes[number], len(self._terms)))
         for row, (term, components) in enumerate(zip(self._terms, self._components, strict=True)):
             fit = term.whole
@@ -42,15 +41,18 @@ class OverallTest:
                 flipped = term.flipped(fit, self._draws.signs(term, number))
                 variances = fit.spread((components**2).sum(axis=1, dtype=float))
                 null[1, :, row] = _explained(fit.as_variable(flipped, variances), components)
-        return null
+        observed = [
+            _explained(term.whole.tested.T[None], components).item() if components.any() else np.nan
+            for term, components in zip(self._terms, self._components, strict=True)
+        ]
+        return {"null": null, "observed": np.array(observed)}
 
-    def p(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+    def p(self, blocks: Sequence[Arrays]) -> np.ndarray:
         """For each term, from every block in order. NaN where no feature varies."""
-        null, p = np.concatenate(blocks, axis=1), np.full(len(self._terms), np.nan)
-        for row, (term, components) in enumerate(zip(self._terms, self._components, strict=True)):
-            if components.any():
-                observed = _explained(term.whole.tested.T[None], components) * (1 - _TIE)
-                p[row] = p_against_sampled(observed, null[..., row], self._draws.sampling).item()
+        null = np.concatenate([block["null"] for block in blocks], axis=1)
+        observed, p = blocks[0]["observed"] * (1 - _TIE), np.full(len(self._terms), np.nan)
+        for row in np.flatnonzero(np.isfinite(observed)):
+            p[row] = p_against_sampled(observed[[row]], null[..., row], self._draws.sampling).item()
         return p
 
     @cached_property
@@ -60,7 +62,7 @@ class OverallTest:
 
     def _weighted_components(self, row: int, term: Term) -> np.ndarray:
         rows, features = len(term.cells), self._fits.shape[1]
-        if rows <= min(features, _MOST_COMPONENTS):
+        if rows <= min(features, MOST_COMPONENTS):
             products = sum(
                 (unit @ unit.T for _, unit in self._standardised(row, term)), np.zeros((rows, rows))
             )
@@ -85,7 +87,7 @@ class OverallTest:
     def _narrowed(self, row: int, term: Term) -> np.ndarray:
         """Rows x the standardised features, summed with random signs if they are too many."""
         features, rng = self._fits.shape[1], self._rng("overall", 0)
-        width = min(features, _MOST_COMPONENTS)
+        width = min(features, MOST_COMPONENTS)
         sums, signs = rng.permutation(features) % width, rng.choice(np.array([-1, 1], np.float32), features)
         narrow = np.zeros((width, len(term.cells)), np.float32)
         for positions, unit in self._standardised(row, term):

@@ -24,14 +24,15 @@ from fluxconn.stats.contrasts import Contrasts
 from fluxconn.stats.controls import Control, held_to
 from fluxconn.stats.design import Design
 from fluxconn.stats.effects import Effects, p_against_sampled
-from fluxconn.stats.engine import CACHED_VALUES, PermutationTest
+from fluxconn.stats.engine import PermutationTest
 from fluxconn.stats.feature_table import FeatureTable
 from fluxconn.stats.measured import Features, Measured
 from fluxconn.stats.overall import OverallTest
 from fluxconn.stats.permutation import fdr
-from fluxconn.stats.rearrangements import Rearrangements, Streams, block_sizes
+from fluxconn.stats.rearrangements import Rearrangements, Streams
 from fluxconn.stats.sites import site_effects
 from fluxconn.stats.tables import effects_table, sites_table
+from fluxconn.stats.work import PermutationWork
 
 STAGE = "permutations"
 _BY_FEATURE = (
@@ -126,27 +127,33 @@ class Runner:
         return self.design.problems()
 
     def stages(
-        self, measured: Callable[[], Measured], features: int, ignores: Sequence[str] = ()
+        self,
+        measured: Callable[[], Measured],
+        features: int,
+        ignores: Sequence[str] = (),
+        edge_sets: bool = False,
+        overall: bool = False,
     ) -> list[Stage]:
-        """The stage of permutations, or none if nothing is tested. features: roughly how many there are."""
+        """The stage of permutations, or none if nothing is tested.
+
+        features: roughly how many there are. edge_sets, overall: whether `measured` will ask for those tests.
+        """
         if not (self.design.terms and self.permutations):
             return []
-        tests, runs = cache(lambda: _Tests(self, measured())), len(self.design.table)
+        tests, work = cache(lambda: _Tests(self, measured())), self.work(features)
+        seconds, megabytes = work.unit_seconds(edge_sets, overall), work.megabytes(overall)
+        units = work.units()
+        return [Stage(STAGE, lambda unit: tests().unit(units[unit]), len(units), seconds, megabytes, ignores)]
+
+    def work(self, features: int) -> PermutationWork:
         terms = len(self.design.terms) + len(self._contrasts.terms)
-        seconds = terms * (0.02 + features * (1e-8 * runs + 8e-6))
-        table_values = runs * features
-        held = (1 + bool(self.site)) * table_values
-        megabytes = 150 + 4e-6 * (
-            held + min(terms * table_values, CACHED_VALUES) + 1000 * (features + 4 * runs)
-        )
-        units = len(block_sizes(self.permutations))
-        return [Stage(STAGE, lambda unit: tests().block(unit), units, seconds, megabytes, ignores)]
+        return PermutationWork(len(self.design.table), features, terms, self.permutations, bool(self.site))
 
     def test(self, measured: Measured, blocks: Sequence[Arrays] | None = None) -> ModelTest:
         """blocks: the outputs of the stage of permutations. Without them the draws are made here."""
         tests = _Tests(self, measured)
         if blocks is None:
-            blocks = [tests.block(number) for number in range(len(block_sizes(self.permutations)))]
+            blocks = [tests.unit(numbers) for numbers in self.work(measured.tested.shape[1]).units()]
         return tests.result(blocks)
 
     def effects(self, measured: Measured) -> Effects:
@@ -203,7 +210,7 @@ class _Tests:
         if runner._contrasts.terms:
             self._pairs = PermutationTest(tested, runner._contrasts, permutations, rng)
         if measured.overall and permutations:
-            self._overall = OverallTest(tested, design, permutations, rng)
+            self._overall = OverallTest(self.main._fits, permutations, rng)
 
     def _harmonised(self, values: FeatureTable) -> FeatureTable:
         """ComBat never sees the tested terms. Fitting them first would build their effect into the data."""
@@ -212,15 +219,21 @@ class _Tests:
             return values
         return combat(values, np.asarray(design.blocks), design._stacked(design.adjusted))
 
-    def block(self, number: int) -> Arrays:
+    def unit(self, numbers: Sequence[int]) -> Arrays:
+        """These blocks of draws. An array is named TEST/BLOCK/NAME."""
         sets = self._measured.edge_sets
-        output = self.main.block(number, partial(sets.extremes, self._runner.design) if sets else None)
-        output = {f"main/{name}": array for name, array in output.items()}
+        hook = partial(sets.extremes, self._runner.design) if sets else None
+        by_test = {"main": self.main._blocks(numbers, hook)}
         if self._pairs:
-            output |= {f"pairs/{name}": array for name, array in self._pairs.block(number).items()}
+            by_test["pairs"] = self._pairs._blocks(numbers, None)
         if self._overall:
-            output["overall"] = self._overall.block(number)
-        return output
+            by_test["overall"] = [self._overall.block(number) for number in numbers]
+        return {
+            f"{test}/{number}/{name}": array
+            for test, blocks in by_test.items()
+            for number, block in zip(numbers, blocks, strict=True)
+            for name, array in block.items()
+        }
 
     def controlled(self, alone: Effects, controls: Sequence[Control]) -> tuple[Effects, list[Control]]:
         """The effects under those controls that the design calls for, and those controls."""
@@ -254,7 +267,7 @@ class _Tests:
 
     def result(self, blocks: Sequence[Arrays]) -> ModelTest:
         runner, measured, design = self._runner, self._measured, self._runner.design
-        alone = self.main.merge(_named(blocks, "main/"))
+        alone = self.main.merge(_blocks_of(blocks, "main"))
         effects, used = self.controlled(alone, measured.controls)
         table, further = self._table(alone, effects), dict[str, Any]()
         side_effects = {
@@ -266,13 +279,13 @@ class _Tests:
             columns, further["components"] = measured.edge_sets.tables(alone, self.main.observed)
             table = table.assign(**columns)
         if self._pairs:
-            pairs = self._pairs.merge(_named(blocks, "pairs/"))
+            pairs = self._pairs.merge(_blocks_of(blocks, "pairs"))
             further["contrasts"] = self._table(pairs, self.controlled(pairs, measured.controls)[0])
             if "feature" not in further["contrasts"]:
                 names = np.tile(measured.features.names, len(pairs.design.terms))
                 further["contrasts"].insert(2, "feature", names)
         if self._overall:
-            p = self._overall.p([block["overall"] for block in blocks])
+            p = self._overall.p(list(_blocks_of(blocks, "overall")))
             further["overall"] = pd.DataFrame({"covariate": design.terms, "p": p})
         if runner.site:
             by_site = site_effects(measured.values, design)
@@ -284,7 +297,12 @@ class _Tests:
         )
 
 
-def _named(blocks: Sequence[Arrays], prefix: str) -> Iterator[Arrays]:
-    """One test's arrays, from each block."""
-    for block in blocks:
-        yield {name.removeprefix(prefix): array for name, array in block.items() if name.startswith(prefix)}
+def _blocks_of(units: Sequence[Arrays], test: str) -> Iterator[Arrays]:
+    """One test's blocks of draws, in order."""
+    for unit in units:
+        blocks: dict[int, Arrays] = {}
+        for key, array in unit.items():
+            its_test, number, name = key.split("/")
+            if its_test == test:
+                blocks.setdefault(int(number), {})[name] = array
+        yield from (blocks[number] for number in sorted(blocks))

@@ -70,7 +70,18 @@ class FeatureMethod(Method[S], Generic[S]):
                 return
             values = min(runs, MOST_REFERENCE_RUNS) * cells
             yield Stage("reference", self._fit_reference, 1, 2e-6 * values, 200 + 8e-6 * values, ignores)
-        yield Stage("features", self._measure, runs, network_seconds + self.run_seconds(), 300, ignores)
+        yield self._measuring_stage(network_seconds + self.run_seconds(), 300, ignores)
+
+    def _measuring_stage(self, run_seconds: float, megabytes: float, ignores: Sequence[str]) -> Stage:
+        return Stage("features", self._measure, len(self.cohort.runs), run_seconds, megabytes, ignores)
+
+    def stage_bytes(self) -> float:
+        """Roughly what these stages store."""
+        cells, measurer = len(self.cohort.regions) ** 2, self.measurer
+        values = (
+            measurer.feature_count + measurer.learns * cells + (not measurer.plugin._gives_edges) * cells / 2
+        )
+        return len(self.cohort.runs) * values * np.dtype(self._dtype).itemsize
 
     def _cut_blocks(self, unit: int) -> Arrays:
         """Every run's blocks x rows end to end, and the shape of each."""
@@ -155,24 +166,35 @@ class FeatureMethod(Method[S], Generic[S]):
             output["edges"] = edges_of(connectome).astype(np.float32)
         return output
 
+    def _run_output(self, row: int) -> Arrays:
+        """What `_measure` gave for this run."""
+        return self.outputs("features")[row]
+
+    def run_features(self, row: int) -> np.ndarray:
+        return self._run_output(row)["features"]
+
     @cached_property
     def features(self) -> np.ndarray:
         """Runs x features."""
         table: np.ndarray = np.empty((len(self.cohort.runs), len(self.measurer.names)), self._dtype)
-        for row, output in enumerate(self.outputs("features")):
-            table[row] = output["features"]
+        for row in range(len(table)):
+            table[row] = self.run_features(row)
         return table
 
     def connectome(self, row: int) -> np.ndarray:
         """This run's regions x regions, on the estimator's own scale."""
-        output = self.outputs("features")[row]
-        if "edges" in output:
-            edges = output["edges"]
-        else:
-            edges = np.tanh(output["features"]) if self.measurer.estimator.correlation else output["features"]
+        edges, diagonal = self.edges_and_diagonal(row)
         matrix = matrices_from_edges(edges)
-        np.fill_diagonal(matrix, output["diagonal"])
+        np.fill_diagonal(matrix, diagonal)
         return matrix
+
+    def edges_and_diagonal(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """The two parts of this run's `connectome`."""
+        output = self._run_output(row)
+        if "edges" in output:
+            return output["edges"], output["diagonal"]
+        edges = np.tanh(output["features"]) if self.measurer.estimator.correlation else output["features"]
+        return edges, output["diagonal"]
 
     def lacking(self, features: np.ndarray) -> str:
         """A sentence on the runs that have no feature at all in runs x `features`, if there are any."""

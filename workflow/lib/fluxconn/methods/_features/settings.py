@@ -1,14 +1,19 @@
 """The settings that choose the features."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from fluxconn.core.conditions import ConditionSettings
+from fluxconn.core.exports import COMPACT_FROM_RUNS
 from fluxconn.measures.builtin.graph import Densities
 from fluxconn.measures.choice import MeasureChoice
 
-EXPORT = "Write each run's connectome as a `_relmat.tsv`, and the table of runs x features."
+Export = bool | Literal["text", "compact"]
+EXPORT = (
+    "Write each run's connectome, and the table of runs x features: as `text`, or in a `compact` form for "
+    f"NumPy. `true` is text for fewer than {COMPACT_FROM_RUNS:,} runs."
+)
 
 
 class FeatureSettings(ConditionSettings):

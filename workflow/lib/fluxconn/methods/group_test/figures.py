@@ -12,14 +12,15 @@ from fluxconn.figures.effects import model_figures
 from fluxconn.findings.term_words import short_words
 from fluxconn.methods._features.figures import feature_figure
 from fluxconn.stats.design import Design
+from fluxconn.stats.feature_table import FeatureTable, feature_means
 from fluxconn.stats.runner import ModelTest
 
 _MOST_TERMS = 6
 
 
-def of_means(values: np.ndarray, about: FeatureSet) -> Figure:
+def of_means(values: FeatureTable, about: FeatureSet) -> Figure:
     """values: runs x features."""
-    mean = {"Mean over runs": np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)}
+    mean = {"Mean over runs": feature_means(values)}
     return feature_figure("mean", "Each feature's mean over runs.", about, mean, about.label)
 
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from fluxconn.core.groups import SiteSettings
-from fluxconn.methods._features.settings import EXPORT, FeatureSettings
+from fluxconn.methods._features.settings import EXPORT, Export, FeatureSettings
 from fluxconn.plugin.estimators import EstimatorChoice
 
 
@@ -18,4 +18,4 @@ class GroupTestSettings(SiteSettings, FeatureSettings):
         description="For the network-based statistic: the two-sided p at which an edge joins a component.",
     )
     threshold_free: bool = Field(True, description="On edges, also give its threshold-free form, `p_tfnbs`.")
-    export: bool = Field(True, description=EXPORT)
+    export: Export = Field(True, description=EXPORT)

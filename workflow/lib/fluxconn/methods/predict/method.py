@@ -118,7 +118,7 @@ class Predict(FeatureMethod[PredictSettings]):
     def stages(self) -> Sequence[Stage]:
         settings = self.settings
         ignores = [*_NOT_OF_FEATURES, "model"] if settings.estimator else _NOT_OF_FEATURES
-        measuring = self.feature_stages(ignores, measured=settings.export or not self._transforms)
+        measuring = self.feature_stages(ignores, measured=bool(settings.export) or not self._transforms)
         runs, features = len(self.cohort.runs), self.measurer.feature_count
         if settings.model_from:
             once = cost.FoldCost(runs, features, 1, self._reading_seconds(), is_ridge=False)

@@ -8,7 +8,7 @@ from fluxconn.core.estimator import Estimator
 from fluxconn.core.groups import GroupSettings
 from fluxconn.estimators._choice import EstimatorChoice
 from fluxconn.estimators.tangent import Tangent
-from fluxconn.methods._features.settings import EXPORT, FeatureSettings
+from fluxconn.methods._features.settings import EXPORT, Export, FeatureSettings
 from fluxconn.methods.predict.stored import ModelPath, source_settings
 
 DEFAULT_REPEATS = 3
@@ -68,7 +68,7 @@ class PredictSettings(FeatureSettings):
         "people. Sites are split once.",
     )
     permutations: int = Field(999, ge=0, le=20_000, description="Draws for the test. 0 skips it.")
-    export: bool = Field(False, description=EXPORT)
+    export: Export = Field(False, description=EXPORT)
 
     @field_validator("estimator")
     @classmethod

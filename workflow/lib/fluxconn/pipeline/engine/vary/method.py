@@ -14,6 +14,7 @@ from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import Arrays, RunId, Series, usable_regions
 from fluxconn.core.errors import InputError
 from fluxconn.core.terms import columns_of
+from fluxconn.core.units import one_array
 from fluxconn.findings.multiverse import Outcome, report_multiverse
 from fluxconn.pipeline.engine import stages
 from fluxconn.pipeline.engine.needs import check_method
@@ -57,6 +58,9 @@ class _Part(Sequence[Arrays]):
         if isinstance(unit, range):
             return [self.outputs[self.stage][number] for number in unit]
         return self.outputs[self.stage][unit]
+
+    def one_array(self, position: int, name: str) -> np.ndarray:
+        return one_array(self.outputs[self.stage], self.units[position], name)
 
 
 class _Prepared:
