@@ -25,12 +25,11 @@ from fluxconn.core.cohort import Cohort
 from fluxconn.core.data import Run, RunId, numbered_regions, region_table
 from fluxconn.pipeline.engine.registry import find_method
 from fluxconn.pipeline.engine.vary.combinations import configured
-from fluxconn.pipeline.planning.analysis_jobs import finish_megabytes
 from fluxconn.pipeline.planning.estimate import estimate
-from fluxconn.pipeline.planning.plan import Plan, job_count
+from fluxconn.pipeline.planning.plan import INTERPRETER_MEGABYTES, Plan
+from fluxconn.pipeline.planning.steps import analysis_steps
 from fluxconn.pipeline.planning.study import survey
 
-INTERPRETER_MEGABYTES = 200
 STATES, SOURCES, STAY = 3, 6, 0.97
 
 
@@ -113,18 +112,15 @@ def planned_steps(people, frames, regions, analysis):
     settings = {name: value for name, value in analysis.items() if name != "method"}
     kind, settings = configured(find_method(analysis["method"]), settings)
     method = kind(settings, cohort, "", {})
-    steps = [(stage.name, stage.units, stage.seconds, stage.megabytes) for stage in method.stages()]
-    steps.append(("tables and figures", 1, method._costs().finish_seconds, finish_megabytes(method)))
-    for name, units, seconds, megabytes in steps:
-        jobs = job_count(units * seconds, units)
+    for step in analysis_steps(method, None):
         yield {
-            "Step": name,
-            "Jobs": jobs,
-            "CPU hours": units * seconds / 3600,
-            "Hours for a job": -(-units // jobs) * seconds / 3600,
-            "GB for a job": (INTERPRETER_MEGABYTES + megabytes) / 1000,
+            "Step": step.name,
+            "Jobs": step.jobs,
+            "CPU hours": step.seconds / 3600,
+            "Hours for a job": step.longest_seconds / 3600,
+            "GB for a job": step.megabytes / 1000,
+            "Disk, GB": step.disk_megabytes / 1000 or None,
         }
-    yield {"Step": f"disk: {method._costs().disk_bytes / 1e9:,.1f} GB"}
 
 
 def main():

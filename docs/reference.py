@@ -9,6 +9,7 @@ from fluxconn.config.atlas import Atlas
 from fluxconn.config.clean import Clean
 from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import Input, ParticipantsFile
+from fluxconn.config.limits import Limits
 from fluxconn.config.pool import Pool
 from fluxconn.config.reference import describe_settings
 from fluxconn.pipeline.engine.registry import builtin_names, find_method, settings_type
@@ -18,6 +19,7 @@ FOLDER = Path(__file__).parents[1] / "config"
 METHODS = {name: settings_type(find_method(name)) for name in builtin_names()}
 SECTIONS = {
     "Top level": TopLevel,
+    "`limits`": Limits,
     "A cohort: at the top level, or under `cohorts: {NAME: ...}`": CohortConfig,
     "A cohort with several inputs": Pool,
     "`input`": Input,

@@ -42,6 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", "Summarise the runs and covariates, and list every problem, computing nothing.")
     check.add_argument("config", type=Path)
     check.add_argument("--runs", action="store_true", help="list every run and its file")
+    check.add_argument("--steps", action="store_true", help="list every step's jobs, time and memory")
     calibrate = command(
         "calibrate",
         "Measure each analysis's false-positive rate and power on your own series.",

@@ -1,18 +1,22 @@
 """fluxconn check: what a run would find, and all that would stop it."""
 
 import argparse
+import os
+import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 
 from fluxconn.core.data import ENTITIES
 from fluxconn.core.errors import InputError
 from fluxconn.core.screen import show_lines
 from fluxconn.core.startup import available_cores
-from fluxconn.core.wording import count, duration, listing
+from fluxconn.core.wording import count, duration, listing, size_in_words
 from fluxconn.inputs.people.review import overview
 from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun
-from fluxconn.pipeline.planning.estimate import estimate
+from fluxconn.pipeline.planning.estimate import Estimate, estimate
 from fluxconn.pipeline.planning.sample import foreseen_flow
+from fluxconn.pipeline.planning.steps import analysis_steps, reading_step
 from fluxconn.pipeline.planning.study import Survey, survey
 
 
@@ -42,25 +46,49 @@ def main(arguments: argparse.Namespace) -> int:
         show_lines("warning", lines, most=len(lines))
     if study.errors:
         raise InputError(*study.errors)
-    print(_cost(study))
+    if arguments.steps:
+        print("Steps:", *_step_lines(study), sep="\n")
+    cost = estimate(study)
+    print(_cost_in_words(cost))
+    show_lines("warning", list(_beyond_this_machine(cost, study.config.top.output)))
     hint = "" if arguments.runs else " --runs lists every run."
     print(f"No problem stops this study from running.{hint}")
     return 0
 
 
-def _cost(study: Survey) -> str:
-    cost = estimate(study)
+def _cost_in_words(cost: Estimate) -> str:
     cores = available_cores()
     return (
-        f"Roughly {duration(cost.clock_seconds(cores))} on {count(cores, 'core')}, {_size(cost.memory)} of "
-        f"memory for each, and {_size(cost.disk)} of disk. A method's first use adds up to half a minute."
+        f"Roughly {duration(cost.clock_seconds(cores))} on {count(cores, 'core')}, "
+        f"{size_in_words(cost.memory)} of memory for each, and {size_in_words(cost.disk)} of disk. "
+        "A method's first use adds up to half a minute."
     )
 
 
-def _size(megabytes: float) -> str:
-    """To two significant digits."""
-    number, unit = (megabytes, "MB") if megabytes < 1000 else (megabytes / 1000, "GB")
-    return f"{float(f'{number:.2g}'):,g} {unit}"
+def _beyond_this_machine(cost: Estimate, output: Path) -> Iterator[str]:
+    """Only warnings, since the study may be meant for a cluster, or be partly stored already."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e6
+    if cost.memory > memory:
+        yield (
+            f"This machine has {size_in_words(memory)} of memory, which is less than one job needs. "
+            f"Set `limits: {{memory_gb: {memory / 1000:.0f}}}`, and `check` looks for a setting that fits."
+        )
+    folder = next(folder for folder in (output, *output.resolve().parents) if folder.exists())
+    if cost.disk > (free := shutil.disk_usage(folder).free / 1e6):
+        yield f"Only {size_in_words(free)} of disk is free for {output}."
+
+
+def _step_lines(study: Survey) -> Iterator[str]:
+    chains = {name or "runs": [reading_step(cohort)] for name, cohort in study.cohorts.items()}
+    analyses = {
+        name: analysis_steps(each.method, each.config.keys.shards) for name, each in study.analyses.items()
+    }
+    for name, steps in (*chains.items(), *analyses.items()):
+        for step in steps:
+            yield (
+                f"  {name}, {step.name}: {count(step.jobs, 'job')} of up to {duration(step.longest_seconds)} "
+                f"and {size_in_words(step.megabytes)}"
+            )
 
 
 def _summary(cohort: PlannedCohort) -> Iterator[str]:

@@ -96,3 +96,9 @@ def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{max(5, 5 * round(seconds / 5))} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{float(f'{seconds / 3600:.2g}'):,g} h"
+
+
+def size_in_words(megabytes: float) -> str:
+    """To two significant digits."""
+    number, unit = (megabytes, "MB") if megabytes < 1000 else (megabytes / 1000, "GB")
+    return f"{float(f'{number:.2g}'):,g} {unit}"

@@ -27,9 +27,9 @@ COMMAND = '"$FLUXCONN_PYTHON" -P "$FLUXCONN_JOB" {params.orders:q}'
 
 # What a cluster is asked for: time for compiling kernels, and a multiple of the estimate for a slow node.
 _SPARE_MINUTES = 15
-_TIME_MARGIN = 4
+_TIME_MARGIN = 2
 # The last steps' times are the least sure, as they depend on the method.
-_LAST_STEPS_TIME_MARGIN = 40
+_LAST_STEPS_TIME_MARGIN, _MOST_FURTHER_MINUTES = 40, 60
 _MEMORY_FACTOR_ON_RETRY = 2
 _TIME_FACTOR_ON_RETRY = 3
 # Snakemake's own default.
@@ -170,10 +170,18 @@ class RuleJobs:
         return self._launch.chains[layout.job_output(self._rule, wildcards.job)]
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
-        return self._job(wildcards).memory_request * _MEMORY_FACTOR_ON_RETRY ** (attempt - 1)
+        megabytes = self._job(wildcards).memory_request * _MEMORY_FACTOR_ON_RETRY ** (attempt - 1)
+        return self._within("memory_gb", 1000, megabytes)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
         """In minutes."""
-        margin = _LAST_STEPS_TIME_MARGIN if self._rule in ("finish", "report") else _TIME_MARGIN
-        minutes = math.ceil(_SPARE_MINUTES + margin * self._job(wildcards).seconds / 60)
-        return minutes * _TIME_FACTOR_ON_RETRY ** (attempt - 1)
+        foreseen = self._job(wildcards).seconds / 60
+        minutes = _SPARE_MINUTES + _TIME_MARGIN * foreseen
+        if self._rule in ("finish", "report"):
+            minutes += min(_LAST_STEPS_TIME_MARGIN * foreseen, _MOST_FURTHER_MINUTES)
+        return self._within("hours", 60, math.ceil(minutes) * _TIME_FACTOR_ON_RETRY ** (attempt - 1))
+
+    def _within(self, limit: str, scale: int, request: int) -> int:
+        """scale: from the limit's unit to the request's. A queue would refuse a job that asked for more."""
+        most = self._launch.plan.limits.get(limit)
+        return min(request, math.ceil(most * scale)) if most else request

@@ -1,7 +1,7 @@
 """From a checked analysis to its keys and its jobs."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -170,8 +170,7 @@ class AnalysisPlanner:
         return receipts + [result.receipt for result in self._earlier.values()]
 
     def _shard_names(self, stage: Stage) -> list[str]:
-        wanted = self._analysis.config.keys.shards or job_count(stage.units * stage.seconds, stage.units)
-        parts = min(wanted, max(stage.units, 1))
+        parts = shard_count(stage, self._analysis.config.keys.shards)
         return [f"{self._analysis.name}_{stage.name}_{part + 1}of{parts}" for part in range(parts)]
 
     def _shard_outputs(self, stage: Stage, key: str) -> list[str]:
@@ -230,14 +229,22 @@ class AnalysisPlanner:
 
         for rows in batches(missing, seconds):
             waiting = self._awaited([analysis.runs[row].stem for row in rows])
-            million_values = max(analysis.runs[row].run.frames for row in rows) * regions / 1e6
-            megabytes = _PREPARING_MEGABYTES * (1 + million_values)
+            megabytes = preparation_megabytes([analysis.runs[row].run for row in rows], regions)
             label = f"{analysis.name}: preparing {count(len(rows), 'run')}"
             job = Job(label, spec_path, waiting, sum(map(seconds, rows)), megabytes, list(rows))
             receipt = plan.add_job(
                 "prepare", analysis.name, key_of([prepared[row] for row in rows]), job, expected
             )
             pending |= {prepared[row]: receipt for row in rows}
+
+
+def shard_count(stage: Stage, shards: int | None) -> int:
+    """shards: the analysis's setting."""
+    return min(shards or job_count(stage.units * stage.seconds, stage.units), max(stage.units, 1))
+
+
+def preparation_megabytes(runs: Sequence[Run], regions: int) -> float:
+    return _PREPARING_MEGABYTES * (1 + max(run.frames for run in runs) * regions / 1e6)
 
 
 def finish_megabytes(method: Method) -> float:

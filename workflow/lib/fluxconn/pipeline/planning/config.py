@@ -11,6 +11,7 @@ from pydantic import Field
 
 from fluxconn.config.cohort import CohortConfig
 from fluxconn.config.input import Selection
+from fluxconn.config.limits import Limits
 from fluxconn.config.messages import validate_what_can_be
 from fluxconn.config.pool import Pool, PooledCohort
 from fluxconn.config.sample import SampleSettings
@@ -25,6 +26,7 @@ from fluxconn.plugin import Method
 
 ONLY_COHORT = ""
 """The name of the cohort in a config that has no `cohorts`."""
+MOST_SHARDS = 10_000
 
 
 class TopLevel(Settings):
@@ -33,6 +35,10 @@ class TopLevel(Settings):
     seed: int = Field(0, description="Sets every random stream.")
     cohorts: dict[str, Any] | None = Field(
         None, description="Several data sets, each with its own `input`, `atlas` and `clean`, by name."
+    )
+    limits: Limits = Field(
+        Limits(),
+        description="What your machine or cluster allows. A study that is foreseen to need more is refused.",
     )
     plugins: list[InputPath] = Field([], description="Python files that define further methods.")
     analyses: dict[str, Any] | None = Field(None, description="The analyses to run, under your own names.")
@@ -46,7 +52,7 @@ class AnalysisKeys(SampleSettings):
     method: str = Field(description="The method's name. Its own settings go beside this.")
     select: AnalysisSelection = Field(AnalysisSelection(), description="The runs to analyse.")
     shards: int | None = Field(
-        None, ge=1, le=10_000, description="The most jobs for each stage. Results do not depend on it."
+        None, ge=1, le=MOST_SHARDS, description="The most jobs for each stage. Results do not depend on it."
     )
     vary: dict[str, Any] | None = Field(
         None,

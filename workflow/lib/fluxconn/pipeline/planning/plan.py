@@ -19,8 +19,10 @@ from fluxconn.results import damage, layout, paths, series
 
 T = TypeVar("T")
 
-# What a job asks of a cluster: this for Python and its libraries, and a margin on the estimate of its data.
-_INTERPRETER_MEGABYTES = 700
+INTERPRETER_MEGABYTES = 200
+"""Python and its libraries."""
+# A job asks a cluster for its estimate with a margin, and for the Snakemake that starts it on the node.
+_SNAKEMAKE_MEGABYTES = 250
 _MEMORY_MARGIN = 1.25
 
 # Some file systems keep a file's times only to the second, or to two.
@@ -50,7 +52,7 @@ class Job:
     @property
     def memory_request(self) -> int:
         """Megabytes, with the interpreter's and a margin."""
-        return math.ceil(_INTERPRETER_MEGABYTES + _MEMORY_MARGIN * self.megabytes)
+        return math.ceil(_SNAKEMAKE_MEGABYTES + _MEMORY_MARGIN * (INTERPRETER_MEGABYTES + self.megabytes))
 
 
 @dataclass
@@ -60,6 +62,7 @@ class Plan:
     former: the files of earlier plans, to delete once this one is done.
     intact_until: a time, in nanoseconds. A stored file that has not changed since then is known to be intact.
     input_states: the fingerprint of each input file, by its path.
+    limits: the config's, past which no job asks a cluster for anything.
     mended: a sentence on each damaged file that will be made again.
     failed, causes: by "RULE/NAME", what the executor and what the job said of a failure in this run.
     """
@@ -70,6 +73,7 @@ class Plan:
     keep: set[str] = field(default_factory=set)
     former: set[str] = field(default_factory=set)
     intact_until: int = 0
+    limits: dict[str, float | None] = field(default_factory=dict)
     input_states: dict[str, str] = field(default_factory=dict)
     mended: list[str] = field(default_factory=list)
     failed: dict[str, list[str]] = field(default_factory=dict)
@@ -193,6 +197,7 @@ class Plan:
             "specs": list(self.specs),
             "former": sorted(self.former),
             "intact_until": self.intact_until,
+            "limits": self.limits,
         }
         write_json(self.output / layout.PLAN, saved)
 
@@ -204,7 +209,13 @@ class Plan:
         }
         specs = dict.fromkeys(saved["specs"])
         return cls(
-            output, jobs, specs, {*saved["keep"]}, {*saved.get("former", ())}, saved.get("intact_until", 0)
+            output,
+            jobs,
+            specs,
+            {*saved["keep"]},
+            {*saved.get("former", ())},
+            saved.get("intact_until", 0),
+            saved.get("limits", {}),
         )
 
     @classmethod

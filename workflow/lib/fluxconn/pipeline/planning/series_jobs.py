@@ -1,6 +1,7 @@
 """The jobs that parcellate, read and clean the runs that are not stored yet."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -12,9 +13,12 @@ from fluxconn.pipeline.planning.cohorts import PlannedCohort, PlannedRun, faults
 from fluxconn.pipeline.planning.keys import key_of
 from fluxconn.pipeline.planning.plan import Job, Plan, batches
 
-# A rough fit to measured jobs that read tables of text, the slowest and largest form.
-_SECONDS_A_RUN = 0.01
-_SECONDS_A_VALUE = 2e-7
+# A rough fit to measured jobs. Text is the slowest and largest form.
+_SECONDS_A_RUN = 0.005
+_SECONDS_A_VALUE, _SECONDS_A_BINARY_VALUE = 2e-7, 4e-8
+_BINARY_SUFFIXES = (".npy", ".npz", ".mat")
+# A value's double, and what the report keeps of it before cleaning; a run's record and its files' headers.
+_DOUBLE_BYTES, _CLEANED_BYTES, _BYTES_A_RUN = 8, 10, 4000
 _CLEANING_SECONDS = 0.1
 _MEGABYTES_A_VALUE = 2e-4
 
@@ -84,7 +88,25 @@ def stored_values(planned: PlannedRun, regions: int) -> int:
 
 def reading_seconds(planned: PlannedRun, regions: int) -> float:
     cleaning_seconds = 0 if planned.clean == Clean() else _CLEANING_SECONDS
-    return _SECONDS_A_RUN + _SECONDS_A_VALUE * stored_values(planned, regions) + cleaning_seconds
+    rate = _SECONDS_A_BINARY_VALUE if _is_binary(planned) else _SECONDS_A_VALUE
+    return _SECONDS_A_RUN + rate * stored_values(planned, regions) + cleaning_seconds
+
+
+def stored_bytes(planned: PlannedRun, regions: int) -> float:
+    """A file in single precision is stored so, unless it is cleaned. Its size gives it away."""
+    values = stored_values(planned, regions)
+    if planned.clean != Clean():
+        return _BYTES_A_RUN + _CLEANED_BYTES * values
+    if _is_binary(planned):
+        with suppress(OSError):
+            file_bytes = sum(source.path.stat().st_size for source in planned.sources)
+            if file_bytes < _DOUBLE_BYTES * values:
+                return _BYTES_A_RUN + _DOUBLE_BYTES / 2 * values
+    return _BYTES_A_RUN + _DOUBLE_BYTES * values
+
+
+def _is_binary(planned: PlannedRun) -> bool:
+    return all(source.path.suffix in _BINARY_SUFFIXES for source in planned.sources)
 
 
 def reading_megabytes(planned: PlannedRun, regions: int) -> float:

@@ -23,6 +23,7 @@ from fluxconn.pipeline.planning.cohorts import PlannedCohort, plan_cohort
 from fluxconn.pipeline.planning.config import AnalysisConfig, StudyConfig, cohort_prefix, read_config
 from fluxconn.pipeline.planning.covariates import review_columns, review_rules
 from fluxconn.pipeline.planning.keys import software_key
+from fluxconn.pipeline.planning.limits import limit_problems
 from fluxconn.pipeline.planning.order import cycle_in_words
 from fluxconn.pipeline.planning.plan import Job, Plan, holds_json
 from fluxconn.pipeline.planning.pooling import plan_pool
@@ -37,8 +38,8 @@ from fluxconn.results.results import is_whole
 
 _QUIET_SECONDS = 5
 # A rough fit to measured reports.
-_REPORT_SECONDS, _REPORT_SECONDS_A_RUN = 1, 0.002
-_REPORT_MEGABYTES, _REPORT_MEGABYTES_A_RUN = 500, 0.1
+_REPORT_SECONDS, _REPORT_SECONDS_A_RUN = 1, 0.001
+_REPORT_MEGABYTES, _REPORT_MEGABYTES_A_RUN = 150, 0.03
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ def survey(path: Path, whole: bool = False, changes: Mapping[str, object] | None
     except CycleError as cycle:
         names = cycle.args[1][::-1]
         problems.errors.append(f"analyses.{names[0]}: {cycle_in_words(names)}.")
+    if not problems.errors:
+        problems.errors += limit_problems(config, cohorts, analyses)
     errors = [f"{path}: {error}" for error in dict.fromkeys(problems.errors)]
     return Survey(config, cohorts, analyses, errors, memo)
 
@@ -160,7 +163,7 @@ def plan_study(study: Survey, again: bool = False) -> Plan:
     """Save the plan in the output folder. `again` stores every run afresh."""
     output = study.config.top.output
     earlier_plan = Plan.load_or_empty(output)
-    plan = Plan(output, intact_until=earlier_plan.intact_until)
+    plan = Plan(output, intact_until=earlier_plan.intact_until, limits=study.config.top.limits.model_dump())
     for cohort in study.cohorts.values():
         plan.input_states |= cohort.fingerprints
     add_image_jobs(plan, study.cohorts.values(), again)
@@ -229,15 +232,24 @@ def _add_report_job(
     if not is_current:
         (plan.output / layout.job_output("report", "report")).unlink(missing_ok=True)
         (plan.output / layout.STUDY_SPEC).unlink(missing_ok=True)
-    megabytes = _REPORT_MEGABYTES + _REPORT_MEGABYTES_A_RUN * _run_count(study)
     expected = plan.add_expected(Expected(fits=False))
-    job = Job("report", layout.STUDY_SPEC, [layout.STUDY_SPEC, *inputs], report_seconds(study), megabytes)
+    job = Job(
+        "report",
+        layout.STUDY_SPEC,
+        [layout.STUDY_SPEC, *inputs],
+        report_seconds(study),
+        report_megabytes(study),
+    )
     plan.jobs["report"] = {"report": replace(job, expected=expected)}
 
 
 def report_seconds(study: Survey) -> float:
-    return _REPORT_SECONDS + _REPORT_SECONDS_A_RUN * _run_count(study)
+    return _REPORT_SECONDS + _REPORT_SECONDS_A_RUN * run_count(study)
 
 
-def _run_count(study: Survey) -> int:
+def report_megabytes(study: Survey) -> float:
+    return _REPORT_MEGABYTES + _REPORT_MEGABYTES_A_RUN * run_count(study)
+
+
+def run_count(study: Survey) -> int:
     return sum(len(cohort.runs) for cohort in study.cohorts.values())

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fluxconn.core.cohort import Cohort
+from fluxconn.core.costs import Costs
 from fluxconn.core.data import Arrays, RunId, Series, usable_regions
 from fluxconn.core.errors import InputError
 from fluxconn.core.terms import columns_of
@@ -201,6 +202,20 @@ class Multiverse(Method[Settings]):
                 Stage(name, partial(self._work, depth, steps), units, seconds, megabytes, sorted(ignores))
             )
         return merged
+
+    def _costs(self) -> Costs:
+        """An upper bound, as combinations may share stages, and only the first one's result is stored."""
+        each = [planner._costs() for planner in self._planners]
+        peaks = [costs.finish_megabytes for costs in each if costs.finish_megabytes is not None]
+        return Costs(
+            sum(costs.finish_seconds for costs in each),
+            # The first combination is kept while each other is finished.
+            2 * max(peaks) if peaks else None,
+            sum(costs.disk_bytes for costs in each),
+        )
+
+    def _lighter_settings(self) -> Iterable[dict[str, Any]]:
+        return self._planners[0]._lighter_settings()
 
     def _prepare(self, unit: int) -> Arrays:
         which, row = divmod(unit, len(self._whole.runs))
