@@ -86,19 +86,23 @@ def _filled_loop(values: np.ndarray, places: np.ndarray, rng: np.random.Generato
     size = fft.next_fast_len(places[-1] + 1 + _ORDER, real=True)
     order = min(_ORDER, len(values) // 4)
     missing = np.setdiff1d(np.arange(size), places)
-    loop = np.column_stack(
-        [np.interp(np.arange(size), places, column, period=size) for column in values.T] or [np.zeros(size)]
-    )
+    # Each moment's position among the rows, of which the first follows the last again.
+    position = np.interp(np.arange(size), [*places, size], np.arange(len(places) + 1))
+    before, onward = position.astype(int), (position % 1)[:, None]
+    loop = (1 - onward) * values[before] + onward * values[(before + 1) % len(places)]
     if order == 0 or values.size == 0:
-        return loop[:, : values.shape[1]]
+        return loop
     for _ in range(_PASSES):
-        power = (np.abs(fft.rfft(loop, axis=0)) ** 2).sum(axis=1)
+        spectrum = fft.rfft(loop, axis=0)
+        power = np.einsum("fc,fc->f", spectrum, spectrum.conj()).real
         memory = fft.irfft(power + _FLOOR * power.mean(), size)[: order + 1]
-        response = fft.rfft(np.r_[1, -linalg.solve_toeplitz(memory[:-1], memory[1:])], size)[:, None]
-        errors = fft.irfft(fft.rfft(loop, axis=0) * response, size, axis=0)
+        coefficients = np.r_[1, -linalg.solve_toeplitz(memory[:-1], memory[1:])]
+        response = fft.rfft(coefficients, size)[:, None]
+        errors = fft.irfft(spectrum * response, size, axis=0)
         # The least-squares fill of errors perturbed by fresh ones is a draw from the conditional law.
         fresh = rng.standard_normal(errors.shape) * errors.std(axis=0)
-        pull = fft.irfft(fft.rfft(fresh - errors, axis=0) * response.conj(), size, axis=0)[missing]
+        affected = (missing[:, None] + np.arange(order + 1)) % size
+        pull = coefficients @ (fresh - errors)[affected]
         precision = fft.irfft(np.abs(response[:, 0]) ** 2, size)[np.abs(missing[:, None] - missing)]
         loop[missing] += linalg.solve(precision, pull, assume_a="pos")
     return loop
