@@ -59,9 +59,10 @@ def fit_pool(name, scenario, runs, tr):
     )
     measured = complete(method).tests[0].measured if name == "pooled_states" else None
     if scenario.within:
-        return method._run_gram, measured
+        return method.run_gram(), measured
     if name == "pooled_states":
-        return method.blind_gram(), measured
+        occupancy = method.blind_gram().values
+        return occupancy @ occupancy.T, measured
     return sum(method.fit_blind(shard)["gram"] for shard in range(len(method.shards()))), None
 
 

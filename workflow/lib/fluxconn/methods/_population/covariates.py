@@ -12,7 +12,7 @@ from fluxconn.core.tested import Tested
 from fluxconn.core.wording import count, in_prose, listing, p_text
 from fluxconn.findings.model_description import design_sentence
 from fluxconn.stats.design import Design
-from fluxconn.stats.distance import DistanceTest, p_from_draws
+from fluxconn.stats.distance import DistanceTest, Gram, p_from_draws
 from fluxconn.stats.rearrangements import Streams
 
 
@@ -31,7 +31,7 @@ class CovariateTest:
 
 def covariate_test(
     design: Design,
-    gram_for: Callable[[bool], np.ndarray],
+    gram_for: Callable[[bool], Gram],
     guides: Collection[str],
     screen: bool,
     permutations: int,

@@ -28,6 +28,7 @@ from fluxconn.methods._population.settings import PopulationSettings
 from fluxconn.methods._population.subgroups import report_subgroups
 from fluxconn.signal.prewhiten import Prewhiten
 from fluxconn.stats.design import Design
+from fluxconn.stats.distance import Coordinates, Gram
 from fluxconn.stats.runner import Runner
 
 P = TypeVar("P", bound=PopulationSettings)
@@ -60,6 +61,9 @@ class PopulationMethod(Method[P]):
     assurance: ClassVar[str] = ""
     """What follows the sentence on the number of single runs' change points."""
 
+    read_when_needed: ClassVar[Sequence[str]] = ()
+    """The outputs of `subjects` that are too large to hold for everyone, and so are not in `by_subject`."""
+
     @abstractmethod
     def network(self, run: int) -> Networks:
         """The main fit's estimate for a run, by its place in the cohort."""
@@ -77,7 +81,7 @@ class PopulationMethod(Method[P]):
         """Subjects x subjects, from the main fit or the half fit. With None, override `subgroups`."""
 
     @abstractmethod
-    def blind_gram(self) -> np.ndarray:
+    def blind_gram(self) -> Gram:
         """The inner products of the subjects' estimates in the blind fit."""
 
     @abstractmethod
@@ -103,6 +107,18 @@ class PopulationMethod(Method[P]):
         """Each run's subject, as a place in `cohort.subjects`."""
         return pd.factorize(np.array([run.id.subject for run in self.cohort.runs]))[0]
 
+    def runs_of(self, subject: int) -> range:
+        """The places of a subject's runs in the cohort."""
+        return range(*np.searchsorted(self.run_subjects, [subject, subject + 1]))
+
+    @property
+    def tests_within_people(self) -> bool:
+        """Whether a covariate is tested that differs between a person's runs."""
+        if not self.tests_covariates or len(self.cohort.runs) == len(self.cohort.subjects):
+            return False
+        design = Design.of(self.cohort, self.settings)
+        return any(map(design.within, design.terms))
+
     @property
     def tests_covariates(self) -> bool:
         return bool(self.settings.covariates and self.settings.permutations)
@@ -118,23 +134,36 @@ class PopulationMethod(Method[P]):
         assert similarity is not None
         return find_subgroups(similarity, self.settings.subgroups, rng)
 
-    def test_covariates(self, blind_gram: np.ndarray) -> CovariateTest:
+    def test_covariates(self, blind_gram: Gram) -> CovariateTest:
         """The blind fit has one estimate for each subject. So a covariate that varies within people is
         tested against each run's own network.
         """
 
-        def gram_for(within: bool) -> np.ndarray:
-            return self._run_gram if within else blind_gram[np.ix_(self.run_subjects, self.run_subjects)]
+        def gram_for(within: bool) -> Gram:
+            if within:
+                return self.run_gram()
+            if isinstance(blind_gram, Coordinates):
+                return Coordinates(blind_gram.values[self.run_subjects])
+            return blind_gram[np.ix_(self.run_subjects, self.run_subjects)]
 
         design, settings = Design.of(self.cohort, self.settings), self.settings
         return covariate_test(
-            design, gram_for, self._guides.columns, settings.screen, settings.permutations, self.rng
+            design, gram_for, self.guides().columns, settings.screen, settings.permutations, self.rng
         )
 
-    def thinned_series(
-        self, groups: Sequence[Hashable] | None, prepared: bool = False
-    ) -> list[Series] | None:
-        """Each run with as many frames as the others of its group, if a test of covariates needs that."""
+    def run_gram(self) -> Gram:
+        """Runs x runs: the inner products of the runs' static networks."""
+        series = self.thinned_series(None, prepared=True) or map(self.cohort.series, self.cohort.runs)
+        edges = np.array([fisher_edges(run.values, self.partial) for run in series])
+        return edges @ edges.T
+
+    def guides(self) -> pd.DataFrame:
+        """The covariates that can guide the pooling: those with one value for each subject."""
+        varying = self.cohort.run_covariates.groupby(self.run_subjects).nunique().max() > 1
+        return self.cohort.covariates.loc[:, ~varying.to_numpy(dtype=bool)]
+
+    def equal_rows(self, groups: Sequence[Hashable] | None) -> list[np.ndarray] | None:
+        """For each run, as many rows as the others of its group have, if a test of covariates needs that."""
         runs = self.cohort.runs
         if not frames_follow_design(Design.of(self.cohort, self.settings), runs):
             return None
@@ -142,15 +171,22 @@ class PopulationMethod(Method[P]):
         if sum(map(len, rows)) == sum(run.kept for run in runs):
             return None
         self.warn(thinning_caution(min(map(len, rows))))
-        return [
-            rows_of(self.cohort.series(run, prepared), kept) for run, kept in zip(runs, rows, strict=True)
-        ]
+        return rows
 
-    def guiding_design(self, blind_gram: np.ndarray | None = None) -> np.ndarray:
+    def thinned_series(
+        self, groups: Sequence[Hashable] | None, prepared: bool = False
+    ) -> list[Series] | None:
+        """Each run with only its `equal_rows`."""
+        if (rows := self.equal_rows(groups)) is None:
+            return None
+        runs = (self.cohort.series(run, prepared) for run in self.cohort.runs)
+        return [rows_of(run, kept) for run, kept in zip(runs, rows, strict=True)]
+
+    def guiding_design(self, blind_gram: Gram | None = None) -> np.ndarray:
         """Subjects x columns: of all covariates or, given `blind_gram`, of those that pass screening."""
         if blind_gram is None:
-            return design_matrix(self._guides)
-        return design_matrix(self._guides[self.test_covariates(blind_gram).kept])
+            return design_matrix(self.guides())
+        return design_matrix(self.guides()[self.test_covariates(blind_gram).kept])
 
     def last_stages(self, seconds: float, megabytes: float) -> list[Stage]:
         """The stages that follow the fits. `seconds` is for the change points of all runs."""
@@ -168,13 +204,13 @@ class PopulationMethod(Method[P]):
 
     def measure_subject(self, unit: int) -> Arrays:
         """One subject's change points, and what the tests need from that subject's frames alone."""
-        runs = np.flatnonzero(self.run_subjects == unit).tolist()
+        runs = self.runs_of(unit)
         output = {f"{run}_{name}": values for run in runs for name, values in self.changes(run).items()}
         if self.tests_subgroups:
             second_halves = (halves(self.cohort.series(self.cohort.runs[run]))[1] for run in runs)
             measures = [mean_measures(half.values, self.partial) for half in second_halves]
             output["measures"] = np.mean(measures, axis=0)
-        if unit in self._sessions.paired:
+        if self._sessions.has_both(unit):
             output["difference"] = self._sessions.difference(unit, self.rng("frames", unit))
         return output
 
@@ -224,46 +260,42 @@ class PopulationMethod(Method[P]):
             edges = result.tables["session_edges"].data
             yield figures.changed_edges(edges, self.cohort.regions, self._sessions.names)
 
-    @property
-    def _guides(self) -> pd.DataFrame:
-        """The covariates that can guide the pooling: those with one value for each subject."""
-        varying = self.cohort.run_covariates.groupby(self.run_subjects).nunique().max() > 1
-        return self.cohort.covariates.loc[:, ~varying.to_numpy(dtype=bool)]
+    @cached_property
+    def by_subject(self) -> list[Arrays]:
+        """The outputs of `subjects`."""
+        return [
+            {name: values for name, values in output.items() if name not in self.read_when_needed}
+            for output in self.outputs("subjects")
+        ]
 
     @cached_property
-    def _run_gram(self) -> np.ndarray:
-        """Runs x runs: the inner products of the runs' static networks."""
-        series = self.thinned_series(None, prepared=True) or map(self.cohort.series, self.cohort.runs)
-        edges = np.array([fisher_edges(run.values, self.partial) for run in series])
-        return edges @ edges.T
+    def run_changes(self) -> list[Arrays]:
+        """What `changes` gave for each run."""
+        changes = []
+        for run, subject in enumerate(self.run_subjects):
+            prefix, output = f"{run}_", self.by_subject[subject]
+            changes.append(
+                {key.removeprefix(prefix): output[key] for key in output if key.startswith(prefix)}
+            )
+        return changes
 
     @cached_property
     def _sessions(self) -> Sessions:
         return Sessions(self.cohort, self.settings.sessions or (), self.partial)
 
     @cached_property
-    def _by_subject(self) -> list[Arrays]:
-        return list(self.outputs("subjects"))
-
-    @cached_property
     def _timeline(self) -> Timeline:
-        changes = []
-        for run, subject in enumerate(self.run_subjects):
-            prefix, output = f"{run}_", self._by_subject[subject]
-            changes.append(
-                {key.removeprefix(prefix): output[key] for key in output if key.startswith(prefix)}
-            )
         labels = self.subgroups(False, self.rng("subgroups"))
-        return Timeline(self.cohort, self.settings, changes, self.similarity(half=False), labels)
+        return Timeline(self.cohort, self.settings, self.run_changes, self.similarity(half=False), labels)
 
     def _report_what_was_asked(self, result: Result) -> list[Finding]:
         """The tests of `covariates` and of `sessions`."""
         findings = []
         if self.tests_covariates:
             test = self.test_covariates(self.blind_gram())
-            findings.append(report_covariates(result, test, self.settings.screen))
+            findings.append(report_covariates(result, test, self.settings.screen and self.guides().size > 0))
         if self.settings.sessions:
-            differences = np.array([self._by_subject[unit]["difference"] for unit in self._sessions.paired])
+            differences = np.array([self.by_subject[unit]["difference"] for unit in self._sessions.paired])
             findings.append(self._sessions.report(result, differences, self.settings.permutations, self.rng))
         return findings
 
@@ -279,7 +311,7 @@ class PopulationMethod(Method[P]):
                 )
             return
         measures = pd.DataFrame(
-            [output["measures"] for output in self._by_subject],
+            [output["measures"] for output in self.by_subject],
             index=pd.Index(self.cohort.subjects, name="subject"),
             columns=MEASURES,
         )

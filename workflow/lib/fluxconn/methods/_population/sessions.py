@@ -42,11 +42,11 @@ class Sessions:
     @cached_property
     def paired(self) -> list[int]:
         """The places in `cohort.subjects` of those who have both."""
-        return [
-            place
-            for place, subject in enumerate(self.cohort.subjects)
-            if len({run.id.session for run in self.cohort.runs_of(subject)} & set(self.names)) == 2
-        ]
+        return list(filter(self.has_both, range(len(self.cohort.subjects))))
+
+    def has_both(self, place: int) -> bool:
+        runs = self.cohort.runs_of(self.cohort.subjects[place])
+        return len({run.id.session for run in runs} & set(self.names)) == 2
 
     def problems(self) -> Iterator[str]:
         pairs = zip(self.written, self.names, strict=True)
@@ -96,7 +96,7 @@ class Sessions:
             f"sessions by a paired t. {procedure(test.effects)}"
         )
         cautions = []
-        if lacking := [name for place, name in enumerate(self.cohort.subjects) if place not in self.paired]:
+        if lacking := [name for place, name in enumerate(self.cohort.subjects) if not self.has_both(place)]:
             cautions = [
                 Caution(f"The test between sessions leaves out those who lack one: {listing(lacking)}.")
             ]

@@ -48,11 +48,13 @@ class Chain:
         self.strength = np.inf
         self.settled = True
 
-    def realign(self, states: np.ndarray | None = None) -> None:
-        """Fit the subjects' maps to the paths."""
+    def realign(self, states: np.ndarray | None = None, odds: float | None = None) -> float:
+        """Fit the subjects' maps to the paths, and return their odds. See `align`."""
         weights = np.sqrt(self.aligned.shape[1] / squared_norms(self.aligned))
-        self.aligned = align(self.frames, self.labels, weights, states).values / weights[:, None]
+        alignment = align(self.frames, self.labels, weights, states, odds)
+        self.aligned = alignment.values / weights[:, None]
         self.values = directions(self.aligned)
+        return alignment.odds
 
     def decode(self, logs: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, float]:
         """Each row's chance of each state, and the log-likelihood over all paths.
@@ -105,19 +107,23 @@ class Chain:
                     chunk_logs[place][:, state] = angular_log_likelihood(chunk, covariance)
         return logs
 
-    def personalise(self, logs: np.ndarray, prior: np.ndarray, shared: SharedStates) -> np.ndarray:
+    def personalise(
+        self, logs: np.ndarray, prior: np.ndarray, shared: SharedStates, given: float | None = None
+    ) -> np.ndarray:
         """Decode with each subject's version of the states, if that predicts better than the shared `logs`.
 
+        given: a strength to use whether or not it does.
         Sets `labels`, `strength` and `settled`, and returns the log-likelihoods that were used.
         """
         beliefs, best_evidence = self.decode(logs, prior)
         earlier = beliefs
+        strengths = _STRENGTHS if given is None else (given,) if np.isfinite(given) else ()
         # A personal version that is not positive definite ends the search, and the last good one stands.
         with suppress(np.linalg.LinAlgError):
-            for strength in _STRENGTHS:
+            for strength in strengths:
                 tried_logs = self.personal_logs(earlier, shared, strength)
                 tried_beliefs, evidence = self.decode(tried_logs, prior)
-                if evidence <= best_evidence:
+                if given is None and evidence <= best_evidence:
                     break
                 logs, beliefs, best_evidence = tried_logs, tried_beliefs, evidence
                 self.strength = strength

@@ -1,42 +1,45 @@
-"""The stages of pooled_states."""
+"""The stages of pooled_states.
 
-from collections.abc import Callable, Iterable, Sequence
+`fit` and `checks` hold the people from whom the states are learnt: everyone, or a large cohort's sample.
+`subjects` then gives each person's paths and networks, and the last job reads only those.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fluxconn.core.correlation import edges_of, to_correlation
-from fluxconn.core.data import Arrays, Series, parts
+from fluxconn.core.correlation import matrices_from_edges
+from fluxconn.core.costs import Costs
+from fluxconn.core.data import Arrays, parts
 from fluxconn.core.method import Needs, Stage
 from fluxconn.core.networks import StateNetworks
 from fluxconn.core.result import Figure, Result
-from fluxconn.findings.state_effects import measured_states
-from fluxconn.findings.states import FoundStates
 from fluxconn.measures.learnt_states import LearntStates
-from fluxconn.measures.state_controls import SURROGATES
-from fluxconn.measures.states import StatePath
 from fluxconn.measures.subgroups import overlap, subgroups_by_occupancy
-from fluxconn.methods._population.arrays import halves
 from fluxconn.methods._population.method import AFTER_FITTING, KUNDU, PopulationMethod
-from fluxconn.methods.pooled_states import checks, differences, results, text
-from fluxconn.methods.pooled_states.frames import Frames
-from fluxconn.methods.pooled_states.held_out import held_out_likelihood
-from fluxconn.methods.pooled_states.learning import Evidence, learn
-from fluxconn.methods.pooled_states.model import Model, Paths, apply, as_arrays, centred_labels, from_arrays
-from fluxconn.methods.pooled_states.networks import SharedNetworks, fit_networks, state_means
-from fluxconn.methods.pooled_states.sensitivity import detectable_change
+from fluxconn.methods._population.sketch import sketched_networks
+from fluxconn.methods.pooled_states import results, text
+from fluxconn.methods.pooled_states.checks import Checks
+from fluxconn.methods.pooled_states.cohort_paths import CohortPaths
+from fluxconn.methods.pooled_states.controls import control_centres, control_labels
+from fluxconn.methods.pooled_states.costs import Workload
+from fluxconn.methods.pooled_states.fit import Fit
+from fluxconn.methods.pooled_states.model import apply, as_arrays, from_arrays
+from fluxconn.methods.pooled_states.person import Person, decoded_person, fitted_person
+from fluxconn.methods.pooled_states.sample import People, draw_sample, flagged_rows, sample_size
 from fluxconn.methods.pooled_states.settings import PooledSettings
-from fluxconn.stats.runner import ModelTest, Runner
-from fluxconn.stats.surrogates import stationary_copies
+from fluxconn.stats.distance import Coordinates, Gram
+from fluxconn.stats.runner import Runner
 
-MOST_REGIONS = 500
+MOST_REGIONS = 1100
 _FRAMES_FOR_A_STATE = 40
-# Limits on what is stored: values in the subjects' versions of the states, and subjects in `similarity`.
-_MOST_PERSONAL_VALUES = 50_000_000
+# The most subjects in the stored `similarity`.
 _MOST_SUBJECTS_COMPARED = 2000
+_CHECKS = ("held out", "stability", "first halves", "differences", "sensitivity", "controls", "equal frames")
 
 
 class PooledStates(PopulationMethod[PooledSettings]):
@@ -49,7 +52,9 @@ class PooledStates(PopulationMethod[PooledSettings]):
         "Biometrika 74:579-589.",
     )
 
-    _last_personal_states: tuple[int, np.ndarray] | None = None
+    read_when_needed = ("networks",)
+
+    _last_person: tuple[int, Person] | None = None
 
     @classmethod
     def needs(cls, settings: PooledSettings) -> Needs:
@@ -64,10 +69,12 @@ class PooledStates(PopulationMethod[PooledSettings]):
         if len({f"{run.tr:.3g}" for run in cohort.runs if run.tr > 0}) > 1:
             self.warn("The runs differ in TR, and states are taken to last equally many frames in all.")
         if len(cohort.regions) > MOST_REGIONS:
-            yield f"{len(cohort.regions)} regions is above {self.name}'s limit of {MOST_REGIONS}."
+            yield f"{len(cohort.regions):,} regions is above {self.name}'s limit of {MOST_REGIONS:,}."
+        if settings.screen and self._is_sampled:
+            self.warn(text.NOTHING_TO_SCREEN)
         if settings.states:
             yield from settings.family_problems(settings.states)
-            kept = sum(run.kept for run in cohort.runs)
+            kept = sum(run.kept for run in cohort.runs) * self._sample_size // len(cohort.subjects)
             if settings.states > max(kept // _FRAMES_FOR_A_STATE, 1):
                 yield (
                     f"states: {settings.states} is too many for {kept:,} frames. Each needs "
@@ -75,129 +82,74 @@ class PooledStates(PopulationMethod[PooledSettings]):
                 )
 
     def stages(self) -> Sequence[Stage]:
-        frames, regions = sum(run.kept for run in self.cohort.runs), len(self.cohort.regions)
-        entries = min(self.settings.components, regions) ** 2
-        map_bytes = 20 * len(self.cohort.subjects) * regions**2
-        megabytes = 400 + 1e-6 * (frames * (20 * regions + entries / 2 + 1500) + map_bytes)
-        network_seconds = 1e-9 * frames * regions**2
-        fit_seconds = 1 + network_seconds + frames * (4e-5 + 5e-8 * entries)
-        check_seconds = network_seconds + 1e-8 * frames * entries
-        passes = 1 + (6 if self.tests_subgroups else 0) + (50 if self.settings.edge_change_points else 0)
-        unread = [*AFTER_FITTING, "measures"]
+        work, unread = self._workload, [*AFTER_FITTING, "measures"]
+        check_seconds = work.checks_seconds / len(_CHECKS)
         return [
-            Stage("fit", self.fit, 1, fit_seconds, megabytes, [*unread, "held_out"]),
-            Stage("checks", self.check_fit, len(self._checks), check_seconds, megabytes, unread),
-            *self.last_stages(network_seconds * passes, megabytes),
+            Stage("fit", self.fit, 1, work.fit_seconds, work.fit_megabytes, [*unread, "held_out"]),
+            Stage("checks", self.check_fit, len(_CHECKS), check_seconds, work.checks_megabytes, unread),
+            *self.last_stages(work.subjects_seconds, work.subjects_megabytes),
         ]
 
+    def _costs(self) -> Costs:
+        return self._workload.costs
+
+    def _lighter_settings(self) -> Iterable[dict[str, Any]]:
+        return self._workload.lighter_settings()
+
     def fit(self, unit: int) -> Arrays:
-        frames, settings = self._frames(prepared=False), self.settings
+        design = None if self._is_sampled else self._prior_design
         if self._learnt:
-            stored = self._learnt.model
-            model, known = Model.from_arrays(stored), stored["covariances"]
-            if (ratio := float(self._tr / stored["tr"])) > 0:
-                model = model.at_tr_ratio(ratio)
-            paths, arrays = apply(model, frames, self._prior_design), {}
-        else:
-            model, paths, evidence = learn(
-                frames,
-                self.rng("main"),
-                settings.components,
-                settings.states,
-                self._prior_design,
-                self._kinds(),
-            )
-            known, arrays = None, as_arrays(evidence)
-        states = len(model.states)
-        arrays["state_means"] = state_means(frames, paths.labels, states)
-        del frames
-        networks = fit_networks(
-            self._frames(prepared=True), paths.labels, states, known, bool(model.activity)
-        )
-        return arrays | model.arrays() | as_arrays(paths) | as_arrays(networks)
+            return Fit.applied(self._sample, self._learnt.model, self._tr, design).arrays()
+        return Fit.learnt(self._sample, self.settings, design, self.rng("main")).arrays()
 
     def check_fit(self, unit: int) -> Arrays:
-        name, check = list(self._checks.items())[unit]
-        return check(self.rng(name))
+        checks, rng = Checks(self._fit, self._sample), self.rng(_CHECKS[unit])
+        match _CHECKS[unit]:
+            case "held out" if self.settings.held_out:
+                return checks.held_out(rng)
+            case "stability":
+                return checks.stability(rng)
+            case "first halves" if self.tests_subgroups and not self._is_sampled:
+                return checks.first_halves()
+            case "differences":
+                return checks.differences(rng)
+            case "sensitivity":
+                return checks.sensitivity(self.settings.components, rng)
+            case "controls" if self.tests_covariates:
+                return self._controls(rng)
+            case "equal frames" if self._is_sampled and self.tests_within_people:
+                return {"kept": self._tested_rows(None)}
+        return {}
 
-    @property
-    def _checks(self) -> dict[str, Callable[[np.random.Generator], Arrays]]:
-        """Each returns nothing where it does not apply."""
-        return {
-            "held out": self._check_held_out,
-            "stability": self._check_stability,
-            "first halves": self._check_first_halves,
-            "differences": self._check_differences,
-            "sensitivity": self._check_sensitivity,
-            "controls": self._check_controls,
-        }
-
-    def _check_held_out(self, rng: np.random.Generator) -> Arrays:
-        if not self.settings.held_out:
-            return {}
-        return {"likelihood": held_out_likelihood(self._frames(prepared=True), self._labels_from, rng)}
-
-    def _check_stability(self, rng: np.random.Generator) -> Arrays:
-        if self._learnt or self._states == 1 or len(self.cohort.subjects) < checks.FEWEST_TO_SPLIT:
-            return {}
-        return {"patterns": checks.half_patterns(self._model, self._unprepared, self._paths.labels, rng)}
-
-    def _check_first_halves(self, rng: np.random.Generator) -> Arrays:
-        if not self.tests_subgroups:
-            return {}
-        runs = map(self.cohort.series, self.cohort.runs)
-        kept = np.concatenate([np.isin(run.frames, halves(run)[0].frames) for run in runs])
-        return {"occupancy": self._unprepared.rows(kept).occupancy(self._labels_from(kept), self._states)}
-
-    def _check_differences(self, rng: np.random.Generator) -> Arrays:
-        """The test of whichever kind did not give the paths."""
-        model, labels = self._model, self._paths.labels
-        if self._learnt or self._states == 1 or (model.activity and model.uses_coupling):
-            return {}
-        if model.activity:
-            return {"p": np.array(differences.coupling_p(model, self._unprepared, labels, rng))}
-        return {"p": np.array(differences.activity_p(self._unprepared, labels, rng))}
-
-    def _check_sensitivity(self, rng: np.random.Generator) -> Arrays:
-        if self._evidence is None or self._evidence.changes:
-            return {}
-        size = detectable_change(self._unprepared, self._evidence, self.settings.components, rng)
-        return {"detectable": np.array(size)}
-
-    def _check_controls(self, rng: np.random.Generator) -> Arrays:
-        """(The tested runs, then each set of their surrogates) x rows, of states."""
-        if not self.tests_covariates or self._states == 1:
-            return {}
-        surrogates = zip(*(stationary_copies(run, rng) for run in self._tested_series), strict=True)
-        labels = [centred_labels(self._model, Frames.stack(self._tested_series, self.run_subjects))]
-        for runs in islice(surrogates, SURROGATES):
-            labels.append(centred_labels(self._model, Frames.stack(runs, self.run_subjects)))
-        return {"labels": np.array(labels, dtype=np.int8)}
-
-    def _labels_from(self, kept: np.ndarray) -> np.ndarray:
-        """The states of the flagged rows, from those rows alone."""
-        if self._learnt:
-            return apply(self._model, self._unprepared.rows(kept)).labels
-        return checks.labels_from(self._model, self._unprepared, self._paths.labels, kept)
-
-    def _checked(self, name: str) -> Arrays:
-        return self.outputs("checks")[list(self._checks).index(name)]
+    def measure_subject(self, unit: int) -> Arrays:
+        fit, people, runs = self._fit, People(self.cohort, [unit]), self.runs_of(unit)
+        rows, controls = slice(*self._run_bounds[[runs.start, runs.stop]]), self._checked["controls"]
+        if self._is_sampled:
+            rng = self.rng("controls", unit)
+            person = decoded_person(fit, people, rows, controls, self.tests_subgroups, rng)
+        else:
+            person = fitted_person(fit, people, rows, controls, self._checked["first halves"])
+        self._last_person = unit, person
+        output = super().measure_subject(unit) | as_arrays(person)
+        if equal_frames := self._checked["equal frames"]:
+            series = flagged_rows(list(people.series(prepared=True)), equal_frames["kept"][rows])
+            output["sketches"] = sketched_networks(series, self.rng("sketch"))
+        return output
 
     def network(self, run: int) -> StateNetworks:
-        visited, labels = np.unique(self._run_labels[run], return_inverse=True)
-        states = self._personal_states(self.run_subjects[run])[visited]
-        return StateNetworks(self.cohort.series(self.cohort.runs[run]).frames, labels, states)
+        visited, labels = np.unique(self._labels(run), return_inverse=True)
+        states = matrices_from_edges(self._personal_networks(self.run_subjects[run])[visited])
+        return StateNetworks(self.run_changes[run]["frames"], labels, states.astype(np.float32))
 
     def estimate(self, run: int) -> np.ndarray:
-        network = self.network(run)
-        return edges_of(network.states)[network.labels]
+        return self._personal_networks(self.run_subjects[run])[self._labels(run)]
 
     def changes(self, run: int) -> Arrays:
         """The estimate is already piecewise constant, so its change points are its switches of state."""
         series = self.cohort.series(self.cohort.runs[run], prepared=False)
-        switches = (np.diff(self._run_labels[run]) != 0) & (np.diff(parts(series)) == 0)
+        switches = (np.diff(self._labels(run)) != 0) & (np.diff(parts(series)) == 0)
         points = series.frames[1:][switches]
-        output = {"frames": series.frames, "points": points}
+        output = {"frames": series.frames, "points": points, "joins": np.array(series.joins, dtype=int)}
         if self.settings.edge_change_points:
             from fluxconn.measures.edge_changes import edge_change_points
 
@@ -206,36 +158,42 @@ class PooledStates(PopulationMethod[PooledSettings]):
 
     def similarity(self, half: bool) -> np.ndarray | None:
         too_many = len(self.cohort.subjects) > _MOST_SUBJECTS_COMPARED
-        return None if too_many else overlap(self._fit_occupancy(half))
+        return None if too_many else overlap(self._paths.occupancy(half))
 
     def subgroups(self, half: bool, rng: np.random.Generator) -> np.ndarray:
-        return subgroups_by_occupancy(self._fit_occupancy(half), self.settings.subgroups, rng)
+        return subgroups_by_occupancy(self._paths.occupancy(half), self.settings.subgroups, rng)
 
-    def blind_gram(self) -> np.ndarray:
-        occupancy = self._occupancy(path.labels for path in self._tested_paths)
-        return occupancy @ occupancy.T
+    def blind_gram(self) -> Gram:
+        return Coordinates(self._paths.tested_occupancy())
+
+    def run_gram(self) -> Gram:
+        if not self._is_sampled:
+            return super().run_gram()
+        return Coordinates(np.vstack([output["sketches"] for output in self.by_subject], dtype=float))
+
+    def guides(self) -> pd.DataFrame:
+        """Nobody's covariates reach a sample's states, or the paths that are decoded with them."""
+        return self.cohort.covariates[[]] if self._is_sampled else super().guides()
 
     def report_fit(self, result: Result) -> None:
-        series = map(self.cohort.series, self.cohort.runs)
         fit = results.PooledFit(
+            **vars(self._fit),
             cohort=self.cohort,
             settings=self.settings,
             tr=self._tr,
-            model=self._model,
-            paths=self._paths,
-            networks=self._networks,
-            evidence=self._evidence,
-            activity=self._fitted["state_means"],
-            state_paths=_state_paths(series, self._run_labels),
-            occupancy=self._fit_occupancy(half=False),
-            checks={name: self._checked(name) for name in self._checks},
+            sample=self._sample.places,
+            everyone=self._paths,
+            checks=self._checked,
         )
-        results.report(result, fit, self._test_states(fit.found), self.rng)
-        if fit.occupancy.size * len(self.cohort.regions) ** 2 / 2 <= _MOST_PERSONAL_VALUES:
-            edges = np.array([edges_of(self._personal_states(each)) for each in range(len(fit.occupancy))])
-            result.arrays["own_states"] = np.where(fit.occupancy[:, :, None] > 0, edges, np.nan)
-        else:
-            self.warn(text.too_many_personal_states(_MOST_PERSONAL_VALUES))
+        test = None
+        if self.tests_covariates and fit.states > 1:
+            if problems := list(self.settings.family_problems(fit.states)):
+                self.warn(f"The states' measures were not tested. {' '.join(problems)}")
+            else:
+                test = Runner.of(self).test(self._paths.measured(fit.found, self.settings.measures))
+        results.report(result, fit, test, self.rng)
+        if not results.add_own_states(result, fit, self._personal_networks):
+            self.warn(text.too_many_personal_states(results.MOST_PERSONAL_VALUES))
 
     def draw(self, result: Result) -> Iterable[Figure]:
         from fluxconn.methods.pooled_states import figures
@@ -243,103 +201,81 @@ class PooledStates(PopulationMethod[PooledSettings]):
         yield from figures.draw(result, self.cohort)
         yield from super().draw(result)
 
-    def _test_states(self, found: FoundStates) -> ModelTest | None:
-        if not self.tests_covariates or self._states == 1:
-            return None
-        if problems := list(self.settings.family_problems(self._states)):
-            self.warn(f"The states' measures were not tested. {' '.join(problems)}")
-            return None
-        ends = np.cumsum([len(path.labels) for path in self._tested_paths])
-        centred = np.split(self._checked("controls")["labels"], ends[:-1], axis=1)
-        return Runner.of(self).test(
-            measured_states(found, self.settings.measures, centred, paths=self._tested_paths)
-        )
+    def _controls(self, rng: np.random.Generator) -> Arrays:
+        """kept: flags the cohort's rows that are tested. The rest is what `Person` needs for those rows."""
+        fit, sample = self._fit, self._sample
+        kept = self._tested_rows([run.id.task for run in self.cohort.runs])
+        in_sample = np.isin(self.run_subjects, sample.places).repeat(np.diff(self._run_bounds))
+        runs, output = flagged_rows(list(sample.series()), kept[in_sample]), {"kept": kept}
+        if self._is_sampled:
+            if fit.states > 1:
+                output["centres"] = control_centres(fit.model, sample, runs, rng)
+            return output
+        output["blind"] = fit.paths.blind if kept.all() else apply(fit.model, sample.stack(runs)).labels
+        if fit.states > 1:
+            output["labels"] = control_labels(fit.model, sample, runs, rng)
+        return output
 
-    @cached_property
-    def _tested_series(self) -> Sequence[Series]:
-        runs = self.cohort.runs
-        thinned = self.thinned_series([run.id.task for run in runs])
-        return thinned or [self.cohort.series(run, prepared=False) for run in runs]
-
-    @cached_property
-    def _tested_paths(self) -> list[StatePath]:
-        """Each run's path as decoded without the covariates, and from equal frames if need be."""
-        ends, labels = np.cumsum([len(run.frames) for run in self._tested_series]), self._paths.blind
-        if ends[-1] < len(labels):
-            labels = apply(self._model, Frames.stack(self._tested_series, self.run_subjects)).labels
-        return _state_paths(self._tested_series, np.split(labels, ends[:-1]))
-
-    def _personal_states(self, subject: int) -> np.ndarray:
-        """States x regions x regions: correlations, as this subject shows them."""
-        if self._last_personal_states is None or self._last_personal_states[0] != subject:
-            runs = np.flatnonzero(self.run_subjects == subject)
-            rows = slice(self._run_bounds[runs[0]], self._run_bounds[runs[-1] + 1])
-            values = Frames.stack((self.cohort.series(self.cohort.runs[run]) for run in runs), runs).values
-            covariances = self._networks.personal(subject, values, self._paths.labels[rows], rows)
-            self._last_personal_states = subject, to_correlation(covariances).astype(np.float32)
-        return self._last_personal_states[1]
-
-    def _fit_occupancy(self, half: bool) -> np.ndarray:
-        return self._checked("first halves")["occupancy"] if half else self._occupancy(self._run_labels)
-
-    def _occupancy(self, labels_by_run: Iterable[np.ndarray]) -> np.ndarray:
-        """Subjects x states: the share of each one's frames in each."""
-        counts = np.zeros((len(self.cohort.subjects), self._states))
-        for subject, labels in zip(self.run_subjects, labels_by_run, strict=True):
-            counts[subject] += np.bincount(labels, minlength=self._states)
-        return counts / counts.sum(axis=1, keepdims=True)
-
-    def _kinds(self) -> list[np.ndarray] | None:
-        """Each row's task, its session, and those with its run's number. None where runs were only joined."""
-        runs = self.cohort.runs
-        if len(runs) == len(self.cohort.subjects):
-            return None
-        names = pd.DataFrame([run.id for run in runs])
-        groupings = (["task"], ["session"], ["session", "task", "run"])
-        return [
-            names.groupby(columns).ngroup().to_numpy().repeat(np.diff(self._run_bounds))
-            for columns in groupings
-        ]
+    def _tested_rows(self, groups: Sequence[str] | None) -> np.ndarray:
+        """A flag for each of the cohort's rows. groups: see `equal_rows`."""
+        rows = self.equal_rows(groups)
+        kept = np.full(self._run_bounds[-1], rows is None)
+        for first_row, run_rows in zip(self._run_bounds, rows or (), strict=False):
+            kept[first_row + run_rows] = True
+        return kept
 
     def _prior_design(self, blind_occupancy: np.ndarray) -> np.ndarray:
-        return self.guiding_design(blind_occupancy @ blind_occupancy.T if self.settings.screen else None)
+        return self.guiding_design(Coordinates(blind_occupancy) if self.settings.screen else None)
 
-    def _frames(self, prepared: bool) -> Frames:
-        return Frames.stack(
-            (self.cohort.series(run, prepared) for run in self.cohort.runs), self.run_subjects
-        )
+    def _person(self, subject: int) -> Person:
+        """Kept while it is being worked on, and read from the stage's outputs afterwards."""
+        if self._last_person is None or self._last_person[0] != subject:
+            self._last_person = subject, from_arrays(Person, self.outputs("subjects")[subject])
+        return self._last_person[1]
 
-    @cached_property
-    def _unprepared(self) -> Frames:
-        return self._frames(prepared=False)
+    def _personal_networks(self, subject: int) -> np.ndarray:
+        networks = self._person(subject).networks
+        assert networks is not None
+        return networks
 
-    @cached_property
-    def _fitted(self) -> Arrays:
-        return self.outputs("fit")[0]
-
-    @cached_property
-    def _model(self) -> Model:
-        return Model.from_arrays(self._fitted)
-
-    @cached_property
-    def _paths(self) -> Paths:
-        return from_arrays(Paths, self._fitted)
+    def _labels(self, run: int) -> np.ndarray:
+        subject = self.run_subjects[run]
+        start, stop = self._run_bounds[run : run + 2] - self._run_bounds[self.runs_of(subject).start]
+        return self._person(subject).labels[start:stop]
 
     @cached_property
-    def _networks(self) -> SharedNetworks:
-        return from_arrays(SharedNetworks, self._fitted)
+    def _fit(self) -> Fit:
+        return Fit.from_arrays(self.outputs("fit")[0])
 
     @cached_property
-    def _evidence(self) -> Evidence | None:
-        return None if self._learnt else from_arrays(Evidence, self._fitted)
+    def _checked(self) -> dict[str, Arrays]:
+        return dict(zip(_CHECKS, self.outputs("checks"), strict=True))
+
+    @cached_property
+    def _paths(self) -> CohortPaths:
+        people = [from_arrays(Person, output) for output in self.by_subject]
+        return CohortPaths(self.cohort, people, self.run_changes, self._fit.states)
 
     @cached_property
     def _learnt(self) -> LearntStates | None:
         return LearntStates(self.settings.states_from) if self.settings.states_from else None
 
+    @cached_property
+    def _sample_size(self) -> int:
+        return sample_size(self.cohort, self.settings.learn_from)
+
     @property
-    def _states(self) -> int:
-        return len(self._model.states)
+    def _is_sampled(self) -> bool:
+        return self._sample_size < len(self.cohort.subjects)
+
+    @property
+    def _sample(self) -> People:
+        places = draw_sample(len(self.cohort.subjects), self._sample_size, self.rng("sample"))
+        return People(self.cohort, places)
+
+    @property
+    def _workload(self) -> Workload:
+        return Workload(self.cohort, self.settings, self._sample_size, self.tests_within_people)
 
     @cached_property
     def _tr(self) -> float:
@@ -349,11 +285,3 @@ class PooledStates(PopulationMethod[PooledSettings]):
     def _run_bounds(self) -> np.ndarray:
         """Each run's first row among the cohort's frames, and then their number."""
         return np.cumsum([0, *(run.kept for run in self.cohort.runs)])
-
-    @cached_property
-    def _run_labels(self) -> list[np.ndarray]:
-        return np.split(self._paths.labels, self._run_bounds[1:-1])
-
-
-def _state_paths(runs: Iterable[Series], labels: Iterable[np.ndarray]) -> list[StatePath]:
-    return [StatePath.of(run, run.frames, path) for run, path in zip(runs, labels, strict=True)]

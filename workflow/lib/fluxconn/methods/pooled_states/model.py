@@ -79,7 +79,7 @@ class Paths:
     """labels: the state of each kept frame of each run, end to end.
     blind: the same, as decoded without covariates.
     covariate_gain: the held-out log-likelihood that covariates added to the prior; 0 if they were not used.
-    strength: see `Chain`.
+    strength: see `Chain`. map_odds: those of each round of `align`, if `apply` gave the paths.
     """
 
     labels: np.ndarray
@@ -87,6 +87,7 @@ class Paths:
     covariate_gain: float = 0.0
     strength: float = np.inf
     converged: bool = True
+    map_odds: np.ndarray | None = None
 
 
 def as_arrays(record: Any, prefix: str = "") -> Arrays:
@@ -102,35 +103,47 @@ def from_arrays(record: type[Record], arrays: Arrays, prefix: str = "") -> Recor
     return record(**{name: value if value.ndim else value.item() for name, value in stored.items()})
 
 
-def apply(model: Model, frames: Frames, design: DesignOf | None = None) -> Paths:
-    """Decode other people's frames, which are of regions. Only their maps and offsets are fitted."""
+def apply(model: Model, frames: Frames, design: DesignOf | None = None, like: Paths | None = None) -> Paths:
+    """Decode other people's frames, which are of regions. Only their maps and offsets are fitted.
+
+    like: paths whose `strength` and `map_odds` to use. Left out, these frames set them together.
+    """
     if model.activity and not model.uses_coupling:
         labels = apply_activity(model.activity, model.slow(frames))
         return Paths(labels, labels)
     chain = Chain(model.project(frames), model.temperature, model.rate)
-    chain.realign(np.average(model.states, axis=0, weights=model.prior)[None])
-    for alignment in range(_ALIGNMENTS + 1):
-        if alignment:
-            chain.realign(model.states)
+    mean_state = np.average(model.states, axis=0, weights=model.prior)[None]
+    given_odds, map_odds = like.map_odds if like else None, np.empty(1 + _ALIGNMENTS)
+    for alignment, states in enumerate([mean_state, *[model.states] * _ALIGNMENTS]):
+        map_odds[alignment] = chain.realign(states, None if given_odds is None else given_odds[alignment])
         logs = state_logs(chain.values, model.states)
         chain.labels = _decoded(model, frames, chain, logs)
     if model.activity:
-        return Paths(chain.labels, chain.labels)
+        return Paths(chain.labels, chain.labels, map_odds=map_odds)
     if len(model.states) > 1:
-        logs = chain.personalise(logs, model.prior, lambda _: model.states.astype(np.float32))
-    return with_covariates(chain, chain.labels, logs, None if model.by_run else design)
+        shared = model.states.astype(np.float32)
+        logs = chain.personalise(logs, model.prior, lambda _: shared, like.strength if like else None)
+    paths = with_covariates(chain, chain.labels, logs, None if model.by_run else design)
+    return replace(paths, map_odds=map_odds)
 
 
-def centred_labels(model: Model, frames: Frames) -> np.ndarray:
+def mean_logs(model: Model, frames: Frames) -> np.ndarray:
+    """How much the frames resemble each state of coupling on average, with no map applied."""
+    return state_logs(directions(model.project(frames).values), model.states).mean(axis=0)
+
+
+def centred_labels(model: Model, frames: Frames, cohort_mean: np.ndarray | None = None) -> np.ndarray:
     """Each row's state, when every run resembles each state as much on average as the cohort does.
 
     A static difference between runs then cannot move them towards one state.
+    cohort_mean: the cohort's `mean_logs`, if these frames are not all of it.
     """
     if model.activity and not model.uses_coupling:
         return apply_activity(model.activity, model.slow(frames))
     chain = Chain(model.project(frames), model.temperature, model.rate)
     logs = state_logs(directions(chain.frames.values), model.states)
-    cohort_mean = logs.mean(axis=0)
+    if cohort_mean is None:
+        cohort_mean = logs.mean(axis=0)
     for rows in frames.runs:
         logs[rows] += cohort_mean - logs[rows].mean(axis=0)
     return _decoded(model, frames, chain, logs)

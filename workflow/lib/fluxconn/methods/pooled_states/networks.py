@@ -24,6 +24,7 @@ class SharedNetworks:
     personal_odds: how far people's correlations in a state depart from the shared, over one frame's noise.
     shrinkage: the weight, in frames, of the cohort's mean covariance in the typical state.
     individuality: how much of a subject's departure from the shared states was found to be stable.
+    map_odds: those of each round of `align`.
     """
 
     covariances: np.ndarray
@@ -33,6 +34,7 @@ class SharedNetworks:
     personal_odds: float
     shrinkage: float
     individuality: float
+    map_odds: np.ndarray
 
     def personal(self, subject: int, values: np.ndarray, labels: np.ndarray, rows: slice) -> np.ndarray:
         """Covariances, states x regions x regions, as one subject shows them.
@@ -49,6 +51,18 @@ class SharedNetworks:
             share = reliability * (1 - size / len(labels))
             states[state] += share * (scatter(weighted[labels == state]) / size - states[state])
         return states
+
+    def of_newcomer(self, frames: Frames, labels: np.ndarray) -> np.ndarray:
+        """`personal`, for one subject whose map is fitted now. Nothing else is learnt from their frames."""
+        centred = replace(frames, values=frames.values - self.centres[labels])
+        weights = np.sqrt(centred.values.shape[1] / squared_norms(centred.values))
+        values = centred.values * weights[:, None]
+        for odds in self.map_odds:
+            weights = weights * _tyler_weights(values, labels, self.covariances)
+            alignment = align(centred, labels, weights, self.covariances, odds)
+            values = alignment.values
+        alone = replace(self, maps=alignment.maps, weights=weights)
+        return alone.personal(0, frames.values, labels, slice(None))
 
 
 def state_means(frames: Frames, labels: np.ndarray, states: int) -> np.ndarray:
@@ -71,14 +85,17 @@ def fit_networks(
     weights = np.sqrt(frames.values.shape[1] / squared_norms(frames.values))
     values, shrinkage = frames.values * weights[:, None], 0.0
     covariances = _estimate(frames, values, labels, states)[0] if known is None else known
-    for _ in range(_ROUNDS):
+    map_odds = np.empty(_ROUNDS)
+    for number in range(_ROUNDS):
         weights = weights * _tyler_weights(values, labels, covariances)
         alignment = align(frames, labels, weights, known)
-        values = alignment.values
+        values, map_odds[number] = alignment.values, alignment.odds
         if known is None:
             covariances, shrinkage = _estimate(frames, values, labels, states)
     odds = signal_to_noise(_residuals(frames, labels, covariances))
-    return SharedNetworks(covariances, centres, alignment.maps, weights, odds, shrinkage, alignment.share)
+    return SharedNetworks(
+        covariances, centres, alignment.maps, weights, odds, shrinkage, alignment.share, map_odds
+    )
 
 
 def _estimate(

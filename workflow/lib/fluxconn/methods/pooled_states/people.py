@@ -18,21 +18,27 @@ class Alignment:
     """values: the weighted frames after each subject's map.
     maps: subjects x columns x columns, applied to a frame as a column.
     share: the part of a subject's departure from the shared states that is stable, and is mapped away.
+    odds: the stable part over the noise in one frame, from which each subject's share follows.
     """
 
     values: np.ndarray
     maps: np.ndarray
     share: float
+    odds: float
 
 
 def align(
-    frames: Frames, labels: np.ndarray, weights: np.ndarray, states: np.ndarray | None = None
+    frames: Frames,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    states: np.ndarray | None = None,
+    odds: float | None = None,
 ) -> Alignment:
     """Map each subject's covariance towards the mixture of the states that the subject passes through.
 
     So a subject who spends longer in a state is not mapped away from it. Columns' scales are matched in
     full. The rest is matched as far as it recurs in both halves of a subject's frames, so that sampling
-    noise is left alone. Without `states`, they are estimated from these frames.
+    noise is left alone. Without `states` or `odds`, they are estimated from these frames.
     """
     values = frames.values * weights[:, None].astype(np.float32)
     counts = frames.counts(labels, labels.max() + 1 if states is None else len(states))
@@ -54,8 +60,9 @@ def align(
         sums += _split_half_sums(excess, size)
         roots.append((root.astype(np.float32), whitener))
         departures.append(sum(excess) / np.float32(size))
-    odds = counts.sum(axis=1) * _ratio(sums)
-    shares = np.minimum(odds / (1 + odds), _LARGEST_SHARE)
+    odds = _ratio(sums) if odds is None else odds
+    subject_odds = counts.sum(axis=1) * odds
+    shares = np.minimum(subject_odds / (1 + subject_odds), _LARGEST_SHARE)
 
     maps = np.array([np.diag(scale) for scale in scales])
     for subject in np.flatnonzero(shares):
@@ -65,7 +72,7 @@ def align(
         mixing = root @ (axes * stretch) @ axes.T @ whitener
         values[rows] = values[rows] @ mixing.T
         maps[subject] = mixing * scales[subject]
-    return Alignment(values, maps, float(shares.mean()))
+    return Alignment(values, maps, float(shares.mean()), odds)
 
 
 def signal_to_noise(units: Iterable[tuple[Sequence[np.ndarray], int]]) -> float:

@@ -1,6 +1,6 @@
 """The finding, tables, summary and arrays of pooled_states."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,13 +17,13 @@ from fluxconn.findings.states import FoundStates
 from fluxconn.measures.clustering import split_half_stability
 from fluxconn.measures.learnt_states import MODEL
 from fluxconn.measures.state_names import name_states
-from fluxconn.measures.states import StateCounts, StatePath
+from fluxconn.measures.states import StateCounts
 from fluxconn.methods.pooled_states import text
+from fluxconn.methods.pooled_states.cohort_paths import CohortPaths
 from fluxconn.methods.pooled_states.detection import LEVEL
+from fluxconn.methods.pooled_states.fit import Fit
 from fluxconn.methods.pooled_states.held_out import ESTIMATES
 from fluxconn.methods.pooled_states.learning import Evidence
-from fluxconn.methods.pooled_states.model import Model, Paths
-from fluxconn.methods.pooled_states.networks import SharedNetworks
 from fluxconn.methods.pooled_states.settings import PooledSettings
 from fluxconn.stats.rearrangements import Streams
 from fluxconn.stats.runner import ModelTest
@@ -31,46 +31,44 @@ from fluxconn.stats.runner import ModelTest
 # States are reported if either of two tests passes, so each one's p is doubled (Bonferroni).
 _TESTS = 2
 
+MOST_PERSONAL_VALUES = 50_000_000
+"""The most values in `own_states`."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PooledFit:
+class PooledFit(Fit):
     """All that the stages found.
 
-    evidence: None under `states_from`. activity: states x regions, the means of the standardised series.
-    state_paths: one for each run. occupancy: subjects x states. checks: what each check returned, by name.
+    sample: the places in `cohort.subjects` of those who were fitted.
+    checks: what each check returned, by name.
     """
 
     cohort: Cohort
     settings: PooledSettings
     tr: float
-    model: Model
-    paths: Paths
-    networks: SharedNetworks
-    evidence: Evidence | None
-    activity: np.ndarray
-    state_paths: Sequence[StatePath]
-    occupancy: np.ndarray
+    sample: Sequence[int] | np.ndarray
+    everyone: CohortPaths
     checks: Mapping[str, Arrays]
 
     @property
-    def states(self) -> int:
-        return len(self.model.states)
+    def is_sampled(self) -> bool:
+        return len(self.sample) < len(self.cohort.subjects)
 
     @cached_property
     def found(self) -> FoundStates:
         """As the layer that all methods with states share takes them."""
         names = None
         if self.model.activity:
-            shares = StateCounts.of(self.state_paths, self.states).occupancy
+            shares = StateCounts.of(self.everyone.by_run, self.states).occupancy
             names = name_states(self.activity, shares, self.cohort.regions)
         halves = self.checks["stability"].get("patterns")
         return FoundStates(
             cohort=self.cohort,
-            paths=self.state_paths,
+            paths=self.everyone.by_run,
             patterns=to_correlation(self.networks.covariances),
             given_names=names,
             within_run_p=self._within_run_p,
-            within_run_test="against stationary surrogates, corrected for testing activity and coupling",
+            within_run_test=text.within_run_test(len(self.sample) if self.is_sampled else None),
             stability=None if halves is None else split_half_stability(*halves),
             stability_caption=text.STABILITY,
             evidence=self.evidence and _evidence_table(self.evidence),
@@ -115,9 +113,10 @@ def report(result: Result, fit: PooledFit, test: ModelTest | None, rng: Streams)
         _report_search(result, fit, fit.evidence)
     else:
         result.findings.append(text.applied(fit.states, len(fit.cohort.subjects)))
-        result.description = text.application(fit.model, fit.paths)
+        result.description = text.application(fit.model, fit.paths, fit.is_sampled)
         result.summary["states_by_round"] = [fit.states]
     _add_model(result, fit)
+    _report_sample(result, fit)
     if len(scores := fit.checks["held out"].get("likelihood", np.empty(0))):
         _report_held_out(result, scores, fit.states)
     report_states_and_tests(result, fit.found, test, rng)
@@ -125,12 +124,39 @@ def report(result: Result, fit: PooledFit, test: ModelTest | None, rng: Streams)
     result.finding = _reworded(result, result.finding, fit, test is not None).with_cautions(_cautions(fit))
 
 
+def add_own_states(result: Result, fit: PooledFit, networks_of: Callable[[int], np.ndarray]) -> bool:
+    """Returns whether they were few enough to store. networks_of: gives a subject's states x edges."""
+    visited, regions = fit.everyone.occupancy() > 0, len(fit.cohort.regions)
+    if visited.size * regions**2 / 2 > MOST_PERSONAL_VALUES:
+        return False
+    edges = np.empty((*visited.shape, regions * (regions - 1) // 2), dtype=np.float32)
+    for subject in range(len(edges)):
+        edges[subject] = networks_of(subject)
+    edges[~visited] = np.nan
+    result.arrays["own_states"] = edges
+    return True
+
+
+def _report_sample(result: Result, fit: PooledFit) -> None:
+    result.summary["fitted_subjects"] = len(fit.sample)
+    if not fit.is_sampled:
+        return
+    sizes, learnt = (len(fit.sample), len(fit.cohort.subjects)), fit.evidence is not None
+    result.description += f" {text.sampling(*sizes, learnt)}"
+    if learnt:
+        result.findings.append(text.sampled(*sizes, fit.states))
+    subjects = [fit.cohort.subjects[place] for place in fit.sample]
+    result.tables["fitted_subjects"] = Table(
+        pd.DataFrame({"subject": subjects}), "The random sample of participants that was fitted.", False
+    )
+
+
 def _reworded(result: Result, finding: Finding, fit: PooledFit, has_test: bool) -> Finding:
     """The shared finding, with what only this method knows. `result.findings` opens with its sentence."""
     if fit.evidence is None:
         return finding
     if fit.states == 1:
-        asked, people = fit.settings.states == 1, len(fit.cohort.subjects)
+        asked, people = fit.settings.states == 1, len(fit.sample)
         result.findings[0] = text.one_state(asked, people, fit.evidence, fit.detectable, fit.tr)
         if fit.evidence.changes:
             return replace(finding, verdict="descriptive", sentence=result.findings[0], people=people)
@@ -165,7 +191,9 @@ def _report_search(result: Result, fit: PooledFit, evidence: Evidence) -> None:
     components = fit.settings.components
     if components < len(fit.cohort.regions) and evidence.covered.mean() < 0.999:
         result.findings.append(text.coverage(components, evidence.covered))
-    result.description = text.description(fit.model, fit.paths, evidence, bool(fit.settings.states))
+    result.description = text.description(
+        fit.model, fit.paths, evidence, bool(fit.settings.states), fit.is_sampled
+    )
     result.summary |= {
         "change_detected": evidence.changes,
         "detectable_change": None if np.isnan(fit.detectable) else fit.detectable,
@@ -200,7 +228,8 @@ def _add_model(result: Result, fit: PooledFit) -> None:
     stored = model.arrays() | {"covariances": networks.covariances, "tr": np.array(fit.tr)}
     result.arrays |= {MODEL + name: values for name, values in stored.items()}
     result.arrays["activity"] = fit.activity
-    occupancy = pd.DataFrame(fit.occupancy, columns=[f"occupancy_{state + 1}" for state in range(fit.states)])
+    columns = [f"occupancy_{state + 1}" for state in range(fit.states)]
+    occupancy = pd.DataFrame(fit.everyone.occupancy(), columns=columns)
     occupancy.insert(0, "subject", fit.cohort.subjects)
     result.tables["occupancy"] = Table(occupancy, "The share of each subject's frames in each state.", False)
 

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from fluxconn.core.limits import SUBJECTS
 from fluxconn.measures.learnt_states import StatesPath
 from fluxconn.measures.state_family import FamilySettings
 from fluxconn.methods._population.settings import PopulationSettings
@@ -15,6 +16,14 @@ class PooledSettings(FamilySettings, PopulationSettings):
     )
     states_from: StatesPath | None = Field(
         None, description="An earlier result's folder, whose states to apply instead of finding new ones."
+    )
+    learn_from: int | None = Field(
+        None,
+        ge=10,
+        le=SUBJECTS,
+        description="The most participants from whom states are learnt. A larger cohort gives a random "
+        "sample, and everyone is then decoded with its states. Left out: as many as have 250,000 frames, "
+        "from 100 to 500.",
     )
     components: int = Field(
         64,

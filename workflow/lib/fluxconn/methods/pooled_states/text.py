@@ -29,6 +29,10 @@ MIRROR_IMAGES = (
     "session. Removing a participant's mean makes such states out of static differences between runs, so "
     "each run's mean was removed instead. `group_test` tests static differences."
 )
+NOTHING_TO_SCREEN = (
+    "`screen` has no effect: where states are learnt from a sample, no covariate guides the paths. Raise "
+    "`learn_from` to the number of participants to fit everyone."
+)
 KIND_WORDS = {"activity": "mean activity", "coupling": "coupling"}
 
 
@@ -73,6 +77,31 @@ def applied(states: int, subjects: int) -> str:
     return f"An earlier result's {count(states, 'state')} gave the paths of {count(subjects, 'participant')}."
 
 
+def within_run_test(sample: int | None) -> str:
+    """sample: its size, if not everyone was fitted."""
+    where = f" in a random {sample:,} of them" if sample else ""
+    return f"against stationary surrogates{where}, corrected for testing activity and coupling"
+
+
+def sampled(sample: int, subjects: int, states: int) -> str:
+    people = f"a random sample of {sample:,} of the {subjects:,} participants"
+    if states == 1:
+        return f"States were sought in {people}. Raise `learn_from` to look for a fainter change."
+    return f"The states were learnt from {people}, and everyone's paths were then decoded with them."
+
+
+def sampling(sample: int, subjects: int, learnt: bool) -> str:
+    """For the methods text. learnt: the states were not an earlier result's."""
+    fitted = "The test for change, the states, their networks and their checks"
+    if not learnt:
+        fitted = "The strengths of the participants' maps and adaptations, and any test on hidden frames,"
+    return (
+        f"{fitted} came from a simple random sample of {sample:,} of the {subjects:,} participants, each "
+        "with all their runs, drawn without regard to any covariate. Every participant, in the sample or "
+        "not, was then decoded alone by the same rule, which used no covariate."
+    )
+
+
 def too_many_personal_states(limit: int) -> str:
     return f"`own_states` was not stored: it would hold over {limit:,} values. `networks()` has them."
 
@@ -111,13 +140,13 @@ def held_out(means: Mapping[str, float], subjects: int, states: int) -> str:
     return sentence
 
 
-def application(model: Model, paths: Paths) -> str:
+def application(model: Model, paths: Paths, sampled: bool) -> str:
     """The methods text under `states_from`."""
     opening = f"Frames were assigned to the {count(len(model.states), 'state')} of an earlier analysis."
-    return f"{opening} {_decoding(model, paths)}"
+    return f"{opening} {_decoding(model, paths, sampled)}"
 
 
-def description(model: Model, paths: Paths, evidence: Evidence, asked: bool) -> str:
+def description(model: Model, paths: Paths, evidence: Evidence, asked: bool, sampled: bool) -> str:
     sentences = [
         "States were sought in the leading principal components of the original series. For changes of "
         "coupling, these were freed of lag-1 autocorrelation and whitened, and each participant's stable "
@@ -148,10 +177,10 @@ def description(model: Model, paths: Paths, evidence: Evidence, asked: bool) -> 
     else:
         choice = "chosen by penalised held-out likelihood"
     sentences.append(f"The number of states ({len(model.states)}) was {choice}.")
-    return " ".join([*sentences, _decoding(model, paths)])
+    return " ".join([*sentences, _decoding(model, paths, sampled)])
 
 
-def _decoding(model: Model, paths: Paths) -> str:
+def _decoding(model: Model, paths: Paths, sampled: bool) -> str:
     sentences = []
     if model.activity:
         visits = "negative binomial" if model.activity.phases > 1 else "geometric"
@@ -163,10 +192,12 @@ def _decoding(model: Model, paths: Paths) -> str:
         if model.uses_coupling:
             sentences.append("Each state also had a covariance of the remaining components.")
     else:
+        others = (
+            "" if sampled else ", with each participant decoded by states estimated from other participants"
+        )
         sentences.append(
-            "Paths came from a hidden Markov model of the frames' directions, with each participant decoded "
-            "by states estimated from other participants. Log-likelihoods were divided by "
-            f"{model.temperature:.2f}, to allow for autocorrelation."
+            f"Paths came from a hidden Markov model of the frames' directions{others}. Log-likelihoods were "
+            f"divided by {model.temperature:.2f}, to allow for autocorrelation."
         )
     if np.isfinite(paths.strength):
         sentences.append(
