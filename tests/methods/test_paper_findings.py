@@ -38,3 +38,18 @@ def test_the_verdict_follows_the_table_and_the_number_of_permutations(method, se
     assert f"p = {enough.finding.p:.2g}" in enough.findings[0]
     assert result(5).finding.verdict == "not_interpretable"
     assert result(0).finding.verdict == "descriptive"
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "cited"),
+    [
+        ("slr", {"lambdas": 5, "xi": [0.5], "permutations": 199}, ["Haufe"]),
+        ("slr", {"lambdas": 5, "xi": [0.5], "permutations": 0}, []),
+        ("stimulus_locked", {"bandwidth": "whole", "draws": 19}, ["Cai"]),
+        ("stimulus_locked", {"bandwidth": "whole", "draws": 19, "min_isc": 0.9}, []),
+    ],
+)
+def test_a_step_has_its_reference_only_if_it_ran(method, settings, cited):
+    result = fluxconn.analyse(method, SERIES, tr=2, **settings)
+    assert [reference.split()[0].strip(",") for reference in result.citations] == cited
+    assert [name for name in ("Haufe", "Cai") if name in result.description] == cited

@@ -93,20 +93,20 @@ def test_the_lag_test_finds_the_modulation_and_not_its_reverse(study):
     found = study[1].tables["lagged"].data.query("p_fwe <= 0.05")
     signs = set(zip(found["source"].str[0] + found["target"].str[0], np.sign(found["effect"]), strict=True))
     assert {("ca", -1)} <= signs <= {("ca", -1), ("ab", 1)}
-    assert "predicts the other's next frame" in study[1].findings[1]
+    assert "predicted another's next frame" in study[1].findings[1]
 
 
 def test_draws_every_figure(study):
     expected = [
-        "couplings",
+        "groups",
         "lagged",
+        "couplings",
         "dendrogram",
         "graph",
         "transitions",
         "likelihood",
         "penalties",
         "selection",
-        "groups",
     ]
     assert drawn(*study) == expected
 

@@ -208,7 +208,7 @@ def test_a_size_that_the_data_cannot_support_is_named(data):
     assert any("supports about 5 nodes, not 8" in warning for warning in method._warnings)
     rng = np.random.default_rng(0)
     few_dimensions = data[0, :, :2] @ rng.normal(size=(2, 10)) + rng.normal(size=(5, FRAMES, 10))
-    assert warned(analyse(few_dimensions), "cannot determine a network so large")
+    assert warned(analyse(few_dimensions), "too weak to tell")
 
 
 def test_prewhitening_recovers_power_in_slow_signals(data):

@@ -69,12 +69,10 @@ def p_text(p: float) -> str:
     return f"{p:.4g}" if text == "0.05" else text
 
 
-def p_phrase(p: float, permutations: int) -> str:
+def p_phrase(p: float, permutations: int, kind: str = "permutations") -> str:
     """As in "p = 0.012", or "p = 0.0005, the least that 1,999 permutations can give"."""
     at_floor = p * (permutations + 1) < 1.5
-    return f"p = {p_text(p)}" + (
-        f", the least that {permutations:,} permutations can give" if at_floor else ""
-    )
+    return f"p = {p_text(p)}" + (f", the least that {permutations:,} {kind} can give" if at_floor else "")
 
 
 def by_run(warnings: Iterable[tuple[object, Iterable[str]]]) -> list[str]:

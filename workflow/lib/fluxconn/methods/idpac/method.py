@@ -14,7 +14,7 @@ class Idpac(MixtureMethod):
     """How does each correlation change during a shared task, pooling people whose covariates are alike?"""
 
     name = "idpac"
-    model = "Each edge's correlation in each frame was"
+    model = "The Fisher-transformed correlation of each edge at each frame was"
     most_values = 4_000_000_000
 
     def fit(

@@ -11,7 +11,7 @@ class Idpmac(MixtureMethod):
     """How do partial correlations change during a shared task, pooling people whose covariates are alike?"""
 
     name = "idpmac"
-    model = "Each row of each frame's precision matrix was"
+    model = "Each row of the precision matrix (the inverse covariance) at each frame was"
     most_values = 1_000_000_000
     partial = True
 

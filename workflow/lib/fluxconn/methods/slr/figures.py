@@ -14,6 +14,7 @@ from scipy.cluster.hierarchy import dendrogram, leaves_list
 from fluxconn.core.finding import LEVEL
 from fluxconn.methods.slr.coupling import TRANSITIONS
 from fluxconn.methods.slr.study import Study
+from fluxconn.methods.slr.text import lags_were_tested
 from fluxconn.plugin import Figure, plots
 
 _TITLES = ("Co-activation", "Lagged (causal) coupling")
@@ -21,8 +22,11 @@ _UP, _DOWN = "#b2182b", "#2166ac"
 
 
 def draw(study: Study) -> Iterator[Figure]:
-    yield _couplings(study)
-    yield _lagged(study)
+    """The first figure is that of the finding: the covariates, else the lags, else the networks."""
+    if study.test:
+        yield _groups(study)
+    for figure in (_lagged, _couplings) if lags_were_tested(study) else (_couplings, _lagged):
+        yield figure(study)
     yield _dendrogram(study)
     if study.network_count > 1:
         yield _graphs(study)
@@ -31,8 +35,6 @@ def draw(study: Study) -> Iterator[Figure]:
     yield _penalties(study)
     if study.bootstrap:
         yield _selection(study)
-    if study.test:
-        yield _groups(study)
 
 
 def _colours(study: Study) -> list[str]:
@@ -69,8 +71,9 @@ def _couplings(study: Study) -> Figure:
 
 def _lagged(study: Study) -> Figure:
     caption = (
-        "The lagged coupling less its value with time reversed, tested at a family-wise p ≤ 0.05. Where a "
-        "source predicts its target's next frame, it leaves an unmarked echo across the diagonal."
+        "How activity in the source (row) changes the target's (column) one frame later, beyond their "
+        "co-activation: red for more activity, blue for less. It is the lagged coupling minus its value with "
+        "time reversed, so a real lead also colours the cell across the diagonal."
     )
     effect = {"Lagged coupling beyond co-activation": study.gather(study.effects, "effect")[0, 1]}
     return _networks(study, "lagged", caption, effect, [study.lagged_p_fwe <= LEVEL])

@@ -29,9 +29,10 @@ def result(study: Study) -> Result:
         summary=_summary(study),
         arrays=dict(sorted(arrays.items())),
         description=" ".join(text.description(study)),
-        citations=[text.TIME_REVERSAL],
         warnings=list(text.warnings(study)),
     )
+    if text.lags_were_tested(study):
+        outcome.citations.append(text.TIME_REVERSAL)
     if study.settings.deconvolve:
         outcome.citations.append(text.TOTAL_ACTIVATION)
     if study.test and study.settings.group:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.tested import Tested
-from fluxconn.core.wording import count, listing, p_text
+from fluxconn.core.wording import count, in_prose, listing, p_text
 from fluxconn.findings.effect_words import p_phrase
 from fluxconn.findings.term_words import level_words
 from fluxconn.methods.slr.study import Study
@@ -34,8 +34,11 @@ def networks_sentence(study: Study) -> str:
         return f"The {regions} regions were divided into {count(study.network_count, 'network')}, as set."
     if study.network_count == 1:
         return f"Co-activation does not divide the {regions} regions into networks more than shuffling does."
-    sizes = listing(np.bincount(study.labels))
-    return f"Co-activation divides the {regions} regions into {study.network_count} networks, of {sizes}."
+    sizes = in_prose(map(str, np.bincount(study.labels)))
+    return (
+        f"Co-activation divides the {regions} regions into {study.network_count} networks, of {sizes} "
+        "regions."
+    )
 
 
 def about_the_fit(study: Study) -> Iterator[str]:
@@ -56,10 +59,10 @@ def about_the_fit(study: Study) -> Iterator[str]:
     if study.validation:
         coactivation, causal, purity = study.validation.values()
         yield (
-            f"Fitted apart, the {(study.sets == 0).sum()} training and {(study.sets == 2).sum()} validation "
-            f"participants agree with {_r_text(coactivation)} for co-activation and {_r_text(causal)} for "
-            "lagged coupling"
-            + ("." if np.isnan(purity) else f"; their networks have a purity of {purity:.2f}.")
+            f"Separate fits to the {(study.sets == 0).sum()} training and {(study.sets == 2).sum()} "
+            f"validation participants agree with {_r_text(coactivation)} for co-activation and "
+            f"{_r_text(causal)} for lagged coupling."
+            + ("" if np.isnan(purity) else f" Their networks agree on {purity:.0%} of the regions (purity).")
         )
 
 
@@ -104,14 +107,16 @@ def lagged_sentence(study: Study) -> str:
     if passed.empty:
         return (
             "There is no evidence that any region predicts another's next frame beyond co-activation "
-            f"({evidence} ≥ {p_text(top['p_fwe'])})."
+            f"({count(len(study.sets), 'participant')}; least family-wise p = {p_text(top['p_fwe'])})."
         )
+    direction = "more" if top["effect"] > 0 else "less"
+    p = p_phrase(top["p_fwe"], study.settings.permutations, "sign flips")
     return (
-        f"In {len(passed):,} of {len(table):,} ordered pairs, one region predicts the other's next frame "
-        f"beyond co-activation ({evidence} ≤ 0.05). The clearest is {top['source']} before {top['target']}: "
-        f"a change in probability of {top['effect']:+.2g} (95% interval {top['low']:+.2g} to "
-        f"{top['high']:+.2g}; p = {p_text(top['p_fwe'])}). A region whose haemodynamic response is quicker "
-        "would also lead."
+        f"One region predicted another's next frame, beyond their co-activation, in {len(passed):,} of "
+        f"{len(table):,} ordered pairs ({evidence} ≤ {LEVEL:g}). Most clearly, activity in {top['source']} "
+        f"was followed by {direction} activity in {top['target']}: {top['effect']:+.2g} in probability (95% "
+        f"CI {top['low']:+.2g} to {top['high']:+.2g}; {p}). A region whose haemodynamic response is quicker "
+        "would also seem to lead."
     )
 
 
@@ -137,7 +142,8 @@ def warnings(study: Study) -> Iterator[str]:
     unpenalised = study.names[at_end.any(axis=1)]
     if len(unpenalised):
         yield (
-            f"The smallest lambda was best for {listing(unpenalised)}, so couplings onto them are not sparse."
+            f"The weakest penalty (smallest lambda) fitted best for {listing(unpenalised)}. So the "
+            "couplings onto them are not sparse, and one that is not 0 need not be real."
         )
     converged = fit.converged.all(axis=1)
     if study.bootstrap:
@@ -159,44 +165,78 @@ def warnings(study: Study) -> Iterator[str]:
 
 
 def description(study: Study) -> Iterator[str]:
+    """The methods text, in the order of the steps."""
     settings = study.settings
-    training, tuning, validation = np.bincount(study.sets, minlength=len(SETS))
-    balances = ", ".join(f"{xi:g}" for xi in settings.xi)
     if settings.deconvolve:
-        yield "Each run was deconvolved by temporal total activation (Karahanoglu et al. 2013)."
-    yield (
-        "Each region's series was z-scored within its run and binarised at 0. Its switches on and off were "
-        "modelled by lasso-penalised logistic regressions on the other regions' states in the same and the "
-        f"previous frame (Bolton et al. 2020). Models were fitted to {count(training, 'participant')}, over "
-        f"xi in {{{balances}}} and up to {settings.lambdas} values of lambda, and "
-        f"chosen by their likelihood in {count(tuning, 'other participant')}. They were then refitted to all "
-        f"{len(study.sets)} participants, with lambda scaled by the square root of the number of frames, and "
-        "expressed as differences in probability."
-    )
-    if validation:
-        yield f"Reliability was measured by a refit to {count(validation, 'further participant')}."
-    cut = f"at the 95th percentile of the tree's height in {settings.cutoff_shuffles:,} column-wise shuffles"
-    if study.cutoff is None:
-        cut = f"into {study.network_count}"
-    yield f"Networks came from Ward clustering of the co-activation matrix's columns, cut {cut}."
-    if lags_were_tested(study):
         yield (
-            "A region was taken to predict another's next frame if two t-tests over participants agreed in "
-            "sign: of the unpenalised lagged coupling against its value with time reversed (Haufe et al. "
-            "2013), and of the lag-1 correlation between the regions' autoregressive residuals. Family-wise "
-            f"error was held by each test's largest statistic over {settings.permutations:,} sign flips."
+            "The haemodynamic response was removed from each run by deconvolution with temporal total "
+            "activation (Karahanoglu et al. 2013)."
         )
+    yield from _fitting(study)
+    yield "Regions were grouped into networks by Ward clustering of the co-activations that they received."
+    if study.cutoff is None:
+        yield f"The number of networks was set to {study.network_count}."
+    else:
+        yield (
+            f"The dendrogram was cut at the 95th percentile of its height in {settings.cutoff_shuffles:,} "
+            "null matrices, in which each region's co-activations were shuffled."
+        )
+    if lags_were_tested(study):
+        yield from _test_of_lags(settings.permutations)
     if study.bootstrap:
         yield (
-            f"Selection frequencies came from {settings.bootstraps:,} resamples of participants, "
-            "at fixed penalties."
+            f"The stability of the selected couplings was assessed in {settings.bootstraps:,} bootstrap "
+            "resamples of the participants, with the penalties held at their chosen values."
         )
     if settings.families:
-        yield f"Families ({settings.families}) were kept whole throughout."
+        yield "Members of one family were kept together in every split and resampling."
     if study.test:
         yield (
-            "Each participant's coupling was estimated by one Newton step from an unpenalised fit to "
-            "everyone."
+            "To compare participants, each one's couplings were estimated by one Newton step on their own "
+            "frames, starting from an unpenalised fit to the whole sample."
         )
     if settings.group:
-        yield "Participants were weighted by the inverse of their spread over the coefficients."
+        yield (
+            "Each participant was weighted by the inverse of the spread of their estimates, so that noisier "
+            "participants counted for less."
+        )
+
+
+def _fitting(study: Study) -> Iterator[str]:
+    settings = study.settings
+    training, tuning, validation = np.bincount(study.sets, minlength=len(SETS))
+    yield (
+        "Coupling between regions was estimated by sparse coupled logistic regression (Bolton et al. 2020). "
+        "A region was counted as active in the frames in which its signal lay above its mean over the run. "
+        "For each region, two logistic regressions modelled its transitions to and from the active state. "
+        "The predictors were the states of all other regions in the same frame (co-activation) and in the "
+        "previous frame (lagged coupling)."
+    )
+    balances = in_prose(f"{xi:g}" for xi in settings.xi)
+    yield (
+        f"The coefficients had a lasso penalty, with a strength λ (up to {settings.lambdas} values) and a "
+        f"balance ξ between the two kinds of coupling ({balances}). The models were fitted to a random "
+        f"training set of {count(training, 'participant')}, and the penalties that gave the highest "
+        f"likelihood in a separate tuning set of {tuning} were chosen."
+    )
+    if validation:
+        yield (
+            "Reproducibility was assessed by refitting them to an independent validation set of "
+            f"{validation}."
+        )
+    yield (
+        f"The reported couplings come from a final fit to all {len(study.sets)} participants, with λ scaled "
+        "by the square root of the number of frames. Each is expressed as the change in the probability of "
+        "a transition when the source region is active."
+    )
+
+
+def _test_of_lags(sign_flips: int) -> Iterator[str]:
+    yield (
+        "Because co-activation of slow signals can mimic lagged coupling, a region was taken to lead another "
+        "only if two t-tests across participants were both significant, with the same sign. The first "
+        "compared the unpenalised lagged coupling with its value in the time-reversed series (Haufe et al. "
+        "2013). The second tested the correlation between the source's autoregressive residual and the "
+        "target's residual one frame later. In each, the family-wise error rate over all ordered pairs of "
+        f"regions was controlled by the maximum statistic in {sign_flips:,} sign flips."
+    )

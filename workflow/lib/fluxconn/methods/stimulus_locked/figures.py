@@ -32,6 +32,8 @@ def draw(result: Result, regions: pd.DataFrame) -> Iterator[Figure]:
 
 def _title(result: Result, time: int) -> str:
     row = result.tables["times"].data.iloc[time]
+    if len(result.arrays["times"]) == 1 and row["coverage"] == 1:
+        return "The whole stimulus"
     scene = row["scene"] if len(row["scene"]) <= 30 else row["scene"][:29] + "…"
     return f"{scene} ({row['time']:.0f} s)" if scene else f"{row['time']:.0f} s"
 
@@ -82,7 +84,8 @@ def _networks(result: Result, regions: pd.DataFrame) -> Figure:
     when = f" at {len(shown)} of the {len(precision)} times" if len(precision) > 1 else ""
     return plots.network_figure(
         "networks",
-        f"The direct links between regions{when}, as CLIME estimates them.",
+        f"The direct links between regions{when}, in the signal that participants share. Red is a positive "
+        "partial correlation, and blue a negative one.",
         {_title(result, time): -precision[time] for time in shown},
         regions,
         _COUPLING,

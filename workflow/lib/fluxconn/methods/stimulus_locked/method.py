@@ -37,8 +37,6 @@ class StimulusLocked(Method[StimulusLockedSettings]):
     citations = (
         "Tan, Lu, Zhang and Liu (2021). Estimating and inferring the maximum degree of stimulus-locked "
         "time-varying brain connectivity networks. Biometrics 77:379-390.",
-        "Cai, Liu and Luo (2011). A constrained l1 minimization approach to sparse precision matrix "
-        "estimation. Journal of the American Statistical Association 106:594-607.",
     )
 
     @classmethod
@@ -190,7 +188,7 @@ class StimulusLocked(Method[StimulusLockedSettings]):
                 self._multipliers,
                 list(self.settings.properties().values()),
                 published=self.settings.multipliers == "iid",
-                scaled=surveyed.sharing is None or bool(surveyed.sharing.shared()[surveyed.analysed].all()),
+                scaled=surveyed.is_scaled,
             )
             arrays |= {f"{name}_{time}": getattr(point, name) for name in _POINT_ARRAYS}
             arrays |= {f"steps_{number}_{time}": steps for number, steps in enumerate(point.staircases)}

@@ -47,11 +47,12 @@ def assemble(
     result.findings = list(text.findings(result, settings, len(regions), len(cohort.subjects)))
     if test:
         _add_finding(result, test, settings, len(cohort.subjects))
+        result.citations.append(text.CLIME)
     else:
         # With no network, no edge can pass.
         result.tests = [Tested.of(viewers.QUESTION, pd.DataFrame({"p_fwe": [1.0]}), null="stationary")]
         result.finding = Finding("no_evidence", result.findings[0], people=len(cohort.subjects))
-    result.description = text.description(result.summary, surveyed, settings, len(cohort.subjects))
+    result.description = text.description(result.summary, surveyed, settings, cohort)
     result.warnings = list(text.warnings(cohort, names, surveyed, settings, test))
     return result
 

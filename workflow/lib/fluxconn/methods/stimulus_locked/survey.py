@@ -48,6 +48,11 @@ class Survey:
     sharing: Sharing | None
     tuning: Tuning | None
 
+    @property
+    def is_scaled(self) -> bool:
+        """Whether each node analysed has a shared signal, by whose size its edges can be scaled."""
+        return self.sharing is None or bool(self.sharing.shared()[self.analysed].all())
+
     def arrays(self) -> Arrays:
         """As a stage's output. A field that is a record gives an array for each of its own fields."""
         flat: Arrays = {}

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from fluxconn.core.wording import count, listing, p_text
+from fluxconn.core.wording import count, in_prose, listing, p_phrase, p_text
 from fluxconn.methods._viewers import text as viewers
+from fluxconn.methods._viewers.films import stimuli
 from fluxconn.methods.stimulus_locked.covariance import LEAST_COVERAGE
 from fluxconn.methods.stimulus_locked.hubs import NetworkTest
 from fluxconn.methods.stimulus_locked.multiplier import VARIANCE_KEPT
@@ -23,10 +25,20 @@ CLAIMS = {
     "isolated": "has at most {} isolated regions",
     "clique": "holds a clique of {} regions",
 }
+CLIME = (
+    "Cai, Liu and Luo (2011). A constrained l1 minimization approach to sparse precision matrix "
+    "estimation. Journal of the American Statistical Association 106:594-607."
+)
 _SOURCES = {
-    "pairs": "between participants, averaged over all pairs",
-    "halves": "between the means of two random halves of the participants",
-    "within": "within participants, averaged over them",
+    "pairs": (
+        "between participants and averaged over all pairs of them, which keeps only the signal that the "
+        "stimulus evokes"
+    ),
+    "halves": (
+        "between the means of two random halves of the participants, which keeps only the signal that the "
+        "stimulus evokes"
+    ),
+    "within": "within each participant and averaged over participants, so it includes spontaneous activity",
 }
 
 
@@ -50,19 +62,23 @@ def findings(result: Result, settings: StimulusLockedSettings, nodes: int, subje
     among = f"among {count(summary['regions'], noun)}"
     evidence = f"({count(subjects, 'participant')}; family-wise p ≤ {settings.alpha:g})"
     if distinct:
-        when = f" at one or more of {times} times, {len(edges):,} in all" if times > 1 else ""
-        yield f"The stimulus-locked network has {count(distinct, 'distinct edge')} {among}{when} {evidence}."
+        when = f", each at one or more of the {times} times tested" if times > 1 else ""
+        yield (
+            f"The stimulus-locked network has {count(distinct, 'edge')} {among}{when} {evidence}. "
+            + _clearest_edge(edges, times, settings.draws)
+        )
     else:
         yield f"There is no evidence of an edge {among} {evidence}."
 
     ever = " at some time" if times > 1 else ""
-    claim = f"more than {count(summary['degree'], 'edge')}{ever} (p = {p_text(summary['p'])})"
-    highest = f"The highest degree found is {summary['max_degree']}."
+    p = p_phrase(summary["p"], settings.draws, "bootstrap draws")
+    claim = f"more than {count(summary['degree'], 'edge')}{ever} ({p})"
+    highest = f"The best-connected {noun} has {count(summary['max_degree'], 'edge')}."
     if summary["hubs"]:
         hubs = summary["hubs"]
         yield f"It has {count(len(hubs), 'hub')} with {claim}: {listing(hubs)}. {highest}"
     else:
-        yield f"No {noun} was shown to have {claim}. {highest}"
+        yield f"No {noun} was shown to be a hub, with {claim}. {highest}"
 
     for row in result.tables["properties"].data.itertuples() if settings.properties() else ():
         yield (
@@ -70,6 +86,18 @@ def findings(result: Result, settings: StimulusLockedSettings, nodes: int, subje
             if row.times
             else f"It was not shown that the network {row.claim} at any time"
         ) + f" (step-down p = {p_text(row.p)})."
+
+
+def _clearest_edge(edges: pd.DataFrame, times: int, draws: int) -> str:
+    edge = edges.iloc[int(edges["statistic"].argmax())]
+    # A negative entry of a precision matrix is a positive partial correlation.
+    sign = "positive" if edge["estimate"] < 0 else "negative"
+    when = f" around {edge['time']:.0f} s" if times > 1 else ""
+    return (
+        f"{'The clearest' if len(edges) > 1 else 'It'} is a {sign} partial correlation between "
+        f"{edge['region_a']} and {edge['region_b']}{when} "
+        f"({p_phrase(edge['p_fwe'], draws, 'bootstrap draws')})."
+    )
 
 
 def warnings(
@@ -101,9 +129,9 @@ def warnings(
         negative = int((np.linalg.eigvalsh(surveyed.isfc[np.ix_(analysed, analysed)]) < 0).sum())
         if negative:
             yield (
-                f"The shared signal does not fill {count(analysed.sum(), noun)}: its covariance has "
-                f"{count(negative, 'negative eigenvalue')}. These data cannot determine a network so large; "
-                "use fewer `nodes`."
+                f"The signal that participants share is too weak to tell {count(analysed.sum(), noun)} "
+                f"apart: its covariance has {count(negative, 'negative eigenvalue')}. Edges may be missed, "
+                "or may not repeat. Use fewer `nodes`."
             )
     if test:
         yield from _about_the_fit(names[analysed], surveyed, settings, test)
@@ -151,59 +179,88 @@ def _about_the_fit(
 
 
 def description(
-    summary: dict[str, Any], surveyed: Survey, settings: StimulusLockedSettings, subjects: int
+    summary: dict[str, Any], surveyed: Survey, settings: StimulusLockedSettings, cohort: Cohort
 ) -> str:
+    """The methods text, in the order of the steps."""
+    sentences = list(_preparation(surveyed, settings, cohort))
     if surveyed.tuning is None:
-        return (
-            "Each region's inter-subject correlation was compared with its spread under circular shifts of "
-            "the participants (Bonferroni-corrected). Fewer than two regions passed, so no network was "
-            "estimated."
+        sentences.append(
+            f"Fewer than two {_noun(settings)}s were left, so the stimulus-locked network (Tan et al. 2021) "
+            "could not be estimated."
         )
-    steps = "standardised"
+    else:
+        sentences += [*_estimation(summary, surveyed, settings), *_tests(summary, surveyed, settings)]
+    return " ".join(sentences)
+
+
+def _preparation(surveyed: Survey, settings: StimulusLockedSettings, cohort: Cohort) -> Iterator[str]:
+    yield "Each region's series was z-scored within its run."
+    if len(stimuli(cohort)) > len(surveyed.films):
+        yield "A participant's repeated runs of one stimulus were averaged."
     if len(surveyed.films) > 1:
-        steps += f", laid end to end for {len(surveyed.films)} stimuli"
-    if settings.nodes != "regions":
-        groups = (
-            "networks"
-            if settings.nodes == "networks"
-            else f"{settings.nodes} Ward clusters of the mean response"
+        yield f"The series of the {len(surveyed.films)} stimuli were concatenated."
+    if settings.nodes == "networks":
+        yield "Regions were averaged within the atlas's networks, which were the nodes of the analysis."
+    elif settings.nodes != "regions":
+        yield (
+            f"Regions were averaged into {settings.nodes} nodes, which were found by Ward clustering of the "
+            "participants' mean response."
         )
-        steps += f", averaged within {groups}"
-    if surveyed.prewhitening:
-        steps += f", and filtered by subtracting {float(surveyed.prewhitening):.2f} times the frame before"
-    smoothing = (
-        "averaged over the whole stimulus"
-        if settings.bandwidth == "whole"
-        else f"smoothed with an Epanechnikov kernel reaching {summary['bandwidth']:.4g} s to either side"
-    )
-    screen = lambda_choice = ""
     if settings.covariance != "within" and settings.min_isc is not None:
-        least = f" and at least {settings.min_isc:g}" if settings.min_isc else ""
-        screen = f" whose inter-subject correlation was above chance (Bonferroni-corrected){least}"
-    if settings.lambda_scale == "cv":
-        lambda_choice = (
-            f", chosen by {FOLDS}-fold cross-validation on blocks of frames with the two-standard-error "
-            "rule, among values up to the covariance's noise level"
+        least = f", and was at least {settings.min_isc:g}" if settings.min_isc else ""
+        yield (
+            f"A {_noun(settings)} was kept if its inter-subject correlation exceeded that of circularly "
+            f"shifted series (p ≤ 0.05, Bonferroni-corrected){least}; {surveyed.analysed.sum()} of "
+            f"{len(surveyed.analysed)} were kept."
         )
-    multipliers = "independent Gaussian multipliers"
-    edge_adjustment = ""
-    if settings.multipliers == "dependent":
-        multipliers = (
-            f"dependent Gaussian multipliers (blocks of {count(summary['block_frames'], 'frame')}, scaled "
-            "as Student's t for the number of blocks)"
+    if surveyed.prewhitening:
+        yield (
+            "To reduce autocorrelation, all series were prewhitened by the same first-order filter, with a "
+            f"coefficient of {float(surveyed.prewhitening):.2f}."
         )
-        edge_adjustment = (
-            ", each less the most that one further region explained and, if all regions shared signal, "
-            "scaled by their shared standard deviations,"
+
+
+def _estimation(summary: dict[str, Any], surveyed: Survey, settings: StimulusLockedSettings) -> Iterator[str]:
+    yield "The network was estimated and tested by the method of Tan et al. (2021)."
+    yield f"The covariance of the {_noun(settings)}s was computed {_SOURCES[settings.covariance]}."
+    if settings.bandwidth == "whole":
+        yield "It was averaged over the whole stimulus, which gave one network."
+    else:
+        yield (
+            f"It was estimated at {count(summary['times'], 'time point')}, by smoothing over time with an "
+            f"Epanechnikov kernel that reached {summary['bandwidth']:.4g} s to either side."
         )
-    step_down = " Other graph properties were tested by stepping down." if settings.properties() else ""
-    return (
-        f"The series of {count(subjects, 'participant')} were {steps}. For the {summary['regions']} "
-        f"{_noun(settings)}s{screen}, the covariance was taken {_SOURCES[settings.covariance]}, and "
-        f"{smoothing}. At {count(summary['times'], 'time')}, its inverse was estimated by CLIME "
-        f"(Cai et al. 2011; lambda = {summary['lambda']:.3g}, C = {summary['lambda_scale']:.3g}"
-        f"{lambda_choice}) and de-biased. Edges{edge_adjustment} were tested against the maximum over edges "
-        f"and times in {settings.draws:,} bootstrap draws with {multipliers}, at a family-wise error rate of "
-        f"{settings.alpha:g}. A hub was a region with more than {count(summary['degree'], 'such edge')} "
-        f"(Tan et al. 2021).{step_down}"
+    yield (
+        "Its inverse, the precision matrix, was estimated by constrained L1 minimisation (CLIME; Cai et al. "
+        f"2011) with a penalty of λ = {summary['lambda']:.3g}, and then de-biased."
     )
+    if settings.lambda_scale == "cv":
+        yield (
+            f"The penalty was chosen by {FOLDS}-fold cross-validation on blocks of frames, as the largest "
+            "within two standard errors of the best, among values up to the noise level of the covariance."
+        )
+
+
+def _tests(summary: dict[str, Any], surveyed: Survey, settings: StimulusLockedSettings) -> Iterator[str]:
+    noun = _noun(settings)
+    over_time = summary["times"] > 1
+    yield (
+        f"Edges were tested by a Gaussian multiplier bootstrap with {settings.draws:,} draws. The "
+        f"family-wise error rate was controlled at {settings.alpha:g} by the maximum statistic over all "
+        f"edges{' and time points' if over_time else ''}."
+    )
+    if settings.multipliers == "dependent":
+        yield (
+            "The published test was modified for fMRI. To allow for autocorrelation, the multipliers were "
+            f"dependent over blocks of {count(summary['block_frames'], 'frame')}, and were scaled as "
+            "Student's t for the number of blocks. To guard against indirect connections, each edge's "
+            f"statistic was reduced by the largest part of it that any third {noun} explained."
+        )
+        if surveyed.is_scaled:
+            yield f"It was also scaled by the standard deviations of the signal that its two {noun}s shared."
+    yield (
+        f"A hub was defined as a {noun} with more than {count(summary['degree'], 'significant edge')}"
+        f"{' at one time point' if over_time else ''}."
+    )
+    if claims := [CLAIMS[name].format(getattr(settings, name)) for name in settings.properties()]:
+        yield f"A step-down test on the same draws asked whether the network {in_prose(claims)}."
