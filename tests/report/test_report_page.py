@@ -1,6 +1,7 @@
 """The report in a real browser."""
 
 import base64
+import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import fluxconn
+from fluxconn.report.analyses import analysis_section
 from fluxconn.report.figures import embed, figure_views
 from fluxconn.report.viewer import _scale, viewer_data
 from studies import run_here, write_study
@@ -89,6 +91,17 @@ def test_the_first_screen_has_the_title_the_sample_and_each_verdict(page, result
     verdict = fluxconn.load(results)["w"].summary["verdict"]
     assert page.locator("#analysis-1 .verdict").inner_text().lower() == verdict.replace("_", " ")
     assert page.locator(".flow .remaining").all_inner_texts() == ["12 participants found", "11 in the sample"]
+
+
+def test_the_figure_that_a_finding_names_comes_first(results, tmp_path):
+    folder = shutil.copytree(results, tmp_path / "results")
+    path = folder / "analyses/w/summary.json"
+    summary = json.loads(path.read_text())
+    *_, (last, caption) = summary["about"]["figures"].items()
+    summary["finding"]["figure"] = last
+    path.write_text(json.dumps(summary))
+    shown = analysis_section("w", fluxconn.load(folder), 1, 10)["figures"]
+    assert len(shown) > 1 and shown[0].caption == caption
 
 
 def test_a_list_of_ids_is_folded_away(page):

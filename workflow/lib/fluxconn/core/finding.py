@@ -48,6 +48,7 @@ class Finding:
     p: the corrected p that the sentence rests on, as its table has it.
     people: those who enter that comparison.
     covariate, feature: what the sentence is about, as the table names them.
+    figure: the name of the figure that shows it, where that is not the method's first.
     """
 
     verdict: Verdict
@@ -59,6 +60,7 @@ class Finding:
     feature: str | None = None
     cautions: tuple[Caution, ...] = ()
     simulated: bool = False
+    figure: str | None = None
 
     def with_cautions(self, cautions: Iterable[Caution]) -> Self:
         """With these too, the weightiest first. One that voids the result changes the verdict."""

@@ -246,7 +246,13 @@ def _matrix_panel(
     if not symmetric or np.count_nonzero(passed) < len(regions):
         ringed = passed[np.ix_(order, order)]
         rows, columns = np.nonzero(np.triu(ringed, 1) if symmetric else ringed)
-        axes.scatter(columns, rows, 5, "none", edgecolors="black", linewidths=0.4)
+        # Inside a large cell of a dark colour, a black ring would be lost.
+        has_large_cells = len(regions) <= 20
+        is_dark = np.abs(matrix[np.ix_(order, order)][rows, columns]) > 0.7 * limit
+        colours = np.where(is_dark & has_large_cells, "white", "black")
+        axes.scatter(
+            columns, rows, 20 if has_large_cells else 5, "none", edgecolors=colours.tolist(), linewidths=0.5
+        )
     return image
 
 

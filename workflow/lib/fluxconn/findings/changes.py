@@ -78,9 +78,9 @@ class Timeline:
     """
 
     CONFIRMATION: ClassVar[str] = (
-        "Change points were proposed by a group fused lasso of each run's estimated networks, and kept if "
-        "they divided the run's own frames better than any division of its phase-randomised surrogates, "
-        "which had the same gaps, at a level of 0.05 for each run."
+        "Candidate change points in each run were proposed by a group fused lasso of its estimated networks. "
+        "They were kept if they segmented the run's own frames better than was possible in phase-randomised "
+        "surrogates of that run, at a level of 0.05 for each run."
     )
     """For the description of a method that uses `run_changes`."""
 

@@ -10,14 +10,14 @@ from fluxconn.core.data import ENTITIES, Arrays
 from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Figure, Result, Table
 from fluxconn.core.tested import Tested
-from fluxconn.core.wording import count, p_text
+from fluxconn.core.wording import count, in_prose, p_text
 from fluxconn.measures import cohort_changes
 from fluxconn.measures.cohort_changes import DRAWS, FEWEST_PEOPLE, KINDS, MOST_SIGNALS, Clock
 from fluxconn.measures.events import near_boundaries
 
 _SLOT = list(ENTITIES[1:])
 _COLUMNS = [*_SLOT, "frame", "seconds", "kind", "p_fwe", "subjects"]
-_KIND_WORDS = {"activity": "of activity", "coupling": "of coupling", "both": "of both"}
+_KIND_WORDS = {"activity": "of activity", "coupling": "of coupling", "both": "of both activity and coupling"}
 
 
 def report_cohort_changes(
@@ -61,10 +61,16 @@ def report_cohort_changes(
         )
         return Finding("no_evidence", sentence, people=subjects)
     kinds = points["kind"].value_counts()
-    numbers = ", ".join(f"{kinds[kind]} {words}" for kind, words in _KIND_WORDS.items() if kind in kinds)
+    numbers = in_prose(f"{kinds[kind]} {words}" for kind, words in _KIND_WORDS.items() if kind in kinds)
+    if len(kinds) == 1:
+        numbers = f"{'all ' if len(points) > 1 else ''}{_KIND_WORDS[kinds.index[0]]}"
+    least_p = points["p_fwe"].min()
+    # Each kind's p was multiplied by the number of kinds.
+    at_floor = least_p * (DRAWS + 1) < 1.5 * len(KINDS)
+    floor = f", the least that {DRAWS} sign flips can give" if at_floor else ""
     sentences = [
-        f"The cohort shares {count(len(points), 'change point')}: {numbers} ({people}; least family-wise "
-        f"p = {p_text(points['p_fwe'].min())})."
+        f"The cohort shares {count(len(points), 'change point')}, {numbers} ({people}; least family-wise "
+        f"p = {p_text(least_p)}{floor})."
     ]
     if set(kinds.index) == {"activity"}:
         sentences.append("There is no evidence that coupling changes with it.")
@@ -128,12 +134,14 @@ def _description(clocks: Sequence[Clock], regions: int) -> str:
         " or ".join(map(str, sorted({clock.window(kind) for clock in clocks}))) for kind in KINDS
     )
     text = (
-        f" To find the cohort's change points, the whitened regions' means in the {activity} frames after "
-        f"each frame were compared with those before it, and likewise the correlations in {coupling} "
-        "frames, after the cohort's mean response was regressed out of each run. The agreement of these "
-        f"differences between participants was tested by {DRAWS} sign flips, corrected by the maximum over "
-        "frames and runs, and by Bonferroni's rule for the two kinds. A significant frame whose change was "
-        "the largest within a window was a change point."
+        " Change points shared by the cohort were tested at every frame, for two kinds of change. For "
+        f"activity, the mean signal of the spatially whitened regions in the {activity} frames after the "
+        "frame was compared with that in as many frames before it. For coupling, correlations in windows "
+        f"of {coupling} frames were compared in the same way, after the cohort's mean response had been "
+        "regressed out of each run. The statistic was the agreement of these differences between "
+        f"participants. Its p-value came from {DRAWS} sign flips, and was corrected over frames and runs by "
+        "the maximum statistic, and over the two kinds by Bonferroni's method. A significant frame was a "
+        "change point if its change was the largest within one window."
     )
     if sampled := [clock for clock in clocks if clock.is_sample]:
         text += (

@@ -1,6 +1,7 @@
 """The tables of paths through states: by run, person, task and condition."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from fluxconn.core.data import ENTITIES, Run
 from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Result, Table
 from fluxconn.core.tested import Tested
-from fluxconn.core.wording import count, p_text
+from fluxconn.core.wording import count, p_phrase
 from fluxconn.measures import conditions
 from fluxconn.measures.state_family import KINDS, Family
 from fluxconn.measures.states import StateCounts, StatePath
@@ -135,7 +136,7 @@ def _report_condition_test(
     sentence = (
         f"{opening}: {state_labels[best['state'] - 1]} takes {best['occupancy']:.0%} of "
         f"{best['trial_type']}, against {best['expected']:.0%} by chance ({count(len(runs), 'run')}; "
-        f"family-wise p = {p_text(best['p_fwe'])}, {conditions.DRAWS:,} shifts in time)."
+        f"family-wise {p_phrase(best['p_fwe'], conditions.DRAWS, 'shifts in time')})."
     )
     result.description += (
         f" Each state's share of each condition (delayed by {conditions.DELAY:g} s) was compared with "
@@ -150,7 +151,7 @@ def _report_condition_test(
     )
     question = "states against the conditions"
     result.tests.append(Tested.of(question, rows, null="other", draws=conditions.DRAWS))
-    return Tested.of(question, rows.loc[[best.name]]).finding(sentence)
+    return replace(Tested.of(question, rows.loc[[best.name]]).finding(sentence), figure="state_conditions")
 
 
 def _path_table(

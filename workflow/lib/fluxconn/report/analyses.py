@@ -50,6 +50,9 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
     cautions = _cautions(summary, calibration_warnings(calibration.get("calibration_tests", ())), headline)
     weighty = sum(caution["weight"] != "note" for caution in cautions)
     without_ids = sum(not _is_note_with_ids(caution) for caution in cautions)
+    # The figure that shows the finding goes beside it.
+    leading = (summary.get("finding") or {}).get("figure")
+    figures = dict(sorted(about["figures"].items(), key=lambda figure: figure[0] != leading))
     return {
         "name": name,
         "place": place,
@@ -62,7 +65,7 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
             [*(count(number, kind) for kind, number in folded.items() if number > 0), "settings"]
         ),
         "calibration": calibration.get("calibration"),
-        "figures": figure_views(study._folder, place, about["figures"]),
+        "figures": figure_views(study._folder, place, figures),
         "sample_tables": [tables[table] for table in _SAMPLE_TABLES if table in tables],
         "tables": [view for table, view in tables.items() if table not in _SAMPLE_TABLES],
         "viewer": viewer_data(study, analysis, viewers),

@@ -23,6 +23,10 @@ _MOST_NETWORK_LABELS = 24
 _BULK_PERCENTILE, _FAR_BEYOND = 98, 1.5
 # Of a signed byte's codes, these are spread evenly over the bulk, and the rest reach the largest value.
 _BULK_CODES, _CODES = 100, 127
+_QUANTITIES = {
+    "activity": "Product of the two regions' z-scores",
+    "leida": "Product of the two regions' entries in the leading eigenvector",
+}
 
 
 def runs_with_networks(analysis: Analysis) -> list[dict[str, Any]]:
@@ -92,6 +96,10 @@ def _quantity(analysis: Analysis) -> str:
     name = estimator.get("name") if isinstance(estimator, dict) else estimator
     if name == "window" or analysis.summary["method"] == "sliding_window":
         return "Correlation in the window"
+    if name in _QUANTITIES:
+        return _QUANTITIES[name]
+    if analysis.summary["method"] in ("idpac", "idpmac", "pooled_states"):
+        return "Correlation (r)"
     return f"Connectivity, as estimated by {name or analysis.summary['method']}"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Result, Table
 from fluxconn.core.tested import Tested
-from fluxconn.core.wording import count, in_prose, listing, p_text
+from fluxconn.core.wording import count, in_prose, listing, p_phrase, p_text
 from fluxconn.findings.model_description import design_sentence
 from fluxconn.stats.design import Design
 from fluxconn.stats.distance import DistanceTest, Gram, p_from_draws
@@ -23,6 +23,7 @@ class CovariateTest:
     table: pd.DataFrame
     tested: Tested
     design: Design
+    permutations: int
 
     @property
     def kept(self) -> list[str]:
@@ -61,7 +62,7 @@ def covariate_test(
     maxima = {term: statistics[..., place] for place, term in enumerate(design.terms)}
     with_people = table.assign(subjects=design.person.max() + 1)
     tested = Tested.of("covariates", with_people, draws=permutations, maxima=maxima)
-    return CovariateTest(table, tested, design)
+    return CovariateTest(table, tested, design, permutations)
 
 
 def report_covariates(result: Result, test: CovariateTest, screened: bool) -> Finding:
@@ -75,8 +76,9 @@ def report_covariates(result: Result, test: CovariateTest, screened: bool) -> Fi
     result.summary["kept_covariates"] = test.kept
     entered = f"; those with p ≤ {LEVEL} ({listing(test.kept) or 'none'}) entered the main fit"
     result.description += (
-        " Covariates were tested against a fit made without them, by a pseudo-F with permutations and sign "
-        f"flips{entered if screened else ''}.{design_sentence(test.design)}"
+        " To avoid circularity, covariates were tested on networks that had been estimated without them. The "
+        "statistic was the pseudo-F of multivariate distance matrix regression, and its p-values came from "
+        f"up to {test.permutations:,} permutations and sign flips{entered if screened else ''}.{design_sentence(test.design)}"
     )
     if not test.table["F"].any():
         sentence = (
@@ -86,7 +88,7 @@ def report_covariates(result: Result, test: CovariateTest, screened: bool) -> Fi
         return Finding("descriptive", sentence)
     people = count(test.design.person.max() + 1, "participant")
     related = [
-        f"{row.covariate} ({row.explained:.0%} of their variance; family-wise p = {p_text(row.p_fwe)})"
+        f"{row.covariate} ({row.explained:.0%} of their variance; family-wise {p_phrase(row.p_fwe, test.permutations)})"
         for row in test.table[test.table["p_fwe"] <= LEVEL].sort_values("p_fwe", kind="stable").itertuples()
     ]
     if related:

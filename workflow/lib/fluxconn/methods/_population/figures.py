@@ -8,10 +8,24 @@ import pandas as pd
 from fluxconn.core.correlation import edge_names, matrices_from_edges
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.result import Figure
+from fluxconn.core.wording import column_label
 from fluxconn.figures import plots
 from fluxconn.figures.networks import network_figure
 from fluxconn.figures.people import each_person
 from fluxconn.measures.graphs import MEASURES
+
+
+def covariates(table: pd.DataFrame) -> Figure:
+    figure, (axes,) = plots.panels(size=(3.5, 0.9 + 0.25 * len(table)))
+    colours = [plots.COLOURS[1] if p <= LEVEL else plots.GREY for p in table["p_fwe"]]
+    labels = [column_label(name) for name in table["covariate"]]
+    axes.barh(range(len(table)), 100 * table["explained"], color=colours, tick_label=labels)
+    axes.set(xlabel="Variance explained (%)", ylim=(len(table) - 0.4, -0.6))
+    caption = (
+        "The share of the variance between participants' networks that each covariate explains beyond the "
+        "others. Chance alone gives some. Orange bars are significant (family-wise p ≤ 0.05)."
+    )
+    return Figure("covariates", figure, caption, table)
 
 
 def graph_measures(table: pd.DataFrame) -> Figure:

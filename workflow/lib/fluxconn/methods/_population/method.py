@@ -220,8 +220,8 @@ class PopulationMethod(Method[P]):
         self.report_fit(result)
         if self.settings.prewhiten:
             result.description = (
-                "Each region's series was prewhitened by an autoregression whose order was chosen by BIC. "
-                + result.description
+                "To remove autocorrelation, each region's series was prewhitened by an autoregressive "
+                "model of up to 10 lags. " + result.description
             )
         asked = self._report_what_was_asked(result)
         scan = self.outputs("cohort_changes")[0]
@@ -230,7 +230,10 @@ class PopulationMethod(Method[P]):
         result.findings += [finding.sentence for finding in others]
         self._timeline.report(result, self.warn, self.rng("events"), self.assurance)
         if self.settings.subgroups != 1:
-            result.description += " Subgroups were found by k-means on the similarity between participants."
+            result.description += (
+                " Participants were divided into subgroups by k-means clustering of the similarity between "
+                "their fits."
+            )
         if self.tests_subgroups:
             self._report_subgroups(result)
 
@@ -254,6 +257,8 @@ class PopulationMethod(Method[P]):
         yield from self._timeline.draw(estimate)
         if not has_cohort_points:
             yield from draw_cohort_changes(result, self.cohort)
+        if result.finding and result.finding.figure == "covariates":
+            yield figures.covariates(result.tables["covariates"].data)
         if "graph_measures" in result.tables:
             yield figures.graph_measures(result.tables["graph_measures"].data)
         if self.settings.sessions:
@@ -293,10 +298,12 @@ class PopulationMethod(Method[P]):
         findings = []
         if self.tests_covariates:
             test = self.test_covariates(self.blind_gram())
-            findings.append(report_covariates(result, test, self.settings.screen and self.guides().size > 0))
+            finding = report_covariates(result, test, self.settings.screen and self.guides().size > 0)
+            findings.append(replace(finding, figure="covariates"))
         if self.settings.sessions:
             differences = np.array([self.by_subject[unit]["difference"] for unit in self._sessions.paired])
-            findings.append(self._sessions.report(result, differences, self.settings.permutations, self.rng))
+            finding = self._sessions.report(result, differences, self.settings.permutations, self.rng)
+            findings.append(replace(finding, figure="changed_edges"))
         return findings
 
     def _report_subgroups(self, result: Result) -> None:

@@ -57,7 +57,9 @@ def explained(result: Result, model: str) -> Figure:
     table = result.tables["effects"].data
     table = table[table["model"] == model]
     rows = len(table) // table["covariate"].nunique()
-    figure, axes = plots.panels(table["covariate"].nunique(), 4, (2.9, 1.1 + 0.2 * rows), sharey=True)
+    figure, axes = plots.panels(
+        table["covariate"].nunique(), 4, (2.9, 1.1 + 0.2 * rows), sharex=True, sharey=True
+    )
     for panel, (covariate, covariate_rows) in zip(axes, table.groupby("covariate", sort=False), strict=True):
         labels = [
             f"{metric_name(row.metric, model)} {row.task}".strip() for row in covariate_rows.itertuples()

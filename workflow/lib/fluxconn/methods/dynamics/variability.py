@@ -12,7 +12,7 @@ from fluxconn.core.data import Arrays
 from fluxconn.core.finding import LEVEL
 from fluxconn.core.result import Result, Table
 from fluxconn.core.tested import Tested
-from fluxconn.core.wording import count, p_text
+from fluxconn.core.wording import count, p_phrase
 from fluxconn.measures.variability import shortest_stretch, variability_tests
 
 _CAPTION = (
@@ -79,16 +79,17 @@ def report(result: Result, sums: Sums, cohort: Cohort, surrogates_of_each_run: i
         "change over time", edges.assign(t=edges["z"]), features=names, null="stationary", draws=draws
     )
     result.tests.append(test)
-    result.findings.append(_sentence(edges))
+    result.findings.append(_sentence(edges, draws))
     result.finding = result.finding or test.finding(result.findings[-1])
     result.description += _description(draws, surrogates_of_each_run)
 
 
-def _sentence(edges: pd.DataFrame) -> str:
+def _sentence(edges: pd.DataFrame, draws: int) -> str:
     variable = int((edges["p_fwe"] <= LEVEL).sum())
+    least_p = p_phrase(edges["p_fwe"].min(), draws, "surrogates")
     sentence = (
         f"{variable:,} of {len(edges):,} edges vary more than in stationary surrogates (family-wise p ≤ "
-        f"{LEVEL:g}; the smallest is {p_text(edges['p_fwe'].min())}). The median edge's spread is "
+        f"{LEVEL:g}; the clearest has {least_p}). The median edge's spread is "
         f"{(edges['sd'] / edges['sd_surrogates']).median():.2f} times the surrogates'."
     )
     if variable:
