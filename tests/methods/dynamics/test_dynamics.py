@@ -126,6 +126,7 @@ def test_states_from_an_earlier_result_give_its_people_the_same_paths(estimator,
     first, later = fluxconn.load(tmp_path / "results")["first"], fluxconn.load(tmp_path / "later")["again"]
     wanted = first.table("state_paths").query("subject in ['03', '04']").reset_index(drop=True)
     pd.testing.assert_frame_equal(later.table("state_paths"), wanted)
+    assert later.summary["settings"]["states"] == 3 and "seed_threshold" not in later.summary["settings"]
 
     folder, series = tmp_path / "results/analyses/first", autocorrelated(np.random.default_rng(0), 2, 60, 5)
     settings = QUICK | {"estimator": estimator, "window": 30, "states_from": folder, "regions": list("ABCDE")}

@@ -11,6 +11,8 @@ from scipy.io import savemat
 import fluxconn
 from fluxconn.core.correlation import edges_of, matrices_from_edges
 from fluxconn.measures.published_states import read_published_states
+from fluxconn.methods.dynamics import paths
+from fluxconn.pipeline.engine.analyse import complete, start
 from studies import SHARED, autocorrelated, needs_shared
 
 REGIONS = ["Amygdala_L", "Insula_R", "PCC", "V1", "M1"]
@@ -60,10 +62,37 @@ def test_each_window_goes_to_the_nearest_state_in_the_tables_order(tmp_path):
     edges = np.random.default_rng(0).uniform(0, 0.4, (3, 10))
     pd.DataFrame(edges, index=NAMED.index).to_csv(tmp_path / "states.csv", header=False)
     result = fluxconn.analyse("dynamics", SERIES, window=20, states_from=tmp_path / "states.csv", **QUICK)
-    windows = [edges_of(np.corrcoef(run[start : start + 10].T)) for run in SERIES for start in range(51)]
+    windows = [edges_of(np.corrcoef(run[first : first + 10].T)) for run in SERIES for first in range(51)]
     nearest = np.linalg.norm(np.array(windows)[:, None] - edges, axis=2).argmin(axis=1)
     assert result.tables["state_paths"].data["state"].tolist() == (nearest + 1).tolist()
     assert result.summary["state_names"] == list(NAMED.index)
+
+
+def test_the_settings_shown_are_those_that_ran(tmp_path):
+    np.save(tmp_path / "caps.npy", STATES.to_numpy())
+    settings = {"estimator": "activity", "states_from": tmp_path / "caps.npy", "surrogates": 0}
+    method, _ = start("dynamics", SERIES, 2, settings=settings | {"change_points": False})
+    complete(method)
+    shown = method._settings_that_ran()
+    assert shown["states"] == 3 and shown["surrogates"] == 0 and not {"model", "seed_threshold"} & set(shown)
+
+
+def test_a_large_cohort_is_matched_with_a_table_in_a_stated_sample(tmp_path, monkeypatch):
+    np.save(tmp_path / "caps.npy", STATES.to_numpy())
+    series = autocorrelated(np.random.default_rng(2), 6, 60, 5)
+    settings = QUICK | {"estimator": "activity", "states_from": tmp_path / "caps.npy"}
+    sample = fluxconn.analyse("dynamics", series[[1, 4]], **settings)
+    for limit, value in {
+        "_MOST_PEOPLE_WITH_OWN_STATES": 5,
+        "_FEW_VALUES": 1,
+        "_PEOPLE_FOR_MEAN_ROWS": 2,
+    }.items():
+        monkeypatch.setattr(paths, limit, value)
+    result = fluxconn.analyse("dynamics", series, **settings)
+    names = result.tables["state_names"]
+    np.testing.assert_allclose(names.data["match"], sample.tables["state_names"].data["match"])
+    assert "2 evenly spaced participants" in names.caption and "own_states" not in result.arrays
+    assert any("it would hold 90 values" in warning for warning in result.warnings)
 
 
 def test_patterns_in_other_units_are_compared_by_direction(tmp_path):

@@ -133,6 +133,10 @@ class Method(ABC, Generic[S]):
         """Put a sentence beside this analysis's findings in the report."""
         self._warnings.append(message)
 
+    def _settings_that_ran(self) -> dict[str, Any]:
+        """For the summary and the report. Called after `finish`. Leave out any that had no effect."""
+        return self.settings.model_dump(mode="json", by_alias=True)
+
     def _stored_edges(self) -> float:
         """Roughly how many values of time-varying networks it writes, for the estimate of the disk."""
         return 0

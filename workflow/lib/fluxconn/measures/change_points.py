@@ -40,7 +40,7 @@ _RIDGE = 0.3
 _LONGEST_LAG = 20
 _AUTOCORRELATED = 0.08
 # A change in too few edges to show in a sample of this many would not pass the whole-network test.
-_MOST_EDGES = 5000
+MOST_EDGES = 5000
 # The lasso's cost grows with the cube of its rows, so a longer estimate goes to it in pieces. Each has a
 # margin on both sides, since the lasso hardly sees a change at the end of what it is given.
 _LONGEST_WHOLE = 500
@@ -72,9 +72,9 @@ def network_change_points(
 
 def proposing_edges(estimate: np.ndarray) -> np.ndarray:
     """Of rows x edges, the evenly spaced edges that `network_change_points` reads."""
-    if estimate.shape[1] <= _MOST_EDGES:
+    if estimate.shape[1] <= MOST_EDGES:
         return estimate
-    return estimate[:, np.linspace(0, estimate.shape[1] - 1, _MOST_EDGES).astype(int)]
+    return estimate[:, np.linspace(0, estimate.shape[1] - 1, MOST_EDGES).astype(int)]
 
 
 def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) -> np.ndarray:

@@ -37,11 +37,16 @@ class StatePath:
     @classmethod
     def of(cls, series: Series, frames: np.ndarray, labels: np.ndarray) -> Self:
         """The path with these labels at these frames of the series."""
-        stretches = stretch_numbers(series, frames)
+        return cls.in_stretches(frames, labels, stretch_numbers(series, frames), series.tr, series.joins)
+
+    @classmethod
+    def in_stretches(
+        cls, frames: np.ndarray, labels: np.ndarray, stretches: np.ndarray, tr: float, joins: Sequence[int]
+    ) -> Self:
+        """The same, without the series."""
         steps = np.diff(frames)[np.diff(stretches) == 0]
         frames_in_step = float(steps.min()) if len(steps) else 1.0
-        tr = 1 if np.isnan(series.tr) else series.tr
-        return cls(frames, labels, stretches, frames_in_step * tr, tuple(series.joins))
+        return cls(frames, labels, stretches, frames_in_step * (1 if np.isnan(tr) else tr), tuple(joins))
 
     def within(self, rows: np.ndarray) -> Self:
         """Only the flagged rows. No visit continues over those left out."""

@@ -21,6 +21,7 @@ _SHORTEST_IN_FADES = 2.5
 # These keep the logarithm and the z of an edge that never varies finite.
 _SMALLEST_VARIANCE = 1e-12
 _SMALLEST_SPREAD = 1e-9
+_EDGES_AT_ONCE = 1000
 
 
 def shortest_stretch(span: int) -> float:
@@ -61,15 +62,22 @@ def variability_tests(variances: np.ndarray, expected: np.ndarray) -> Arrays:
 
     variances: (the data, then draws from the null) x edges. expected: each edge's mean over the surrogates.
     """
-    # The data takes part in the scaling, so that under the null it is one draw like any other.
-    logs = np.log(np.maximum(variances, _SMALLEST_VARIANCE))
-    z = (logs - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), _SMALLEST_SPREAD)
+    observed, p = np.empty((2, len(expected)))
+    maxima = np.full(len(variances) - 1, -np.inf)
+    for start in range(0, len(expected), _EDGES_AT_ONCE):
+        edges = slice(start, start + _EDGES_AT_ONCE)
+        # The data takes part in the scaling, so that under the null it is one draw like any other.
+        logs = np.log(np.maximum(variances[:, edges], _SMALLEST_VARIANCE, dtype=float))
+        z = (logs - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), _SMALLEST_SPREAD)
+        observed[edges] = z[0]
+        p[edges] = p_values(z[0], z[1:])
+        maxima = np.maximum(maxima, z[1:].max(axis=1))
     return {
-        "sd": np.sqrt(variances[0]),
+        "sd": np.sqrt(variances[0], dtype=float),
         "sd_surrogates": np.sqrt(expected),
-        "z": z[0],
-        "p": p_values(z[0], z[1:]),
-        "p_fwe": max_statistic_p(z[0], z[1:].max(axis=1)),
+        "z": observed,
+        "p": p,
+        "p_fwe": max_statistic_p(observed, maxima),
     }
 
 

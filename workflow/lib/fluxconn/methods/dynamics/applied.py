@@ -1,6 +1,7 @@
 """States that were found elsewhere, in the form that a fit here would have given them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,13 @@ DEFAULTS = {"model": "kmeans", "seed_regions": [], "seed_threshold": 1.0}
 
 # Tables are printed to a few digits, so a value of 1 may be a little above it.
 _ROUNDED_ONE = 1.01
+
+
+def as_applied(model: Any) -> Any:
+    """The setting `model`, as JSON, without the starts, which only a fit makes."""
+    if isinstance(model, dict) and model.get("name") == "hmm":
+        return {name: value for name, value in model.items() if name != "starts"}
+    return model
 
 
 def table_problems(

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from fluxconn.core.costs import Costs
 from fluxconn.core.data import Arrays, Run, Series
 from fluxconn.core.estimator import Estimator
 from fluxconn.core.method import Needs, Stage
@@ -16,10 +17,11 @@ from fluxconn.core.wording import count, listing
 from fluxconn.estimators._choice import estimator_problems
 from fluxconn.estimators._estimate import Estimate
 from fluxconn.findings.changes import Timeline
-from fluxconn.measures.change_points import LONGEST_RUN
+from fluxconn.measures.change_points import LONGEST_RUN, proposing_edges
 from fluxconn.measures.timelines import run_changes
 from fluxconn.measures.variability import sums_of_squares
 from fluxconn.methods.dynamics import text, variability
+from fluxconn.methods.dynamics.finish_costs import Outputs
 from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES, DynamicsSettings, StepSettings
 from fluxconn.methods.dynamics.states import ReportsStates
 from fluxconn.stats.runner import Runner
@@ -29,6 +31,8 @@ S = TypeVar("S", bound=StepSettings)
 # A cohort's surrogate draws one of each run's. Nine of each already give more combinations than any test
 # draws, and a small cohort can afford more.
 _FEWEST_RUN_SURROGATES, _RUN_SURROGATES_IN_ALL = 9, 400
+# The least p is then 0.01.
+_FEW_DRAWS = 99
 
 
 class Steps(ReportsStates[S]):
@@ -79,16 +83,20 @@ class Steps(ReportsStates[S]):
             self.warn(f"Change points were not sought in {run.id}, which has over {LONGEST_RUN:,} frames.")
             return {"frames": np.empty(0, dtype=int), "points": np.empty(0, dtype=int)}
         edges, rng = self._edges(run), self.rng("change points", *run.id)
-        return run_changes(edges.features(), edges.frames, edges.series, self.settings, rng)
+        if self.settings.edge_change_points or not len(edges.frames):
+            values = edges.features()
+        else:
+            values = np.concatenate([proposing_edges(batch) for batch in edges.batches()])
+        return run_changes(values, edges.frames, edges.series, self.settings, rng)
 
     def sum_variability(self, unit: int) -> Arrays:
         """One group of subjects' `variability.Sums`."""
-        sums = variability.Sums()
+        sums = variability.Sums.of_no_runs(self.settings.surrogates, len(self.cohort.regions))
         for subject in self.cohort.subjects[unit :: self._subject_groups]:
             for run in self.cohort.runs_of(subject):
                 rng = self.rng("surrogates", *run.id)
                 squares, df = self._sums_of_squares(run, rng)
-                sums += variability.Sums.of_run(squares, df, self.settings.surrogates, rng)
+                sums.add_run(squares, df, rng)
         return sums.as_arrays()
 
     def finish(self) -> Result:
@@ -103,7 +111,9 @@ class Steps(ReportsStates[S]):
         if self.has_states:
             self.report_states(result)
         if settings.surrogates:
-            sums = sum(map(variability.Sums.from_arrays, self.outputs("surrogates")), variability.Sums())
+            sums = variability.Sums.of_no_runs(settings.surrogates, len(self.cohort.regions))
+            for arrays in self.outputs("surrogates"):
+                sums.add_arrays(arrays)
             variability.report(result, sums, self.cohort, self.surrogates_of_each_run)
         if settings.change_points:
             self._timeline.report(result, self.warn, self.rng("events"))
@@ -172,23 +182,16 @@ class Steps(ReportsStates[S]):
         real = self.estimate(run)
         return sums_of_squares(real.series, edges_from, real.span, self.surrogates_of_each_run, rng)
 
-    # Rough costs, which were fitted to timings
-
     def _change_stage(self) -> Stage:
-        runs = self.cohort.runs
-        longest = min(max(run.kept for run in runs), LONGEST_RUN)
-        seconds = 0.05 + 1e-6 * longest**2 + 2e-8 * longest * self._cells
-        megabytes = self.megabytes_to_estimate + 100 + 1e-4 * longest**2
+        cost = self.work.changes(self.settings.edge_change_points)
         ignores = [*self.finishing_settings, *self.state_settings, "surrogates"]
-        return Stage("changes", self.find_change_points, len(runs), seconds, megabytes, ignores)
+        return Stage("changes", self.find_change_points, len(self.cohort.runs), *cost, ignores)
 
     def _variability_stage(self) -> Stage:
-        tr, groups = self.cohort.runs[0].tr, self._subject_groups
-        span = 1 if np.isnan(tr) else self.estimator.span(tr)
-        seconds = (self.surrogates_of_each_run + 1) * self.seconds_to_estimate / max(span / 2, 1) / groups
-        megabytes = self.megabytes_to_estimate + 2e-5 * self.settings.surrogates * self._cells
+        groups = self._subject_groups
+        cost = self.work.variability(groups, self.surrogates_of_each_run, self.settings.surrogates)
         ignores = [*self.finishing_settings, *self.state_settings, "edge_change_points"]
-        return Stage("surrogates", self.sum_variability, groups, seconds, megabytes, ignores)
+        return Stage("surrogates", self.sum_variability, groups, *cost, ignores)
 
     @property
     def _subject_groups(self) -> int:
@@ -196,12 +199,38 @@ class Steps(ReportsStates[S]):
         subjects = len(self.cohort.subjects)
         return min(subjects, int(np.clip(subjects // 16, 4, 32)))
 
-    def _stored_edges(self) -> float:
-        """Those of our own estimators are stored as series, or are few. A plugin's may be any matrices."""
-        if self.estimator.regional or type(self.estimator).__module__.startswith("fluxconn.estimators."):
-            return 0
-        frames = sum(run.kept for run in self.cohort.runs)
-        return min(frames * self._cells / 2, MOST_STORED_VALUES)
+    def _costs(self) -> Costs:
+        settings = self.settings
+        states = self._planned_states if self.has_states else 0
+        outputs = Outputs(
+            states=states,
+            sampled_rows=self._rows_sampled if states and self.learns_states else 0,
+            own_states=self.can_store_own_states(states),
+            permutations=settings.permutations if self.tests_covariates else 0,
+            draws=settings.surrogates,
+            groups=self._subject_groups,
+            change_points=settings.change_points,
+            edge_change_points=settings.edge_change_points,
+        )
+        return outputs.costs(self.work)
+
+    def _lighter_settings(self) -> Iterable[dict[str, Any]]:
+        """Each gives up one more thing than the last."""
+        settings = self.settings
+        changes: dict[str, Any] = {}
+        steps: list[tuple[bool, dict[str, Any]]] = [
+            (settings.edge_change_points, {"edge_change_points": False}),
+            (settings.surrogates > _FEW_DRAWS, {"surrogates": _FEW_DRAWS}),
+            (settings.surrogates > 0, {"surrogates": 0}),
+            (settings.change_points and not settings.subgroups, {"change_points": False}),
+        ]
+        for applies, step in steps:
+            if applies:
+                changes |= step
+                yield dict(changes)
+        if "estimator" in type(settings).model_fields and self.learns_states and not self.regional:
+            # Its states are patterns over regions, and not over edges.
+            yield changes | {"estimator": "leida"}
 
 
 class Dynamics(Steps[DynamicsSettings]):

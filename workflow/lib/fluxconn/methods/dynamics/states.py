@@ -1,6 +1,8 @@
 """Hands the states that the stages found to the layer that tests and words them."""
 
-from typing import TypeVar
+import math
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,11 +17,12 @@ from fluxconn.findings.state_report import report_states_and_tests
 from fluxconn.findings.states import CENTRES_CAPTION, FoundStates
 from fluxconn.measures.clustering import unit_rows
 from fluxconn.measures.learnt_states import MODEL
-from fluxconn.measures.states import StateCounts
+from fluxconn.measures.states import StateCounts, ratio
 from fluxconn.measures.subgroups import overlap, subgroups_by_occupancy
-from fluxconn.methods.dynamics import seeds, text
-from fluxconn.methods.dynamics.paths import ESTIMATOR_PREFIX, FindsStates
-from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES, StepSettings
+from fluxconn.methods.dynamics import applied, seeds, text
+from fluxconn.methods.dynamics.controls import DecodesSurrogates
+from fluxconn.methods.dynamics.rows import ESTIMATOR_PREFIX
+from fluxconn.methods.dynamics.settings import StepSettings
 from fluxconn.state_models import _checks, _within_runs
 from fluxconn.stats.measured import Measured
 from fluxconn.stats.runner import ModelTest, Runner
@@ -32,7 +35,7 @@ _MOST_FOR_SIMILARITY = 2000
 _POOR_MATCH = 0.5
 
 
-class ReportsStates(FindsStates[S]):
+class ReportsStates(DecodesSurrogates[S]):
     @property
     def tests_covariates(self) -> bool:
         return bool(self.settings.covariates and self.settings.permutations)
@@ -50,11 +53,8 @@ class ReportsStates(FindsStates[S]):
         result.summary["clustered_windows"] = int(arrays["clustered"])
         if "covariances" in arrays:
             result.arrays["state_covariances"] = arrays["covariances"]
-        if self.stores_own_states:
-            result.arrays["own_states"] = np.array([output["own"] for output in self.outputs("subjects")])
-        else:
-            self.warn(f"`own_states` was not stored: it would hold over {MOST_STORED_VALUES:,} values.")
-        found = self._found_states(result.arrays.get("own_states"))
+        self._add_own_states(result)
+        found = self._found_states()
         self._describe_states(result, found)
         test = Runner.of(self).test(self.measured(found)) if self.tests_covariates else None
         report_states_and_tests(result, found, test, self.rng)
@@ -72,7 +72,7 @@ class ReportsStates(FindsStates[S]):
 
         Subgroups come from the states' occupancy. Without states there is one.
         """
-        seconds = self._seconds_in_states() if self.has_states else np.ones((len(self.cohort.subjects), 1))
+        seconds = self._seconds_in_states if self.has_states else np.ones((len(self.cohort.subjects), 1))
         placed = seconds.any(axis=1)
         shares = seconds[placed] / seconds[placed].sum(axis=1, keepdims=True)
         labels = np.where(placed, 0, -1)
@@ -84,6 +84,27 @@ class ReportsStates(FindsStates[S]):
         similarity[np.ix_(placed, placed)] = overlap(shares)
         return similarity, labels
 
+    def _settings_that_ran(self) -> dict[str, Any]:
+        settings = super()._settings_that_ran()
+        if self.learns_states:
+            return settings
+        settings |= {"states": self.fitted_states.states, "model": applied.as_applied(settings["model"])}
+        if self.published:
+            del settings["model"]
+        if not self.seed_regions:
+            settings.pop("seed_threshold", None)
+        return settings
+
+    def _add_own_states(self, result: Result) -> None:
+        shape = len(self.cohort.subjects), self.states, self.work.features
+        if not self.can_store_own_states(self.fitted_states.states):
+            self.warn(text.no_own_states(math.prod(shape)))
+            return
+        result.arrays["own_states"] = np.empty(shape, np.float32)
+        for subject, mean_rows in self.own_states():
+            result.arrays["own_states"][subject] = mean_rows
+
+    @cached_property
     def _seconds_in_states(self) -> np.ndarray:
         """Subjects x states."""
         states, people = self.states, pd.factorize(np.array([run.id.subject for run in self.cohort.runs]))[0]
@@ -91,12 +112,11 @@ class ReportsStates(FindsStates[S]):
         np.add.at(seconds, people, [StateCounts.of([path], states).seconds for path in self.paths])
         return seconds
 
-    def _found_states(self, own_states: np.ndarray | None) -> FoundStates:
+    def _found_states(self) -> FoundStates:
         settings, patterns = self.settings, self.model_arrays["states"]
         names = (self.published and self.published.names) or [""] * len(patterns)
         if self.seed_regions:
-            baseline = np.zeros(patterns.shape[1]) if own_states is None else self._mean_rows(own_states)[-1]
-            patterns, names = np.vstack([patterns, baseline]), [*names, "seed below threshold"]
+            patterns, names = np.vstack([patterns, self._mean_rows()[-1]]), [*names, "seed below threshold"]
         stability, evidence, seed_agreement = None, None, None
         if self.learns_states:
             other_seed, *splits = self.outputs("refits")
@@ -172,11 +192,14 @@ class ReportsStates(FindsStates[S]):
         result.description += "".join(f" {sentence}" for sentence in sentences)
         result.citations += [cited for cited in settings.model.citations if cited not in result.citations]
 
-    def _mean_rows(self, own_states: np.ndarray) -> np.ndarray:
-        """States x features: the mean of all rows in each state; NaN where there are none."""
-        seconds = self._seconds_in_states()
-        sums = np.einsum("ps,psf->sf", seconds.astype(np.float32), np.nan_to_num(own_states))
-        return sums / np.where(seconds.any(axis=0), seconds.sum(axis=0), np.nan)[:, None]
+    def _mean_rows(self) -> np.ndarray:
+        """States x features: the mean row in each state, in those with `own_states`. NaN if it has none."""
+        sums, seconds = np.zeros((self.states, self.work.features)), np.zeros((self.states, 1))
+        for subject, mean_rows in self.own_states():
+            subject_seconds = self._seconds_in_states[subject, :, None]
+            sums += subject_seconds * np.nan_to_num(mean_rows)
+            seconds += subject_seconds
+        return ratio(sums, seconds)
 
     def _compare_with_table(self, result: Result) -> list[Caution]:
         """Add to the table of names how well each published state fits the rows that went to it."""
@@ -185,14 +208,14 @@ class ReportsStates(FindsStates[S]):
             [Caution(warning) for warning in self.published.warnings],
             self.published.patterns,
         )
-        if "own_states" not in result.arrays:
-            return cautions
-        here = self._mean_rows(result.arrays["own_states"])
+        here = self._mean_rows()
         match = np.full(len(here), np.nan)
         match[: len(patterns)] = (unit_rows(patterns) * unit_rows(here[: len(patterns)])).sum(axis=1)
         table = result.tables["state_names"]
         table.data["match"] = match
         table.caption += " `match` is the cosine between the published state and the mean of its rows here."
+        if (sampled := len(self._units_with_own_states)) < len(self.cohort.subjects):
+            table.caption += f" That mean is of {sampled} evenly spaced participants."
         if len(poor := np.flatnonzero(match < _POOR_MATCH)):
             warning = (
                 f"The rows that went to published state {listing(poor + 1, 50)} hardly resemble it (`match` "

@@ -49,6 +49,13 @@ def sample(states: int, rows: int, people: int, evenly_spaced: bool) -> str:
     )
 
 
+def no_own_states(values: int) -> str:
+    return (
+        f"`own_states` was not stored: it would hold {values:,} values. To get it for some participants, "
+        "choose them with `include` in another analysis, whose `states_from` names this one."
+    )
+
+
 def published(states: int, file_name: str) -> str:
     return (
         f"Each network was assigned to the nearest, by Euclidean distance, of the {states} states in "

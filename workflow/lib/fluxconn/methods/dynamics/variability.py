@@ -1,7 +1,7 @@
 """The test of whether edges vary more over time than in stationary surrogates."""
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -21,41 +21,46 @@ _CAPTION = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Sums:
-    """Sums over runs.
+    """Sums over runs. They are added to in place, since `squares` can take gigabytes.
 
     squares: (the data, then each draw) x edges, of sums of squares over time.
     expected: for each edge, their mean in the surrogates. df: their degrees of freedom.
     runs: those that were long enough to count.
     """
 
-    squares: Any = 0
-    expected: Any = 0
+    squares: np.ndarray
+    expected: np.ndarray
     df: int = 0
     runs: int = 0
 
     @classmethod
-    def of_run(cls, squares: np.ndarray, df: int, draws: int, rng: np.random.Generator) -> Self:
-        """squares: (the run, then its surrogates) x edges."""
-        drawn = squares
-        if len(squares) != 1 + draws:
-            # The run is drawn like any of its surrogates, which makes the test exact.
-            drawn = squares[np.r_[0, rng.integers(len(squares), size=draws)]]
-        return cls(drawn.astype(float), squares[1:].mean(axis=0).astype(float), df, int(df > 0))
+    def of_no_runs(cls, draws: int, regions: int) -> Self:
+        edges = regions * (regions - 1) // 2
+        return cls(np.zeros((1 + draws, edges), np.float32), np.zeros(edges))
 
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls(
-            arrays["squares"].astype(float), arrays["expected"], int(arrays["df"]), int(arrays["runs"])
-        )
+    def add_run(self, squares: np.ndarray, df: int, rng: np.random.Generator) -> None:
+        """squares: (the run, then its surrogates) x edges."""
+        versions = np.arange(len(squares))
+        if len(squares) != len(self.squares):
+            # The run is drawn like any of its surrogates, which makes the test exact.
+            versions = np.r_[0, rng.integers(len(squares), size=len(self.squares) - 1)]
+        for total, version in zip(self.squares, versions, strict=True):
+            total += squares[version]
+        self.expected += squares[1:].mean(axis=0)
+        self.df += df
+        self.runs += df > 0
+
+    def add_arrays(self, arrays: Arrays) -> None:
+        """Add the sums whose `as_arrays` these are."""
+        self.squares += arrays["squares"]
+        self.expected += arrays["expected"]
+        self.df += int(arrays["df"])
+        self.runs += int(arrays["runs"])
 
     def as_arrays(self) -> Arrays:
-        arrays = {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
-        return arrays | {"squares": arrays["squares"].astype(np.float32)}
-
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
+        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
 
 
 def report(result: Result, sums: Sums, cohort: Cohort, surrogates_of_each_run: int) -> None:
@@ -64,14 +69,14 @@ def report(result: Result, sums: Sums, cohort: Cohort, surrogates_of_each_run: i
         frames = shortest_stretch(max(result.summary["window_frames"]))
         result.warnings.append(
             f"The test of edge variability needs at least {frames:.0f} frames without a gap, which "
-            f"{too_short} of {count(len(cohort.runs), 'run')} lack.{'' if sums.runs else ' It was not done.'}"
+            f"{too_short:,} of {count(len(cohort.runs), 'run')} lack."
+            + ("" if sums.runs else " It was not done.")
         )
     if not sums.runs:
         return
     draws = len(sums.squares) - 1
-    edges = edge_names(cohort.regions).assign(
-        **variability_tests(sums.squares / sums.df, sums.expected / sums.df)
-    )
+    edges = edge_names(cohort.regions).assign(**variability_tests(sums.squares, sums.expected))
+    edges[["sd", "sd_surrogates"]] /= np.sqrt(sums.df)
     result.tables["edge_variability"] = Table(edges.sort_values("z", ascending=False), _CAPTION)
     result.summary |= {"edges": len(edges), "variable_edges": int((edges["p_fwe"] <= LEVEL).sum())}
     names = edges["region_a"] + "-" + edges["region_b"]

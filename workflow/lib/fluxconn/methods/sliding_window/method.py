@@ -9,6 +9,9 @@ from fluxconn.estimators.window import Window
 from fluxconn.methods.dynamics.method import Steps
 from fluxconn.methods.dynamics.settings import REMOVE_PERSON_MEAN, StepSettings
 
+# Each of 199 draws gets a fresh surrogate of up to 500 runs. Beyond this, draws share them as in `dynamics`.
+_RUN_SURROGATES_IN_ALL = 100_000
+
 
 class WindowSettings(StepSettings):
     window: float = Field(60, gt=0, description=Window.model_fields["window"].description)
@@ -32,4 +35,5 @@ class SlidingWindow(Steps[WindowSettings]):
 
     @property
     def surrogates_of_each_run(self) -> int:
-        return self.settings.surrogates
+        afforded = max(super().surrogates_of_each_run, _RUN_SURROGATES_IN_ALL // len(self.cohort.runs))
+        return min(self.settings.surrogates, afforded)

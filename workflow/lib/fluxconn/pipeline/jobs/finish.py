@@ -38,8 +38,7 @@ def finish_analysis(task: Task) -> None:
         mark_as_simulated(result)
     result.arrays = {name: plain_array(name, array) for name, array in result.arrays.items()}
     result.warnings = relative(result.warnings, task.root)
-    settings = method.settings.model_dump(mode="json", by_alias=True)
-    head = {"method": spec.method, "settings": relative(settings, task.root)}
+    head = {"method": spec.method, "settings": relative(method._settings_that_ran(), task.root)}
     citations = [method.citations] if isinstance(method.citations, str) else method.citations
     about = {
         "key": spec.key,
