@@ -64,9 +64,13 @@ def network_change_points(
         if rows.sum() < 2 * SHORTEST:
             continue
         run = Series(series.values[rows], series.frames[rows], series.tr)
+        # Most runs cannot be divided at any row, which a few surrogates show sooner than the lasso would.
+        test = _DivisionTest(run)
+        if (penalty := test.penalty(None, rng)) is None:
+            continue
         wanted = max(rows.sum() // _FRAMES_PER_CANDIDATE, _FEWEST_CANDIDATES)
         proposed = frames[estimated][_proposed_rows(estimate[estimated], wanted)]
-        points.append(run.frames[confirm(np.searchsorted(run.frames, proposed), run, rng)])
+        points.append(run.frames[test.divide(np.searchsorted(run.frames, proposed), penalty)])
     return np.concatenate(points)
 
 
@@ -83,41 +87,70 @@ def confirm(candidates: np.ndarray, series: Series, rng: np.random.Generator) ->
     The penalty is the second highest at which any of 39 stationary surrogates of the run, with its gaps,
     would be divided anywhere at all. So a stationary run is divided with a chance of at most 2 in 40.
     """
-    from fluxconn.solvers.partition import block_sums, highest_price, partition
-
-    rows = len(series.values)
-    candidates = np.unique(candidates[(candidates >= SHORTEST) & (candidates <= rows - SHORTEST)])
+    candidates = candidates[(candidates >= SHORTEST) & (candidates <= len(series.values) - SHORTEST)]
     if len(candidates) == 0:
         return candidates
-    values, segments = _whitened(series), series.segments()
-    follows_gap = np.zeros(rows, dtype=np.int64)
-    surrogates: Iterator[np.ndarray]
-    if len(segments) > 1:
-        frames = series.frames.astype(np.int64)
-        surrogates = map(_whitened, stationary_copies(series, rng))
-        follows_gap[[segment.start for segment in segments]] = 1
-    else:
-        frames = np.arange(rows)
-        surrogates = phase_randomised(values, rng)
-    lag = _longest_correlated_lag(values, frames)
-    shortest = min(SHORTEST + 2 * lag, 3 * SHORTEST, rows // 2)
+    test = _DivisionTest(series)
+    penalty = test.penalty(candidates, rng)
+    return candidates[:0] if penalty is None else test.divide(candidates, penalty)
 
-    sums = np.zeros((rows + 1, rows + 1))
-    cosines = np.zeros((rows, rows), np.float32)
-    block_sums(_cosines(values, cosines), frames, follows_gap, lag, sums)
-    bounds = np.concatenate([[0], candidates, [rows]])
-    observed_sums = sums[np.ix_(bounds, bounds)]
-    highest_observed = highest_price(observed_sums, bounds, shortest, 0.0)
 
-    every_row = np.arange(rows + 1)
-    highest_penalties = [0.0] * _RANK_TO_BEAT
-    for surrogate in islice(surrogates, _SURROGATES):
-        block_sums(_cosines(surrogate, cosines), frames, follows_gap, lag, sums)
-        penalty = highest_price(sums, every_row, shortest, highest_penalties[0])
-        highest_penalties = sorted([*highest_penalties, penalty])[1:]
-        if highest_penalties[0] >= highest_observed:
-            return candidates[:0]
-    return bounds[partition(observed_sums, bounds, shortest, highest_penalties[0])[0]]
+class _DivisionTest:
+    """One run's test. See `confirm`. Candidates are rows at which a segment may start."""
+
+    def __init__(self, series: Series) -> None:
+        self._series, self._values = series, _whitened(series)
+        self._rows, segments = len(series.values), series.segments()
+        self._has_gaps = len(segments) > 1
+        self._frames = series.frames.astype(np.int64) if self._has_gaps else np.arange(self._rows)
+        self._follows_gap = np.zeros(self._rows, dtype=np.int64)
+        self._follows_gap[[segment.start for segment in segments]] = self._has_gaps
+        self._lag = _longest_correlated_lag(self._values, self._frames)
+        self._shortest = min(SHORTEST + 2 * self._lag, 3 * SHORTEST, self._rows // 2)
+        self._cosines = np.zeros((self._rows, self._rows), np.float32)
+        self._sums = np.zeros((self._rows + 1, self._rows + 1))
+
+    def penalty(self, candidates: np.ndarray | None, rng: np.random.Generator) -> float | None:
+        """None as soon as it is too high for any of the candidates or, without them, for any row."""
+        from fluxconn.solvers.partition import highest_price
+
+        every_row = np.arange(self._rows + 1)
+        if candidates is None:
+            observed = self._sums_of(self._values), every_row
+        else:
+            observed = self._observed_at(candidates)
+        highest_observed = highest_price(*observed, self._shortest, 0.0)
+        highest_penalties = [0.0] * _RANK_TO_BEAT
+        for surrogate in islice(self._surrogates(rng), _SURROGATES):
+            penalty = highest_price(self._sums_of(surrogate), every_row, self._shortest, highest_penalties[0])
+            highest_penalties = sorted([*highest_penalties, penalty])[1:]
+            if highest_penalties[0] >= highest_observed:
+                return None
+        return highest_penalties[0]
+
+    def divide(self, candidates: np.ndarray, penalty: float) -> np.ndarray:
+        """The candidates that are kept."""
+        from fluxconn.solvers.partition import partition
+
+        sums, bounds = self._observed_at(candidates)
+        return bounds[partition(sums, bounds, self._shortest, penalty)[0]]
+
+    def _observed_at(self, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The run's sums at the candidates and its ends, and those rows."""
+        bounds = np.unique(np.r_[0, candidates, self._rows])
+        return self._sums_of(self._values)[np.ix_(bounds, bounds)], bounds
+
+    def _surrogates(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        if self._has_gaps:
+            return map(_whitened, stationary_copies(self._series, rng))
+        return phase_randomised(self._values, rng)
+
+    def _sums_of(self, values: np.ndarray) -> np.ndarray:
+        """Those of `block_sums`. The next call writes over them."""
+        from fluxconn.solvers.partition import block_sums
+
+        block_sums(_cosines(values, self._cosines), self._frames, self._follows_gap, self._lag, self._sums)
+        return self._sums
 
 
 def shared_change_points(points: Sequence[np.ndarray]) -> list[tuple[int, int]]:
