@@ -1,6 +1,6 @@
 """Whole commands.
 
-Seconds by the clock on two cores, in turn with release dd29878. The small study has 10 people x 120 frames
+Seconds by the clock on two cores, in turn with release bc12e54. The small study has 10 people x 120 frames
 x 6 regions, and seven analyses. Its first run starts with no compiled kernel: a machine pays for that once.
 The tables for `check` have 200 frames x 60 regions. `idpac` has 40 people x 300 frames x 20 regions, and two
 covariates. A command that does no job counts by the least of nine, and later runs by the least of three.

@@ -2,7 +2,7 @@
 
 3M_BANTOR's fit to 100 people x 4 scans, beside R's lmerTest. Then 1,000 people x 4 scans x 268 regions
 through `fluxconn run` on two cores, with five distances, three covariates and 9,999 permutations, beside
-release dd29878.
+release bc12e54.
 """
 
 import shutil

@@ -7,21 +7,24 @@ one null: nilearn's `permuted_ols` on Fisher's z, and bctpy's `nbs_bct` on one t
 up from two short runs, which give the cost of starting and of each draw.
 
 The second table is the same study through `fluxconn run` with default settings, from 1,000 files of 200
-frames to the report, with every connectome and the table of features written.
+frames to the report, with every connectome and the table of features written. At this size they
+are written in the compact form; the release wrote them as text.
 """
 
 import contextlib
 import io
 import re
+import shutil
 import sys
 import tempfile
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import yaml
-from harness import QUICK, command_seconds, cpu_seconds, matrix_rate, peer, table
+from harness import QUICK, ROOT, command_seconds, cpu_seconds, matrix_rate, peer, release, table, using
 from scipy.stats import t
 
 import fluxconn
@@ -94,20 +97,31 @@ def whole_study(folder):
         "analyses": {"where": {"method": "group_test", "covariates": ["group"], "permutations": DRAWS}},
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    command = [sys.executable, "-m", "fluxconn", "run", folder / "config.yaml", "--cores", "2"]
-    command_seconds(command)
-    jobs = []
-    for log in sorted(folder.glob("results/logs/*/*.log"), key=lambda path: path.stat().st_mtime):
+    versions = {"fluxconn": using(ROOT), "The release": not QUICK and release(folder / "release")}
+    table(
+        {"Version": name} | by_step(folder / "config.yaml", environment)
+        for name, environment in versions.items()
+        if environment
+    )
+
+
+def by_step(config, environment):
+    output, seconds, peak = config.with_name("results"), Counter(), 0
+    shutil.rmtree(output, ignore_errors=True)
+    command_seconds([sys.executable, "-m", "fluxconn", "run", config, "--cores", "2"], env=environment)
+    for log in output.glob("logs/*/*.log"):
         text = log.read_text()
         if done := re.search(r"peak of (\d+) MB and ([\d.]+) s of CPU", text):
-            jobs.append(
-                (re.sub(r", part.*|\d[\d,]* ", "", text.split("\n")[0]), float(done[2]), int(done[1]))
-            )
-    steps = pd.DataFrame(jobs, columns=["step", "seconds", "peak"]).groupby("step", sort=False)
-    table(
-        {"Step": step, "Jobs": len(own), "Seconds": own["seconds"].sum(), "Peak MB": int(own["peak"].max())}
-        for step, own in steps
-    )
+            step = next((step for step in ("permutations", "tables") if step in text.split("\n")[0]), "other")
+            seconds[step] += float(done[2])
+            peak = max(peak, int(done[1]))
+    return {
+        "Permutations, s": seconds["permutations"],
+        "Tables and figures, s": seconds["tables"],
+        "Their ratio": seconds["tables"] / seconds["permutations"],
+        "Other jobs, s": seconds["other"],
+        "Largest job, MB": peak,
+    }
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 PEERS = Path(os.environ.get("FLUXCONN_PEERS", ROOT / ".venv" / "peers"))
-RELEASE = "dd29878"
+RELEASE = "bc12e54"
 QUICK = "--quick" in sys.argv
 """A small size, which only shows the benchmark working."""
 
@@ -64,7 +64,7 @@ def peer_python(name):
 
 
 def release(folder):
-    """The environment in which `python -m fluxconn` is the first release's, or None without its history."""
+    """The environment in which `python -m fluxconn` is the release's, or None without its history."""
     packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
     if packed.returncode:
         return skipped(f"Release {RELEASE}")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "benchmarks.md"
-FIRST = ["commands", "scale", "growth"]
+FIRST = ["biobank", "growth", "estimates", "autism", "predict", "group_test", "commands"]
 HEAD = """# Benchmarks
 
 `make benchmarks` measures all of this and writes this page. `python benchmarks/run.py NAME` does one section,
@@ -28,7 +28,7 @@ in the same run. Library versions are those of `envs/pins.txt`.
 
 
 def scripts():
-    names = {path.stem for path in HERE.glob("*.py")} - {"harness", "run", "steps"}
+    names = {path.stem for path in HERE.glob("*.py")} - {"harness", "run", "steps", "cohorts"}
     return [name for name in FIRST if name in names] + sorted(names - {*FIRST})
 
 

@@ -7,7 +7,6 @@ The numbers are people, frames and regions. With `--plan` nothing is run. The ot
 """
 
 import argparse
-import json
 import re
 import sys
 import tempfile
@@ -16,57 +15,14 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import yaml
+from cohorts import without_data, write_cohort
 from harness import command_seconds, table
-from scipy.signal import lfilter
 
-from fluxconn.core.cohort import Cohort
-from fluxconn.core.data import Run, RunId, numbered_regions, region_table
-from fluxconn.pipeline.engine.registry import find_method
-from fluxconn.pipeline.engine.vary.combinations import configured
 from fluxconn.pipeline.planning.estimate import estimate
 from fluxconn.pipeline.planning.plan import INTERPRETER_MEGABYTES, Plan
 from fluxconn.pipeline.planning.steps import analysis_steps
 from fluxconn.pipeline.planning.study import survey
-
-STATES, SOURCES, STAY = 3, 6, 0.97
-
-
-def participants(people):
-    rng = np.random.default_rng(1)
-    return pd.DataFrame({"age": rng.uniform(20, 60, people).round(), "group": np.resize(["a", "b"], people)})
-
-
-def runs_with_states(people, frames, regions):
-    """Each person's frames x regions. They move between three networks, and carry their age and group.
-
-    Age couples the first five regions. Group b spends more time in the first state.
-    """
-    rng = np.random.default_rng(0)
-    loadings = rng.normal(size=(STATES, SOURCES, regions))
-    for age, group in participants(people).itertuples(index=False):
-        visits = np.cumsum(rng.random(frames) > STAY)
-        shares = [0.4, 0.3, 0.3] if group == "b" else None
-        path = rng.choice(STATES, visits[-1] + 1, p=shares)[visits]
-        sources, personal = rng.normal(size=(frames, SOURCES)), 0.5 * rng.normal(size=(SOURCES, regions))
-        values = sources @ personal + 3 * rng.normal(size=(frames, regions))
-        for state in range(STATES):
-            values[path == state] += sources[path == state] @ loadings[state]
-        values[:, :5] += age / 30 * rng.normal(size=(frames, 1))
-        yield lfilter([1], [1, -0.5], values, axis=0).astype(np.float32)
-
-
-def write_cohort(folder, people, frames, regions, analyses):
-    """Returns the config's path."""
-    (folder / "data").mkdir(parents=True, exist_ok=True)
-    for person, values in enumerate(runs_with_states(people, frames, regions)):
-        np.save(folder / "data" / f"{person}.npy", values)
-    participants(people).to_csv(folder / "people.csv", index_label="subject")
-    source = {"format": "tables", "root": "data", "pattern": "{subject}.npy", "layout": "time_by_region"}
-    config = {"input": source | {"tr": 2, "participants": "people.csv"}, "analyses": analyses}
-    (folder / "config.yaml").write_text(json.dumps(config))
-    return folder / "config.yaml"
 
 
 def run_study(config, cores=2):
@@ -105,14 +61,7 @@ def measured_steps(output):
 
 def planned_steps(people, frames, regions, analysis):
     """A row for each step of one analysis, from sizes alone."""
-    runs = [Run(RunId(f"{person:06}"), 2.0, frames, frames) for person in range(people)]
-    named = [*analysis.get("covariates", ()), *filter(None, [analysis.get("target")])]
-    atlas, covariates = region_table(numbered_regions(regions)), participants(people)[named]
-    cohort = Cohort(runs, atlas, np.ones(regions, dtype=bool), covariates, None, True, None)
-    settings = {name: value for name, value in analysis.items() if name != "method"}
-    kind, settings = configured(find_method(analysis["method"]), settings)
-    method = kind(settings, cohort, "", {})
-    for step in analysis_steps(method, None):
+    for step in analysis_steps(without_data(people, frames, regions, analysis), None):
         yield {
             "Step": step.name,
             "Jobs": step.jobs,

@@ -46,7 +46,7 @@ class Source:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
-        """From what `dataclasses.asdict` gave, after a trip through JSON."""
+        """From its fields by name, after a trip through JSON."""
         files = {role: Path(path) for role, path in saved["files"].items()}
         return replace(
             cls(**saved),

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
 from typing import Any
 
 from fluxconn.config.clean import Clean
@@ -118,7 +117,7 @@ def _orders(planned: PlannedRun) -> dict[str, Any]:
     return {
         "name": str(planned.run.id),
         "stem": planned.stem,
-        "sources": [asdict(source) for source in planned.sources],
+        "sources": [vars(source) for source in planned.sources],
         "parcels": planned.parcels,
         "clean": planned.clean and planned.clean.model_dump(),
     }
