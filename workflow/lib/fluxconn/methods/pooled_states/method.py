@@ -18,6 +18,7 @@ from fluxconn.core.data import Arrays, parts
 from fluxconn.core.method import Needs, Stage
 from fluxconn.core.networks import StateNetworks
 from fluxconn.core.result import Figure, Result
+from fluxconn.core.units import one_array
 from fluxconn.measures.learnt_states import LearntStates
 from fluxconn.measures.subgroups import overlap, subgroups_by_occupancy
 from fluxconn.methods._population.method import AFTER_FITTING, KUNDU, PopulationMethod
@@ -228,9 +229,10 @@ class PooledStates(PopulationMethod[PooledSettings]):
         return self.guiding_design(Coordinates(blind_occupancy) if self.settings.screen else None)
 
     def _person(self, subject: int) -> Person:
-        """Kept while it is being worked on, and read from the stage's outputs afterwards."""
+        """With their networks, which are held for one person at a time."""
         if self._last_person is None or self._last_person[0] != subject:
-            self._last_person = subject, from_arrays(Person, self.outputs("subjects")[subject])
+            networks = one_array(self.outputs("subjects"), subject, "networks")
+            self._last_person = subject, replace(self._paths.people[subject], networks=networks)
         return self._last_person[1]
 
     def _personal_networks(self, subject: int) -> np.ndarray:
