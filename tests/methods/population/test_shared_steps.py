@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import fluxconn
 from fluxconn.core.data import Series, as_series
 from fluxconn.measures.change_points import confirm, network_change_points, shared_change_points
 from fluxconn.measures.edge_changes import edge_change_points
@@ -138,3 +139,14 @@ def test_false_positive_rates_with_twins():
         )
         found.append([p.min() <= 0.05 for p in p_fwe])
     assert all(map(rarely, np.transpose(found)))
+
+
+def test_sessions_give_the_same_test_in_blocks_of_edges(monkeypatch):
+    rng = np.random.default_rng(0)
+    runs = {(str(person), session): rng.normal(size=(30, 6)) for person in range(8) for session in "ab"}
+    settings = {"sessions": ["a", "b"], "permutations": 99, "states": 1, "held_out": False, "subgroups": 1}
+    whole = fluxconn.analyse("pooled_states", runs, **settings)
+    monkeypatch.setattr(sessions, "BLOCK_VALUES", 60)
+    blocked = fluxconn.analyse("pooled_states", runs, **settings)
+    assert len(blocked.tests[0].measured.values.bounds) == 5
+    pd.testing.assert_frame_equal(blocked.tables["session_edges"].data, whole.tables["session_edges"].data)

@@ -23,7 +23,7 @@ from fluxconn.measures.graphs import MEASURES, mean_measures
 from fluxconn.measures.subgroups import find_subgroups, match_labels
 from fluxconn.methods._population.arrays import design_matrix, fisher_edges, halves
 from fluxconn.methods._population.covariates import CovariateTest, covariate_test, report_covariates
-from fluxconn.methods._population.sessions import Sessions
+from fluxconn.methods._population.sessions import DIFFERENCE, Sessions
 from fluxconn.methods._population.settings import PopulationSettings
 from fluxconn.methods._population.subgroups import report_subgroups
 from fluxconn.signal.prewhiten import Prewhiten
@@ -100,7 +100,7 @@ class PopulationMethod(Method[P]):
         yield from design.problems()
         if self.settings.screen and any(map(design.within, design.terms)):
             yield "screen: chooses among covariates that are constant in a person, and one of these is not."
-        yield from self._sessions.problems()
+        yield from self.sessions.problems()
 
     @cached_property
     def run_subjects(self) -> np.ndarray:
@@ -210,8 +210,8 @@ class PopulationMethod(Method[P]):
             second_halves = (halves(self.cohort.series(self.cohort.runs[run]))[1] for run in runs)
             measures = [mean_measures(half.values, self.partial) for half in second_halves]
             output["measures"] = np.mean(measures, axis=0)
-        if self._sessions.has_both(unit):
-            output["difference"] = self._sessions.difference(unit, self.rng("frames", unit))
+        if self.sessions.has_both(unit):
+            output |= self.sessions.outputs(unit, self.rng("frames", unit))
         return output
 
     def finish(self) -> Result:
@@ -263,13 +263,14 @@ class PopulationMethod(Method[P]):
             yield figures.graph_measures(result.tables["graph_measures"].data)
         if self.settings.sessions:
             edges = result.tables["session_edges"].data
-            yield figures.changed_edges(edges, self.cohort.regions, self._sessions.names)
+            yield figures.changed_edges(edges, self.cohort.regions, self.sessions.names)
 
     @cached_property
     def by_subject(self) -> list[Arrays]:
         """The outputs of `subjects`."""
+        large = (DIFFERENCE, *self.read_when_needed)
         return [
-            {name: values for name, values in output.items() if name not in self.read_when_needed}
+            {name: values for name, values in output.items() if not name.startswith(large)}
             for output in self.outputs("subjects")
         ]
 
@@ -285,7 +286,7 @@ class PopulationMethod(Method[P]):
         return changes
 
     @cached_property
-    def _sessions(self) -> Sessions:
+    def sessions(self) -> Sessions:
         return Sessions(self.cohort, self.settings.sessions or (), self.partial)
 
     @cached_property
@@ -301,8 +302,8 @@ class PopulationMethod(Method[P]):
             finding = report_covariates(result, test, self.settings.screen and self.guides().size > 0)
             findings.append(replace(finding, figure="covariates"))
         if self.settings.sessions:
-            differences = np.array([self.by_subject[unit]["difference"] for unit in self._sessions.paired])
-            finding = self._sessions.report(result, differences, self.settings.permutations, self.rng)
+            outputs = self.outputs("subjects")
+            finding = self.sessions.report(result, outputs, self.settings.permutations, self.rng)
             findings.append(replace(finding, figure="changed_edges"))
         return findings
 

@@ -1,5 +1,6 @@
 """The test of each edge between two sessions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,20 +10,28 @@ import pandas as pd
 
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.correlation import edge_names, standardise
+from fluxconn.core.data import Arrays
 from fluxconn.core.finding import LEVEL, Caution, Finding
 from fluxconn.core.result import Result, Table
+from fluxconn.core.units import one_array
 from fluxconn.core.wording import count, listing
 from fluxconn.findings.effect_words import answer
 from fluxconn.findings.model_description import procedure
 from fluxconn.measures.frames import equal_blocks
 from fluxconn.methods._population.arrays import fisher_edges
 from fluxconn.stats.design import Design
+from fluxconn.stats.feature_table import BLOCK_VALUES, BlockedTable, FeatureTable, block_bounds
 from fluxconn.stats.measured import Features, Measured
 from fluxconn.stats.rearrangements import Streams
 from fluxconn.stats.runner import ModelTest, Runner
 
 _FEWEST_SUBJECTS = 3
 _SESSION = "session"
+# Each block of edges is an array of its own for each subject, and a stage's arrays are all listed at once.
+_MOST_BLOCKS = 32
+
+DIFFERENCE = "difference"
+"""How the names start of a subject's arrays from `Sessions.outputs`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +66,18 @@ class Sessions:
             have = count(len(self.paired), "subject")
             yield f"sessions: only {have} with both; the test needs {_FEWEST_SUBJECTS}."
 
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Of the blocks in which the edges are stored and tested."""
+        edges = math.comb(len(self.cohort.regions), 2)
+        blocks = math.ceil(2 * len(self.paired) * edges / BLOCK_VALUES)
+        return block_bounds(edges, max(min(blocks, edges, _MOST_BLOCKS), 1))
+
+    def outputs(self, place: int, rng: np.random.Generator) -> Arrays:
+        """One subject's `difference`, in blocks."""
+        blocks = np.split(self.difference(place, rng), self.bounds[1:-1])
+        return {f"{DIFFERENCE}{number}": block for number, block in enumerate(blocks)}
+
     def difference(self, place: int, rng: np.random.Generator) -> np.ndarray:
         """For each edge, one subject's Fisher's z in the later session minus that in the earlier."""
         sessions = [self._joined(place, name) for name in self.names]
@@ -71,8 +92,15 @@ class Sessions:
         )
         return np.asarray(later - earlier)
 
-    def report(self, result: Result, differences: np.ndarray, permutations: int, rng: Streams) -> Finding:
-        """Add the test, its table and its description. differences: the `paired` subjects x edges."""
+    def report(self, result: Result, outputs: Sequence[Arrays], permutations: int, rng: Streams) -> Finding:
+        """Add the test, its table and its description. outputs: for each of the cohort's subjects."""
+
+        def block(number: int) -> np.ndarray:
+            return np.array([one_array(outputs, place, f"{DIFFERENCE}{number}") for place in self.paired])
+
+        differences = (
+            block(0) if len(self.bounds) == 2 else BlockedTable(block, len(self.paired), self.bounds)
+        )
         kind = "partial correlation" if self.partial else "correlation"
         edges = edge_names(self.cohort.regions)
         named = edges.assign(feature=edges["region_a"] + " -- " + edges["region_b"])
@@ -124,7 +152,7 @@ class Sessions:
 
 
 def paired_test(
-    differences: np.ndarray,
+    differences: FeatureTable,
     sessions: Sequence[str],
     families: np.ndarray | None,
     features: Features,
@@ -140,4 +168,16 @@ def paired_test(
         families=None if families is None else families[people],
         levels={_SESSION: list(sessions)},
     )
-    return Runner(design, permutations, rng).test(Measured(differences[people] * is_later[:, None], features))
+
+    def by_session(values: np.ndarray) -> np.ndarray:
+        rows = np.zeros((len(people), values.shape[1]))
+        rows[1::2] = values
+        return rows
+
+    table: FeatureTable
+    if isinstance(differences, BlockedTable):
+        blocked = differences
+        table = BlockedTable(lambda number: by_session(blocked.block(number)), len(people), blocked.bounds)
+    else:
+        table = by_session(differences)
+    return Runner(design, permutations, rng).test(Measured(table, features))

@@ -37,7 +37,13 @@ def control_centres(
     model: Model, people: People, runs: Sequence[Series], rng: np.random.Generator
 ) -> np.ndarray:
     """2 x states: a sample's `mean_logs`, in its runs and in their surrogates."""
-    return np.array([mean_logs(model, frames) for frames in islice(_versions(people, runs, rng), 2)])
+    means, sizes = [], []
+    for number, place in enumerate(people.places):
+        person = People(people.cohort, [place])
+        own_runs = [runs[run] for run in np.flatnonzero(people.run_subjects == number)]
+        means.append([mean_logs(model, frames) for frames in islice(_versions(person, own_runs, rng), 2)])
+        sizes.append(sum(len(run.frames) for run in own_runs))
+    return np.average(means, axis=0, weights=sizes)
 
 
 def _versions(people: People, runs: Sequence[Series], rng: np.random.Generator) -> Iterator[Frames]:

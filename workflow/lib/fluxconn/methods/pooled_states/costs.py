@@ -10,12 +10,15 @@ from typing import Any
 
 from fluxconn.core.cohort import Cohort
 from fluxconn.core.costs import Costs
+from fluxconn.measures.frames import runs_differ
 from fluxconn.measures.state_controls import SURROGATES
+from fluxconn.methods._population.sessions import Sessions
 from fluxconn.methods._population.sketch import SKETCH_LENGTH
 from fluxconn.methods.pooled_states.blocks import LENGTHS
 from fluxconn.methods.pooled_states.covariances import FOLDS
 from fluxconn.methods.pooled_states.results import MOST_PERSONAL_VALUES
 from fluxconn.methods.pooled_states.settings import PooledSettings
+from fluxconn.stats.work import PermutationWork
 
 # Assumed where the data will choose the number.
 _TYPICAL_STATES = 4
@@ -31,6 +34,7 @@ class Workload:
     settings: PooledSettings
     sample: int
     within: bool
+    sessions: Sessions
 
     @property
     def fit_seconds(self) -> float:
@@ -51,15 +55,19 @@ class Workload:
             seconds += self._networks_seconds + 2 * self.sample * _map_seconds(self._regions)
         if self._tests_covariates:
             seconds += self.sample * self._controls_seconds
+            # To give runs equal frames, each is read for its gaps.
+            seconds += runs_differ(self.cohort.runs) * 5e-9 * self._frames * self._regions
         return seconds
 
     @property
     def checks_megabytes(self) -> float:
         # The surrogates' sources are the run, its components and their spectra, in double precision.
-        surrogates = 56 * self._sample_frames * self._regions if self._tests_covariates else 0
+        # A sample's are made for one person at a time.
+        value_bytes = (16 if self._is_sampled else 72) * self._tests_covariates
+        surrogates = value_bytes * self._sample_frames * self._regions
         held_out = self._networks_bytes + 12 * self._sample_frames * self._regions
         largest = max(self._search_bytes, surrogates, held_out if self.settings.held_out else 0)
-        return (largest + self._maps_bytes) / 1e6
+        return (largest + self._maps_bytes + 20 * self._frames) / 1e6
 
     @property
     def subjects_seconds(self) -> float:
@@ -90,16 +98,19 @@ class Workload:
         own_states = personal if personal <= MOST_PERSONAL_VALUES else 0
         seconds = 5 + 4e-3 * runs + 5e-6 * frames + 1e-7 * runs * self._states * edges + 2e-5 * edges
         memory = 1.5e8 + 2e4 * runs + 150 * frames + 400 * edges + 4 * own_states + self._maps_bytes
-        if self.settings.sessions:
-            seconds += 2e-10 * self.settings.permutations * self._people * edges
-            memory += 48 * self._people * edges
+        paired = len(self.sessions.paired)
+        if paired:
+            work = PermutationWork(2 * paired, edges, 1, self.settings.permutations, False)
+            seconds += len(work.units()) * work.unit_seconds(False, False)
+            # A block of differences as it is read, and as a row for each session.
+            memory += 1e6 * work.megabytes(False) + 32 * paired * self.sessions.bounds[1]
         if self.within:
             features = min(edges, SKETCH_LENGTH) if self._is_sampled else edges
             seconds += 2e-10 * self.settings.permutations * runs * min(features, runs)
             memory += 32 * runs * features
         # Personal networks are stored as edges by `subjects`, and as each run's matrices in the result.
         disk = 3e6 + 4 * (personal + own_states) + 8 * runs * self._states * edges + 30 * frames
-        return Costs(seconds, memory / 1e6, disk + self._maps_bytes)
+        return Costs(seconds, memory / 1e6, disk + 8 * paired * edges + self._maps_bytes)
 
     def lighter_settings(self) -> Iterator[dict[str, Any]]:
         """Each includes those before it."""
@@ -116,8 +127,6 @@ class Workload:
             yield {"edge_change_points": False}
         if self._components > _FEWER_COMPONENTS and not self.settings.states_from:
             yield {"components": _FEWER_COMPONENTS}
-        if self.settings.sessions:
-            yield {"sessions": None}
 
     @property
     def _search_bytes(self) -> float:

@@ -207,7 +207,8 @@ class PooledStates(PopulationMethod[PooledSettings]):
         fit, sample = self._fit, self._sample
         kept = self._tested_rows([run.id.task for run in self.cohort.runs])
         in_sample = np.isin(self.run_subjects, sample.places).repeat(np.diff(self._run_bounds))
-        runs, output = flagged_rows(list(sample.series()), kept[in_sample]), {"kept": kept}
+        runs = flagged_rows(list(sample.series()), kept[in_sample])
+        output = {"kept": kept}
         if self._is_sampled:
             if fit.states > 1:
                 output["centres"] = control_centres(fit.model, sample, runs, rng)
@@ -277,7 +278,9 @@ class PooledStates(PopulationMethod[PooledSettings]):
 
     @property
     def _workload(self) -> Workload:
-        return Workload(self.cohort, self.settings, self._sample_size, self.tests_within_people)
+        return Workload(
+            self.cohort, self.settings, self._sample_size, self.tests_within_people, self.sessions
+        )
 
     @cached_property
     def _tr(self) -> float:
