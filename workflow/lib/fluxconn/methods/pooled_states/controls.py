@@ -40,7 +40,7 @@ def control_centres(
     means, sizes = [], []
     for number, place in enumerate(people.places):
         person = People(people.cohort, [place])
-        own_runs = [runs[run] for run in np.flatnonzero(people.run_subjects == number)]
+        own_runs = [runs[run] for run in np.flatnonzero(people.run_subjects == number).tolist()]
         means.append([mean_logs(model, frames) for frames in islice(_versions(person, own_runs, rng), 2)])
         sizes.append(sum(len(run.frames) for run in own_runs))
     return np.average(means, axis=0, weights=sizes)
