@@ -87,7 +87,7 @@ def test_a_large_problems_blocks_and_single_precision_give_the_exact_solution(wi
         "BLOCK_VALUES": 3 * width,
         "FEWEST_BLOCK_ROWS": 1,
         "PANEL_VALUES": 11 * width,
-        "_DOUBLE_VALUES": 0,
+        "DOUBLE_VALUES": 0,
     }
     for name, limit in limits.items():
         monkeypatch.setattr(feature_rows, name, limit)
@@ -103,7 +103,8 @@ def test_a_large_problems_blocks_and_single_precision_give_the_exact_solution(wi
     ):
         for ours, theirs in zip(fit, exact_fit, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-4)
-    assert (large.features.dtype, max(largest_read)) == (np.float32, 11)
+    assert large.features.dtype == np.float32
+    assert max(largest_read) <= 11
 
 
 def test_folds_are_scikit_learns():

@@ -51,14 +51,16 @@ class Tangent(Shrunk):
         if self.shrinkage or not self.effective_frames:
             return self._correlations(series)
         z = standardise(series.values)
-        correlations, identity = z.T @ z / len(z), np.eye(z.shape[1])
+        correlations = z.T @ z / len(z)
+        departures = correlations - np.eye(len(correlations))
         # Ledoit and Wolf's weight (2004, lemmas 3.3 and 3.4) is the share of the correlations' squared
         # distance from the identity that is sampling error. They take the frames to be independent.
-        fourth_moment = np.mean(np.sum(z**2, axis=1) ** 2)
-        error = (fourth_moment - np.sum(correlations**2)) / len(z) * variance_inflation(z, series.frames)
-        distance = np.sum((correlations - identity) ** 2)
+        fourth_moment = np.mean(np.einsum("fr,fr->f", z, z) ** 2)
+        independent_error = (fourth_moment - np.vdot(correlations, correlations)) / len(z)
+        error = independent_error * variance_inflation(z, series.frames)
+        distance = np.vdot(departures, departures)
         weight = np.clip(error / distance, _LEAST_SHRINKAGE, _MOST_SHRINKAGE) if distance else _MOST_SHRINKAGE
-        return np.asarray((1 - weight) * correlations + weight * identity)
+        return np.asarray(correlations - weight * departures)
 
     def fit(self, networks: np.ndarray) -> Arrays:
         """From runs x regions x regions to `whitening`, the inverse square root of their mean."""
@@ -87,17 +89,19 @@ def variance_inflation(z: np.ndarray, frames: np.ndarray) -> float:
     z: rows x regions, standardised. frames: each row's frame number, so that a lag spans censored frames.
     All regions are given their mean autocorrelation.
     """
+    from scipy import fft
+
     positions = frames - frames[0]
     span = int(positions[-1]) + 1
     lags = int(_LONGEST_LAG * span)
-    length = 1 << (span + lags).bit_length()
+    length = fft.next_fast_len(span + lags, real=True)
 
     def lagged_sums(values: np.ndarray) -> np.ndarray:
         filled = np.zeros((length, values.shape[1]))
         filled[positions] = values
-        spectrum = np.fft.rfft(filled, axis=0)
-        power = np.mean(spectrum.real**2 + spectrum.imag**2, axis=1)
-        return np.asarray(np.fft.irfft(power, length)[1 : lags + 1])
+        spectrum = fft.rfft(filled, axis=0)
+        power = np.einsum("fr,fr->f", spectrum, spectrum.conj()).real / values.shape[1]
+        return np.asarray(fft.irfft(power, length)[1 : lags + 1])
 
     pairs = lagged_sums(np.ones((len(z), 1))).round()
     autocorrelation = lagged_sums(z) / np.maximum(pairs, 1)

@@ -109,8 +109,9 @@ class Adjustment:
 
     def _residuals(self, block: np.ndarray, basis: np.ndarray) -> np.ndarray:
         block -= basis.astype(block.dtype) @ self.coefficients.astype(block.dtype)
-        block[:, self.scales == 0] = 0
-        np.copyto(block, 0, where=~np.isfinite(block))
+        block[:, np.flatnonzero(self.scales == 0)] = 0
+        if not (is_known := np.isfinite(block)).all():
+            block[~is_known] = 0
         return block
 
     def _moments(

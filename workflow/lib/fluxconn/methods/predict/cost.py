@@ -1,68 +1,207 @@
-"""Rough costs of one fold, which size its job. The rates were measured on one core."""
+"""The time, memory and disk of predict, from the work that it does. The rates were measured on one core."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil
+from typing import Any
 
-from fluxconn.methods.predict.feature_rows import FEWEST_BLOCK_ROWS, HELD_VALUES, PANEL_VALUES
+import numpy as np
+
+from fluxconn.core.costs import Costs
+from fluxconn.methods._features.method import MOST_REFERENCE_RUNS
+from fluxconn.methods.predict.cpm import SELECTION_VALUES
+from fluxconn.methods.predict.feature_rows import (
+    BLOCK_VALUES,
+    DOUBLE_VALUES,
+    FEWEST_BLOCK_ROWS,
+    HELD_VALUES,
+    PANEL_VALUES,
+)
+from fluxconn.methods.predict.features import CACHED_NETWORK_BYTES
 from fluxconn.methods.predict.folds import INNER_FOLDS, inner_fold_count
 from fluxconn.methods.predict.ridge import PENALTIES, SMALL_ORDER
+from fluxconn.methods.predict.training import Training
 
-_SINGLE_FLOPS, _DOUBLE_FLOPS = 8e10, 3e10
-_SECONDS_TO_ADJUST_A_VALUE = 4e-9
-# Reading the features in turn: for the nuisance, the sites' spreads, the products, the weights and the
-# pattern.
-_PASSES = 5
+# Floating-point operations a second, in double precision. Single precision is twice as fast.
+_FLOPS = 4e10
+_SECONDS_TO_ADJUST_A_VALUE = 3e-9
+_SECONDS_TO_COPY_A_VALUE = 1.5e-9
 # In a large problem: the penalties that the real target tries, those that a permutation does, and those
-# chosen.
+# that some column chooses.
 _TRIED, _TRIED_BY_NULL, _CHOSEN = 7, 4, 4
-
-
-def transform_seconds(regions: int) -> float:
-    """For an estimator that learns, one network's `transform`: the tangent space's eigendecomposition."""
-    return 3e-4 + 5e-8 * regions**2 + 6e-11 * regions**3
+_LIGHTER_PERMUTATIONS = 199
 
 
 @dataclass(frozen=True)
-class FoldCost:
-    """rows, features, columns: the sizes of the problem. reading: the seconds to get all features once."""
+class _FoldCost:
+    """rows: all. training: a fold's. columns: the target's, with its permutations."""
 
     rows: int
+    training: int
     features: int
     columns: int
-    reading: float
-    is_ridge: bool
 
     @property
-    def _values(self) -> int:
+    def values(self) -> int:
         return self.rows * self.features
 
     @property
-    def _order(self) -> int:
-        return min(self.rows, self.features)
+    def value_bytes(self) -> int:
+        return 8 if self.values <= DOUBLE_VALUES else 4
 
     @property
-    def seconds(self) -> float:
-        passes = _PASSES + (self._values / PANEL_VALUES / 2 if self.rows < self.features else 0)
-        readings = 1 if self._values <= HELD_VALUES else passes
-        adjusting = passes * _SECONDS_TO_ADJUST_A_VALUE * self._values
-        solving = self._ridge_seconds() if self.is_ridge else 5 * self._values * self.columns / _SINGLE_FLOPS
-        return 0.02 + readings * self.reading + adjusting + solving
+    def is_dual(self) -> bool:
+        return self.training <= self.features
 
-    def _ridge_seconds(self) -> float:
-        order, inner_folds = self._order, inner_fold_count(self.rows)
-        inner_order = min(self.rows * (1 - 1 / INNER_FOLDS), self.features)
-        is_small = order <= SMALL_ORDER
+    @property
+    def order(self) -> int:
+        """The number of equations."""
+        return min(self.training, self.features)
+
+    @property
+    def held_out(self) -> float:
+        """The rows that an inner fold tests."""
+        return self.training / INNER_FOLDS
+
+    @property
+    def inner_order(self) -> float:
+        return self.training - self.held_out if self.is_dual else self.features
+
+    def ridge_passes(self) -> float:
+        """How often the adjusted features are gone through."""
+        if self.is_dual:
+            return 1 + (1 + ceil(self.training * self.features / PANEL_VALUES)) / 2
+        return 1 + inner_fold_count(self.training)
+
+    def ridge_seconds(self) -> float:
+        order, inner_order, columns = self.order, self.inner_order, self.columns
+        inner_folds, is_small = inner_fold_count(self.training), order <= SMALL_ORDER
         tried, tried_by_null = (len(PENALTIES),) * 2 if is_small else (_TRIED, _TRIED_BY_NULL)
+        test_rows = self.rows - self.training
+        if self.is_dual:
+            products: float = self.features * order * (order + 2 * test_rows)
+        else:
+            products = (self.training + inner_folds * self.held_out) * order * (order + 2 * columns)
         factorising = (inner_folds * tried * inner_order**3 + _CHOSEN * order**3) / 3
-        predicting = 2 * inner_order * (inner_order + self.rows / INNER_FOLDS) * self.columns
-        solving = (
-            factorising + inner_folds * tried_by_null * predicting + 4 * self.rows * order * self.columns
-        )
-        return self._values * order / _SINGLE_FLOPS + solving / (_DOUBLE_FLOPS if is_small else _SINGLE_FLOPS)
+        one_penalty = 2 * inner_order * (inner_order * min(self.held_out, columns) + self.held_out * columns)
+        solving = inner_folds * tried_by_null * one_penalty + 2 * order * (order + test_rows) * columns
+        copied = inner_folds * (tried * inner_order**2 + 4 * tried_by_null * self.held_out * columns)
+        operations = products * self.value_bytes / 8 + (factorising + solving) * (1 if is_small else 0.5)
+        return operations / _FLOPS + _SECONDS_TO_COPY_A_VALUE * copied
 
-    @property
-    def megabytes(self) -> float:
-        """The features, or a panel of them; three matrices of products; and a few copies of the targets."""
-        held = 3 * self._values if self._values <= HELD_VALUES else min(self._values, PANEL_VALUES)
-        features = 4 * (held + 3 * min(self.rows, FEWEST_BLOCK_ROWS) * self.features)
-        products = 4 * 2.7 * self._order**2 if self.is_ridge else 0
-        return 100 + (features + products + 8 * 5 * self.rows * self.columns) / 1e6
+    def ridge_bytes(self) -> float:
+        """The products and the inner folds' equations. In the dual form, a panel comes before those."""
+        inner_rows = inner_fold_count(self.training) * (self.inner_order + self.held_out)
+        inner = inner_rows * (self.inner_order + 2 * self.columns)
+        panel = min(self.training * self.features, PANEL_VALUES) if self.is_dual else 0
+        products = self.order * ((self.rows if self.is_dual else self.order) + self.columns)
+        solving_bytes = 8 if self.order <= SMALL_ORDER else self.value_bytes
+        return solving_bytes * products + max(solving_bytes * inner, self.value_bytes * panel)
+
+    def cpm_passes(self) -> float:
+        rounds = ceil(self.features * self.columns / SELECTION_VALUES)
+        return 1 + 2 * rounds + 2.6 * inner_fold_count(self.training)
+
+    def cpm_seconds(self) -> float:
+        selecting = 8 * _SECONDS_TO_COPY_A_VALUE * (self.features + self.rows) * self.columns
+        return 4 * self.values * self.columns * self.value_bytes / 8 / _FLOPS + selecting
+
+    def cpm_bytes(self) -> float:
+        selected = min(self.features * self.columns, SELECTION_VALUES)
+        return 3.5 * self.value_bytes * selected + 16 * self.rows * selected / self.features
+
+    def feature_bytes(self) -> float:
+        """The features as measured and as adjusted, if they are few enough to keep, and some blocks."""
+        block = min(self.values, max(BLOCK_VALUES, FEWEST_BLOCK_ROWS * self.features))
+        return self.value_bytes * (4 * block + (2 * self.values if self.values <= HELD_VALUES else 0))
+
+
+def of_fold(method: Training) -> tuple[float, float]:
+    """Seconds and megabytes."""
+    settings, task, folds = method.settings, method.task, method.folds
+    training = max(len(task) - len(task) // max(folds, 1), 1)
+    fold = _FoldCost(len(task), training, method.measurer.feature_count, _columns(method))
+    if settings.model == "ridge":
+        passes, seconds, model_bytes = fold.ridge_passes(), fold.ridge_seconds(), fold.ridge_bytes()
+    else:
+        passes, seconds, model_bytes = fold.cpm_passes(), fold.cpm_seconds(), fold.cpm_bytes()
+    # The nuisance's effect, the sites' spreads and the pattern take a pass each.
+    passes += 3 if settings.site else 2
+    if fold.values > HELD_VALUES:
+        seconds += passes * (_reading_seconds(method) + _SECONDS_TO_ADJUST_A_VALUE * fold.values)
+    else:
+        # A job's folds share one reading, unless each transforms the networks anew.
+        seconds += _reading_seconds(method) * (1 if method._transforms else 0.3)
+        seconds += (_SECONDS_TO_ADJUST_A_VALUE + passes * _SECONDS_TO_COPY_A_VALUE) * fold.values
+    targets = fold.rows * fold.columns
+    seconds += 0.01 + 20 * _SECONDS_TO_COPY_A_VALUE * targets
+    held = model_bytes + fold.feature_bytes() + _network_bytes(method) + 3 * 8 * targets
+    return seconds, 20 + held / 1e6
+
+
+def of_applying(method: Training) -> tuple[float, float]:
+    """Seconds and megabytes. Each run's fingerprint is compared with about as many of the model's."""
+    runs = len(method.cohort.runs)
+    table = _FoldCost(runs, runs, method.measurer.feature_count, 1)
+    passes = 1 if table.values <= HELD_VALUES else 2
+    seconds = passes * (_reading_seconds(method) + 2 * _SECONDS_TO_ADJUST_A_VALUE * table.values)
+    return seconds + runs * (1e-3 + 3e-8 * runs), 20 + (table.feature_bytes() + _network_bytes(method)) / 1e6
+
+
+def of_result(method: Training) -> Costs:
+    settings, runs, cells = method.settings, len(method.cohort.runs), len(method.cohort.regions) ** 2
+    features = method.measurer.feature_count
+    if settings.model_from:
+        folds, classes, repeats = 0, 1, 0
+    else:
+        folds, classes, repeats = method.repeats * method.folds, method.task.coded.shape[1], method.repeats
+    targets = runs * classes * (1 + settings.permutations)
+    weights = features * classes
+    exported = runs * features if settings.export else 0
+    seconds = 1 + 2e-4 * runs + 1e-7 * targets + weights * (1.5e-5 + 5e-8 * folds) + 1e-6 * exported
+    megabytes = 80 + (30 * targets + weights * (500 + 20 * folds) + 16 * exported) / 1e6
+    value_bytes = np.dtype(method._dtype).itemsize
+    networks = runs * cells if method.measurer.learns else 0
+    stored_features = runs * features if settings.export or not method._transforms else 0
+    disk = 1e6 + 2000 * runs + value_bytes * (networks + stored_features) + 30 * exported
+    disk += 4 * repeats * targets + weights * (250 + 8 * folds)
+    return Costs(seconds, megabytes, disk)
+
+
+def lighter_settings(method: Training) -> Iterator[dict[str, Any]]:
+    """Each holds those before it. Only the last, CPM, needs no matrix of products."""
+    settings = method.settings
+    steps: list[tuple[bool, dict[str, Any]]] = [(settings.export, {"export": False})]
+    steps.append((settings.permutations > _LIGHTER_PERMUTATIONS, {"permutations": _LIGHTER_PERMUTATIONS}))
+    if not settings.model_from:
+        steps.insert(1, (method._transforms, {"reference": "cohort"}))
+        steps.append((settings.model == "ridge", {"model": "cpm"}))
+    changes: dict[str, Any] = {}
+    for applies, change in steps:
+        if applies:
+            changes = changes | change
+            yield changes
+
+
+def _columns(method: Training) -> int:
+    return int((1 + method.settings.permutations) * method.task.coded.shape[1])
+
+
+def _reading_seconds(method: Training) -> float:
+    """To get every run's features once."""
+    runs, regions = method.cohort.runs, len(method.cohort.regions)
+    if not method._transforms:
+        return len(runs) * (2e-4 + 4e-9 * method.measurer.feature_count)
+    # The tangent space's eigendecomposition.
+    transforming = 3e-4 + 5e-8 * regions**2 + 6e-11 * regions**3
+    measuring = method.measurer.plugin._seconds(regions, max(run.kept for run in runs))
+    return len(runs) * (transforming + measuring)
+
+
+def _network_bytes(method: Training) -> float:
+    """Those that are cached, and those that the estimator is fitted to."""
+    if not method._transforms:
+        return 0
+    runs = len(method.cohort.runs)
+    network = np.dtype(method._dtype).itemsize * len(method.cohort.regions) ** 2
+    return min(runs * network, CACHED_NETWORK_BYTES) + min(runs, MOST_REFERENCE_RUNS) * network

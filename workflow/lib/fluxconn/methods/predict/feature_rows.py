@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from fluxconn.solvers.symmetric import add_products, mirror_lower
+
 HELD_VALUES = 2**27
 """A table of up to this many values (512 MB) is read once and kept."""
 BLOCK_VALUES = 2**21
 """A block of this size stays in the processor's cache from one step to the next."""
-FEWEST_BLOCK_ROWS = 128
+FEWEST_BLOCK_ROWS = 256
 """With fewer rows, a block's products would wait for memory."""
 PANEL_VALUES = 2**28
 """Products of rows are made one panel (1 GB) at a time. Each panel reads the later rows again."""
-# Above this, single precision is worth having: it halves the time and the memory.
-_DOUBLE_VALUES = 2**22
+DOUBLE_VALUES = 2**22
+"""Above this, single precision is worth having: it halves the time and the memory."""
 
 
 class FeatureRows:
@@ -23,7 +25,7 @@ class FeatureRows:
     def __init__(self, count: int, width: int, read: Callable[[np.ndarray], np.ndarray]) -> None:
         self.count = count
         self.width = width
-        self.dtype = np.dtype(np.float64 if count * width <= _DOUBLE_VALUES else np.float32)
+        self.dtype = np.dtype(np.float64 if count * width <= DOUBLE_VALUES else np.float32)
         self._read = read
 
     def take(self, rows: np.ndarray) -> np.ndarray:
@@ -52,26 +54,29 @@ class FeatureRows:
             product += block.T @ values[positions].astype(self.dtype)
         return product
 
-    def row_products(self, rows: np.ndarray) -> np.ndarray:
-        """Rows x rows: the inner product of each two of these rows."""
-        products = np.empty((len(rows), len(rows)), self.dtype)
+    def row_products(self, rows: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Inner products: of these rows x these rows, and of the `others` x these rows."""
+        among_rows = np.empty((len(rows), len(rows)), self.dtype)
+        of_others = np.empty((len(others), len(rows)), self.dtype)
         for here in self._slices(len(rows), PANEL_VALUES):
             panel = self.take(rows[here])
-            products[here, here] = panel @ panel.T
-            for positions, block in self.blocks(rows[here.stop :]):
-                later = slice(here.stop + positions.start, here.stop + positions.stop)
-                products[later, here] = block @ panel.T
-                products[here, later] = products[later, here].T
+            np.matmul(panel, panel.T, out=among_rows[here, here])
+            for later, products in ((rows[here.stop :], among_rows[here.stop :]), (others, of_others)):
+                for positions, block in self.blocks(later):
+                    products[positions, here] = block @ panel.T
             del panel  # Otherwise it would be held while the next is read.
-        return products
+        return mirror_lower(among_rows), of_others
 
-    def feature_products(self, rows: np.ndarray) -> np.ndarray:
-        """Features x features: the inner product of each two features, over these rows."""
-        products = np.zeros((self.width, self.width), self.dtype)
-        for positions in self._slices(len(rows), max(BLOCK_VALUES, min(self.width**2, PANEL_VALUES))):
-            block = self.take(rows[positions])
-            products += block.T @ block
-        return products
+    def feature_products(self, rows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Inner products over these rows: features x features, and features x the columns of `values`."""
+        with_values = np.zeros((self.width, values.shape[1]), self.dtype)
+
+        def blocks() -> Iterator[np.ndarray]:
+            for positions, block in self.blocks(rows):
+                np.add(with_values, block.T @ values[positions].astype(self.dtype), out=with_values)
+                yield block
+
+        return add_products(np.zeros((self.width, self.width), self.dtype), blocks()), with_values
 
     @cached_property
     def _whole(self) -> np.ndarray:

@@ -22,6 +22,7 @@ def nuisance_basis(nuisance: np.ndarray, train: np.ndarray) -> np.ndarray:
     return np.hstack([constant, standardised @ directions[independent].T / strengths[independent]])
 
 
-def without_nuisance(values: np.ndarray, basis: np.ndarray, train: np.ndarray) -> np.ndarray:
+def without_nuisance(values: np.ndarray, basis: np.ndarray, train: np.ndarray | slice) -> np.ndarray:
     """Rows x anything, less the mean and the nuisance's effect in the training rows of `nuisance_basis`."""
-    return values - basis @ (basis[train].T @ values[train])
+    fit = basis @ (basis[train].T @ values[train])
+    return np.asarray(np.subtract(values, fit, out=fit))

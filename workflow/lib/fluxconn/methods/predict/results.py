@@ -15,6 +15,7 @@ from fluxconn.methods.predict import scores, text
 from fluxconn.methods.predict.procedure import Application, CrossValidation, Procedure
 from fluxconn.methods.predict.scores import Score
 from fluxconn.methods.predict.task import Task
+from fluxconn.solvers.pair_blocks import row_blocks
 from fluxconn.stats.permutation import p_values
 
 _HIDDEN_TABLES = ("effects", "roc")
@@ -35,7 +36,7 @@ def add_cross_validation(
     by_repeat = np.zeros((repeats, rows, columns))
     from_nuisance, training_means = np.zeros((2, rows, columns))
     evidence = np.zeros((rows, len(task.classes)))
-    null = np.zeros((rows, targets.shape[1] - columns))
+    with_null = np.zeros(targets.shape)
     first_folds, weights, patterns = np.zeros(rows, dtype=int), [], []
     for unit in range(repeats * folds):
         output, (repeat, fold) = outputs[unit], divmod(unit, folds)
@@ -44,7 +45,7 @@ def add_cross_validation(
         from_nuisance[test] += output["from_nuisance"] / repeats
         training_means[test] += output["training_mean"] / repeats
         evidence[test] += output["evidence"]
-        null[test] += output["null"]
+        with_null[test, columns:] += output["null"]
         if repeat == 0:
             first_folds[test] = fold + 1
         weights.append(output["weights"])
@@ -53,7 +54,8 @@ def add_cross_validation(
 
     table = _predictions(procedure, runs, predicted + task.coded.mean(axis=0), evidence)
     tables = {"predictions": table.assign(fold=first_folds)}
-    statistics = _statistics(task, np.hstack([predicted, null]), targets)
+    with_null[:, :columns] = predicted
+    statistics = _statistics(task, with_null, targets)
     inflation = scores.cross_validation_inflation(statistics[0])
     tables |= _add_scores(result, procedure, task, predicted, training_means, evidence, statistics, inflation)
     result.summary[f"{name}_repeats"] = [_score(task, one_repeat).estimate for one_repeat in by_repeat]
@@ -94,7 +96,11 @@ def _statistics(task: Task, predicted: np.ndarray, targets: np.ndarray) -> np.nd
     A class that nobody has adds a 0 to each.
     """
     columns = task.coded.shape[1]
-    by_column = scores.correlations(task.adjusted(predicted), task.adjusted(targets))
+    by_column = np.empty(targets.shape[1])
+    for part in row_blocks(targets.shape[1], len(targets)):
+        by_column[part] = scores.correlations(
+            task.adjusted(predicted[:, part]), task.adjusted(targets[:, part])
+        )
     return np.asarray(by_column.reshape(-1, columns).mean(axis=1))
 
 

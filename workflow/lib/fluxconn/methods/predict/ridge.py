@@ -5,12 +5,16 @@ the rows while they are the fewer (the dual form), and otherwise that of the fea
 cost is linear in the rows. Both forms give the same predictions.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from fluxconn.methods.predict.fitting import Fit, Problem
 from fluxconn.methods.predict.folds import Fold
+from fluxconn.methods.predict.nuisance import nuisance_basis
+from fluxconn.solvers.pair_blocks import row_blocks
+from fluxconn.solvers.symmetric import ShiftedSystem, add_products
 
 PENALTIES = np.logspace(-3, 2, 11)
 """The choices, as multiples of the mean squared length of a row of features."""
@@ -20,22 +24,23 @@ SMALL_ORDER = 1000
 # many times its least. The model then overfits, and a smaller penalty would overfit more.
 _OVERFITTING = 1.05
 
-Factor = tuple[np.ndarray, bool]
-
 
 class _Equations(NamedTuple):
     """An inner fold's predictions are `test @ inverse(products + penalty) @ right`. They aim at `truth`."""
 
-    products: np.ndarray
+    products: ShiftedSystem
     right: np.ndarray
     test: np.ndarray
     truth: np.ndarray
 
-    def predict(self, penalty: float, columns: np.ndarray) -> np.ndarray:
-        factor, right = _factorise(self.products, penalty), self.right[:, columns]
-        if len(self.test) < len(columns):
-            return np.asarray(_solve(factor, self.test.T).T @ right)
-        return np.asarray(self.test @ _solve(factor, right))
+    def predict(self, penalty: float) -> np.ndarray:
+        _factorise(self.products, penalty)
+        if len(self.test) < self.right.shape[1]:
+            return np.asarray(self.products.solve(self.test.T).T @ self.right)
+        return np.asarray(self.test @ self.products.solve(self.right))
+
+    def of_columns(self, kept: np.ndarray) -> "_Equations":
+        return self._replace(right=self.right[:, kept], truth=self.truth[:, kept])
 
 
 class _Dual:
@@ -43,13 +48,9 @@ class _Dual:
 
     def __init__(self, problem: Problem, dtype: np.dtype) -> None:
         self._problem = problem
-        training_rows = len(problem.fold.train)
-        products = problem.features.row_products(np.concatenate(problem.fold)).astype(dtype, copy=False)
-        self.products = products[:training_rows, :training_rows]
-        self._test = products[training_rows:, :training_rows]
-
-    def right(self) -> np.ndarray:
-        return self._problem.targets.astype(self.products.dtype)
+        products = problem.features.row_products(*problem.fold)
+        self.products, self._test = (part.astype(dtype, copy=False) for part in products)
+        self.right = problem.targets.astype(dtype)
 
     def inner(self, fold: Fold) -> _Equations:
         dtype = self.products.dtype
@@ -59,14 +60,17 @@ class _Dual:
         learning[fold.train] = basis[fold.train]
         effect = self.products @ learning
         effect -= basis @ (learning.T @ effect) / 2
-        left, right = np.hstack([basis, effect]), np.hstack([effect, basis])[fold.train].T
+        left = np.hstack([basis, effect])
+        right = np.hstack([effect, basis])[fold.train].T
 
         def adjusted(rows: np.ndarray) -> np.ndarray:
-            products = self.products[np.ix_(rows, fold.train)]
-            products -= left[rows] @ right
-            return np.asarray(products)
+            products = np.empty((len(rows), len(fold.train)), dtype)
+            for part in row_blocks(len(rows), len(self.products)):
+                products[part] = self.products[rows[part]].take(fold.train, axis=1) - left[rows[part]] @ right
+            return products
 
-        return _Equations(adjusted(fold.train), targets[fold.train], adjusted(fold.test), targets[fold.test])
+        system = ShiftedSystem(adjusted(fold.train))
+        return _Equations(system, targets[fold.train], adjusted(fold.test), targets[fold.test])
 
     def predicted(self, solution: np.ndarray) -> np.ndarray:
         return np.asarray(self._test @ solution)
@@ -76,36 +80,32 @@ class _Dual:
 
 
 class _Primal:
-    """An equation for each feature."""
+    """An equation for each feature. An inner fold's sums are those of all rows, less its test rows'."""
 
     def __init__(self, problem: Problem, dtype: np.dtype) -> None:
         self._problem = problem
-        self.products = problem.features.feature_products(problem.fold.train).astype(dtype, copy=False)
-
-    def right(self) -> np.ndarray:
-        return self._transposed_times(self._problem.fold.train, self._problem.targets)
+        sums = problem.features.feature_products(problem.fold.train, problem.targets)
+        self.products, self.right = (part.astype(dtype, copy=False) for part in sums)
 
     def inner(self, fold: Fold) -> _Equations:
         problem, dtype = self._problem, self.products.dtype
-        basis, targets = problem.within(fold)
-        both = np.hstack([basis, targets])[fold.train]
-        effect, right = np.hsplit(
-            self._transposed_times(problem.fold.train[fold.train], both), [basis.shape[1]]
-        )
+        basis = nuisance_basis(problem.nuisance, fold.train)
+        on_targets = (basis[fold.train].T @ problem.targets[fold.train]).astype(dtype)
+        on_features = problem.features.transposed_times(problem.fold.train[fold.train], basis[fold.train])
+        on_features = on_features.astype(dtype, copy=False)
         test = problem.features.take(problem.fold.train[fold.test]).astype(dtype, copy=False)
-        products = self.products - test.T @ test
-        products -= effect @ effect.T
-        test -= basis[fold.test].astype(dtype) @ effect.T
-        return _Equations(products, right, test, targets[fold.test])
+        truth = problem.targets[fold.test].astype(dtype)
+        products = add_products(self.products.copy(), [test, on_features.T], sign=-1)
+        right = self.right - test.T @ truth - on_features @ on_targets
+        test_basis = basis[fold.test].astype(dtype)
+        test -= test_basis @ on_features.T
+        return _Equations(ShiftedSystem(products), right, test, truth - test_basis @ on_targets)
 
     def predicted(self, solution: np.ndarray) -> np.ndarray:
         return self._problem.features.times(self._problem.fold.test, solution)
 
     def weights(self, solution: np.ndarray) -> np.ndarray:
         return solution
-
-    def _transposed_times(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self._problem.features.transposed_times(rows, values).astype(self.products.dtype, copy=False)
 
 
 def ridge(problem: Problem) -> Fit:
@@ -118,63 +118,45 @@ def ridge(problem: Problem) -> Fit:
     # Features that are all 0 predict 0 at any penalty.
     mean_square = float(np.trace(form.products, dtype=float)) / training_rows or 1.0
     penalties = PENALTIES * mean_square
-    inner = [form.inner(fold) for fold in problem.inner]
-    chosen, inner_predicted = _choose(inner, penalties, observed, stop_early=not is_small)
-    del inner  # Its matrices are nearly as large as the one that is factorised next.
-    solution = form.right()
+    chosen, inner_predicted = _choose(map(form.inner, problem.inner), penalties, observed, not is_small)
+    system = ShiftedSystem(form.products)
+    solution = np.empty_like(form.right)
     for choice in np.unique(chosen):
-        columns = chosen == choice
-        solution[:, columns] = _solve(
-            _factorise(form.products, float(penalties[choice])), solution[:, columns]
-        )
+        _factorise(system, float(penalties[choice]))
+        solution[:, chosen == choice] = system.solve(form.right[:, chosen == choice])
     return Fit(form.predicted(solution), form.weights(solution[:, :observed]), inner_predicted)
 
 
 def _choose(
-    inner: list[_Equations], penalties: np.ndarray, observed: int, stop_early: bool
+    inner_folds: Iterable[_Equations], penalties: np.ndarray, observed: int, stop_early: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each column's place in `penalties`, and the held-out predictions of the observed columns there."""
-    truth = np.vstack([equations.truth for equations in inner])
-    columns = np.arange(truth.shape[1])
-    least_errors, chosen = np.full(len(columns), np.inf), np.zeros(len(columns), dtype=int)
-    best_predicted = np.zeros(truth.shape)
+    inner = list(inner_folds)
+    columns = np.arange(inner[0].truth.shape[1])
+    least_errors = np.full(len(columns), np.inf)
+    chosen = np.zeros(len(columns), dtype=int)
+    best_predicted = np.zeros((sum(len(equations.truth) for equations in inner), observed))
     for choice in reversed(range(len(penalties))):
-        predicted = np.vstack([equations.predict(penalties[choice], columns) for equations in inner])
-        misses = predicted - truth[:, columns]
-        errors = np.einsum("rc,rc->c", misses, misses, dtype=float)
-        better = errors < least_errors[columns]
-        least_errors[columns[better]] = errors[better]
-        chosen[columns[better]] = choice
-        best_predicted[:, columns[better]] = predicted[:, better]
-        if stop_early:
-            columns = columns[errors <= _OVERFITTING * least_errors[columns]]
-            if not len(columns):
+        predicted = [equations.predict(penalties[choice]) for equations in inner]
+        misses = (values - equations.truth for values, equations in zip(predicted, inner, strict=True))
+        errors = np.sum([np.einsum("rc,rc->c", miss, miss, dtype=float) for miss in misses], axis=0)
+        is_better = errors < least_errors[columns]
+        least_errors[columns[is_better]] = errors[is_better]
+        chosen[columns[is_better]] = choice
+        is_shown = is_better & (columns < observed)
+        best_predicted[:, columns[is_shown]] = np.vstack([values[:, is_shown] for values in predicted])
+        goes_on = errors <= _OVERFITTING * least_errors[columns]
+        if stop_early and not goes_on.all():
+            if not goes_on.any():
                 break
-    return chosen, best_predicted[:, :observed]
+            columns = columns[goes_on]
+            inner = [equations.of_columns(goes_on) for equations in inner]
+    return chosen, best_predicted
 
 
-def _factorise(products: np.ndarray, penalty: float) -> Factor:
-    """Cholesky's factor of `products` with the penalty on its diagonal.
-
-    In single precision a penalty can be smaller than the products' rounding. The next larger then stands in.
-    """
-    from scipy.linalg import LinAlgError, cho_factor
-
-    while True:
-        penalised = products.copy()
-        penalised[np.diag_indices(len(products))] += penalty
-        try:
-            # The transpose is the same matrix in LAPACK's order, so it is not copied again.
-            factor: Factor = cho_factor(penalised.T, lower=True, overwrite_a=True, check_finite=False)
-        except LinAlgError:
-            if not np.isfinite(penalty):
-                raise
-            penalty *= PENALTIES[1] / PENALTIES[0]
-        else:
-            return factor
-
-
-def _solve(factor: Factor, right: np.ndarray) -> np.ndarray:
-    from scipy.linalg import cho_solve
-
-    return np.asarray(cho_solve(factor, right, check_finite=False))
+def _factorise(system: ShiftedSystem, penalty: float) -> None:
+    """In single precision a penalty can be smaller than the products' rounding. The next larger stands in."""
+    while not system.factorise(penalty):
+        if not np.isfinite(penalty):
+            raise np.linalg.LinAlgError("The features' products are not finite.")
+        penalty *= PENALTIES[1] / PENALTIES[0]

@@ -146,7 +146,7 @@ class Task(Rows):
 
     def adjusted(self, values: np.ndarray) -> np.ndarray:
         """Rows x anything, less what the nuisance explains in all rows."""
-        return without_nuisance(values, self._basis, np.arange(len(self)))
+        return without_nuisance(values, self._basis, slice(None))
 
     def with_permutations(self, rng: np.random.Generator, permutations: int) -> np.ndarray:
         """Rows x the columns of `coded`, and then those columns again for each permutation.
