@@ -37,7 +37,8 @@ def mean_pairwise(data):
 
 
 def test_the_values_are_the_jackknife_of_the_mean_pairwise_correlation(monkeypatch):
-    monkeypatch.setattr(agreement, "_CHUNK_VALUES", 1)
+    monkeypatch.setattr(agreement, "CHUNK_VALUES", 100)
+    monkeypatch.setattr(agreement, "BLOCK_VIEWERS", 3)
     data = standardise(viewers(np.linspace(0.2, 1, 7)))
     left_out = np.array([mean_pairwise(np.delete(data, viewer, axis=0)) for viewer in range(7)])
     expected = 7 * mean_pairwise(data) - 6 * left_out

@@ -1,11 +1,14 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fluxconn import InputError, analyse
+from fluxconn.methods import _viewers
+from fluxconn.methods.isfc import agreement, model, sizes
 from fluxconn.methods.isfc.model import Spectra, family_wise_p, lag_test, leave_one_out
 from fluxconn.methods.stimulus_locked.covariance import standardise
 from fluxconn.papers.simulate.autoregression import autocorrelated
@@ -85,6 +88,25 @@ def test_several_films_pool_their_evidence():
     assert both.tables["edges"].data["z"][0] > 1.2 * one.tables["edges"].data["z"][0]
     assert both.tables["times"].data["stimulus"].value_counts().tolist() == [5, 3]
     assert len(both.tables["subjects"].data) == 9
+
+
+def test_viewers_read_in_blocks_give_the_same_as_viewers_held_together(monkeypatch):
+    twice = film(viewers=14, frames=120)
+    twice[2, 30:50] = np.nan
+    runs = keyed(r1=twice[:7], r2=twice[7:13], r3=film(1, 5, 90))
+    people = pd.DataFrame({"age": np.arange(7.0)}, index=map(str, range(7)))
+    settings = {"tr": 1, "window": 40, "participants": people, "covariates": ["age"], "permutations": 9}
+    held = analyse("isfc", runs, **settings)
+    monkeypatch.setattr(_viewers.films, "KEPT_VALUES", 0)
+    monkeypatch.setattr(_viewers.films.Viewers, "whole", None)
+    monkeypatch.setattr(sizes, "_MOST_WINDOWS_TOGETHER", 2)
+    monkeypatch.setattr(model, "BAND_REGIONS", 2)
+    for module in (sizes, model, agreement):
+        monkeypatch.setattr(module, "BLOCK_VIEWERS", 3)
+    in_blocks = analyse("isfc", runs, **settings)
+    assert held.summary["stimuli"] == 2
+    for name, table in held.tables.items():
+        pd.testing.assert_frame_equal(in_blocks.tables[name].data, table.data, atol=1e-4)
 
 
 def test_a_second_viewing_is_not_a_second_film():

@@ -3,11 +3,14 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from fluxconn.core.correlation import standardise
 from fluxconn.core.wording import listing
+from fluxconn.methods._viewers.reading import ViewerData, Viewers, frame_sums, is_kept, zero_filled
 from fluxconn.methods._viewers.sharing import Sharing, duplicates, measure_sharing
 from fluxconn.plugin import Cohort, InputError, Run, RunId
 
@@ -24,15 +27,19 @@ _DIFFERENT_SHARE = 0.25
 _SURELY_SHARED = 0.001
 # With a mean correlation between viewers under this, a set of runs cannot show which stimulus it had.
 _LEAST_SHARED = 0.01
+KEPT_VALUES = 2**22
+"""A cohort with up to this many values (32 MB) is kept once it has been read."""
+
+Data = TypeVar("Data", bound=ViewerData)
 
 
 @dataclass(frozen=True, eq=False)
-class Film:
+class Film(Generic[Data]):
     """data: standardised viewers x original frames x regions, NaN where censored. runs: each viewer's."""
 
     name: str
     runs: tuple[Run, ...]
-    data: np.ndarray
+    data: Data
 
 
 def stimuli(cohort: Cohort) -> dict[str, tuple[Run, ...]]:
@@ -87,25 +94,42 @@ def problems(
             yield f"{shortest.id} has {shortest.frames} frames, and {fewest_frames} are needed."
 
 
-def load(cohort: Cohort) -> list[Film]:
+def on_demand(cohort: Cohort) -> list[Film[Viewers]]:
     """Each of the `stimuli`, cut to its shortest run."""
-    return [Film(name, runs, _aligned(cohort, runs)) for name, runs in stimuli(cohort).items()]
+    regions = len(cohort.regions)
+    is_small = regions * sum(run.frames for run in cohort.runs) <= KEPT_VALUES
+    films = []
+    for name, runs in stimuli(cohort).items():
+        frames = min(run.frames for run in runs)
+        read = partial(_aligned, cohort, runs, frames)
+        films.append(
+            Film(name, runs, Viewers((len(runs), frames, regions), cache(read) if is_small else read))
+        )
+    return films
 
 
-def _aligned(cohort: Cohort, runs: Sequence[Run]) -> np.ndarray:
-    frames = min(run.frames for run in runs)
-    data = np.full((len(runs), frames, len(cohort.regions)), np.nan)
-    for run, viewer in zip(runs, data, strict=True):
-        series = cohort.series(run)
-        inside = series.frames < frames
-        values = series.values[inside]
-        if len(values) < 2 or not np.ptp(values, axis=0).all():
-            raise InputError(
-                f"{run.id}: a region is constant or censored throughout the first {frames} frames, "
-                "which are all that trim keeps. Leave this run out with `select`."
-            )
-        viewer[series.frames[inside]] = standardise(values)
-    return data
+def load(cohort: Cohort) -> list[Film[np.ndarray]]:
+    """The same, read whole."""
+    return [_in_memory(film) for film in on_demand(cohort)]
+
+
+def _in_memory(film: Film) -> Film[np.ndarray]:
+    return Film(film.name, film.runs, film.data.whole()) if isinstance(film.data, Viewers) else film
+
+
+def _aligned(cohort: Cohort, runs: Sequence[Run], frames: int, position: int) -> np.ndarray:
+    """One viewer's frames x regions."""
+    series = cohort.series(runs[position])
+    inside = series.frames < frames
+    values = series.values[inside]
+    if len(values) < 2 or not np.ptp(values, axis=0).all():
+        raise InputError(
+            f"{runs[position].id}: a region is constant or censored throughout the first {frames} frames, "
+            "which are all that trim keeps. Leave this run out with `select`."
+        )
+    viewer = np.full((frames, values.shape[1]), np.nan)
+    viewer[series.frames[inside]] = standardise(values)
+    return viewer
 
 
 def refuse_duplicates(films: Sequence[Film]) -> None:
@@ -118,7 +142,7 @@ def refuse_duplicates(films: Sequence[Film]) -> None:
 
 def distinct(films: Sequence[Film], warn: Callable[[str], None] = lambda message: None) -> list[Film]:
     """Average each viewer's viewings of the same stimulus, which would otherwise count as fresh evidence."""
-    return averaged(by_stimulus(films, show_same_stimulus), warn)
+    return [_in_memory(film) for film in averaged(by_stimulus(films, show_same_stimulus), warn)]
 
 
 def by_stimulus(films: Sequence[Film], are_same: Callable[[Film, Film], bool]) -> list[list[Film]]:
@@ -171,53 +195,78 @@ def _shared_signal(first: Film, second: Film) -> tuple[list[float], float]:
     frames = min(first.data.shape[1], second.data.shape[1])
     means = []
     within = []
-    for data in (first.data[:, :frames], second.data[:, :frames]):
-        total = np.nansum(data, axis=0)
-        viewers = len(data)
+    for data in (first.data, second.data):
+        viewers, _, regions = data.shape
+        sums = frame_sums(data)
+        total = sums.values[:frames]
         means.append(total / viewers)
-        within.append(np.mean(total**2 - np.nansum(data**2, axis=0)) / max(viewers * (viewers - 1), 1))
+        over_pairs = np.mean(total**2) - sums.squares[:frames].mean() / regions
+        # A lone viewer has no pair, and what is left is rounding.
+        within.append(over_pairs / (viewers * (viewers - 1)) if viewers > 1 else 0.0)
     return within, float(np.mean(means[0] * means[1]))
 
 
-def _averaged(films: Sequence[Film]) -> Film:
-    runs = {run.id.subject: run for film in reversed(films) for run in film.runs}
-    rows = {subject: row for row, subject in enumerate(runs)}
-    sums = np.zeros((len(runs), max(film.data.shape[1] for film in films), films[0].data.shape[2]))
-    counts = np.zeros(sums.shape[:2])
-    for film in films:
-        for run, values in zip(film.runs, film.data, strict=True):
-            sums[rows[run.id.subject], : len(values)] += np.nan_to_num(values)
-            counts[rows[run.id.subject], : len(values)] += ~np.isnan(values[:, 0])
-    for viewer, number in zip(sums, counts, strict=True):
-        viewer[number > 0] = standardise(viewer[number > 0] / number[number > 0, None])
-        viewer[number == 0] = np.nan
-    return Film(films[0].name, tuple(runs.values()), sums)
+def _by_subject(films: Sequence[Film]) -> dict[str, list[tuple[int, int]]]:
+    """Each subject's viewings: the film's position, and the viewer's in it."""
+    viewings = defaultdict(list)
+    for number, film in enumerate(films):
+        for position, run in enumerate(film.runs):
+            viewings[run.id.subject].append((number, position))
+    return viewings
 
 
-def joined(films: Sequence[Film]) -> np.ndarray:
+def _averaged(films: Sequence[Film]) -> Film[Viewers]:
+    runs = tuple({run.id.subject: run for film in reversed(films) for run in film.runs}.values())
+    viewings = _by_subject(films)
+    frames, regions = max(film.data.shape[1] for film in films), films[0].data.shape[2]
+
+    def read(row: int) -> np.ndarray:
+        sums, counts = np.zeros((frames, regions)), np.zeros(frames)
+        for number, position in viewings[runs[row].id.subject]:
+            values = films[number].data[position]
+            sums[: len(values)] += zero_filled(values)
+            counts[: len(values)] += is_kept(values)
+        sums[counts > 0] = standardise(sums[counts > 0] / counts[counts > 0, None])
+        sums[counts == 0] = np.nan
+        return sums
+
+    return Film(films[0].name, runs, Viewers((len(runs), frames, regions), read))
+
+
+def joined(films: Sequence[Film[np.ndarray]]) -> np.ndarray:
     """Viewers x frames x regions, with the films end to end. NaN where a viewer did not see one."""
-    if len(films) == 1:
-        return films[0].data
-    subjects = dict.fromkeys(run.id.subject for film in films for run in film.runs)
-    rows = {subject: row for row, subject in enumerate(subjects)}
-    ends = np.cumsum([film.data.shape[1] for film in films])
-    data = np.full((len(rows), ends[-1], films[0].data.shape[2]), np.nan)
-    for film, end in zip(films, ends, strict=True):
-        data[[rows[run.id.subject] for run in film.runs], end - film.data.shape[1] : end] = film.data
-    return data
+    data = joined_on_demand(films)
+    return data.whole() if isinstance(data, Viewers) else data
 
 
-def stacked(films: Sequence[Film]) -> np.ndarray:
-    """Runs x frames x regions, with one film's runs after another's. NaN after a shorter film's end."""
+def joined_on_demand(films: Sequence[Film]) -> ViewerData:
     if len(films) == 1:
         return films[0].data
+    viewings = list(_by_subject(films).values())
+    starts = np.cumsum([0, *(film.data.shape[1] for film in films)])
+    shape = int(starts[-1]), films[0].data.shape[2]
+
+    def read(row: int) -> np.ndarray:
+        viewer = np.full(shape, np.nan)
+        for number, position in viewings[row]:
+            viewer[starts[number] : starts[number + 1]] = films[number].data[position]
+        return viewer
+
+    return Viewers((len(viewings), *shape), read)
+
+
+def stacked(films: Sequence[Film[Viewers]]) -> Viewers:
+    """With one film's runs after another's. NaN after a shorter film's end."""
+    if len(films) == 1:
+        return films[0].data
+    sources = [(film.data, position) for film in films for position in range(len(film.runs))]
     frames = max(film.data.shape[1] for film in films)
-    return np.concatenate(
-        [
-            np.pad(film.data, ((0, 0), (0, frames - film.data.shape[1]), (0, 0)), constant_values=np.nan)
-            for film in films
-        ]
-    )
+
+    def read(row: int) -> np.ndarray:
+        data, position = sources[row]
+        return np.pad(data[position], ((0, frames - data.shape[1]), (0, 0)), constant_values=np.nan)
+
+    return Viewers((len(sources), frames, films[0].data.shape[2]), read)
 
 
 def sharing_of(viewings: Sequence[Film], films: Sequence[Film]) -> Sharing:

@@ -1,11 +1,13 @@
 """Which regions and subjects share a signal. Data are standardised, subjects x frames x regions."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fluxconn.core.finding import LEVEL
+from fluxconn.methods._viewers.reading import ViewerData, frame_sums, is_kept, zero_filled
 
 _MEDIAN_SIZE_OF_NORMAL = 0.6745
 
@@ -33,7 +35,7 @@ class Sharing:
         return (self.p * len(self.p) <= LEVEL) & (self.isc >= least_isc)
 
 
-def measure_sharing(*films: np.ndarray) -> Sharing:
+def measure_sharing(*films: ViewerData) -> Sharing:
     """The z-scores use the exact variance under circular shifts of each subject, which keep their spectra.
 
     The regions' evidence is summed over the films. The subjects of each film follow those of the last.
@@ -83,18 +85,20 @@ def _signed(lags: np.ndarray, frames: int) -> np.ndarray:
     return (lags + frames // 2) % frames - frames // 2
 
 
-def _products(data: np.ndarray) -> _Products:
+def _products(data: ViewerData) -> _Products:
     subjects, frames, regions = data.shape
-    present = ~np.isnan(data[:, :, 0])
-    summed = np.fft.rfft(sum(np.nan_to_num(subject) for subject in data), axis=0)
+    sums = frame_sums(data)
+    summed = np.fft.rfft(sums.values, axis=0)
     # Each frequency but 0 and Nyquist's stands for its mirror image too.
     multiplicity = np.where(2 * np.arange(len(summed)) % frames == 0, 1.0, 2.0)
     over_pairs = np.zeros(regions)
     # The sums of the products of one, two and three different subjects' powers.
     single_powers, double_powers, triple_powers = np.zeros((3, *summed.shape))
     by_lag = np.empty((subjects, frames))
+    partners = np.empty(subjects, dtype=int)
     for number, subject in enumerate(data):
-        spectrum = np.fft.rfft(np.nan_to_num(subject), axis=0)
+        spectrum = np.fft.rfft(zero_filled(subject), axis=0)
+        partners[number] = is_kept(subject) @ (sums.viewers - 1)
         with_others = spectrum * (summed - spectrum).conj()
         over_pairs += multiplicity @ with_others.real / (2 * frames)
         by_lag[number] = np.fft.irfft(with_others.mean(axis=1), frames)
@@ -102,21 +106,20 @@ def _products(data: np.ndarray) -> _Products:
         triple_powers += power * double_powers
         double_powers += power * single_powers
         single_powers += power
-    partners = (present * (present.sum(axis=0) - 1)).sum(axis=1)
     by_lag /= np.maximum(partners, 1)[:, None]
     return _Products(
         over_pairs, multiplicity @ double_powers, 6 * multiplicity @ triple_powers, partners.sum() / 2, by_lag
     )
 
 
-def duplicates(data: np.ndarray) -> list[tuple[int, int]]:
+def duplicates(data: ViewerData) -> list[tuple[int, int]]:
     """Pairs of subjects with the same series, whose own noise would pass for shared signal."""
     first_with: dict[bytes, int] = {}
     pairs = []
     for number, subject in enumerate(data):
         # A few values pick the candidates. Adding 0 takes the sign off a negative zero.
         sample = np.nan_to_num(subject[:: max(1, len(subject) // 50), :20]).round(6) + 0.0
-        first = first_with.setdefault(sample.tobytes(), number)
+        first = first_with.setdefault(hashlib.sha256(sample.tobytes()).digest(), number)
         if first != number and np.allclose(data[first], subject, atol=1e-5, equal_nan=True):
             pairs.append((first, number))
     return pairs

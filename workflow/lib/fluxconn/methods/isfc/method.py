@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import groupby
+from math import ceil
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from fluxconn.core.correlation import edges_of
+from fluxconn.core.costs import Costs
 from fluxconn.methods._viewers import films
-from fluxconn.methods.isfc import agreement, comparison
+from fluxconn.methods.isfc import agreement, comparison, costs, sizes
 from fluxconn.methods.isfc.comparison_results import add_comparison
 from fluxconn.methods.isfc.settings import IsfcSettings
 from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
@@ -58,27 +61,50 @@ class InterSubject(Method[IsfcSettings]):
 
     def stages(self) -> list[Stage]:
         settings = self.settings
-        frames = list(films.lengths(self.cohort).values())
+        lengths = films.lengths(self.cohort)
+        viewers = {name: len(runs) for name, runs in films.stimuli(self.cohort).items()}
         regions = len(self.cohort.regions)
-        seconds_per_frame = 5e-10 * regions**2 * (len(self.cohort.subjects) + 20)
-        values = regions * sum(run.frames for run in self.cohort.runs)
-        megabytes = 200 + (50 * values + 100 * regions**2) / 1e6
+        # As many viewers as would give all runs' frames, if each saw every stimulus.
+        frames = sum(lengths.values())
+        everything = costs.Work(
+            ceil(sum(viewers[name] * lengths[name] for name in lengths) / frames), frames, regions
+        )
         of_tests = (*settings.TESTING, "features")
-        whole_seconds = 0.5 + seconds_per_frame * sum(frames)
-        stages = [Stage("whole", self._whole, 1, whole_seconds, megabytes, ["window", *of_tests])]
+        stages = [Stage("whole", self._whole, 1, *everything.whole(), ["window", *of_tests])]
         if settings.window:
-            windows = max(len(self._windows), 1)
-            window_seconds = seconds_per_frame * max(frames)
-            stages.append(Stage("windows", self._window, windows, window_seconds, megabytes, of_tests))
+            longest = costs.Work(max(viewers.values()), max(lengths.values()), regions)
+            units = max(len(self._window_groups), 1)
+            cost = longest.windows(ceil(len(self._windows) / units), self._width)
+            stages.append(Stage("windows", self._window_group, units, *cost, of_tests))
         if settings.covariates:
-            features = regions if settings.features == "regions" else regions * (regions - 1) // 2
-            megabytes += 4e-5 * len(self.cohort.runs) * features
+            features = self._tested_features
+            runs = costs.Work(len(self.cohort.runs), max(lengths.values()), regions)
             ignored = ["window", *settings.TESTING]
-            stages.append(Stage("agreement", self._agreement, 1, whole_seconds, megabytes, ignored))
+            stages.append(Stage("agreement", self._agreement, 1, *runs.agreement(features), ignored))
             # The design is complete only once the stimuli are known, so the work is found when it runs.
             sized = Runner.of(self).stages(lambda: self._local, features, ["window"])
             stages += [replace(stage, work=lambda block: self._permutations.work(block)) for stage in sized]
         return stages
+
+    def _costs(self) -> Costs:
+        cohort = self.cohort
+        return costs.of_result(
+            len(cohort.runs), len(cohort.regions), len(self._windows), self._tested_features
+        )
+
+    def _lighter_settings(self) -> Iterator[dict[str, Any]]:
+        by_region = {"features": "regions"} if self.settings.features == "edges" else {}
+        if by_region:
+            yield by_region
+        if self.settings.window:
+            yield by_region | {"window": 0}
+
+    @property
+    def _tested_features(self) -> int:
+        regions = len(self.cohort.regions)
+        if not self.settings.covariates:
+            return 0
+        return regions if self.settings.features == "regions" else regions * (regions - 1) // 2
 
     @property
     def _width(self) -> int:
@@ -96,8 +122,19 @@ class InterSubject(Method[IsfcSettings]):
         ]
 
     @cached_property
+    def _window_groups(self) -> list[tuple[str, list[int]]]:
+        """The windows that share one reading of the viewers: their stimulus, and their first frames."""
+        lengths = films.lengths(self.cohort)
+        groups = []
+        for name, windows in groupby(self._windows, lambda window: window[0]):
+            starts = [start for _, start in windows]
+            together = sizes.windows_together(lengths[name], len(self.cohort.regions))
+            groups += [(name, part.tolist()) for part in np.array_split(starts, ceil(len(starts) / together))]
+        return groups
+
+    @cached_property
     def _viewings(self) -> list[films.Film]:
-        return films.load(self.cohort)
+        return films.on_demand(self.cohort)
 
     @cached_property
     def _viewings_by_stimulus(self) -> list[list[films.Film]]:
@@ -107,49 +144,60 @@ class InterSubject(Method[IsfcSettings]):
     def _films(self) -> list[films.Film]:
         return films.averaged(self._viewings_by_stimulus, self.warn)
 
-    @cached_property
-    def _spectra(self) -> dict[str, "Spectra"]:
+    def _spectra_of(self, film: films.Film) -> "Spectra":
+        """Only the latest film's are kept."""
         from fluxconn.methods.isfc.model import Spectra
 
-        return {film.name: Spectra(film.data, self.cohort.runs[0].tr) for film in self._films}
+        if film.name not in self._latest_spectra:
+            self._latest_spectra.clear()
+            self._latest_spectra[film.name] = Spectra(film.data, self.cohort.runs[0].tr)
+        return self._latest_spectra[film.name]
+
+    @cached_property
+    def _latest_spectra(self) -> dict[str, "Spectra"]:
+        return {}
 
     def _whole(self, unit: int) -> Arrays:
         from fluxconn.methods.isfc.model import lag_test, leave_one_out
 
         films.refuse_duplicates(self._viewings)
-        for film in self._films:
-            frames = np.count_nonzero(self._spectra[film.name].viewers)
+        spectra = [self._spectra_of(film) for film in self._films]
+        for film, film_spectra in zip(self._films, spectra, strict=True):
+            frames = np.count_nonzero(film_spectra.viewers)
             if frames < _FEWEST_FRAMES // 2:
                 raise InputError(
                     f"Only {frames} frames of runs like {film.runs[0].id} are kept in two or more subjects; "
                     f"{_FEWEST_FRAMES // 2} are needed."
                 )
-        test = lag_test(list(self._spectra.values()))
+        test = lag_test(spectra)
         sharing = films.sharing_of(self._viewings, self._films)
         return {
-            "estimate": leave_one_out(films.joined(self._films)),
+            "estimate": leave_one_out(films.joined_on_demand(self._films)),
             "films": np.array([film.name for film in self._films]),
             **{key: np.asarray(value) for key, value in test._asdict().items()},
             **{f"sharing_{key}": value for key, value in asdict(sharing).items()},
         }
 
-    def _window(self, unit: int) -> Arrays:
-        """Nothing for a window of a repeated viewing, or one that is mostly censored."""
-        from fluxconn.methods.isfc.model import lag_test, leave_one_out
+    def _window_group(self, unit: int) -> Arrays:
+        """A row for each window, but for those of a repeated viewing and those that are mostly censored."""
+        from fluxconn.methods.isfc.model import lag_test, leave_one_out_in
 
-        if not self._windows or self._windows[unit][0] not in self._spectra:
+        name, starts = self._window_groups[unit] if self._windows else (None, [])
+        film = next((film for film in self._films if film.name == name), None)
+        if film is None:
             return {}
-        name, start = self._windows[unit]
-        frames = slice(start, start + self._width)
-        spectra = self._spectra[name]
-        if 2 * np.count_nonzero(spectra.viewers[frames]) < self._width:
+        spectra, width = self._spectra_of(film), self._width
+        starts = [start for start in starts if 2 * np.count_nonzero(spectra.viewers[start:][:width]) >= width]
+        if not starts:
             return {}
-        data = next(film.data for film in self._films if film.name == name)
+        windows = [slice(start, start + width) for start in starts]
+        spectra.sum_ahead(windows)
+        tests = [lag_test([spectra], window)._asdict() for window in windows]
         return {
-            "film": np.array(name),
-            "time": np.array((start + (self._width - 1) / 2) * self.cohort.runs[0].tr),
-            "estimate": edges_of(leave_one_out(data[:, frames])).astype(np.float32),
-            **{key: np.asarray(value) for key, value in lag_test([spectra], frames)._asdict().items()},
+            "film": np.full(len(starts), name),
+            "time": (np.array(starts) + (width - 1) / 2) * self.cohort.runs[0].tr,
+            "estimate": edges_of(np.array(leave_one_out_in(film.data, windows))).astype(np.float32),
+            **{key: np.array([test[key] for test in tests]) for key in tests[0]},
         }
 
     def _agreement(self, unit: int) -> Arrays:
@@ -202,7 +250,11 @@ class InterSubject(Method[IsfcSettings]):
         from fluxconn.methods.isfc import results
 
         settings = self.settings
-        windows = [window for window in self.outputs("windows") if window] if settings.window else []
+        windows = [
+            {key: values[row] for key, values in group.items()}
+            for group in (self.outputs("windows") if settings.window else [])
+            for row in range(len(group.get("time", ())))
+        ]
         result = results.result(self.cohort, settings, self.outputs("whole")[0], windows)
         if settings.covariates:
             draws = self.outputs(STAGE) if settings.permutations else []
