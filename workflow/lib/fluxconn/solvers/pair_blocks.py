@@ -7,7 +7,7 @@ their numbers.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -46,8 +46,12 @@ class Differences:
         return self.values.shape[1] == 1 and (not self.categorical or np.ptp(self.values) == 1)
 
 
-PairMatrix = np.ndarray | Differences
-"""Scans x scans; or people x people, if it is alike for all of a person's scans."""
+class PairMatrix(Protocol):
+    """Scans x scans; or people x people, if it is alike for all of a person's scans. An array is one."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
 
 
 class Block(NamedTuple):

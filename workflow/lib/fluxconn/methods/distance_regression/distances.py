@@ -1,13 +1,13 @@
 """Distances between networks: from scans x features to scans x scans."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy
 
 from fluxconn.core.correlation import edges_of
 from fluxconn.solvers.pair_blocks import row_blocks, zero_diagonal
+from fluxconn.solvers.symmetric import add_products
 
 # Features are multiplied this many at a time, so that no copy of them all is made.
 _BLOCK = 4096
@@ -17,8 +17,8 @@ _MOST_DOUBLE_PRODUCTS = 10**11
 _LEAST_IN_SINGLE = 1e-3
 
 
-MANY_SCANS = 10_000
-"""With more, features and distances are held in single precision, and each job has one metric."""
+MANY_SCANS = 4000
+"""With more, features and distances are held in single precision, and are measured in tiles."""
 
 
 def precision_for(scans: int) -> type:
@@ -69,7 +69,7 @@ def centred_products(features: np.ndarray) -> np.ndarray:
     """Inner products about the mean scan, which keeps the precision of small distances."""
     precision = np.float32 if is_large(*features.shape) else precision_for(len(features))
     centred = (block - block.mean(axis=0) for block in _blocks(features))
-    return _products(block.astype(precision, copy=False) for block in centred)
+    return _products(centred, len(features), precision)
 
 
 def euclidean(products: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ def jaccard(features: np.ndarray, top: float) -> np.ndarray:
 
         matrix = overlaps(strong, precision_for(len(strong)))
     else:
-        matrix = _products(block.astype(np.float32) for block in _blocks(strong))
+        matrix = _products(_blocks(strong), len(strong), np.float32)
     set_sizes = matrix.diagonal().copy()
     # The sizes of the intersections are replaced by the distances.
     for rows in row_blocks(len(matrix)):
@@ -138,15 +138,9 @@ def _blocks(features: np.ndarray) -> Iterator[np.ndarray]:
     return (features[:, start : start + _BLOCK] for start in range(0, features.shape[1], _BLOCK))
 
 
-def _products(blocks: Iterator[np.ndarray]) -> np.ndarray:
-    """The sum of block @ block.T, kept as one triangle until the end."""
-    upper: Any = None
-    for block in blocks:
-        add = scipy.linalg.get_blas_funcs("syrk", [block])
-        upper = add(1, block.T, beta=upper is not None, c=upper, trans=1, overwrite_c=1)
-    # The transpose is in C order, and has its lower triangle filled.
-    matrix = upper.T
-    for rows in row_blocks(len(matrix)):
-        matrix[rows, rows.stop :] = matrix[rows.stop :, rows].T
-        matrix[rows, rows] = np.tril(matrix[rows, rows]) + np.tril(matrix[rows, rows], -1).T
+def _products(blocks: Iterator[np.ndarray], scans: int, dtype: type) -> np.ndarray:
+    """The sum of block @ block.T, made in this precision."""
+    matrix = add_products(
+        np.zeros((scans, scans), dtype), (block.astype(dtype, copy=False).T for block in blocks)
+    )
     return matrix.astype(precision_for(len(matrix)), copy=False)

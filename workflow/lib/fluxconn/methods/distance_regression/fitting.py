@@ -19,10 +19,9 @@ COLUMNS = ("estimate", "se", "df", "p", "se_model", "ci_low", "ci_high")
 
 
 def fit_models(
-    tasks: Sequence[TaskDesign], settings: DistanceSettings, metric: Metric, measured: Arrays
+    tasks: Sequence[TaskDesign], settings: DistanceSettings, metric: Metric, matrices: Sequence[PairMatrix]
 ) -> Arrays:
-    """For each model, COLUMNS x tasks x covariates."""
-    matrices = [measured[f"task{position}"] for position in range(len(tasks))]
+    """From each task's distances to each model's COLUMNS x tasks x covariates."""
     output: Arrays = {}
     for task, matrix in zip(tasks, matrices, strict=True):
         column = PairColumn(matrix, task.counts)
@@ -34,12 +33,12 @@ def fit_models(
     if settings.pair_models:
         output |= _fit_pairs(tasks, settings, matrices)
     if settings.mdmr_models:
-        output |= _fit_mdmr(tasks, settings, [distances.unlogged(metric, matrix) for matrix in matrices])
+        output |= _fit_mdmr(tasks, settings, [distances.unlogged(metric, matrix[:]) for matrix in matrices])
     return output
 
 
 def _fit_pairs(
-    tasks: Sequence[TaskDesign], settings: DistanceSettings, matrices: Sequence[np.ndarray]
+    tasks: Sequence[TaskDesign], settings: DistanceSettings, matrices: Sequence[PairMatrix]
 ) -> Arrays:
     scan_effects = settings.has_scan_effects
     tested = len(tasks[0].design.terms)

@@ -14,7 +14,7 @@ from fluxconn.core.wording import listing
 from fluxconn.estimators._estimate import run_network
 from fluxconn.methods.distance_regression import distances
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
-from fluxconn.plugin import Arrays, Cohort, InputError, Run
+from fluxconn.plugin import Arrays, Cohort, InputError, Run, RunId
 
 # The logarithm of an eigenvalue under this is mostly noise, and would swamp the distance.
 _NEARLY_SINGULAR = 1e-3
@@ -24,10 +24,8 @@ _AUTO_SHRINKAGE = 0.05
 _LEARNT_FROM = 30_000_000
 
 
-def sharing_features(metrics: Sequence[Metric], scans: int) -> list[list[Metric]]:
+def sharing_features(metrics: Sequence[Metric]) -> list[list[Metric]]:
     """The metrics in groups that one `Measuring` serves. KS sorts the features, so it comes last."""
-    if scans > distances.MANY_SCANS:
-        return [[metric] for metric in metrics]
     ordered = sorted(metrics, key=lambda metric: (metric == "lerm", metric == "ks"))
     return [list(group) for _, group in groupby(ordered, lambda metric: metric == "lerm")]
 
@@ -37,19 +35,63 @@ class _NearlySingular(Exception):
 
 
 @dataclass
-class Measuring:
-    """tasks: each one's positions among the runs. kept: the rows to use of each run; None for all."""
+class Networks:
+    """kept: the rows to use of each run; None for all."""
 
     cohort: Cohort
     settings: DistanceSettings
-    tasks: Mapping[str, np.ndarray]
     kept: Sequence[np.ndarray] | None
+
+    def of(self, rows: Iterable[int]) -> Iterator[tuple[Run, np.ndarray]]:
+        transform = self.settings.estimator.transform
+        return ((self.cohort.runs[row], transform(self._network(row)[None], self._fitted)[0]) for row in rows)
+
+    @cached_property
+    def _fitted(self) -> Arrays:
+        """What the estimator learns from the cohort, if it learns anything."""
+        estimator = self.settings.estimator
+        if not estimator.fit(self._network(0)[None]):
+            return {}
+        runs = len(self.cohort.runs)
+        step = ceil(runs * len(self.cohort.regions) ** 2 / _LEARNT_FROM)
+        return estimator.fit(np.array([self._network(row) for row in range(0, runs, step)]))
+
+    def _network(self, row: int) -> np.ndarray:
+        run = self.cohort.runs[row]
+        series = None
+        if self.kept is not None:
+            series = rows_of(self.cohort.series(run), self.kept[row])
+        return run_network(self.settings.estimator, self.cohort, run, series=series)
+
+    @cached_property
+    def nearly_singular(self) -> RunId | None:
+        """The first run whose matrix is, if any."""
+        networks = self.of(range(len(self.cohort.runs)))
+        return next((run.id for run, matrix in networks if _is_nearly_singular(matrix)), None)
+
+
+@dataclass
+class Measuring:
+    """tasks: each one's positions among the runs. is_part: those are only some of the cohort's runs."""
+
+    networks: Networks
+    tasks: Mapping[str, np.ndarray]
     warn: Callable[[str], None]
+    is_part: bool = False
     _products: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.networks.cohort
+
+    @property
+    def settings(self) -> DistanceSettings:
+        return self.networks.settings
 
     def distances(self, metric: Metric) -> Arrays:
         """Scans x scans in each task."""
-        output = {} if self.kept is None else {"frames": np.array(min(map(len, self.kept)))}
+        kept = self.networks.kept
+        output = {} if kept is None else {"frames": np.array(min(map(len, kept)))}
         if metric == "lerm":
             shrinkage, matrices = self._lerm()
             output["shrinkage"] = np.array(shrinkage)
@@ -95,7 +137,7 @@ class Measuring:
     def _features(self) -> Arrays:
         features_of = edges_of if self.settings.features == "edges" else distances.degrees
         return {
-            task: _stacked((features_of(matrix) for _, matrix in self._networks(rows)), len(rows))
+            task: _stacked((features_of(matrix) for _, matrix in self.networks.of(rows)), len(rows))
             for task, rows in self.tasks.items()
         }
 
@@ -114,7 +156,9 @@ class Measuring:
         if self.settings.shrinkage != "auto":
             return self.settings.shrinkage, between(self.settings.shrinkage)
         try:
-            return 0.0, between(None)
+            if self.is_part and self.networks.nearly_singular is not None:
+                raise _NearlySingular(self.networks.nearly_singular)
+            return 0.0, between(0.0 if self.is_part else None)
         except _NearlySingular as run:
             self.warn(
                 f"Some matrices, such as that of {run}, are nearly singular, as after band-pass filtering. "
@@ -125,14 +169,11 @@ class Measuring:
     def _logarithms(self, rows: np.ndarray, shrinkage: float | None) -> Iterator[np.ndarray]:
         """With no `shrinkage`, stops at a matrix that needs some."""
         single = distances.is_large(len(rows), len(self.cohort.regions) ** 2 // 2)
-        for place, (run, matrix) in enumerate(self._networks(rows)):
+        for place, (run, matrix) in enumerate(self.networks.of(rows)):
             # Where the first matrix needs double precision, trying single on the rest would be time lost.
             single = single and (place > 0 or distances.suits_single(matrix, shrinkage or 0))
-            if shrinkage is None:
-                try:
-                    np.linalg.cholesky(to_correlation(matrix) - _NEARLY_SINGULAR * np.eye(len(matrix)))
-                except np.linalg.LinAlgError:
-                    raise _NearlySingular(run.id) from None
+            if shrinkage is None and _is_nearly_singular(matrix):
+                raise _NearlySingular(run.id)
             logarithm = distances.log_features(matrix, shrinkage or 0, single)
             if logarithm is None:
                 raise InputError(
@@ -142,26 +183,13 @@ class Measuring:
                 )
             yield logarithm
 
-    def _networks(self, rows: Iterable[int]) -> Iterator[tuple[Run, np.ndarray]]:
-        transform = self.settings.estimator.transform
-        return ((self.cohort.runs[row], transform(self._network(row)[None], self._fitted)[0]) for row in rows)
 
-    @cached_property
-    def _fitted(self) -> Arrays:
-        """What the estimator learns from the cohort, if it learns anything."""
-        estimator = self.settings.estimator
-        if not estimator.fit(self._network(0)[None]):
-            return {}
-        runs = len(self.cohort.runs)
-        step = ceil(runs * len(self.cohort.regions) ** 2 / _LEARNT_FROM)
-        return estimator.fit(np.array([self._network(row) for row in range(0, runs, step)]))
-
-    def _network(self, row: int) -> np.ndarray:
-        run = self.cohort.runs[row]
-        series = None
-        if self.kept is not None:
-            series = rows_of(self.cohort.series(run), self.kept[row])
-        return run_network(self.settings.estimator, self.cohort, run, series=series)
+def _is_nearly_singular(matrix: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(to_correlation(matrix) - _NEARLY_SINGULAR * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return True
+    return False
 
 
 def _stacked(rows: Iterator[np.ndarray], number: int) -> np.ndarray:

@@ -1,28 +1,26 @@
-"""The stages of distance_regression: distances, model fits, permutations."""
+"""The plan of distance_regression, its permutations and its result."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
+from fluxconn.core.costs import Costs
 from fluxconn.estimators._choice import estimator_problems
-from fluxconn.measures.frames import frames_follow_design, thinned_rows
-from fluxconn.methods.distance_regression import costs, distances, mdmr, results
-from fluxconn.methods.distance_regression.design import TaskDesign, compares_tasks, task_designs, task_rows
-from fluxconn.methods.distance_regression.fitting import fit_models
-from fluxconn.methods.distance_regression.measuring import Measuring, sharing_features
+from fluxconn.methods.distance_regression import distances, mdmr, results
+from fluxconn.methods.distance_regression.costs import Work, uses_mdmr
+from fluxconn.methods.distance_regression.design import task_designs
 from fluxconn.methods.distance_regression.permuting import Permutations
 from fluxconn.methods.distance_regression.settings import DistanceSettings, Metric
-from fluxconn.plugin import Arrays, Figure, InputError, Method, Needs, Result, Stage
+from fluxconn.methods.distance_regression.stages import Distances
+from fluxconn.plugin import Arrays, Figure, Needs, Result, Stage
+from fluxconn.solvers.pair_blocks import PairMatrix
 from fluxconn.stats.design import Design
 from fluxconn.stats.rearrangements import block_sizes
-
-# With fewer features in each scan's set, Jaccard's distance takes few values, and often only one.
-_FEWEST_STRONG = 4
 
 
 @dataclass(frozen=True)
@@ -38,21 +36,11 @@ class _MadeOnDemand(Sequence[np.ndarray]):
         return self.makers[position]()
 
 
-def _by_metric(units: Iterable[Arrays]) -> dict[str, Arrays]:
-    """From arrays that are named METRIC/NAME."""
-    by_metric: dict[str, Arrays] = {}
-    for arrays in units:
-        for key, array in arrays.items():
-            metric, name = key.split("/")
-            by_metric.setdefault(metric, {})[name] = array
-    return by_metric
+def _gram(metric: str, matrix: PairMatrix) -> np.ndarray:
+    return mdmr.gower(distances.unlogged(metric, matrix[:]))
 
 
-def _gram(metric: str, matrix: np.ndarray) -> np.ndarray:
-    return mdmr.gower(distances.unlogged(metric, matrix))
-
-
-class DistanceRegression(Method[DistanceSettings]):
+class DistanceRegression(Distances):
     """Do people who differ more in a trait differ more in their networks?"""
 
     name = "distance_regression"
@@ -64,30 +52,6 @@ class DistanceRegression(Method[DistanceSettings]):
     @classmethod
     def needs(cls, settings: DistanceSettings) -> Needs:
         return settings.needs(subjects=4 if settings.covariates else 2, regions=3, series=False)
-
-    @property
-    def metrics(self) -> list[Metric]:
-        """Those that were asked for, or else all that suit the features."""
-        settings = self.settings
-        unsuitable = {
-            "lerm": settings.features != "edges" or settings.estimator.name != "pearson",
-            "jaccard": self._jaccard_set_size < _FEWEST_STRONG,
-        }
-        return settings.metrics or [name for name in get_args(Metric) if not unsuitable.get(name)]
-
-    @property
-    def _jaccard_set_size(self) -> float:
-        regions = len(self.cohort.regions)
-        features = regions * (regions - 1) / 2 if self.settings.features == "edges" else regions
-        return self.settings.jaccard_top * features
-
-    @cached_property
-    def design(self) -> Design:
-        return Design.of(self.cohort, self.settings)
-
-    @cached_property
-    def tasks(self) -> list[TaskDesign]:
-        return task_designs(self.cohort, self.design)
 
     def check(self) -> Iterable[str]:
         settings = self.settings
@@ -105,101 +69,55 @@ class DistanceRegression(Method[DistanceSettings]):
                 yield from task.problems(bool(settings.pair_models), settings.has_scan_effects)
 
     def stages(self) -> Sequence[Stage]:
-        settings = self.settings
-        cost = costs.stage_costs(self.cohort, settings, len(self.metrics))
-        groups = len(self._metric_groups)
-        stages = [Stage("distances", self.measure, groups, *cost["distances"], ["models", *settings.TESTING])]
+        settings, work = self.settings, Work(self)
+        groups = len(self.metric_groups)
+        if self.is_tiled:
+            units = groups * len(self.all_tiles)
+            stages = [
+                Stage("distances", self.measure_tile, units, *work.measuring(), ["models", "permutations"])
+            ]
+        else:
+            stages = [
+                Stage("distances", self.measure, groups, *work.measuring(), ["models", *settings.TESTING])
+            ]
         if settings.covariates:
-            stages.append(Stage("fit", self.fit, groups, *cost["fit"], ["permutations"]))
+            stages.append(Stage("fit", self.fit, groups, *work.fitting(), ["permutations"]))
         if settings.covariates and settings.permutations:
             units = len(self._permuted_together) * len(block_sizes(settings.permutations))
-            stages.append(Stage("permutations", self.permute, units, *cost["permutations"]))
+            cost = work.permuting(len(self._permuted_together[0]))
+            stages.append(Stage("permutations", self.permute, units, *cost))
         return stages
 
-    @cached_property
-    def _metric_groups(self) -> list[list[Metric]]:
-        """Those that one job measures and fits."""
-        return sharing_features(self.metrics, len(self.cohort.runs))
+    def _costs(self) -> Costs:
+        return Work(self).result()
+
+    def _lighter_settings(self) -> Iterator[dict[str, Any]]:
+        """Each holds those before it."""
+        settings = self.settings
+        changes: dict[str, Any] = {}
+        if settings.mdmr_models:
+            changes = {"models": settings.pair_models or ["3m_bantor"]}
+            yield changes
+        first = next((metric for metric in self.metrics if metric != "lerm"), "euclidean")
+        if self.metrics != [first]:
+            changes = changes | {"metrics": [first]}
+            yield changes
+        if settings.features == "edges":
+            yield changes | {"features": "degrees"}
 
     @cached_property
     def _permuted_together(self) -> list[list[Metric]]:
-        """All metrics share the work of reordering, unless their matrices are too large to hold at once."""
-        return self._metric_groups if len(self.cohort.runs) > distances.MANY_SCANS else [self.metrics]
-
-    def measure(self, unit: int) -> Arrays:
-        measuring = self._measuring(task_rows(self.cohort), self.settings.frames == "equal")
-        return self._for_each_metric(self._metric_groups[unit], measuring.distances)
-
-    def fit(self, unit: int) -> Arrays:
-        """Measures again where the design calls for it, so that `distances` serves every other design."""
-        stored = _by_metric([self.outputs("distances")[unit]])
-        measuring = None
-        if self._frames_follow_design or compares_tasks(self.cohort, self.design):
-            equal_frames = self._frames_follow_design or self.settings.frames == "equal"
-            measuring = self._measuring({task.name: task.rows for task in self.tasks}, equal_frames)
-
-            # The first stage's distances need not be held meanwhile.
-            stored = {metric: {} for metric in stored}
-
-        def fitted(metric: Metric) -> Arrays:
-            remeasured = measuring.distances(metric) if measuring else {}
-            return remeasured | fit_models(self.tasks, self.settings, metric, remeasured or stored[metric])
-
-        return self._for_each_metric(
-            [metric for metric in self._metric_groups[unit] if metric in stored], fitted
-        )
-
-    def _for_each_metric(self, metrics: Iterable[Metric], work: Callable[[Metric], Arrays]) -> Arrays:
-        """A default metric that cannot be computed gives nothing, and the others go on."""
-        output: Arrays = {}
-        for metric in metrics:
-            try:
-                output |= {f"{metric}/{name}": array for name, array in work(metric).items()}
-            except InputError as error:
-                if self.settings.metrics or metric == self.metrics[0]:
-                    raise
-                self.warn(f"The {metric} distance is left out. {error}")
-        return output
-
-    def _measuring(self, tasks: dict[str, np.ndarray], equal_frames: bool) -> Measuring:
-        kept = None
-        if equal_frames:
-            task_of = {row: name for name, rows in tasks.items() for row in rows}
-            groups = [task_of[row] for row in range(len(self.cohort.runs))]
-            kept = thinned_rows(self.cohort, lambda: self.rng("frames"), groups)
-        return Measuring(self.cohort, self.settings, tasks, kept, self.warn)
-
-    @cached_property
-    def _frames_follow_design(self) -> bool:
-        """Whether `frames: auto` should make the runs equal."""
-        return self.settings.frames == "auto" and any(
-            frames_follow_design(task.design, [self.cohort.runs[row] for row in task.rows])
-            for task in self.tasks
-        )
-
-    def _stored(self, metrics: Sequence[Metric]) -> dict[str, Arrays]:
-        """The fit and the distances of those of these metrics that could be computed, in their order."""
-        stored: dict[str, Arrays] = {}
-        for unit, group in enumerate(self._metric_groups):
-            if not set(group) & set(metrics):
-                continue
-            if not self.settings.covariates:
-                stored |= _by_metric([self.outputs("distances")[unit]])
-                continue
-            fits = _by_metric([self.outputs("fit")[unit]])
-            was_remeasured = all("task0" in fit for fit in fits.values())
-            first = {} if was_remeasured else _by_metric([self.outputs("distances")[unit]])
-            stored |= {metric: first.get(metric, {}) | fit for metric, fit in fits.items()}
-        return {metric: stored[metric] for metric in metrics if metric in stored}
+        """All metrics share the work of reordering, unless a large cohort's are each needed whole."""
+        return self.metric_groups if self.is_tiled and uses_mdmr(self) else [self.metrics]
 
     def _tests_of(self, group: int) -> tuple[list[str], list[Permutations]]:
         """One group's computed metrics, and each task's tests of them. Only the latest group's are held."""
         if group not in self._latest_tests:
             self._latest_tests.clear()
-            stored = self._stored(self._permuted_together[group])
+            stored = self.stored(self._permuted_together[group])
             tests = []
             for position, task in enumerate(self.tasks if stored else []):
-                matrices = {metric: arrays[f"task{position}"] for metric, arrays in stored.items()}
+                matrices = {metric: each.matrices[position] for metric, each in stored.items()}
                 grams = _MadeOnDemand([partial(_gram, metric, matrix) for metric, matrix in matrices.items()])
                 tests.append(Permutations(task, self.settings, list(matrices.values()), grams, self.rng))
             self._latest_tests[group] = list(stored), tests
@@ -239,8 +157,10 @@ class DistanceRegression(Method[DistanceSettings]):
     def finish(self) -> Result:
         settings = self.settings
         stored: dict[str, Arrays] = {}
-        for group in self._permuted_together:
-            stored |= results.for_storage(self._stored(group), self.tasks)
+        for group in self.metric_groups:
+            for metric, (matrices, arrays) in self.stored(group).items():
+                stored[metric] = arrays | results.for_storage(matrices, self.tasks)
+        stored = {metric: stored[metric] for metric in self.metrics if metric in stored}
         draws = self._draws(list(stored)) if settings.covariates and settings.permutations else {}
         return results.result(self.cohort, settings, self.design, self.tasks, stored, draws)
 

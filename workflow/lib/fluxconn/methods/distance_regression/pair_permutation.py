@@ -18,7 +18,9 @@ _CACHED_VALUES = 64_000
 # With fewer people, loading the kernel costs more than it saves.
 _WORTH_COMPILING = 50
 # The pairs' columns are kept between calls up to this many values. Beyond it they are made anew each time.
-_MOST_KEPT_VALUES = 30_000_000
+MOST_KEPT_VALUES = 30_000_000
+
+_Covariate = np.ndarray | Differences
 
 
 class PairPermutation:
@@ -32,7 +34,7 @@ class PairPermutation:
     def __init__(
         self,
         responses: Sequence[PairMatrix],
-        covariates: Sequence[PairMatrix],
+        covariates: Sequence[_Covariate],
         nuisance: Sequence[PairMatrix] = (),
         person_effects: bool = True,
         counts: np.ndarray | None = None,
@@ -62,7 +64,7 @@ class PairPermutation:
             t[:, :, tested] = r * np.sqrt(self._df / np.maximum(1 - r**2, 1e-12))
         return t
 
-    def _by_people(self, matrix: PairMatrix) -> PairMatrix:
+    def _by_people(self, matrix: _Covariate) -> _Covariate:
         """A covariate that differs between a few people's scans is permuted as its means."""
         if len(matrix) == len(self._counts):
             return matrix
@@ -71,7 +73,7 @@ class PairPermutation:
 
     def _pair_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Some people, and their pairs with those after them x the centred columns."""
-        if len(self._counts) ** 2 / 2 * len(self._columns) <= _MOST_KEPT_VALUES:
+        if len(self._counts) ** 2 / 2 * len(self._columns) <= MOST_KEPT_VALUES:
             return iter(self._kept_blocks)
         return self._make_blocks()
 
@@ -107,7 +109,7 @@ def _weights(factor: np.ndarray, tested: int, slopes: int) -> np.ndarray:
     return weights
 
 
-def _products(covariate: PairMatrix, orders: np.ndarray, people: slice, pairs: np.ndarray) -> np.ndarray:
+def _products(covariate: _Covariate, orders: np.ndarray, people: slice, pairs: np.ndarray) -> np.ndarray:
     """Draws x columns: the reordered covariate's differences times `pairs`, which are those of `people`."""
     # These pairs do not reach the people before the block.
     orders = orders[:, people.start :]
@@ -128,7 +130,7 @@ def _products(covariate: PairMatrix, orders: np.ndarray, people: slice, pairs: n
     return products
 
 
-def _reordered_rows(covariate: PairMatrix, orders: np.ndarray, rows: int) -> Iterator[np.ndarray]:
+def _reordered_rows(covariate: _Covariate, orders: np.ndarray, rows: int) -> Iterator[np.ndarray]:
     """For each of the first places, draws x later places: the difference between the people put there."""
     if isinstance(covariate, Differences):
         values = covariate.values[orders]

@@ -10,6 +10,7 @@ from fluxconn.methods.distance_regression.design import TaskDesign
 from fluxconn.methods.distance_regression.pair_permutation import PairPermutation
 from fluxconn.methods.distance_regression.settings import MDMR_MODELS, DistanceSettings
 from fluxconn.plugin import Arrays
+from fluxconn.solvers.pair_blocks import PairMatrix
 from fluxconn.stats.conditional import ConditionalPermutation
 from fluxconn.stats.distance import DistanceTest
 
@@ -36,7 +37,7 @@ class Permutations:
 
     task: TaskDesign
     settings: DistanceSettings
-    distances: Sequence[np.ndarray]
+    distances: Sequence[PairMatrix]
     grams: Sequence[np.ndarray]
     rng: Callable[..., np.random.Generator]
 

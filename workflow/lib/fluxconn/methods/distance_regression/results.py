@@ -17,11 +17,12 @@ from fluxconn.methods.distance_regression.fitting import COLUMNS
 from fluxconn.methods.distance_regression.permuting import sizes
 from fluxconn.methods.distance_regression.settings import DistanceSettings
 from fluxconn.plugin import Arrays, Cohort, Result, Table
+from fluxconn.solvers.pair_blocks import PairMatrix, row_blocks
 from fluxconn.stats.design import Design
 from fluxconn.stats.distance import p_from_draws
 
-MOST_STORED_SCANS = 20_000
-"""Of a task, in the distance matrices that are saved. At this size each takes 1.6 GB."""
+MOST_STORED_SCANS = 5000
+"""Of a task, in the distance matrices that are saved. At this size each takes 100 MB."""
 
 
 def stored_scans(task: TaskDesign) -> slice:
@@ -29,13 +30,15 @@ def stored_scans(task: TaskDesign) -> slice:
     return slice(None, None, ceil(len(task.rows) / MOST_STORED_SCANS))
 
 
-def for_storage(by_metric: Mapping[str, Arrays], tasks: Sequence[TaskDesign]) -> dict[str, Arrays]:
-    """With each task's distances in single precision, and cut to its `stored_scans`."""
-    reduced = {metric: dict(arrays) for metric, arrays in by_metric.items()}
-    for arrays in reduced.values():
-        for position, task in enumerate(tasks):
-            scans = stored_scans(task)
-            arrays[f"task{position}"] = arrays[f"task{position}"][scans, scans].astype(np.float32)
+def for_storage(matrices: Sequence[PairMatrix], tasks: Sequence[TaskDesign]) -> Arrays:
+    """Each task's distances in single precision, and cut to its `stored_scans`."""
+    reduced = {}
+    for position, (matrix, task) in enumerate(zip(matrices, tasks, strict=True)):
+        scans = stored_scans(task)
+        size = ceil(len(matrix) / scans.step)
+        sample = reduced[f"task{position}"] = np.empty((size, size), dtype=np.float32)
+        for rows in row_blocks(size, len(matrix)):
+            sample[rows] = matrix[rows.start * scans.step : rows.stop * scans.step : scans.step][:, scans]
     return reduced
 
 
