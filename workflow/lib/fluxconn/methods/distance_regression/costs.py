@@ -44,7 +44,7 @@ class Work:
             for task, first, second in method.all_tiles:
                 bands = [method.bands[task][band] for band in {first, second}]
                 sizes.append(sum(band.stop - band.start for band in bands))
-            held, in_job = [max(sizes)], 1
+            held, in_job = [max(sizes)], 2
         else:
             held = sizes = [len(rows) for rows in task_rows(method.cohort).values()]
             in_job = len(method.metric_groups[0])
@@ -72,7 +72,8 @@ class Work:
         method, settings = self._method, self._method.settings
         metrics = len(method.metrics) / len(method.metric_groups)
         seconds = 6e-8 * self._scan_pairs * (self._slopes + 1) * max(len(settings.pair_models), 0.2)
-        held = self._distance_bytes(len(method.metric_groups[0])) + self._block_bytes(self._slopes + 1)
+        held = self._distance_bytes(2 if method.is_tiled else len(method.metric_groups[0]))
+        held += self._block_bytes(self._slopes + 1)
         if settings.mdmr_models:
             seconds += 2.5e-10 * sum(size**3 for size in self._sizes)
             held += 8 * self._scan_pairs + 40 * max(self._sizes) ** 2

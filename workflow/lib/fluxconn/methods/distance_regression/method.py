@@ -108,7 +108,7 @@ class DistanceRegression(Distances):
     @cached_property
     def _permuted_together(self) -> list[list[Metric]]:
         """All metrics share the work of reordering, unless a large cohort's are each needed whole."""
-        return self.metric_groups if self.is_tiled and uses_mdmr(self) else [self.metrics]
+        return [[metric] for metric in self.metrics] if self.is_tiled and uses_mdmr(self) else [self.metrics]
 
     def _tests_of(self, group: int) -> tuple[list[str], list[Permutations]]:
         """One group's computed metrics, and each task's tests of them. Only the latest group's are held."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from fluxconn.core.units import one_array
 from fluxconn.measures.frames import frames_follow_design, thinned_rows
 from fluxconn.methods.distance_regression import tiles
 from fluxconn.methods.distance_regression.design import TaskDesign, compares_tasks, task_designs, task_rows
@@ -41,7 +42,7 @@ def _by_metric(units: Iterable[Arrays]) -> dict[str, Arrays]:
 class Distances(Method[DistanceSettings]):
     """A small cohort is measured whatever its design, and again in the fit if the design calls for that.
 
-    A large one is measured once, as its design asks, with a unit for each metric and tile.
+    A large one is measured once, as its design asks, with a unit for each tile and group of metrics.
     """
 
     @property
@@ -78,7 +79,7 @@ class Distances(Method[DistanceSettings]):
     @cached_property
     def metric_groups(self) -> list[list[Metric]]:
         """Those that one unit measures, and that one unit fits."""
-        return [[metric] for metric in self.metrics] if self.is_tiled else sharing_features(self.metrics)
+        return sharing_features(self.metrics)
 
     @cached_property
     def bands(self) -> list[list[slice]]:
@@ -159,7 +160,7 @@ class Distances(Method[DistanceSettings]):
         metrics = [metric for metric in self.metric_groups[unit] if metric in stored]
         if not self.measures_again:
             return self._for_each_metric(
-                metrics, lambda metric: self._fitted(metric, stored[metric].matrices)
+                metrics, lambda metric: self._fitted(metric, stored.pop(metric).matrices)
             )
         stored.clear()  # The first stage's distances need not be held meanwhile.
         measuring = Measuring(
@@ -188,32 +189,37 @@ class Distances(Method[DistanceSettings]):
                 continue
             fits = {metric: _apart(fit) for metric, fit in _by_metric([self.outputs("fit")[unit]]).items()}
             was_measured_again = all(fit.matrices for fit in fits.values())
-            first = fits if was_measured_again else self._measured(unit, is_complete=True)
+            first = fits if was_measured_again else self._measured(unit, list(fits))
             stored |= {
                 metric: Stored(first[metric].matrices, first[metric].arrays | fit.arrays)
                 for metric, fit in fits.items()
             }
         return {metric: stored[metric] for metric in metrics if metric in stored}
 
-    def _measured(self, group: int, is_complete: bool = False) -> dict[str, Stored]:
-        """One group's metrics, as the first stage left them. is_complete: no tile needs to be looked for."""
+    def _measured(self, group: int, complete: Sequence[str] | None = None) -> dict[str, Stored]:
+        """One group's metrics, as the first stage left them. complete: those with every tile, if known."""
         outputs = self.outputs("distances")
+        first_unit = _by_metric([outputs[group]])
         if not self.is_tiled:
-            return {metric: _apart(arrays) for metric, arrays in _by_metric([outputs[group]]).items()}
-        [metric] = self.metric_groups[group]
+            return {metric: _apart(arrays) for metric, arrays in first_unit.items()}
         units = {tile: number * len(self.metric_groups) + group for number, tile in enumerate(self.all_tiles)}
-        if not (is_complete or all(outputs[unit] for unit in units.values())):
-            return {}
+        if complete is None:
+            in_all_tiles = set.intersection(*(set(outputs[unit]) for unit in units.values()))
+            complete = [metric for metric in first_unit if f"{metric}/tile" in in_all_tiles]
 
-        def read(task: int, first: int, second: int) -> np.ndarray:
-            return outputs[units[tiles.Tile(task, first, second)]][f"{metric}/tile"]
+        def read(metric: str, task: int, first: int, second: int) -> np.ndarray:
+            return one_array(outputs, units[tiles.Tile(task, first, second)], f"{metric}/tile")
 
-        notes = _by_metric([outputs[group]])[metric]
-        del notes["tile"]
-        matrices: list[PairMatrix] = [
-            tiles.TiledMatrix(bands, partial(read, task)) for task, bands in enumerate(self.bands)
-        ]
-        return {metric: Stored(matrices, notes)}
+        return {
+            metric: Stored(
+                [
+                    tiles.TiledMatrix(bands, partial(read, metric, task))
+                    for task, bands in enumerate(self.bands)
+                ],
+                {name: note for name, note in first_unit[metric].items() if name != "tile"},
+            )
+            for metric in complete
+        }
 
 
 def _apart(arrays: Arrays) -> Stored:

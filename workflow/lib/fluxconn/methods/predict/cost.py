@@ -9,6 +9,7 @@ import numpy as np
 
 from fluxconn.core.costs import Costs
 from fluxconn.methods._features.method import MOST_REFERENCE_RUNS
+from fluxconn.methods._features.results import export_costs
 from fluxconn.methods.predict.cpm import SELECTION_VALUES
 from fluxconn.methods.predict.feature_rows import (
     BLOCK_VALUES,
@@ -149,7 +150,7 @@ def of_applying(method: Training) -> tuple[float, float]:
 
 
 def of_result(method: Training) -> Costs:
-    settings, runs, cells = method.settings, len(method.cohort.runs), len(method.cohort.regions) ** 2
+    settings, runs = method.settings, len(method.cohort.runs)
     features = method.measurer.feature_count
     if settings.model_from:
         folds, classes, repeats = 0, 1, 0
@@ -157,21 +158,17 @@ def of_result(method: Training) -> Costs:
         folds, classes, repeats = method.repeats * method.folds, method.task.coded.shape[1], method.repeats
     targets = runs * classes * (1 + settings.permutations)
     weights = features * classes
-    exported = runs * features if settings.export else 0
-    seconds = 1 + 2e-4 * runs + 1e-7 * targets + weights * (1.5e-5 + 5e-8 * folds) + 1e-6 * exported
-    megabytes = 80 + (30 * targets + weights * (500 + 20 * folds) + 16 * exported) / 1e6
-    value_bytes = np.dtype(method._dtype).itemsize
-    networks = runs * cells if method.measurer.learns else 0
-    stored_features = runs * features if settings.export or not method._transforms else 0
-    disk = 1e6 + 2000 * runs + value_bytes * (networks + stored_features) + 30 * exported
-    disk += 4 * repeats * targets + weights * (250 + 8 * folds)
-    return Costs(seconds, megabytes, disk)
+    export_seconds, export_bytes = export_costs(method, settings.export)
+    seconds = 1 + 2e-4 * runs + 1e-7 * targets + weights * (1.5e-5 + 5e-8 * folds) + export_seconds
+    megabytes = 80 + (30 * targets + weights * (500 + 20 * folds)) / 1e6
+    disk = 1e6 + 2000 * runs + 4 * repeats * targets + weights * (250 + 8 * folds)
+    return Costs(seconds, megabytes, disk + method.stage_bytes() + export_bytes)
 
 
 def lighter_settings(method: Training) -> Iterator[dict[str, Any]]:
     """Each holds those before it. Only the last, CPM, needs no matrix of products."""
     settings = method.settings
-    steps: list[tuple[bool, dict[str, Any]]] = [(settings.export, {"export": False})]
+    steps: list[tuple[bool, dict[str, Any]]] = [(bool(settings.export), {"export": False})]
     steps.append((settings.permutations > _LIGHTER_PERMUTATIONS, {"permutations": _LIGHTER_PERMUTATIONS}))
     if not settings.model_from:
         steps.insert(1, (method._transforms, {"reference": "cohort"}))

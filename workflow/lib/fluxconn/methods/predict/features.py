@@ -88,7 +88,7 @@ class PredictionFeatures(FeatureMethod[PredictSettings]):
                     run, self.stored_networks(position), fitted, self.run_blocks(position)
                 )[1]
             else:
-                features = self.outputs("features")[position]["features"]
+                features = self.run_features(position)
             if np.isnan(features).all():
                 sentence = lacking(self.measurer.plugin, self.cohort.has_series, [run])
                 raise InputError(f"measure: {sentence} Leave such runs out with `exclude`.")

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fluxconn.core.cohort import Cohort
+from fluxconn.core.costs import Costs
 from fluxconn.core.data import Arrays, Run
 from fluxconn.core.errors import InputError
 from fluxconn.core.estimator import Estimator
@@ -93,14 +95,35 @@ class Reliability(FeatureMethod[ReliabilitySettings]):
     def stages(self) -> Sequence[Stage]:
         if self._dynamics:
             measuring = [replace(stage, ignores=["measures"]) for stage in self._dynamics.path_stages()]
-            features = 2 * (self.settings.states or MOST_STATES)
         else:
             measuring = list(self.feature_stages(ignores=[]))
-            features = self.measurer.feature_count
-        people, occasions = min(len(self.visits.by_person), MOST_CANDIDATES), self.visits.most
-        values = people * occasions * features
-        seconds = 0.01 + 5e-4 * people * occasions + values * (4e-8 + 1.5e-11 * people * (occasions - 1))
-        return [*measuring, Stage("compare", self._compare, len(self._groups), seconds, 100 + 7e-6 * values)]
+        people, occasions = len(self._groups[0]), self.visits.most
+        values = people * occasions * self._feature_count
+        seconds = 0.01 + 3e-4 * people * occasions + values * (3e-8 + 1.5e-11 * people * (occasions - 1))
+        # The values, two masks of those that are missing, the copies that are summed, and the similarities.
+        held = (np.dtype(self._dtype).itemsize + 2) * values + 40 * _SUMMED_VALUES + 30 * people**2
+        return [*measuring, Stage("compare", self._compare, len(self._groups), seconds, held / 1e6)]
+
+    def _costs(self) -> Costs:
+        features, groups = self._feature_count, len(self._groups)
+        attempts = len(self.cohort.subjects) * self.visits.most * (self.visits.most - 1)
+        sums = 8 * (len(Sums._fields) + self.visits.most - 1) * features * groups
+        stored = self._dynamics._costs().disk_bytes if self._dynamics else self.stage_bytes()
+        return Costs(
+            finish_seconds=1 + 2.5e-5 * features + 1e-4 * attempts,
+            finish_megabytes=80 + (400 * (features + attempts) + sums) / 1e6,
+            disk_bytes=6e5 + stored + sums + 100 * features + 200 * attempts,
+        )
+
+    def _lighter_settings(self) -> Iterator[dict[str, Any]]:
+        """Its costs follow the number of features. A region has one strength, and many edges."""
+        if not self._dynamics and self.settings.measure.name == "edges":
+            yield {"measure": "strength"}
+
+    @property
+    def _feature_count(self) -> int:
+        """Without loading data, so a guess for states."""
+        return 2 * (self.settings.states or MOST_STATES) if self._dynamics else self.measurer.feature_count
 
     @cached_property
     def _groups(self) -> list[np.ndarray]:
@@ -132,11 +155,7 @@ class Reliability(FeatureMethod[ReliabilitySettings]):
 
     def _features_of(self, run: Run) -> np.ndarray:
         position = self._positions[run.label]
-        return (
-            self._state_measures[position]
-            if self._dynamics
-            else self.outputs("features")[position]["features"]
-        )
+        return self._state_measures[position] if self._dynamics else self.run_features(position)
 
     def _compare(self, unit: int) -> Arrays:
         """One group's sums for the ICC, its attempts at identification, and its runs with no feature."""
