@@ -1,8 +1,8 @@
 """predict on real series: the autism study in DATA/abide, and planted and null traits in DATA/cni-rest.
 
 python validation/prediction.py DATA autism              each site left out, under several settings
-python validation/prediction.py DATA peer                the time and AUC of nilearn with scikit-learn, and
-ours python validation/prediction.py DATA tests [STUDIES]     false findings and power
+python validation/prediction.py DATA peer                the time and AUC, beside nilearn with scikit-learn
+python validation/prediction.py DATA tests [STUDIES]     false findings and power
 python validation/prediction.py DATA intervals [STUDIES] how often an interval covers the model's true score
 """
 
@@ -27,13 +27,14 @@ EACH_SITE = {"target": "diagnosis", "site": "site", "folds": "site"}
 
 
 @cache
-def abide():
-    """The sample of config/studies/autism.yaml: each person's series, and their table."""
+def abide(screened=True):
+    """Each person's series, and their table. If `screened`, the sample is config/studies/autism.yaml's."""
     paths = {int(path.name.split("_")[-3]): path for path in (DATA / "abide/series").glob("*.npy")}
     table = pd.read_csv(DATA / "abide/phenotypes.csv", index_col="SUB_ID").loc[sorted(paths)]
     passed = (table[["qc_rater_1", "qc_anat_rater_3", "qc_func_rater_3"]] == "OK").all(axis=1)
     passed &= table[["qc_anat_rater_2", "qc_func_rater_2"]].isin(["OK", "maybe"]).all(axis=1)
-    table = table[passed & (table["func_mean_fd"] <= 0.2)]
+    if screened:
+        table = table[passed & (table["func_mean_fd"] <= 0.2)]
     series = {person: np.load(paths[person]).astype(float) for person in table.index}
     table = table[[np.ptp(values, axis=0).all() for values in series.values()]]
     diagnosis = table["DX_GROUP"].map({1: "patient", 2: "control"})
@@ -42,7 +43,7 @@ def abide():
 
 
 def on_abide(people, **settings):
-    series = {str(person): abide()[0][person] for person in people.index}
+    series = {str(person): abide(screened=False)[0][person] for person in people.index}
     return fluxconn.analyse("predict", series, tr=2, participants=people, **settings)
 
 
@@ -81,7 +82,7 @@ def peer():
     from nilearn.connectome import ConnectivityMeasure
     from sklearn.linear_model import RidgeClassifierCV
 
-    series, people = abide()
+    series, people = abide(screened=False)
     people = people[people["site"].isin(people["site"].value_counts().index[:5])]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -34,7 +34,7 @@ class Work:
         self._slopes = len(method.tasks[0].model_terms) + bool(settings.families)
         self._regions = len(cohort.regions)
         frames = max(run.kept for run in cohort.runs)
-        self._network_seconds = 8e-4 + frames * self._regions * (8e-9 + self._regions / _FLOPS)
+        self._network_seconds = 1e-3 + frames * self._regions * (8e-9 + self._regions / _FLOPS)
         self._network_seconds += 1e-8 * self._regions**2
 
     def measuring(self) -> tuple[float, float]:
@@ -56,7 +56,7 @@ class Work:
         )
         matrices = value_bytes * (in_job + 1.5) * sum(size**2 for size in held)
         units = len(method.metric_groups) * (len(sizes) if method.is_tiled else 1)
-        return 0.1 + seconds / units, _KERNEL_MEGABYTES + (features + matrices) / 1e6
+        return 0.3 + seconds / units, _KERNEL_MEGABYTES + (features + matrices) / 1e6
 
     def _metric_seconds(self, metric: str, scans: int) -> float:
         features, regions = self._method.feature_count, self._regions
@@ -77,7 +77,7 @@ class Work:
         if settings.mdmr_models:
             seconds += 2.5e-10 * sum(size**3 for size in self._sizes)
             held += 8 * self._scan_pairs + 40 * max(self._sizes) ** 2
-        seconds, megabytes = 0.1 + metrics * seconds, 20 + held / 1e6
+        seconds, megabytes = 0.03 + metrics * seconds, 20 + held / 1e6
         if method.measures_again:
             measuring_seconds, measuring_megabytes = self.measuring()
             return seconds + measuring_seconds, megabytes + measuring_megabytes

@@ -31,7 +31,7 @@ class Work:
     def agreement(self, features: int) -> tuple[float, float]:
         by_frame = self.frames * features
         readings = 2 if features == self.regions else 2 + ceil(by_frame / sizes.CHUNK_VALUES)
-        each_viewer = 2e-8 * (readings - 1) * self._values + 4e-8 * features
+        each_viewer = 5e-8 * (readings - 1) * self._values + 4e-8 * features
         if features > self.regions:
             each_viewer += 10 * by_frame / _DOUBLE_FLOPS + 3e-8 * by_frame / self._block
         held = 50 * self._block * self._values + 16 * min(by_frame, sizes.CHUNK_VALUES)
@@ -53,7 +53,7 @@ class Work:
         return 8 * values if values <= KEPT_VALUES else 0
 
     def _reading(self, times: int) -> float:
-        return (1 if self._kept_bytes else times) * self.viewers * (4e-4 + 1.2e-8 * self._values)
+        return (1 if self._kept_bytes else times) * self.viewers * (5e-4 + 1.5e-8 * self._values)
 
     def _estimating(self, frames: int) -> float:
         correlating = self.regions**2 * (8e-9 + 2 * frames / _DOUBLE_FLOPS)

@@ -135,7 +135,7 @@ def of_fold(method: Training) -> tuple[float, float]:
         seconds += _reading_seconds(method) * (1 if method._transforms else 0.3)
         seconds += (_SECONDS_TO_ADJUST_A_VALUE + passes * _SECONDS_TO_COPY_A_VALUE) * fold.values
     targets = fold.rows * fold.columns
-    seconds += 0.01 + 20 * _SECONDS_TO_COPY_A_VALUE * targets
+    seconds += 0.05 + 20 * _SECONDS_TO_COPY_A_VALUE * targets + 1e-7 * fold.features
     held = model_bytes + fold.feature_bytes() + _network_bytes(method) + 3 * 8 * targets
     return seconds, 20 + held / 1e6
 
