@@ -49,6 +49,10 @@ class Estimator(Settings):
         """Learn from a cohort's runs x regions x regions. In prediction it sees the training fold alone."""
         return {}
 
+    def _fitting_seconds_a_value(self) -> float:
+        """Roughly what `fit` takes, for each value of the networks that it is given."""
+        return 2e-6
+
     def transform(self, networks: np.ndarray, fitted: Arrays) -> np.ndarray:
         """Apply what `fit` learnt to any number x regions x regions."""
         return networks

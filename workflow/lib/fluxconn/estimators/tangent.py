@@ -70,6 +70,9 @@ class Tangent(Shrunk):
         # This mean is chosen for speed. Single precision saves a third, and errs by about 1e-6.
         return {"whitening": whitening.astype(np.float32)}
 
+    def _fitting_seconds_a_value(self) -> float:
+        return 0 if self.mean == "arithmetic" else super()._fitting_seconds_a_value()
+
     def transform(self, networks: np.ndarray, fitted: Arrays) -> np.ndarray:
         """Any number x regions x regions, in the precision of the whitening."""
         whitening = fitted["whitening"]

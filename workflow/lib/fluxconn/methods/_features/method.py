@@ -11,7 +11,7 @@ from fluxconn.core.correlation import edges_of, matrices_from_edges
 from fluxconn.core.data import Arrays
 from fluxconn.core.estimator import Estimator
 from fluxconn.core.method import Method, Stage
-from fluxconn.measures.frames import adjacent_blocks
+from fluxconn.measures.frames import adjacent_blocks, runs_differ
 from fluxconn.methods._features import text
 from fluxconn.methods._features.measure import Measurer
 from fluxconn.methods._features.settings import FeatureSettings
@@ -54,7 +54,7 @@ class FeatureMethod(Method[S], Generic[S]):
         """A rough time to measure one run's networks."""
         regions = len(self.cohort.regions)
         frames = max(run.kept for run in self.cohort.runs)
-        transforming = regions**2 * (3e-7 if self.measurer.learns else 3e-8)
+        transforming = regions**2 * (1e-7 + 1.2e-10 * regions if self.measurer.learns else 3e-8)
         return 0.001 + transforming + self.measurer.plugin._seconds(regions, frames)
 
     def feature_stages(self, ignores: Sequence[str], measured: bool = True) -> Iterator[Stage]:
@@ -63,13 +63,22 @@ class FeatureMethod(Method[S], Generic[S]):
         cells = len(self.cohort.regions) ** 2
         network_seconds = 0.002 + 1e-10 * cells * max(run.kept for run in self.cohort.runs)
         if self.measurer.equalises:
-            yield Stage("blocks", self._cut_blocks, 1, 0.003 * runs, 200, ignores)
+            yield Stage(
+                "blocks",
+                self._cut_blocks,
+                1,
+                runs * (0.002 if runs_differ(self.cohort.runs) else 0),
+                200,
+                ignores,
+            )
         if self.measurer.learns:
             yield Stage("networks", self._estimate_networks, runs, network_seconds, 200, ignores)
             if not measured:
                 return
             values = min(runs, MOST_REFERENCE_RUNS) * cells
-            yield Stage("reference", self._fit_reference, 1, 2e-6 * values, 200 + 8e-6 * values, ignores)
+            seconds = values * (3e-8 + self.estimator._fitting_seconds_a_value())
+            yield Stage("reference", self._fit_reference, 1, seconds, 200 + 8e-6 * values, ignores)
+            network_seconds = 0  # The next stage reads the networks.
         yield self._measuring_stage(network_seconds + self.run_seconds(), 300, ignores)
 
     def _measuring_stage(self, run_seconds: float, megabytes: float, ignores: Sequence[str]) -> Stage:
