@@ -1,8 +1,8 @@
 """A whole real study: autism at many sites.
 
-`fluxconn run` on `config/studies/autism.yaml`, on two cores, from ABIDE's files to the report: five group tests
-and a prediction. It starts with no results and no compiled kernel. `FLUXCONN_DATA` names the folder that holds
-`abide`, as on the page of [published findings](findings.md). The release cannot read this config.
+`fluxconn run` on `config/studies/autism.yaml`, on two cores, from ABIDE's files to the report: five group
+tests and a prediction. It starts with no results and no compiled kernel. `FLUXCONN_DATA` names the folder
+that holds `abide`, as on the page of [published findings](findings.md). The release cannot read this config.
 """
 
 import os

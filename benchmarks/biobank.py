@@ -1,8 +1,8 @@
 """A biobank: 10,000 people run, and 40,000 planned.
 
 The first table was run: `fluxconn run` on two cores with default settings, from 10,000 files of 200 frames x
-100 regions to the report. The people are simulated. They move between three networks; group b spends more time
-in one of them, and age couples five regions. In brackets is what `check` foresaw.
+100 regions to the report. The people are simulated. They move between three networks; group b spends more
+time in one of them, and age couples five regions. In brackets is what `check` foresaw.
 
 The second table was only planned, for 40,000 people x 490 frames x 400 regions. It comes from the formulas
 that size the jobs, and the section on `check` shows how near those come at the sizes that were run.

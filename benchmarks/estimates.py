@@ -1,8 +1,8 @@
 """What `check` foresees, beside what a study takes.
 
 Each row is a study of simulated people with `group_test`, `predict`, `dynamics` and `pooled_states` at their
-default settings, run from .npy files on two cores with the kernels compiled. In brackets is the estimate.
-The request is what Slurm would be asked for the largest job, which includes a margin and Snakemake's own memory.
+default settings, run from .npy files on two cores with the kernels compiled. In brackets is the estimate. The
+request is what Slurm would be asked for the largest job, which includes a margin and Snakemake's own memory.
 `python benchmarks/steps.py` gives the same for each step of any analysis, at any size.
 """
 

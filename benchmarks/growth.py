@@ -1,10 +1,11 @@
 """Ten times the people, or the frames.
 
-A cell gives the CPU seconds at the two sizes, and the factor between them. People grow from 400 to 4,000, with
-200 frames. Frames grow from 200 to 2,000, with 100 people. There are 20 regions, so that people outnumber the
-edges. A method runs through `fluxconn.analyse` with its default settings and one covariate, and `reliability`
-takes the halves of each run as two visits. `check` and planning read .npy files; their imports are not counted.
-The release is stopped after a minute of CPU. `python benchmarks/growth.py NAME ...` measures some rows only.
+A cell gives the CPU seconds at the two sizes, and the factor between them. People grow from 400 to 4,000,
+with 200 frames. Frames grow from 200 to 2,000, with 100 people. There are 20 regions, so that people
+outnumber the edges. A method runs through `fluxconn.analyse` with its default settings and one covariate, and
+`reliability` takes the halves of each run as two visits. `check` and planning read .npy files; their imports
+are not counted. The release is stopped after a minute of CPU. `python benchmarks/growth.py NAME ...` measures
+some rows only.
 """
 
 import io
