@@ -1,14 +1,18 @@
 """What stands in for long tables and crowded figures of states in a large cohort."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+import fluxconn
 from fluxconn.core.result import Result
 from fluxconn.figures import changes
 from fluxconn.findings import state_tables
 from fluxconn.findings.states import draw_states
 from fluxconn.measures.states import StatePath
 from fluxconn.pipeline.engine.analyse import start
+from studies import run_here, write_study
 
 
 def cohort_of(people):
@@ -36,6 +40,18 @@ def test_the_array_of_paths_holds_what_the_table_would_and_gives_the_same_figure
     pd.testing.assert_frame_equal(first.data, second.data)
     assert first.data["subject"].nunique() == 150
     assert first.caption == second.caption and "sample of 150 of the 299 runs" in first.caption
+
+
+def test_a_program_that_reads_the_table_of_paths_gets_it_from_the_array(tmp_path, monkeypatch):
+    analysis = {"method": "dynamics", "window": 30, "states": 2, "surrogates": 0, "change_points": False}
+    tables = []
+    for most_rows in (10_000, 10):
+        monkeypatch.setattr(state_tables, "MOST_PATH_ROWS", most_rows)
+        run_here(write_study(tmp_path, {"a": analysis}, subjects=3, tasks=("x", "y"), output=f"o{most_rows}"))
+        tables.append(fluxconn.load(tmp_path / f"o{most_rows}")["a"].table("state_paths"))
+    assert not (tmp_path / "o10/analyses/a/state_paths.tsv").exists()
+    pd.testing.assert_frame_equal(*tables)
+    assert re.search(r"Frame \d+ \S+ \d+ s \S+ state \d", (tmp_path / "o10/report.html").read_text())
 
 
 def test_a_sample_of_change_points_keeps_the_smallest_subgroup():

@@ -49,5 +49,7 @@ def read_tsv(path: Path, text: Sequence[int], rows: int | None = None) -> pd.Dat
         nrows=rows,
     )
     for column in text:
-        table.isetitem(column, table.iloc[:, column].map(_unguard))
+        cells = table.iloc[:, column]
+        if any(_unguard(cell) is not cell for cell in cells.unique()):
+            table.isetitem(column, cells.map(_unguard))
     return table.rename(columns=_unguard)

@@ -45,9 +45,10 @@ def viewer_data(study: Study, analysis: Analysis, viewers: int) -> dict[str, Any
     first, second = (order[side] for side in np.triu_indices(len(regions), 1))
     steps = _MOST_BYTES // viewers // max(len(first), 1)
     shown = min(len(available), _MOST_RUNS, max(steps // _FEWEST_STEPS, 1))
-    states = _state_paths(analysis)
+    positions = _evenly_spaced(len(available), shown)
+    states = _state_paths(analysis, {available[position]["id"][0] for position in positions})
     runs, edges = [], []
-    for position in _evenly_spaced(len(available), shown):
+    for position in positions:
         stored = read_networks(analysis._folder, available[position])
         rows = _evenly_spaced(len(stored.frames), min(len(stored.frames), _MOST_STEPS, steps // shown))
         if len(rows) > 1:
@@ -103,11 +104,11 @@ def _quantity(analysis: Analysis) -> str:
     return f"Connectivity, as estimated by {name or analysis.summary['method']}"
 
 
-def _state_paths(analysis: Analysis) -> pd.DataFrame | None:
+def _state_paths(analysis: Analysis, subjects: set[str]) -> pd.DataFrame | None:
     if "state_paths" not in analysis.summary["about"]["tables"]:
-        return None
+        return analysis._paths_from_array(subjects)
     paths = analysis.table("state_paths")
-    return paths if {"subject", "frame", "state"} <= set(paths) else None
+    return paths[paths["subject"].isin(subjects)] if {"subject", "frame", "state"} <= set(paths) else None
 
 
 def _step_labels(

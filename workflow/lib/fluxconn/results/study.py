@@ -1,7 +1,7 @@
 """Reads stored results back. Reached through `fluxconn.load`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluxconn.core.data import RunId, regions_from_json
+from fluxconn.core.data import ENTITIES, RunId, regions_from_json
 from fluxconn.core.errors import InputError
 from fluxconn.core.networks import Networks
 from fluxconn.core.wording import listing, suggestion
@@ -60,11 +60,27 @@ class Analysis:
 
     def _table(self, name: str, rows: int | None) -> pd.DataFrame:
         tables = self._about["tables"]
+        if name == "state_paths" and name not in tables and (paths := self._paths_from_array()) is not None:
+            return paths[:rows]
         if name not in tables:
             raise KeyError(f'no table "{name}". The tables: {listing(tables, 30)}.')
         if tables[name].get("compact"):
             return read_compact_table(self._folder / name, tables[name]["text_columns"])[:rows]
         return read_tsv(self._folder / f"{name}.tsv", tables[name]["text_columns"], rows)
+
+    def _paths_from_array(self, subjects: Collection[str] | None = None) -> pd.DataFrame | None:
+        """The table `state_paths`, or these subjects' rows, where a large cohort has it as an array."""
+        if "arrays.npz" not in self._about["files"] or "run_measures" not in self._about["tables"]:
+            return None
+        with np.load(self._folder / "arrays.npz") as stored:
+            if (by_frame := stored.get("state_paths")) is None:
+                return None
+        runs = self.table("run_measures")[list(ENTITIES)]
+        if subjects is not None:
+            by_frame[~runs["subject"].isin(subjects)] = 0
+        rows, frames = np.nonzero(by_frame)
+        states = by_frame[rows, frames].astype(int)
+        return runs.iloc[rows].reset_index(drop=True).assign(frame=frames, state=states)
 
     def networks(
         self, subject: str, *, session: str | None = None, task: str | None = None, run: str | None = None
