@@ -61,6 +61,7 @@ def run_here(config, before_job=lambda label: None):
     """Do a study's outstanding jobs in this process, without Snakemake. Returns their labels."""
     from fluxconn.files.atomic import read_json
     from fluxconn.pipeline.jobs import finish, parcellate, prepare, report, series, shard
+    from fluxconn.pipeline.jobs.guard import Expected, guarding
     from fluxconn.pipeline.jobs.runner import Task, do_as_planned, read_spec
 
     plugin_files._LOADED.clear()
@@ -85,5 +86,6 @@ def run_here(config, before_job=lambda label: None):
         plugin_files._LOADED.clear()  # As in the fresh process that a plugin's job gets.
         do_as_planned(works[rule], task, job.expected)
         done.append(job.label)
-    report.write_outputs(plan.output, read_json(plan.output / layout.STUDY_SPEC), [])
+    with guarding(plan.output, Expected(**read_spec(plan.output, plan.jobs["report"]["report"].expected))):
+        report.write_outputs(plan.output, read_json(plan.output / layout.STUDY_SPEC), [])
     return done

@@ -33,6 +33,7 @@ class Expected:
     earlier_keys: those of the work that it builds on.
     results: the key of each analysis whose folder it reads. Its own has none.
     fits: its key leaves out the code that only presents.
+    tidies: it moves stale analyses aside after reading them, so no analysis's folder counts as its input.
     """
 
     software: str = ""
@@ -42,6 +43,7 @@ class Expected:
     earlier_keys: list[str] = field(default_factory=list)
     results: dict[str, str] = field(default_factory=dict)
     fits: bool = True
+    tidies: bool = False
     has_plugins: bool = False
     config_folder: str = "/"
 
@@ -87,6 +89,8 @@ class Guard:
         self._modules_seen = 0
         self.unplanned = Reads(place=self._records.place)
         folders = [*_PIPELINE_FOLDERS, *(f"{layout.ANALYSES}/{name}" for name in expected.results)]
+        if expected.tidies:
+            folders.append(layout.ANALYSES)
         self._ignored = tuple(
             f"{folder}/" for folder in (*(root / name for name in folders), PROJECT / "resources")
         )

@@ -232,7 +232,7 @@ def _add_report_job(
     if not is_current:
         (plan.output / layout.job_output("report", "report")).unlink(missing_ok=True)
         (plan.output / layout.STUDY_SPEC).unlink(missing_ok=True)
-    expected = plan.add_expected(Expected(fits=False))
+    expected = plan.add_expected(Expected(fits=False, tidies=True))
     job = Job(
         "report",
         layout.STUDY_SPEC,
