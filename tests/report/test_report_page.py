@@ -153,6 +153,8 @@ def test_printing_unfolds_everything_and_folds_it_again(page):
     printed = page.locator("main").inner_text()
     assert "Left out of print: a viewer" in printed and "The whole table: analyses/w/effects.tsv" in printed
     assert page.locator("table:visible").count() == page.locator("table").count() > 5
+    # Headings are repeated on each page only if they are plain text.
+    assert page.locator("th button").first.evaluate("(name) => getComputedStyle(name).display") == "contents"
 
 
 def test_the_controls_work_from_the_keyboard(page, results):
@@ -205,6 +207,8 @@ def test_a_few_extreme_values_do_not_set_the_viewers_scale():
     limit, values = _scale(np.append(sizes, 100))
     assert limit == pytest.approx(2.33, abs=0.1)
     assert len(values) == 255 and values[-1] == pytest.approx(100) and (np.diff(values) > 0).all()
+    products = sizes * sizes[::-1]
+    assert np.median(products) / _scale(products)[0] == pytest.approx(0.25)
 
 
 def test_many_large_figures_share_a_fixed_room(tmp_path, monkeypatch):

@@ -21,6 +21,8 @@ _FEWEST_STEPS = 25
 _MOST_NETWORK_LABELS = 24
 # The colours end here, if a few values lie so far beyond that they would leave the bulk nearly white.
 _BULK_PERCENTILE, _FAR_BEYOND = 98, 1.5
+# Products of signals have so long a tail that the colours end sooner: at this multiple of the median.
+_MOST_MEDIANS = 4
 # Of a signed byte's codes, these are spread evenly over the bulk, and the rest reach the largest value.
 _BULK_CODES, _CODES = 100, 127
 _QUANTITIES = {
@@ -85,7 +87,10 @@ def _evenly_spaced(length: int, number: int) -> np.ndarray:
 def _scale(sizes: np.ndarray) -> tuple[float, np.ndarray]:
     """Where the colours end, and the 255 increasing values to which the edges are rounded."""
     largest = float(sizes.max(initial=0)) or 1.0
-    bulk = float(np.percentile(sizes[sizes > 0], _BULK_PERCENTILE)) if sizes.any() else largest
+    bulk = largest
+    if sizes.any():
+        median, high = np.percentile(sizes[sizes > 0], [50, _BULK_PERCENTILE])
+        bulk = float(min(high, _MOST_MEDIANS * median))
     if largest <= _FAR_BEYOND * bulk:
         return largest, np.linspace(-largest, largest, 2 * _CODES + 1)
     tail = np.geomspace(bulk, largest, _CODES - _BULK_CODES + 1)[1:]
