@@ -89,7 +89,7 @@ def test_each_method_pages_config_runs_to_a_report(text, tmp_path):
     film = autocorrelated(rng, 250, 18)
     for subject in range(subjects):
         np.save(tmp_path / f"{subject}_sherlock.npy", film + autocorrelated(rng, 250, 18))
-    people = {"age": rng.uniform(20, 60, subjects), "iq": rng.normal(100, 15, subjects)}
+    people = {"age": rng.uniform(20, 60, subjects), "score": rng.normal(100, 15, subjects)}
     people |= {"sex": list("FM" * 5), "diagnosis": list("AAAAABBBBB"), "Family_ID": list("aabbccdefg")}
     pd.DataFrame(people).to_csv(tmp_path / "people.csv", index_label="subject")
     (tmp_path / "scenes.tsv").write_text("onset\tduration\ttrial_type\n0\t100\ta\n100\t90\tb\n")
