@@ -33,7 +33,7 @@ class Expected:
     earlier_keys: those of the work that it builds on.
     results: the key of each analysis whose folder it reads. Its own has none.
     fits: its key leaves out the code that only presents.
-    tidies: it moves stale analyses aside after reading them, so no analysis's folder counts as its input.
+    tidies: it moves stale and edited outputs aside after reading them, so no output counts as its input.
     """
 
     software: str = ""
@@ -90,7 +90,7 @@ class Guard:
         self.unplanned = Reads(place=self._records.place)
         folders = [*_PIPELINE_FOLDERS, *(f"{layout.ANALYSES}/{name}" for name in expected.results)]
         if expected.tidies:
-            folders.append(layout.ANALYSES)
+            folders.append(".")
         self._ignored = tuple(
             f"{folder}/" for folder in (*(root / name for name in folders), PROJECT / "resources")
         )
