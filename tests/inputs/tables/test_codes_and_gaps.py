@@ -121,3 +121,11 @@ def test_a_displacement_in_metres_is_doubted(tmp_path):
     top = {"clean": {"fd_threshold": 0.5}}
     checked = check(tmp_path, "{subject}.tsv", top=top, tr=2, confounds="fd.txt", **DOWN)
     assert "Is the framewise displacement in mm?" in checked.warnings
+
+
+def test_motion_that_is_all_zeros_is_doubted(tmp_path):
+    put(tmp_path / "a.tsv", signal())
+    np.savetxt(tmp_path / "rp_a.txt", np.zeros((60, 6)))
+    top = {"clean": {"fd_threshold": 0.5}}
+    checked = check(tmp_path, "{subject}.tsv", top=top, tr=2, motion="rp_{subject}.txt", **DOWN)
+    assert "the head does not move at all" in checked.warnings

@@ -139,6 +139,11 @@ def doubts(motion: np.ndarray) -> list[str]:
 
 def displacement_doubts(displacement: np.ndarray, motion: np.ndarray | None) -> list[str]:
     """A warning if a displacement for each frame cannot be in mm. `motion` is frames x `MOTION`, if known."""
+    if len(displacement) > 2 and not displacement.any():
+        return [
+            "As read, the head does not move at all, which no real head does. The motion may be a "
+            "placeholder: no frame is censored by it, and any rule on motion passes."
+        ]
     typical = np.median(displacement)
     if typical > MOST_MEDIAN_DISPLACEMENT_MM:
         return [
