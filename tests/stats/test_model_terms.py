@@ -105,6 +105,23 @@ def test_d_and_r_are_the_textbooks():
     assert row["r"] == pytest.approx(stats.pearsonr(PEOPLE["age"], NOISE[:, 0])[0]) and np.isnan(row["d"])
 
 
+def test_d_within_people_is_over_the_sd_of_the_tested_difference_however_many_runs_they_have():
+    table = pd.DataFrame({"drug": np.resize(list("aabb"), 60), "time": np.resize(list("xy"), 60)})
+    person = np.arange(60) // 4
+    # People differ far more in their response to the drug than in any other way.
+    values = NOISE + 3 * np.outer(PEOPLE["age"].to_numpy()[person] * (table["drug"] == "b"), np.ones(4))
+    by_cell = values.reshape(15, 4, 4)
+    for term, adjust, weights in [
+        ("time", [], [-1, 1, -1, 1]),
+        ("drug", ["time"], [-1, -1, 1, 1]),
+        ("drug:time", ["drug", "time"], [1, -1, -1, 1]),
+    ]:
+        differences = np.einsum("pcf,c->pf", by_cell, weights)
+        found = run(values, [term], adjust, table, person).table
+        np.testing.assert_allclose(found["d"], differences.mean(axis=0) / differences.std(axis=0, ddof=1))
+        assert ((found["d_low"] < found["d"]) & (found["d"] < found["d_high"])).all()
+
+
 @pytest.mark.parametrize("people", [12, 60])
 def test_the_intervals_of_d_and_r_cover(people):
     rng, covered = np.random.default_rng(2), []

@@ -25,6 +25,8 @@ class Effects:
     hooked: for each term, nulls x draws x whatever the hook returned. Pass it to `p_against`.
     sampling: how the permutations and the sign flips were drawn. step_down: whether `p_fwe` stepped down.
     residual_sd, residual_df: of the model with the term.
+    person_sd: for a term within people who have over two runs, the SD over people of their own effect, as a
+        contrast whose weights' sizes sum to 1. It comes from the robust standard error. Otherwise NaN.
     values: the runs x features that were tested, where they were all at hand.
     """
 
@@ -49,6 +51,7 @@ class Effects:
     residual_sd: np.ndarray = field(default_factory=lambda: np.array(np.nan))
     residual_df: np.ndarray = field(default_factory=lambda: np.array(np.nan))
     values: FeatureTable | None = None
+    person_sd: np.ndarray = field(default_factory=lambda: np.array(np.nan))
 
     @property
     def least_p(self) -> float:

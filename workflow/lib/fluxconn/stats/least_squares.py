@@ -146,7 +146,7 @@ class LeastSquares:
     def estimates(self) -> Arrays:
         """The fields of `Effects` that need no draws."""
         names = ("estimate", "se", "t", "F", "low", "high", "people", "residual_sd", "residual_df")
-        fields = {name: np.full(self.shape, np.nan) for name in names}
+        fields = {name: np.full(self.shape, np.nan) for name in (*names, "person_sd")}
         sandwich = np.full(self.shape, np.nan)
         for row, groups in enumerate(self.groups):
             term = self.design._term(self.design.terms[row])
@@ -170,10 +170,23 @@ class LeastSquares:
                 margin = scipy.special.stdtrit(sandwich_df, 0.975) * sandwich[tests]
                 fields["low"][tests] = fields["estimate"][tests] - margin
                 fields["high"][tests] = fields["estimate"][tests] + margin
+                fields["person_sd"][tests] = sandwich[tests] / _person_weight(term, fit)
         ratios = pd.DataFrame(sandwich**2 / np.maximum(fields["se"] ** 2, 1e-300)).mean(axis=1).to_numpy()
         robust = ratios > _ROBUST_FROM**2
         se = np.where(robust[:, None], sandwich, fields["se"])
         return fields | {"se": se, "robust": robust, "strength": self.strength}
+
+
+def _person_weight(term: Term, fit: Fit) -> float:
+    """The estimate's standard error for each unit of `Effects.person_sd`; NaN where that is not needed.
+
+    With two runs each, the residual is the difference between them. With more, it also holds a person's other
+    differences, such as those between repeats of one condition.
+    """
+    people = term.person[fit.present] if term.within else None
+    if people is None or fit.slope is None or np.bincount(people).max() <= 2:
+        return np.nan
+    return float(np.linalg.norm(np.bincount(people, np.abs(fit.slope))))
 
 
 def association(design: Design, values: np.ndarray) -> dict[str, float]:

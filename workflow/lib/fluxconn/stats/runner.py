@@ -47,6 +47,7 @@ _BY_FEATURE = (
     "strength",
     "residual_sd",
     "residual_df",
+    "person_sd",
 )
 
 
