@@ -87,7 +87,8 @@ def test_an_impossible_measure_is_refused(measures, cause):
 def test_states_are_named_by_their_networks_or_else_their_regions():
     regions = pd.DataFrame({"name": list("abcdef"), "network": np.repeat(["Vis", "Cont", "Default"], 2)})
     patterns = np.array([[-3, -3, 2, 2, 0, 0.0], [-1] * 6])
-    assert name_states(patterns, np.ones(2), regions) == ["Cont+, Vis-", "global-"]
+    assert name_states(patterns, np.ones(2), regions) == ["Cont+, Vis-", "low everywhere"]
+    assert name_states(patterns, np.ones(2), regions, of_phases=True)[1] == "global coherence"
     assert name_states(patterns[:1], np.ones(1), regions.assign(network="")) == ["c+, d+, a-"]
     change = np.zeros((6, 6))
     change[:2, :2], change[2:4, 4:], change[4:, 2:4] = 0.3, -0.2, -0.2

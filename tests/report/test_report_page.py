@@ -245,7 +245,10 @@ def test_a_study_of_many_runs_shows_its_exclusions_and_offers_the_whole_of_each_
     page.evaluate(UNFOLD)
     text = page.locator("main").inner_text()
     assert "6 runs excluded" in text and "These are the first 100 of 110 rows" in text
-    assert 'we excluded 6 participants by the criterion "early"' in text
+    assert (
+        'we excluded 6 participants by the criterion "early" (which required that score was at most 104)'
+        in text
+    )
     assert "For these methods, see" not in text
     with page.expect_download() as download:
         page.locator('[data-file="runs.tsv"]').last.click()

@@ -8,12 +8,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from fluxconn.core.rule_words import rule_in_words
 from fluxconn.core.rules import TRUE, UNKNOWN, Comparison, parse_rule, truth
 from fluxconn.core.wording import count
 
 QUALITY_MEASURES = ("mean_fd", "max_fd", "frames_kept", "seconds_kept", "regions_missing")
 UNREADABLE = "could not be read"
 """The flow's name for the runs whose files are absent or have a fault."""
+BY_CHOICE = "named in input.exclude"
 
 Quality = Mapping[str, np.ndarray]
 """Some of QUALITY_MEASURES, each with a value for each run: NaN where the run has none."""
@@ -115,6 +117,12 @@ def flow_in_words(flow: pd.DataFrame) -> str:
     """For a methods section. Empty if the flow has no rows."""
     if flow.empty:
         return ""
+    if not flow["excluded"].any() and flow["runs_excluded"].any() and flow["condition"].all():
+        kept, left_out = int(flow["runs_remaining"].iloc[-1]), int(flow["runs_excluded"].sum())
+        return (
+            f"Of {count(kept + left_out, 'run')}, we kept the {kept:,} for which "
+            f"{'; and '.join(map(rule_in_words, flow['condition']))}. No participant was lost by that."
+        )
     steps = []
     for step in flow.to_dict("records"):
         lost = count(step["excluded"], "participant")
@@ -122,7 +130,10 @@ def flow_in_words(flow: pd.DataFrame) -> str:
             runs = count(step["runs_excluded"], "run")
             lost = f"{runs}, and with them {lost}," if step["excluded"] else f"{runs} but no participant"
         if step["condition"]:
-            steps.append(f'{lost} by the criterion "{step["rule"]}" (which required {step["condition"]})')
+            words = rule_in_words(step["condition"])
+            steps.append(f'{lost} by the criterion "{step["rule"]}" (which required that {words})')
+        elif step["rule"] == BY_CHOICE:
+            steps.append(f"{lost} by name")
         else:
             steps.append(f"{lost.removesuffix(',')} ({step['rule']})")
     first, last = flow.iloc[0], flow.iloc[-1]

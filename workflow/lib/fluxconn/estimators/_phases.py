@@ -78,7 +78,8 @@ class PhaseBand(Settings):
             return f"{text}."
         return (
             f"{text}, after a zero-phase Butterworth filter (order {_FILTER_ORDER}) of {self.band[0]:g} to "
-            f"{self.band[1]:g} Hz, and {1 / sum(self.band):.0f} s were dropped from both ends."
+            f"{self.band[1]:g} Hz. From each end, {1 / sum(self.band):.2g} s were dropped, rounded to whole "
+            "frames."
         )
 
 

@@ -63,7 +63,7 @@ def people_figure(test: ModelTest) -> Figure | None:
         panel.set_title(_title(test, feature), fontsize=7)
     caption = "Each participant's values behind the clearest effects, before any adjustment."
     if len(test.features.table) > 1:
-        caption += " These were picked for their size, so they overstate it."
+        caption += " These effects were picked for being the largest, so the true ones are likely smaller."
     return Figure("people", figure, caption)
 
 

@@ -77,10 +77,14 @@ class Timeline:
     similarity: subjects x subjects; None for a cohort that is too large to store or draw it.
     """
 
+    CITATION: ClassVar[str] = (
+        "Vert JP, Bleakley K (2010). Fast detection of multiple change-points shared by many signals using "
+        "group LARS. Advances in Neural Information Processing Systems, 2343-2351."
+    )
     CONFIRMATION: ClassVar[str] = (
-        "Candidate change points in each run were proposed by a group fused lasso of its estimated networks. "
-        "They were kept if they segmented the run's own frames better than was possible in phase-randomised "
-        "surrogates of that run, at a level of 0.05 for each run."
+        "Candidate change points in each run were proposed by a group fused lasso of its estimated networks "
+        "(Vert and Bleakley 2010). They were kept if they segmented the run's own frames better than was "
+        "possible in phase-randomised surrogates of that run, at a level of 0.05 for each run."
     )
     """For the description of a method that uses `run_changes`."""
 

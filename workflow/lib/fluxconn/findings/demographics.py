@@ -165,6 +165,8 @@ def _category_rows(
             for people in samples
         ]
     )
+    if len(labels) > 1 and (counts[-1] == len(samples[-1])).all():
+        return  # Everyone has every level, as before and after a treatment.
     test = compare_counts(counts[:-1]) if pairs["subject"].is_unique else ("", np.nan)
     for position, label in enumerate(labels):
         numbers = zip(counts[:, position], map(len, samples), strict=True)

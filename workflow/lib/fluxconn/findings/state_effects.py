@@ -25,8 +25,8 @@ from fluxconn.stats.runner import ModelTest, Runner
 
 QUESTION = "covariates against the states"
 BEYOND_COPIES = (
-    "with each run's mean removed, and less its value in stationary surrogates of the run, which had the "
-    "run's static connectivity, spectra and gaps"
+    "after removing each run's mean and subtracting from each measure its value in stationary surrogates, "
+    "which had the run's static connectivity, spectra and gaps"
 )
 
 # Real series are never quite stationary, and a static change alters how their fluctuations show. In real
@@ -37,6 +37,13 @@ _STATIC_WORDS = (
     f"{BEYOND_COPIES}; more than {_STATIC_LEAK:.0%} of the effect had to remain (one-sided, and corrected "
     "over the effects that had passed)"
 )
+_MEASURE_WORDS = {
+    "occupancy": "the occupancy of the states (the share of time spent in each)",
+    "dwell": "the dwell time in each state (the mean length of a visit)",
+    "switch_rate": "the rate of switching between states",
+    "transitions": "the probabilities of transitions between states",
+    "entropy": "the entropy of the sequence of states",
+}
 # The name of the side control, whose column is p_fwe_dynamic.
 _DYNAMIC = "dynamic"
 # A control applies if its sign of bias goes with the term at this p. No p is above 1.
@@ -183,12 +190,14 @@ def _only_occupancy(test: ModelTest) -> bool:
 
 
 def _add_test(result: Result, test: ModelTest, cohort: Cohort) -> None:
+    kinds = {StateMeasure.named(name).kind for name in test.features.names}
+    measures = in_prose(words for kind, words in _MEASURE_WORDS.items() if kind in kinds)
+    result.description += f" For each run we measured {measures}."
     add_test(result, test)
     assert test.measured is not None
     runs = pd.DataFrame([run.id for run in cohort.runs])
     values = pd.DataFrame(test.measured.values, columns=test.features.names)
     result.tables["tested_measures"] = Table(runs.join(values), "Each run's measures, in their units.", False)
-    kinds = {StateMeasure.named(name).kind for name in test.features.names}
     counted = {"dwell": "dwell time", "switch_rate": "the switching rate", "transitions": "transitions"}
     if by_counts := [words for kind, words in counted.items() if kind in kinds]:
         result.description += (
@@ -264,7 +273,7 @@ def _static_cautions(test: ModelTest) -> Iterator[Caution]:
         if not (rows["p_fwe_dynamic"] <= LEVEL).all():
             text = (
                 f"Occupancy also follows static connectivity, and that could explain an effect of {term}. "
-                "`group_test` tests static connectivity directly."
+                "To see whether it differs, test the same runs with `group_test`."
             )
             yield Caution(text, Weight.SERIOUS, str(term))
 

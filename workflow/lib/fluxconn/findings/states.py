@@ -48,6 +48,7 @@ class FoundStates:
     seed_agreement: the share of rows that got the same state from another seed.
     applied: the states were given, and may have been learnt from these very runs.
     mean_removed: each person's mean was removed. advice: a sentence on how to stop states telling people.
+    of_phases: the patterns are LEiDA's, in which regions of one sign are in phase.
     """
 
     cohort: Cohort
@@ -63,6 +64,7 @@ class FoundStates:
     applied: bool = False
     mean_removed: bool = False
     advice: str = ""
+    of_phases: bool = False
 
     @property
     def states(self) -> int:
@@ -75,7 +77,7 @@ class FoundStates:
 
     @cached_property
     def names(self) -> list[str]:
-        suggested = name_states(self.patterns, self.shares, self.cohort.regions)
+        suggested = name_states(self.patterns, self.shares, self.cohort.regions, self.of_phases)
         given = self.given_names or [""] * self.states
         return [name or fallback for name, fallback in zip(given, suggested, strict=True)]
 

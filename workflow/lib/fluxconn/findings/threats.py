@@ -55,6 +55,7 @@ def design_cautions(
         *_terms_that_add_nothing(design),
         *_empty_cells(design),
         *_blocks_of_one(design, needs),
+        *_blocks_of_one_level(design, needs),
     ]
 
 
@@ -167,3 +168,24 @@ def _blocks_of_one(design: Design, needs: Needs) -> Iterator[Caution]:
             f"Only one participant has {needs.blocks} {listing(alone, 6)}. A participant with nobody to be "
             "compared with there does not bear on the result."
         )
+
+
+def _blocks_of_one_level(design: Design, needs: Needs) -> Iterator[Caution]:
+    """Blocks of several people, all of whom have the same level of a tested category."""
+    if design.blocks is None:
+        return
+    blocks = np.asarray(design.blocks)
+    sizes = pd.Series(design.person).groupby(blocks).nunique()
+    for term in design.terms:
+        is_category = term in design.table and not (
+            design._is_number(term) and design.table[term].nunique() > 2
+        )
+        if not is_category or design.within(term) or design._is_block(term):
+            continue
+        uniform = sizes[(design.table[term].groupby(blocks).nunique() == 1) & (sizes > 1)]
+        if len(uniform):
+            yield Caution(
+                f"Everyone with {needs.blocks} {listing(uniform.index, 6)} has the same {term} as the others "
+                f"there. So {count(int(uniform.sum()), 'participant')} are counted in the sample, but are "
+                "not compared with another group."
+            )

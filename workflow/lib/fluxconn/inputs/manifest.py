@@ -11,6 +11,7 @@ from fluxconn.config.input import Input
 from fluxconn.core import limits
 from fluxconn.core.data import RunId, region_table
 from fluxconn.core.errors import InputError, Problems, about
+from fluxconn.core.sample import BY_CHOICE
 from fluxconn.core.wording import listing
 from fluxconn.inputs.absent import AbsentRunError
 from fluxconn.inputs.censoring import with_censoring
@@ -25,8 +26,6 @@ from fluxconn.inputs.source import Manifest, Source
 from fluxconn.inputs.tables.cohort import inspect_tables
 from fluxconn.inputs.tables.runs import list_runs, split_runs
 from fluxconn.inputs.tables.timing import with_trs
-
-BY_CHOICE = "named in input.exclude"
 
 
 def find_runs(config: CohortConfig, memo: Memo, problems: Problems, whole: bool = False) -> Manifest:

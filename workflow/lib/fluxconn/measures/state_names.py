@@ -11,15 +11,17 @@ _ONE_SIGN = 0.95
 _RUNNER_UP = 0.75
 
 
-def name_states(patterns: np.ndarray, shares: np.ndarray, regions: pd.DataFrame) -> list[str]:
+def name_states(
+    patterns: np.ndarray, shares: np.ndarray, regions: pd.DataFrame, of_phases: bool = False
+) -> list[str]:
     """A name for each state, as in "Default+, Visual-". Without networks, regions are named instead.
 
     patterns: states x regions, or states x regions x regions. A state with NaN in it was never visited.
-    shares: each state's share of the time.
+    shares: each state's share of the time. of_phases: regions of one sign are in phase, as in LEiDA.
     """
     groups, members = _groups(regions)
     if patterns.ndim == 2:
-        return [_name_pattern(pattern, groups, members) for pattern in patterns]
+        return [_name_pattern(pattern, groups, members, of_phases) for pattern in patterns]
     if len(patterns) == 1:
         return ["the mean network"]
     # The strongest edges are much the same in every state, so a state is named by what sets it apart.
@@ -37,13 +39,13 @@ def _groups(regions: pd.DataFrame) -> tuple[list[str], np.ndarray]:
     return names, np.eye(len(regions))
 
 
-def _name_pattern(pattern: np.ndarray, groups: list[str], members: np.ndarray) -> str:
+def _name_pattern(pattern: np.ndarray, groups: list[str], members: np.ndarray, of_phases: bool) -> str:
     if np.isnan(pattern).any():
         return "never visited"
     if np.mean(pattern < 0) >= _ONE_SIGN:
-        return "global-"
+        return "global coherence" if of_phases else "low everywhere"
     if np.mean(pattern > 0) >= _ONE_SIGN:
-        return "global+"
+        return "global coherence" if of_phases else "high everywhere"
     means = members @ pattern / members.sum(axis=1)
     # Where no network's mean has a sign, the networks with the most regions of that sign stand for it.
     highs = means if means.max() > 0 else members @ pattern.clip(min=0) / members.sum(axis=1)

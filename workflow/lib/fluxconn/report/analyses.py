@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from fluxconn.core.references import with_citations
+from fluxconn.core.rule_words import rule_in_words
 from fluxconn.core.wording import count
 from fluxconn.findings.calibration import calibration_warnings
 from fluxconn.report.figures import figure_views
 from fluxconn.report.tables import SHOWN_ROWS, table_view
 from fluxconn.report.viewer import viewer_data
 from fluxconn.results import layout
-from fluxconn.results.study import Study
+from fluxconn.results.study import Analysis, Study
 
 _SENTENCE_END = re.compile(r"(?<=[\w)%]\.) (?=[A-Z])")
 _VERDICTS = {
@@ -21,6 +22,7 @@ _VERDICTS = {
     "not_interpretable": "Not interpretable",
     "descriptive": "Descriptive",
 }
+_LONGEST_SUBSET = 120
 _SAMPLE_TABLES = ("sample_flow", "demographics")
 # Every weighty caution is on the first screen, and lighter ones fill up to this many.
 _SHOWN_CAUTIONS = 2
@@ -56,6 +58,7 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
     return {
         "name": name,
         "place": place,
+        "subset": _subset(study.provenance["config"]["analyses"][name], analysis),
         "verdict": summary.get("verdict") if summary.get("verdict") in list(_VERDICTS) else None,
         "verdict_words": _VERDICTS.get(str(summary.get("verdict"))),
         "headline": _SENTENCE_END.split(headline, maxsplit=1) if headline else [],
@@ -76,6 +79,22 @@ def analysis_section(name: str, study: Study, viewers: int, rows: int) -> dict[s
         **{key: summary[key] for key in ("method", "settings", "findings")},
         **{key: about[key] for key in ("title", "cohort", "citations")},
     }
+
+
+def _subset(config: dict[str, Any], analysis: Analysis) -> str:
+    """Which runs the analysis chose, as in "only where drug was psilocybin". Empty if it took all."""
+    selected = config.get("select") or {}
+    clauses = [
+        f"{key} was {' or '.join(selected[key])}" for key in ("session", "task", "run") if selected.get(key)
+    ]
+    if "sample_flow" in analysis.summary["about"]["tables"]:
+        flow = analysis.table("sample_flow")
+        if "condition" in flow:
+            clauses += map(rule_in_words, filter(None, flow["condition"].dropna()))
+    words = " and ".join(clauses)
+    if len(words) > _LONGEST_SUBSET:
+        return "a subset, described in the methods"
+    return words and f"only where {words}"
 
 
 def _cautions(summary: dict[str, Any], of_calibration: list[str], headline: str) -> list[dict[str, str]]:

@@ -102,7 +102,7 @@ def _steps_not_applied(cohort: dict[str, Any], kept: pd.DataFrame) -> list[str]:
     if not cohort["has_series"]:
         return ["The input was ready-made matrices, so nothing is known here of their frames or denoising."]
     if not _was_cleaned(cohort):
-        return ["The series were analysed as they were given: nothing was regressed out or filtered here."]
+        return ["The series were not cleaned here: they reached the analyses as they were given."]
     steps = {
         "confounds": "confound regression",
         "band": "temporal filtering",

@@ -15,7 +15,7 @@ from fluxconn.core.method import Stage
 from fluxconn.core.networks import EdgeNetworks, StateNetworks
 from fluxconn.core.result import Figure, Result, Table
 from fluxconn.core.wording import count
-from fluxconn.findings.changes import CHANCE
+from fluxconn.findings.changes import CHANCE, Timeline
 from fluxconn.measures.change_points import LONGEST_RUN, network_change_points
 from fluxconn.methods._population import mixture, refit, text
 from fluxconn.methods._population.arrays import halves
@@ -37,7 +37,7 @@ _TRIAL_REGIONS = 10
 
 
 class MixtureMethod(PopulationMethod[MixtureSettings]):
-    citations = (KUNDU,)
+    citations = (KUNDU, Timeline.CITATION)
     assurance = CHANCE
 
     model: ClassVar[str]

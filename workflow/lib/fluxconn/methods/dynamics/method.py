@@ -118,6 +118,7 @@ class Steps(ReportsStates[S]):
         if settings.change_points:
             self._timeline.report(result, self.warn, self.rng("events"))
             result.description += f" {Timeline.CONFIRMATION}"
+            result.citations.append(Timeline.CITATION)
         result.findings = result.findings or ["Networks were computed. No states or tests were asked for."]
         return result
 

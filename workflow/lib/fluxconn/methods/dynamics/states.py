@@ -136,6 +136,7 @@ class ReportsStates(DecodesSurrogates[S]):
             paths=self.paths,
             patterns=patterns,
             given_names=names,
+            of_phases=self.estimator.name == "leida",
             within_run_p=self._within_run_p(),
             within_run_test=text.WITHIN_RUN_TEST if self.learns_states else text.WITHIN_RUN_TEST_OF_APPLIED,
             applied=not self.learns_states,
@@ -165,6 +166,13 @@ class ReportsStates(DecodesSurrogates[S]):
         with_mean = [output["with_mean"] for output in outputs] if self.settings.remove_person_mean else None
         return measured_states(found, self.settings.measures, centred, with_mean, visit_labels=visits)
 
+    @property
+    def _row_noun(self) -> str:
+        """What the states are found in."""
+        if self.estimator.name == "leida":
+            return "eigenvector"
+        return "pattern" if self.estimator.regional else "network"
+
     def _describe_states(self, result: Result, found: FoundStates) -> None:
         settings, sentences = self.settings, []
         if self.seed_regions:
@@ -172,9 +180,9 @@ class ReportsStates(DecodesSurrogates[S]):
             sentences.append(text.seed(list(names), self.seed_threshold))
             result.citations.append(seeds.CITATION)
         if self.unit_length:
-            sentences.append("Each network was scaled to unit length.")
+            sentences.append(f"Each {self._row_noun} was scaled to unit length.")
         if settings.remove_person_mean:
-            sentences.append("Each participant's mean was subtracted from their networks.")
+            sentences.append(f"Each participant's mean was subtracted from their {self._row_noun}s.")
         modelled = self.fitted_states.states
         if self.learns_states:
             sample = int(self.model_arrays["clustered"]), len(self._sampled_subjects)
@@ -183,7 +191,7 @@ class ReportsStates(DecodesSurrogates[S]):
                 text.sample(modelled, *sample, settings.model.nearest_centre),
             ]
         elif self.published and settings.states_from:
-            sentences.append(text.published(modelled, settings.states_from.name))
+            sentences.append(text.published(self._row_noun, modelled, settings.states_from.name))
             result.warnings += text.default_band(self.estimator)
         else:
             sentences.append(f"Each run was decoded with the {modelled} states of an earlier analysis.")

@@ -56,10 +56,10 @@ def no_own_states(values: int) -> str:
     )
 
 
-def published(states: int, file_name: str) -> str:
+def published(row_noun: str, states: int, file_name: str) -> str:
     return (
-        f"Each network was assigned to the nearest, by Euclidean distance, of the {states} states in "
-        f"{file_name}."
+        f"Each {row_noun} was assigned to the nearest, by Euclidean distance, of {states} states that had "
+        f"been defined beforehand (in {file_name})."
     )
 
 

@@ -106,11 +106,12 @@ def _description(draws: int, surrogates_of_each_run: int) -> str:
     drawing = ""
     if surrogates_of_each_run < draws:
         drawing = (
-            f", each drawing at random on {surrogates_of_each_run} surrogates of every run and the run itself"
+            f" Every run had {surrogates_of_each_run} surrogates, and each surrogate cohort took "
+            "one of them, or the run itself, at random."
         )
     return (
         " Each edge's variance over frames or half-overlapping windows, pooled over the unbroken stretches, "
-        f"was compared with {draws:,} multivariate phase-randomised surrogates (Prichard and Theiler 1994)"
-        f"{drawing}, after cross-fading the ends of each stretch, and corrected over edges by the maximum "
-        "statistic."
+        f"was compared with {draws:,} multivariate phase-randomised surrogates (Prichard and Theiler 1994), "
+        f"made after cross-fading the ends of each stretch.{drawing} These tests were corrected over edges "
+        "by the maximum statistic."
     )

@@ -135,7 +135,12 @@ class Predict(Training):
 
         result, procedure, rows = start_result(self, self.settings.export), self._procedure, self._rows
         if self.block_sizes and self.length_groups is not None:
-            result.description += " That was done site by site, and only where a site's runs differed."
+            cut = [row for row in range(len(self.cohort.runs)) if self.run_blocks(row) is not None]
+            sites = listing(sorted({self.length_groups[row] for row in cut}), 30)
+            result.description += (
+                f" That was done only within the sites whose runs differed in length or gaps ({sites}), and "
+                f"concerned {count(len(cut), 'run')}."
+            )
         runs = [self.cohort.runs[position] for position in rows.runs[rows.first_runs]]
         if isinstance(procedure, CrossValidation):
             results.add_cross_validation(result, procedure, runs, self.outputs("folds"), self._targets)

@@ -87,7 +87,7 @@ def _nuisance(procedure: Procedure) -> str:
     """Empty if there is none."""
     settings = procedure.settings
     sites = [settings.site or settings.blocks or "site"] if _has_sites(procedure) else []
-    return listing([*map(column_words, settings.adjust), *sites], 50)
+    return in_prose([*map(column_words, settings.adjust), *sites])
 
 
 def _validation(procedure: Procedure) -> str:
@@ -240,7 +240,10 @@ def _training(procedure: CrossValidation) -> Iterator[str]:
         learnt.append(f"the linear effect of {nuisance}")
     if settings.site:
         learnt.append("each training site's variances, shrunk as in ComBat (Johnson et al. 2007)")
-    yield f"Each training fold alone was used to estimate {in_prose(learnt)}."
+    if len(learnt) > 2:
+        yield f"Only the training fold was used to estimate each of these: {'; '.join(learnt)}."
+    else:
+        yield f"Each training fold alone was used to estimate {', and '.join(learnt)}."
 
 
 def _applying(procedure: Application) -> Iterator[str]:
@@ -263,6 +266,11 @@ def _scoring(procedure: Procedure) -> Iterator[str]:
     if _has_sites(procedure):
         noun = _site_noun(procedure)
         yield f"The score within {noun}s compared only participants of the same {noun}."
+        if procedure.classes:
+            yield (
+                f"It was the mean AUC of the {noun}s that had both classes, each weighted by the harmonic "
+                "mean of its classes' sizes."
+            )
     interval = "Newcombe's method (Newcombe 2006)" if procedure.classes else "Fisher's z"
     widened = ", and were widened for the overlap of training sets" if is_trained else ""
     yield f"Confidence intervals came from {interval}{widened}."

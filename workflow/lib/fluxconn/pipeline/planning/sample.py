@@ -10,9 +10,8 @@ import numpy as np
 from fluxconn.core.data import ENTITIES, RunId
 from fluxconn.core.errors import InputError, NeedsParticipants, Problems
 from fluxconn.core.levels import Levels
-from fluxconn.core.sample import UNREADABLE, Criterion, first_failed, sample_flow
+from fluxconn.core.sample import BY_CHOICE, UNREADABLE, Criterion, first_failed, sample_flow
 from fluxconn.core.wording import count
-from fluxconn.inputs.manifest import BY_CHOICE
 from fluxconn.inputs.memo import Memo
 from fluxconn.inputs.people import covariates
 from fluxconn.inputs.people.participants import Participants
