@@ -88,7 +88,8 @@ def report_covariates(result: Result, test: CovariateTest, screened: bool) -> Fi
         return Finding("descriptive", sentence)
     people = count(test.design.person.max() + 1, "participant")
     related = [
-        f"{row.covariate} ({row.explained:.0%} of their variance; family-wise {p_phrase(row.p_fwe, test.permutations)})"
+        f"{row.covariate} ({row.explained:.0%} of their variance; "
+        f"family-wise {p_phrase(row.p_fwe, test.permutations)})"
         for row in test.table[test.table["p_fwe"] <= LEVEL].sort_values("p_fwe", kind="stable").itertuples()
     ]
     if related:
