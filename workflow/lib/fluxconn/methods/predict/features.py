@@ -15,7 +15,7 @@ from fluxconn.estimators.tangent import Tangent
 from fluxconn.methods._features.measure import mean_of_known
 from fluxconn.methods._features.method import FeatureMethod
 from fluxconn.methods._features.text import lacking
-from fluxconn.methods.predict.feature_rows import FeatureRows
+from fluxconn.methods.predict.feature_rows import DOUBLE_VALUES, FeatureRows
 from fluxconn.methods.predict.settings import PredictSettings, tangent_for_prediction
 from fluxconn.methods.predict.stored import Model
 from fluxconn.methods.predict.task import Rows
@@ -49,6 +49,12 @@ class PredictionFeatures(FeatureMethod[PredictSettings]):
     def _transforms(self) -> bool:
         """Whether the networks are transformed where they are used, so that there are no stored features."""
         return self.measurer.learns and bool(self.settings.model_from or self._reference == "training")
+
+    @property
+    def _dtype(self) -> type:
+        """Edges that the folds will take in single precision are stored in it too."""
+        values = len(self.cohort.runs) * len(self.cohort.regions) ** 2 / 2
+        return np.float32 if self.measurer.plugin._gives_edges and values > DOUBLE_VALUES else super()._dtype
 
     @property
     def _estimator_json(self) -> str:
