@@ -100,6 +100,7 @@ class Reliability(FeatureMethod[ReliabilitySettings]):
         people, occasions = len(self._groups[0]), self.visits.most
         values = people * occasions * self._feature_count
         seconds = 0.01 + 3e-4 * people * occasions + values * (3e-8 + 1.5e-11 * people * (occasions - 1))
+        seconds += 5e-7 * self._feature_count  # Naming them.
         # The values, two masks of those that are missing, the copies that are summed, and the similarities.
         held = (np.dtype(self._dtype).itemsize + 2) * values + 40 * _SUMMED_VALUES + 30 * people**2
         return [*measuring, Stage("compare", self._compare, len(self._groups), seconds, held / 1e6)]
@@ -110,7 +111,7 @@ class Reliability(FeatureMethod[ReliabilitySettings]):
         sums = 8 * (len(Sums._fields) + self.visits.most - 1) * features * groups
         stored = self._dynamics._costs().disk_bytes if self._dynamics else self.stage_bytes()
         return Costs(
-            finish_seconds=1 + 2.5e-5 * features + 1e-4 * attempts,
+            finish_seconds=1 + 1.5e-5 * features + 1e-4 * attempts,
             finish_megabytes=80 + (400 * (features + attempts) + sums) / 1e6,
             disk_bytes=6e5 + stored + sums + 100 * features + 200 * attempts,
         )
