@@ -78,7 +78,8 @@ def report_covariates(result: Result, test: CovariateTest, screened: bool) -> Fi
     result.description += (
         " To avoid circularity, covariates were tested on networks that had been estimated without them. The "
         "statistic was the pseudo-F of multivariate distance matrix regression, and its p-values came from "
-        f"up to {test.permutations:,} permutations and sign flips{entered if screened else ''}.{design_sentence(test.design)}"
+        f"up to {test.permutations:,} permutations and sign flips{entered if screened else ''}."
+        f"{design_sentence(test.design)}"
     )
     if not test.table["F"].any():
         sentence = (
