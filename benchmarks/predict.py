@@ -92,7 +92,7 @@ def seconds(method, settings, people, frames):
     series, participants = simulated(people, visits, frames, GROWING_REGIONS)
     data = {(person, visit): run for person, runs in enumerate(series) for visit, run in enumerate(runs)}
     return cpu_seconds(
-        lambda: fluxconn.analyse(method, data, tr=2, participants=participants, **settings), 1
+        lambda: fluxconn.analyse(method, data, tr=2, participants=participants, **settings), 2
     )[0]
 
 

@@ -97,7 +97,6 @@ def test_viewers_read_in_blocks_give_the_same_as_viewers_held_together(monkeypat
     people = pd.DataFrame({"age": np.arange(7.0)}, index=map(str, range(7)))
     settings = {"tr": 1, "window": 40, "participants": people, "covariates": ["age"], "permutations": 9}
     held = analyse("isfc", runs, **settings)
-    monkeypatch.setattr(_viewers.films, "KEPT_VALUES", 0)
     monkeypatch.setattr(_viewers.films.Viewers, "whole", None)
     monkeypatch.setattr(sizes, "_MOST_WINDOWS_TOGETHER", 2)
     monkeypatch.setattr(model, "BAND_REGIONS", 2)

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -27,8 +27,6 @@ _DIFFERENT_SHARE = 0.25
 _SURELY_SHARED = 0.001
 # With a mean correlation between viewers under this, a set of runs cannot show which stimulus it had.
 _LEAST_SHARED = 0.01
-KEPT_VALUES = 2**22
-"""A cohort with up to this many values (32 MB) is kept once it has been read."""
 
 Data = TypeVar("Data", bound=ViewerData)
 
@@ -97,14 +95,11 @@ def problems(
 def on_demand(cohort: Cohort) -> list[Film[Viewers]]:
     """Each of the `stimuli`, cut to its shortest run."""
     regions = len(cohort.regions)
-    is_small = regions * sum(run.frames for run in cohort.runs) <= KEPT_VALUES
     films = []
     for name, runs in stimuli(cohort).items():
         frames = min(run.frames for run in runs)
         read = partial(_aligned, cohort, runs, frames)
-        films.append(
-            Film(name, runs, Viewers((len(runs), frames, regions), cache(read) if is_small else read))
-        )
+        films.append(Film(name, runs, Viewers((len(runs), frames, regions), read)))
     return films
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from math import ceil
 
 from fluxconn.core.costs import Costs
-from fluxconn.methods._viewers.films import KEPT_VALUES
 from fluxconn.methods.isfc import sizes
 
 _DOUBLE_FLOPS, _SINGLE_FLOPS = 3e10, 5e10
@@ -35,7 +34,7 @@ class Work:
         if features > self.regions:
             each_viewer += 10 * by_frame / _DOUBLE_FLOPS + 3e-8 * by_frame / self._block
         held = 50 * self._block * self._values + 16 * min(by_frame, sizes.CHUNK_VALUES)
-        held += 36 * self.viewers * features + self._kept_bytes
+        held += 36 * self.viewers * features
         return self._reading(readings) + self.viewers * each_viewer, 10 + held / 1e6
 
     @property
@@ -47,13 +46,8 @@ class Work:
     def _block(self) -> int:
         return min(self.viewers, sizes.BLOCK_VIEWERS)
 
-    @property
-    def _kept_bytes(self) -> int:
-        values = self.viewers * self._values
-        return 8 * values if values <= KEPT_VALUES else 0
-
     def _reading(self, times: int) -> float:
-        return (1 if self._kept_bytes else times) * self.viewers * (5e-4 + 1.5e-8 * self._values)
+        return times * self.viewers * (5e-4 + 1.5e-8 * self._values)
 
     def _estimating(self, frames: int) -> float:
         correlating = self.regions**2 * (8e-9 + 2 * frames / _DOUBLE_FLOPS)
@@ -72,7 +66,7 @@ class Work:
                 self.frames, self.regions
             )
         bands = 8 * sizes.BAND_REGIONS * self._values
-        return 10 + (self._kept_bytes + lagging + bands + (40 + 24 * windows) * self.regions**2) / 1e6
+        return 10 + (lagging + bands + (40 + 24 * windows) * self.regions**2) / 1e6
 
 
 def of_result(runs: int, regions: int, windows: int, tested_features: int) -> Costs:
