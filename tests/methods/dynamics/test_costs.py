@@ -30,10 +30,15 @@ def test_ten_times_the_people_need_little_more_memory(model):
     assert larger < min(1.5 * smaller, 8000)
 
 
-def test_each_lighter_setting_is_valid_and_costs_less_than_the_last():
+def seconds(method):
+    return sum(stage.units * stage.seconds for stage in method.stages())
+
+
+def test_each_lighter_setting_takes_less_time_and_regional_states_little_memory():
     asked = {"edge_change_points": True, "surrogates": 999}
     method = planned(200, 300, 1000, **asked)
-    methods = [method, *(planned(200, 300, 1000, **asked | change) for change in method._lighter_settings())]
-    seconds = [sum(stage.units * stage.seconds for stage in each.stages()) for each in methods]
-    assert len(methods) == 6 and (np.diff(seconds) < 0).all()
-    assert largest_megabytes(methods[-1]) < 1000 < largest_megabytes(methods[-2])
+    changes = list(method._lighter_settings())
+    assert changes[0] == {"edge_change_points": False} and {"estimator": "leida"} in changes
+    lighter = [planned(200, 300, 1000, **asked | change) for change in changes]
+    assert max(map(seconds, lighter)) < seconds(method)
+    assert largest_megabytes(lighter[-1]) < 1000 < largest_megabytes(lighter[-2])

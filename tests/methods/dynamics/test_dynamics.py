@@ -10,6 +10,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import fluxconn
 from fluxconn.estimators._choice import ESTIMATORS
+from fluxconn.measures.variability import variability_tests
+from fluxconn.methods.dynamics.variability import Sums
 from fluxconn.pipeline.planning.study import survey
 from fluxconn.plugin import Estimator
 from studies import autocorrelated, run_here, write_study
@@ -68,6 +70,27 @@ def test_own_states_are_each_persons_mean_network_in_them():
     windows = [np.corrcoef(series[1, frame - 15 : frame + 15].T) for frame in path["frame"]]
     wanted = np.mean(windows, axis=0)[np.triu_indices(8, 1)]
     np.testing.assert_allclose(result.arrays["own_states"][1, 0], wanted, atol=1e-5)
+
+
+def test_one_window_from_each_person_still_covers_every_condition(monkeypatch):
+    monkeypatch.setattr("fluxconn.state_models._rows._SAMPLED_NETWORKS", 24)
+    series = two_states(24)[:, :270]  # The middle of every run is in the second condition.
+    result = fluxconn.analyse("dynamics", series, remove_person_mean=False, **QUICK)
+    paths = result.tables["state_paths"].data
+    assert result.summary["clustered_windows"] == 24
+    assert adjusted_rand_score(BLOCKS[paths["frame"]], paths["state"]) > 0.8
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_three_surrogates_of_each_run_hold_the_level_and_find_a_change(changes):
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(100):
+        sums = Sums.of_no_runs(39, 3)
+        for squares in rng.uniform(0.5, 2, (30, 1, 3)) * rng.chisquare(10, (30, 4, 3)):
+            squares[0, 0] *= 1 + 0.5 * changes
+            sums.add_run(squares, 10, rng)
+        found += variability_tests(sums.squares, sums.expected)["p_fwe"].min() <= 0.05
+    assert found >= 80 if changes else found <= 11
 
 
 def test_measures_for_each_task_and_a_test_within_people():

@@ -60,7 +60,8 @@ def network_change_points(
     part_of_row = parts(series)
     part_of_estimate = np.searchsorted(series.joins, frames, side="right")
     for part in np.unique(part_of_estimate):
-        estimated, rows = part_of_estimate == part, part_of_row == part
+        estimated = slice(*np.searchsorted(part_of_estimate, [part, part + 1]))
+        rows = part_of_row == part
         if rows.sum() < 2 * SHORTEST:
             continue
         run = Series(series.values[rows], series.frames[rows], series.tr)

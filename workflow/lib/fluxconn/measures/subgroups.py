@@ -9,7 +9,7 @@ MOST_BY_ELBOW = 8
 _STARTS = 20
 # A larger cohort's subgroups are found in this many of its people, which gives each of eight some dozens.
 # Everyone then joins the nearest, so that the cost grows in step with the cohort.
-_MOST_CLUSTERED = 300
+MOST_CLUSTERED = 300
 # Added to each gain, as a share of the whole spread, so that a ratio of two trifles is no elbow.
 _TRIFLING_GAIN = 1e-3
 
@@ -69,9 +69,9 @@ def _overlap_with(occupancy: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _clustered_people(people: int, rng: np.random.Generator) -> np.ndarray:
-    if people <= _MOST_CLUSTERED:
+    if people <= MOST_CLUSTERED:
         return np.arange(people)
-    return np.sort(rng.choice(people, _MOST_CLUSTERED, replace=False))
+    return np.sort(rng.choice(people, MOST_CLUSTERED, replace=False))
 
 
 def _subgroups(

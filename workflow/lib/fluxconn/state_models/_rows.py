@@ -20,6 +20,8 @@ _SUCCESSIVE_VALUES = 40_000_000
 _SHORTEST_PIECE = 100
 # Windows that overlap by more than three quarters add next to nothing.
 _STEPS_IN_A_WINDOW = 4
+# Fewer rows than this, at the same times in every run, could miss whole conditions of a task.
+_FEW_ROWS = 20
 
 
 def sample_limits(features: int, regional: bool, nearest_centre: bool) -> tuple[int, int]:
@@ -32,10 +34,13 @@ def sample_limits(features: int, regional: bool, nearest_centre: bool) -> tuple[
     return rows, rows // _SHORTEST_PIECE
 
 
-def evenly_spaced(total: int, number: int) -> np.ndarray:
-    """The places of `number` of `total` things, or of all if there are no more."""
+def evenly_spaced(total: int, number: int, offset: float = 0.5) -> np.ndarray:
+    """The places of `number` of `total` things, or of all if there are no more.
+
+    offset: where each lies in its share of the things, from 0 to under 1.
+    """
     number = min(number, total)
-    return ((np.arange(number) + 0.5) * total / max(number, 1)).astype(int)
+    return ((np.arange(number) + offset) * total / max(number, 1)).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +75,14 @@ class RunRows:
         """The batches in one array."""
         return np.concatenate([np.empty((0, self.estimate.width), np.float32), *self.batches()])
 
-    def spaced(self, most: int) -> Self:
-        """Up to this many of the rows, evenly spaced."""
+    def spaced(self, most: int, rng: np.random.Generator | None = None) -> Self:
+        """Up to this many of the rows, evenly spaced. If they are few, `rng` says where they begin."""
         if not len(self.chosen):
             return self
         first, last = np.searchsorted(self.estimate.series.frames, self.estimate.frames[[0, -1]])
         distinct = 1 + _STEPS_IN_A_WINDOW * int(last - first) // self.estimate.span
-        return replace(self, chosen=self.chosen[evenly_spaced(len(self.chosen), min(most, distinct))])
+        offset = rng.random() if rng and most < min(distinct, _FEW_ROWS) else 0.5
+        return replace(self, chosen=self.chosen[evenly_spaced(len(self.chosen), min(most, distinct), offset)])
 
     def piece(self, most: int, rng: np.random.Generator) -> Self:
         """Up to this many successive rows, from a random place."""

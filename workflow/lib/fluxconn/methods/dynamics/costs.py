@@ -37,6 +37,7 @@ _STEPS_IN_A_WINDOW = 4
 _ASSUMED_TR = 2.0
 # Of the compiler's runtime, and of scikit-learn.
 _KERNEL_MEGABYTES, _LIBRARY_MEGABYTES = 70, 130
+_IMPORT_SECONDS = 1.0
 _DEFAULT_STARTS, _DEFAULT_COMPONENTS = 10, 25
 
 
@@ -102,7 +103,7 @@ class Work:
         version += self.making(rows, self.edges, spaced=True) + 6e-10 * rows * self.edges
         of_run = self.opening + (1 + surrogates) * version + 4e-10 * draws * self.edges
         megabytes = self.run_megabytes + 4e-6 * (2 * draws + surrogates) * self.edges
-        return Cost(of_run * self.runs / groups, megabytes)
+        return Cost(of_run * self.runs / groups + 6e-9 * draws * self.edges, megabytes)
 
     def sampling(self, rows: float, mean: bool) -> Cost:
         """rows: from one subject. mean: that of all their rows is found too."""
@@ -113,17 +114,19 @@ class Work:
     def fitting(self, model: StateModel, rows: float, states: int) -> Cost:
         values = rows * self.features
         if model.nearest_centre:
-            seconds = 1 + 4e-8 * values + 5e-5 * rows * states
+            seconds = _IMPORT_SECONDS + 6e-8 * values + 5e-5 * rows * states
         else:
             starts = getattr(model, "starts", _DEFAULT_STARTS)
-            seconds = 1 + 8e-8 * values + (15 * starts + 100) * _step_seconds(model, rows, states)
-        return Cost(seconds, _LIBRARY_MEGABYTES + 1.8e-5 * values + 3e-5 * states * self.features)
+            seconds = (
+                _IMPORT_SECONDS + 8e-8 * values + (15 * starts + 100) * _step_seconds(model, rows, states)
+            )
+        return Cost(seconds, _LIBRARY_MEGABYTES + 1.6e-5 * values + 1.2e-3 * self.features)
 
     def refitting(self, model: StateModel, rows: float, states: int) -> Cost:
         """The mean unit. One is a whole fit, and the others fit halves with several numbers of states."""
         whole = self.fitting(model, rows, states)
         if model.nearest_centre:
-            return Cost(0.3 + 0.7 * whole.seconds, whole.megabytes)
+            return Cost(0.2 + 0.9 * (whole.seconds - _IMPORT_SECONDS), whole.megabytes)
         halves = 0.4 + 1e-7 * rows * self.features + 130 * _step_seconds(model, rows, states)
         return Cost(whole.seconds / 4 + halves, whole.megabytes)
 

@@ -44,7 +44,7 @@ class LearnsStates(MakesRows[S]):
         quota = max(1, self._sample_limits[0] // (len(self._sampled_subjects) * len(runs)))
         rows, in_order = [self._rows(run) for run in runs], not self.settings.model.nearest_centre
         sampled = [
-            run_rows.piece(quota, self.rng("sample", *run.id)) if in_order else run_rows.spaced(quota)
+            (run_rows.piece if in_order else run_rows.spaced)(quota, self.rng("sample", *run.id))
             for run, run_rows in zip(runs, rows, strict=True)
         ]
         return person_sample(rows, sampled, in_order, self.settings.remove_person_mean)

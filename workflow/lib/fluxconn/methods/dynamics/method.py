@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
+from operator import or_
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,11 +19,13 @@ from fluxconn.core.wording import count, listing
 from fluxconn.estimators._choice import estimator_problems
 from fluxconn.estimators._estimate import Estimate
 from fluxconn.findings.changes import Timeline
-from fluxconn.measures.change_points import LONGEST_RUN, proposing_edges
+from fluxconn.measures.change_points import LONGEST_RUN, MOST_EDGES, proposing_edges
+from fluxconn.measures.subgroups import MOST_CLUSTERED
 from fluxconn.measures.timelines import run_changes
 from fluxconn.measures.variability import sums_of_squares
 from fluxconn.methods.dynamics import text, variability
 from fluxconn.methods.dynamics.finish_costs import Outputs
+from fluxconn.methods.dynamics.rows import REFERENCE_RUNS
 from fluxconn.methods.dynamics.settings import MOST_STORED_VALUES, DynamicsSettings, StepSettings
 from fluxconn.methods.dynamics.states import ReportsStates
 from fluxconn.stats.runner import Runner
@@ -31,6 +35,8 @@ S = TypeVar("S", bound=StepSettings)
 # A cohort's surrogate draws one of each run's. Nine of each already give more combinations than any test
 # draws, and a small cohort can afford more.
 _FEWEST_RUN_SURROGATES, _RUN_SURROGATES_IN_ALL = 9, 400
+# With m of each, the test is still exact, and about as strong as one of m / (m + 1) of the runs could be.
+_MANY_RUNS, _FEWEST_OF_MANY_RUNS = 2000, 3
 # The least p is then 0.01.
 _FEW_DRAWS = 99
 
@@ -41,8 +47,9 @@ class Steps(ReportsStates[S]):
     @property
     def surrogates_of_each_run(self) -> int:
         """For the test of edge variability."""
-        wanted = max(_FEWEST_RUN_SURROGATES, _RUN_SURROGATES_IN_ALL // len(self.cohort.runs))
-        return min(self.settings.surrogates, wanted)
+        runs = len(self.cohort.runs)
+        fewest = _FEWEST_RUN_SURROGATES if runs <= _MANY_RUNS else _FEWEST_OF_MANY_RUNS
+        return min(self.settings.surrogates, max(fewest, _RUN_SURROGATES_IN_ALL // runs))
 
     @classmethod
     def needs(cls, settings: S) -> Needs:
@@ -83,7 +90,7 @@ class Steps(ReportsStates[S]):
             self.warn(f"Change points were not sought in {run.id}, which has over {LONGEST_RUN:,} frames.")
             return {"frames": np.empty(0, dtype=int), "points": np.empty(0, dtype=int)}
         edges, rng = self._edges(run), self.rng("change points", *run.id)
-        if self.settings.edge_change_points or not len(edges.frames):
+        if self.settings.edge_change_points or edges.width <= MOST_EDGES or not len(edges.frames):
             values = edges.features()
         else:
             values = np.concatenate([proposing_edges(batch) for batch in edges.batches()])
@@ -105,6 +112,8 @@ class Steps(ReportsStates[S]):
             description=text.estimation(self.estimator, self.estimate(first_run).span, first_run.tr),
             citations=[cited for cited in self.estimator.citations if cited not in self.citations],
         )
+        if self.reference_stages() and len(self.cohort.runs) > REFERENCE_RUNS:
+            result.description += f" The estimator was fitted to {REFERENCE_RUNS:,} evenly spaced runs."
         if settings.surrogates or settings.change_points:
             result.citations.append(text.PRICHARD)
         self._add_networks(result)
@@ -119,6 +128,8 @@ class Steps(ReportsStates[S]):
             self._timeline.report(result, self.warn, self.rng("events"))
             result.description += f" {Timeline.CONFIRMATION}"
             result.citations.append(Timeline.CITATION)
+            if self.has_states and settings.subgroups != 1 and len(self.cohort.subjects) > MOST_CLUSTERED:
+                result.description += f" {text.sampled_subgroups(MOST_CLUSTERED)}"
         result.findings = result.findings or ["Networks were computed. No states or tests were asked for."]
         return result
 
@@ -216,22 +227,19 @@ class Steps(ReportsStates[S]):
         return outputs.costs(self.work)
 
     def _lighter_settings(self) -> Iterable[dict[str, Any]]:
-        """Each gives up one more thing than the last."""
+        """Each alone, and then each with all the milder ones."""
         settings = self.settings
-        changes: dict[str, Any] = {}
-        steps: list[tuple[bool, dict[str, Any]]] = [
+        has_edge_states = self.has_states and self.learns_states and not self.regional
+        offers: list[tuple[bool, dict[str, Any]]] = [
             (settings.edge_change_points, {"edge_change_points": False}),
             (settings.surrogates > _FEW_DRAWS, {"surrogates": _FEW_DRAWS}),
             (settings.surrogates > 0, {"surrogates": 0}),
-            (settings.change_points and not settings.subgroups, {"change_points": False}),
-        ]
-        for applies, step in steps:
-            if applies:
-                changes |= step
-                yield dict(changes)
-        if "estimator" in type(settings).model_fields and self.learns_states and not self.regional:
+            (settings.change_points, {"change_points": False}),
             # Its states are patterns over regions, and not over edges.
-            yield changes | {"estimator": "leida"}
+            (has_edge_states and "estimator" in type(settings).model_fields, {"estimator": "leida"}),
+        ]
+        changes = [change for applies, change in offers if applies]
+        return [*changes, *list(accumulate(changes, or_))[1:]]
 
 
 class Dynamics(Steps[DynamicsSettings]):

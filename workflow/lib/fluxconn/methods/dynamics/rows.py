@@ -27,7 +27,7 @@ ESTIMATOR_PREFIX = "fitted_"
 
 _SEED_SETTINGS = ("seed_regions", "seed_threshold")
 # A mean network of so many runs is as good as that of any more, and one job can hold them.
-_REFERENCE_RUNS = 1000
+REFERENCE_RUNS = 1000
 
 
 class MakesRows(Method[S]):
@@ -131,11 +131,11 @@ class MakesRows(Method[S]):
     def reference_stages(self) -> list[Stage]:
         if not (self.estimator_learns and self.learns_states):
             return []
-        cost = self.work.reference(min(len(self.cohort.runs), _REFERENCE_RUNS))
+        cost = self.work.reference(min(len(self.cohort.runs), REFERENCE_RUNS))
         return [Stage("reference", self.fit_reference, 1, *cost, [*self._after_paths, *self.state_settings])]
 
     def fit_reference(self, unit: int) -> Arrays:
-        runs = [self.cohort.runs[place] for place in evenly_spaced(len(self.cohort.runs), _REFERENCE_RUNS)]
+        runs = [self.cohort.runs[place] for place in evenly_spaced(len(self.cohort.runs), REFERENCE_RUNS)]
         networks = [run_network(self.estimator, self.cohort, run) for run in runs]
         return self.estimator.fit(np.array(networks))
 

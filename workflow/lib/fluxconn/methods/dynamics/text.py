@@ -49,6 +49,13 @@ def sample(states: int, rows: int, people: int, evenly_spaced: bool) -> str:
     )
 
 
+def sampled_subgroups(people: int) -> str:
+    return (
+        f"Subgroups were found by k-means on the similarity of occupancy in a random {people} participants, "
+        "and everyone was then assigned to the nearest."
+    )
+
+
 def no_own_states(values: int) -> str:
     return (
         f"`own_states` was not stored: it would hold {values:,} values. To get it for some participants, "
