@@ -1,8 +1,10 @@
-"""dynamics at real size
+"""dynamics with ten times the people or frames
 
-100 simulated people x 1,200 frames x 200 regions through `fluxconn run`, with the frame-wise estimator
-`phase`, a covariate, and every default. For each step: the CPU time of all its jobs, and the largest one's
-peak of memory. The cohort's frames x edges would take 9.6 GB.
+Simulated people with 100 regions go from files to the report through `fluxconn run`, with a covariate and
+every default. Nearly all of their runs have change points, which costs more than having none. The times are
+those of all jobs, and the memory is the largest job's. "Every run" is the steps that each run goes through,
+without the fixed cost of learning states and drawing. `python benchmarks/dynamics.py --large` starts from
+400 people, and takes a quarter of an hour.
 """
 
 import re
@@ -10,33 +12,47 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import yaml
-from harness import QUICK, command_seconds, table
+from cohorts import write_cohort
+from harness import QUICK, RELEASE, ROOT, command_seconds, release, table, using
 
-PEOPLE, FRAMES, REGIONS = (6, 300, 30) if QUICK else (100, 1200, 200)
-PATTERNS = (r"([\d.]+) s of CPU", r"(\d+) MB")
+ANALYSIS = {"method": "dynamics", "covariates": ["group"]}
+EVERY_RUN = ("changes", "surrogates", "subjects", "controls")
+PEOPLE, FRAMES, REGIONS = (6, 60, 10) if QUICK else (400 if "--large" in sys.argv else 30, 200, 100)
+FACTOR = 2 if QUICK else 10
+
+
+def costs(people, frames, environment):
+    """The CPU seconds of all jobs, those of the steps for every run, and the largest peak in MB."""
+    with tempfile.TemporaryDirectory() as name:
+        config = write_cohort(Path(name), people, frames, REGIONS, {"a": ANALYSIS})
+        command_seconds([sys.executable, "-m", "fluxconn", "run", config, "--cores", 2], env=environment)
+        total = of_every_run = peak = 0.0
+        for log in Path(name, "results/logs").glob("*/*.log"):
+            megabytes, seconds = map(
+                float, re.findall(r"of (\d+) MB and (\S+) s of CPU", log.read_text())[-1]
+            )
+            total += seconds
+            of_every_run += seconds * log.name.startswith(tuple(f"a_{step}_" for step in EVERY_RUN))
+            peak = max(peak, megabytes)
+    return total, of_every_run, peak
+
+
+def row(version, people, frames, measured, smallest=None):
+    total, of_every_run, peak = measured
+    cells = {"Version": version, "People": people, "Frames": frames, "CPU s": total}
+    cells |= {"Every run, CPU s": of_every_run, "Peak MB": int(peak)}
+    if smallest:
+        cells |= {"Growth": total / smallest[0], "Growth of every run": of_every_run / smallest[1]}
+    return cells
+
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        folder, rng = Path(name), np.random.default_rng(0)
-        mixing = np.eye(REGIONS) + rng.normal(size=(2, REGIONS, REGIONS)) / REGIONS**0.5
-        for person in range(PEOPLE):
-            halves = rng.normal(size=(2, FRAMES // 2, REGIONS)) @ mixing
-            np.save(folder / f"{person}.npy", np.vstack(halves).astype(np.float32))
-        pd.DataFrame({"age": rng.uniform(20, 60, PEOPLE)}).to_csv(
-            folder / "people.csv", index_label="subject"
-        )
-        source = {"format": "tables", "root": ".", "pattern": "{subject}.npy", "layout": "time_by_region"}
-        analysis = {"method": "dynamics", "estimator": "phase", "covariates": ["age"]}
-        config = {"input": source | {"tr": 0.72, "participants": "people.csv"}, "analyses": {"a": analysis}}
-        (folder / "config.yaml").write_text(yaml.safe_dump(config))
-        command_seconds([sys.executable, "-m", "fluxconn", "run", folder / "config.yaml"])
-        steps = {}
-        for log in sorted((folder / "results/logs").glob("*/*.log"), key=lambda path: path.stat().st_mtime):
-            lines = log.read_text().splitlines()
-            seconds, megabytes = (float(re.search(pattern, lines[-1])[1]) for pattern in PATTERNS)
-            step = steps.setdefault(re.sub(r"^a: |, part.*| \d+ runs", "", lines[0]), [0.0, 0.0])
-            step[:] = step[0] + seconds, max(step[1], megabytes)
-    table({"Step": step, "CPU (s)": own[0], "Peak (MB)": own[1]} for step, own in steps.items())
+    now = using(ROOT)
+    smallest = costs(PEOPLE, FRAMES, now)
+    rows = [row("Now", PEOPLE, FRAMES, smallest)]
+    for sizes in ((FACTOR * PEOPLE, FRAMES), (PEOPLE, FACTOR * FRAMES)):
+        rows.append(row("Now", *sizes, costs(*sizes, now), smallest))
+    with tempfile.TemporaryDirectory() as folder:
+        if not QUICK and (earlier := release(Path(folder))):
+            rows.append(row(RELEASE, PEOPLE, FRAMES, costs(PEOPLE, FRAMES, earlier)))
+    table(rows)

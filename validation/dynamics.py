@@ -52,6 +52,32 @@ def change_points(rng):
         print(f"| {share:.0%} | {' | '.join(found)} |", flush=True)
 
 
+def long_runs(rng):
+    print("\n| Changes in a run | Runs with a point | Changes with one within 10 frames | Other points |")
+    print("|---|---|---|---|")
+    settings = {"tr": 1, "states": 0, "surrogates": 0}
+    for changes, size, runs in ((0, 0.25, STUDIES // 2), (1, 0.25, STUDIES // 10), (8, 0.45, STUDIES // 20)):
+        truths = [np.sort(rng.choice(np.arange(80, 1140, 61), changes, replace=False)) for _ in range(runs)]
+        series = []
+        for truth in truths:
+            patterns = (
+                size * rng.normal(size=(changes + 1, 3, 30))[np.searchsorted(truth, range(1200), "right")]
+            )
+            values = rng.normal(size=(1200, 30)) + np.einsum(
+                "ts,tsr->tr", rng.normal(size=(1200, 3)), patterns
+            )
+            series.append(signal.lfilter([1], [1, -0.5], values, axis=0))
+        points = fluxconn.analyse("sliding_window", series, **settings).tables["change_points"].data
+        hits = others = 0
+        for subject, frames in points.groupby("subject")["frame"]:
+            near = np.abs(frames.to_numpy()[:, None] - truths[int(subject) - 1]) <= 10
+            hits += near.any(axis=0).sum()
+            others += (~near.any(axis=1)).sum()
+        print(
+            f"| {changes} | {points['subject'].nunique()} of {runs} | {hits} of {changes * runs} | {others} |"
+        )
+
+
 def variability(rng):
     print(
         "\n| Estimator | Stationary cohorts with a variable edge | Changing cohorts with one |\n|---|---|---|"
@@ -90,5 +116,5 @@ def conditions(rng):
 
 
 if __name__ == "__main__":
-    for study in (change_points, variability, conditions):
+    for study in (change_points, long_runs, variability, conditions):
         study(np.random.default_rng(0))
