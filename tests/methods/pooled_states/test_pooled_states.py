@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 
@@ -12,6 +13,7 @@ from fluxconn.methods.pooled_states.frames import Frames
 from fluxconn.methods.pooled_states.learning import learn
 from fluxconn.papers.simulate import kundu_scores as scores
 from fluxconn.papers.simulate.kundu_designs import recurring, stationary
+from null_designs import switch
 
 QUICK = {"permutations": 0, "held_out": False, "subgroups": 1}
 
@@ -131,3 +133,12 @@ def test_real_tasks(cohort, least):
     frames, _, paths, evidence = fit(known.series, len(known.names))
     assert evidence.changes and agreement(paths.labels, known.labels) >= least
     assert adjusted_mutual_info_score(frames.subject, paths.labels) < 0.05
+
+
+def test_brief_visits_are_found_although_the_search_starts_from_long_ones():
+    """Half of the people have visits of 10 frames, and so 16 switches. Three rounds of tuning find 6 or 7."""
+    rng = np.random.default_rng(6)
+    noise = lfilter([1], [1, -0.5], rng.normal(size=(40, 160, 8)), axis=1)
+    runs = [switch(run, rng, 0.5, visit, visit) for run, visit in zip(noise, [10, 40] * 20, strict=True)]
+    switches = np.count_nonzero(np.diff(fit(runs, 2)[2].labels.reshape(40, 160)), axis=1)
+    assert switches[::2].mean() > 9 and switches[1::2].mean() < 5

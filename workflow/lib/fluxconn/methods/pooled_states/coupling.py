@@ -75,7 +75,7 @@ def find_coupling_states(
     nearest = min(searches, key=lambda search: abs(len(search.states) - chosen))
     best = start.best(nearest, chosen)
     number = len(best.states)
-    best = best.tune(number).realigned().tune(number).refine(fewest=number)
+    best = best.tune(number).realigned().tune(number).with_settled_rate().refine(fewest=number)
     return CouplingFit(best.personalised(), detection, ladder, spectrum, detectable)
 
 

@@ -18,6 +18,8 @@ _HIGHEST_RATE = 0.25
 # Longer than the autocorrelation of BOLD noise, and shorter than most visits.
 _STRETCH = 32
 _MOST_ALIGNMENTS = 3
+# A rate that grows by less than this factor in a round has settled.
+_RISING_RATE = 1.03
 
 
 class Search(Chain):
@@ -80,6 +82,16 @@ class Search(Chain):
             # A fresh draw may give the same state again.
             self.rate = min((switches + 1) / (steps + 2) * states / (states - 1), _HIGHEST_RATE)
         return self.refine(4, fewest)
+
+    def with_settled_rate(self) -> "Search":
+        """Tuned for as long as the rate rises. Too low a rate hides the visits that would raise it."""
+        search = self
+        for _ in range(MOST_ROUNDS):
+            tuned = copy(search).tune(len(search.states))
+            if tuned.rate < _RISING_RATE * search.rate:
+                break
+            search = tuned
+        return search
 
     def without_one(self) -> "Search":
         """The search without the state that is missed least, refined."""
