@@ -138,7 +138,7 @@ class Work:
     def within_run(self, model: StateModel, surrogates: int) -> Cost:
         rows = self.distinct_rows if model.nearest_centre else self.rows
         version = self._starting + 5e-4 + self.making(rows, self.features, spaced=model.nearest_centre)
-        version += 3e-9 * rows * self.features
+        version += 5e-9 * rows * self.features
         seconds = self.opening + self._surrogates(surrogates) + (1 + surrogates) * version
         held = 1.2e-5 * rows * self.most_rows / self.rows * self.features
         return Cost(seconds, self.run_megabytes + held)
