@@ -1,11 +1,12 @@
 """False findings and power of the tests of covariates in pooled_states, idpac and idpmac.
 
-    python validation/population_designs.py [METHOD ...]
+    python validation/population_designs.py [METHOD ...] [--designs NAME ...] [--learn-from PEOPLE]
 
 Needs ../shared/data. The designs are in tests/null_designs.py. Each method is fitted once, to every version
 of every run, and each study tests some of those runs.
 """
 
+import argparse
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from scipy.io import loadmat
 
 from fluxconn.pipeline.engine.analyse import complete, start
 from fluxconn.stats.design import Design
-from fluxconn.stats.distance import DistanceTest
+from fluxconn.stats.distance import Coordinates, DistanceTest
 from fluxconn.stats.measured import Measured
 from fluxconn.stats.runner import Runner
 
@@ -42,7 +43,7 @@ def real_series(within):
     ], 2.5
 
 
-def fit_pool(name, scenario, runs, tr):
+def fit_pool(name, scenario, runs, tr, learn_from):
     """Runs x runs inner products for the test of the networks, and the states' measures if there are any."""
     keys = sorted(runs)
     ids = [(f"{p:04}", f"{v}{e}") if scenario.within else (f"{p:04}{v}{e}",) for p, v, e in keys]
@@ -51,18 +52,16 @@ def fit_pool(name, scenario, runs, tr):
     labels = [str(e if scenario.versions == 1 or scenario.within else v) for _, v, e in keys]
     data, settings = [runs[key] for key in keys], {"covariates": ["pool"], "permutations": 19, "subgroups": 1}
     if name == "pooled_states":
-        settings |= {"states": 4, "held_out": False}
+        settings |= {"states": 4, "held_out": False, "learn_from": learn_from}
     else:
         data = [np.pad(run, ((0, 156 - len(run)), (0, 0)), constant_values=np.nan) for run in data]
     method, _ = start(
         name, dict(zip(ids, data, strict=True)), tr, pd.DataFrame({"pool": labels}, index), settings=settings
     )
     measured = complete(method).tests[0].measured if name == "pooled_states" else None
-    if scenario.within:
-        return method.run_gram(), measured
-    if name == "pooled_states":
-        occupancy = method.blind_gram().values
-        return occupancy @ occupancy.T, measured
+    if scenario.within or name == "pooled_states":
+        gram = method.run_gram() if scenario.within else method.blind_gram()
+        return gram.values @ gram.values.T if isinstance(gram, Coordinates) else gram, measured
     return sum(method.fit_blind(shard)["gram"] for shard in range(len(method.shards()))), None
 
 
@@ -81,14 +80,14 @@ def study(gram, measured, rows, design, rng):
     return [networks, (runner.effects(replace(chosen, controls=controls)).p_fwe <= 0.05).any(), True]
 
 
-def measure(name, design_name, people, tr):
+def measure(name, design_name, people, tr, learn_from):
     scenario, rng = SCENARIOS[design_name], np.random.default_rng(list(f"{name} {design_name}".encode()))
     plans = [("network", {"null": NULL_STUDIES, "network": PLANTED_STUDIES})]
     if name == "pooled_states" and design_name != "static":
         plans += [(effect, {effect: PLANTED_STUDIES}) for effect in ("dwell", "occupancy")]
     for effect, sizes in plans:
         runs = scenario.pool(people, rng, effect=effect)
-        gram, measured = fit_pool(name, scenario, runs, tr)
+        gram, measured = fit_pool(name, scenario, runs, tr, learn_from)
         row_of = {key: row for row, key in enumerate(sorted(runs))}
         for planted, studies in sizes.items():
             found = []
@@ -103,9 +102,14 @@ def measure(name, design_name, people, tr):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("methods", nargs="*", default=["pooled_states", "idpac", "idpmac"])
+    parser.add_argument("--designs", nargs="+", choices=list(SCENARIOS), default=list(SCENARIOS))
+    parser.add_argument("--learn-from", type=int, help="the setting of pooled_states")
+    options = parser.parse_args()
     series = {within: real_series(within) for within in (False, True)}
     print("method", "design", "planted", "networks", "states", "states alone", sep="\t")
-    for name in sys.argv[1:] or ("pooled_states", "idpac", "idpmac"):
-        for design_name, scenario in SCENARIOS.items():
+    for name in options.methods:
+        for design_name in options.designs:
             if design_name != "static" or name == "pooled_states":
-                measure(name, design_name, *series[scenario.within])
+                measure(name, design_name, *series[SCENARIOS[design_name].within], options.learn_from)
