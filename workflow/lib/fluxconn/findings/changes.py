@@ -15,7 +15,7 @@ from fluxconn.core.data import ENTITIES, Arrays, Run, RunId
 from fluxconn.core.finding import LEVEL, Finding
 from fluxconn.core.result import Figure, Result, Table
 from fluxconn.core.wording import count, in_prose, p_text
-from fluxconn.measures.change_points import shared_change_points
+from fluxconn.measures.change_points import TOLERANCE, shared_change_points
 from fluxconn.measures.events import EventRun, event_alignment
 from fluxconn.measures.subgroups import make_up
 from fluxconn.measures.timelines import ChangeSettings, Slot, slots
@@ -226,6 +226,12 @@ class Timeline:
         )
         if not any(len(run.points) for run in runs):
             return
+        result.description += (
+            f" We counted the onsets and offsets of events that had a change point from {TOLERANCE} frames "
+            f"before them to {self.settings.event_window:g} s after. Each count was compared with those "
+            "obtained when the events were moved to random times, alike in every run, and was corrected over "
+            "the kinds of event by the maximum statistic."
+        )
         best = table[table["subgroup"] == "all"].sort_values("p_fwe", kind="stable").iloc[0]
         opening = "Single runs'" if best["p_fwe"] <= LEVEL else "There is no evidence that single runs'"
         result.findings.append(

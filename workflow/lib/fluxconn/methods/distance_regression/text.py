@@ -170,7 +170,7 @@ def description(settings: DistanceSettings, cohort: Cohort, design: Design, resu
     features = "edge weights" if settings.features == "edges" else "nodal degrees (sums of positive weights)"
     same_task = "" if "task" in design.terms else " of the same task"
     distances = in_prose(f"{METRICS[metric]} distance{details.get(metric, '')}" for metric in names)
-    text += f"The {features} of each two scans{same_task} were compared by the {distances}."
+    text += f"For every pair of scans{same_task}, the {features} were compared by the {distances}."
     if not settings.covariates:
         return text
     text += _pair_description(settings, cohort, design) + _mdmr_description(settings, cohort, "ks" in names)
@@ -209,9 +209,10 @@ def _pair_description(settings: DistanceSettings, cohort: Cohort, design: Design
             f"3M_BANTOR (Tomlinson et al. 2023), which with one scan a participant is {models['f_test_sle']}"
         )
     text = (
-        f" Those between different participants (n = {len(cohort.subjects)}) were regressed on their "
-        f"differences in {listing(settings.covariates, 50)} (absolute for numbers, a mismatch for "
-        f"categories), by {'; and by '.join(models[model] for model in used)}."
+        f" The distances between different participants (n = {len(cohort.subjects):,}) were regressed on "
+        f"their differences in {in_prose(settings.covariates)}. For a number that was the absolute "
+        "difference, and for a category, whether the two differed. The regression was fitted by "
+        f"{'; and by '.join(models[model] for model in used)}."
     )
     if settings.permutations:
         text += _pair_tests(settings, design)

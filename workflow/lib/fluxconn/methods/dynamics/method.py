@@ -125,8 +125,8 @@ class Steps(ReportsStates[S]):
                 sums.add_arrays(arrays)
             variability.report(result, sums, self.cohort, self.surrogates_of_each_run)
         if settings.change_points:
-            self._timeline.report(result, self.warn, self.rng("events"))
             result.description += f" {Timeline.CONFIRMATION}"
+            self._timeline.report(result, self.warn, self.rng("events"))
             result.citations.append(Timeline.CITATION)
             if self.has_states and settings.subgroups != 1 and len(self.cohort.subjects) > MOST_CLUSTERED:
                 result.description += f" {text.sampled_subgroups(MOST_CLUSTERED)}"

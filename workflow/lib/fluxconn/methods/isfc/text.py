@@ -22,8 +22,9 @@ def findings(result: Result, cohort: Cohort) -> Iterator[str]:
         yield (
             f"The stimulus drives regions together: {len(passed):,} of {len(edges):,} edges correlate "
             f"between viewers, {(passed['z'] < 0).sum():,} of them negatively ({viewers}; family-wise "
-            f"p ≤ 0.05, {summary['lags']:,} lags). The clearest is {top['region_a']} with "
-            f"{top['region_b']} (r = {top['estimate']:.2f}, p = {p_text(top['p_fwe'])})."
+            f"p ≤ 0.05, against {summary['lags']:,} shifts in time). The clearest is "
+            f"{top['region_a']} with {top['region_b']} (r = {top['estimate']:.2f}, "
+            f"p = {p_text(top['p_fwe'])})."
         )
     else:
         yield (
