@@ -44,7 +44,7 @@ nav:
   - report.md
   - examples.md
   - findings.md
-  - Your data: [inputs.md, images.md, atlases.md, cleaning.md, sample.md]
+  - Your data: [inputs.md, images.md, atlases.md, cleaning.md, sample.md, large_cohorts.md]
   - Methods: [methods.md, designs.md, measures.md, conditions.md, methods/*.md]
   - Reference: [glossary.md, settings.md, outputs.md, python.md, "*.md"]
   - Evidence: [validation.md, validation/*.md, reproduction.md, benchmarks.md]
