@@ -55,7 +55,8 @@ def answer(test: ModelTest, term: str) -> str:
         among = f", corrected over {count(len(ranked), features.noun)}" if len(ranked) > 1 else ""
         sentences = [f"{found}: {size}.", f"That rests on {people} ({evidence}{over_all_terms or among})."]
         if others := [features.labels[index % len(features.table)] for index in passed.index[1:]]:
-            sentences.append(f"An effect was also found in {listing(others, _MOST_LISTED)}.")
+            listed = in_prose(others) if len(others) <= _MOST_LISTED else listing(others, _MOST_LISTED)
+            sentences.append(f"An effect was also found in {listed}.")
     else:
         largest = "The clearest effect was" if len(passed) > 1 else "It was"
         sentences = [

@@ -112,7 +112,9 @@ def report_state_tests(result: Result, found: FoundStates, test: ModelTest) -> F
     if found.sources.sorted_by:
         weight = Weight.SERIOUS if _only_occupancy(test) else Weight.VOIDS
         cautions.append(Caution(whole_runs_sentence(found), weight))
-    return replace(finding_of(test), sentence=_answer(test, leading)).with_cautions(cautions)
+    return replace(finding_of(test), sentence=_answer(test, leading), figure="effects").with_cautions(
+        cautions
+    )
 
 
 def state_features(paths: Sequence[StatePath], states: int) -> np.ndarray:

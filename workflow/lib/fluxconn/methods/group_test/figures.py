@@ -57,7 +57,7 @@ def of_test(test: ModelTest, about: FeatureSet) -> Iterator[Figure]:
     label = "t, or the square root of F" if any(signed.values()) else "Square root of F"
     label = "t" if all(signed.values()) else label
     marked = {titles[row]: effects.p_fwe[row] <= LEVEL for row in rows}
-    caption = f"The test statistic of each {about.noun}, which passes at a family-wise p ≤ {LEVEL:g}."
+    caption = f"The test statistic of each {about.noun}. One passes at a family-wise p ≤ {LEVEL:g}."
     if about.kind not in ("edge", "seed", "region"):  # Those figures say themselves how they mark one.
         caption += " Those that pass are marked."
     yield _with_titles(feature_figure("effects", caption, about, heights, label, marked), design)
