@@ -38,6 +38,16 @@ def test_an_analysis_of_some_runs_says_which_beside_its_finding(tmp_path):
     assert not result.table("demographics")["variable"].str.startswith("task").any()
 
 
+def test_a_finding_on_states_names_the_figure_of_its_effect():
+    series = np.random.default_rng(0).normal(size=(8, 80, 4))
+    settings = {"covariates": ["age"], "states": 2, "permutations": 19, "held_out": False}
+    result = fluxconn.analyse(
+        "pooled_states", series, tr=2, participants=pd.DataFrame({"age": range(8)}), **settings
+    )
+    assert "For each run we measured the occupancy" in result.description
+    assert result.finding.figure == "effects"
+
+
 def test_a_site_with_only_one_group_is_named():
     people = pd.DataFrame({"site": list("AAAAAABBBBBBCC"), "group": list("xyxyxyxyxyxyxx")})
     series = np.random.default_rng(0).normal(size=(14, 30, 3))

@@ -9,7 +9,7 @@ from typing import Any
 
 from fluxconn.config.limits import Limits
 from fluxconn.core.errors import InputError
-from fluxconn.core.wording import duration, listing, size_in_words
+from fluxconn.core.wording import duration, in_prose, size_in_words
 from fluxconn.pipeline.engine.needs import check_method
 from fluxconn.pipeline.engine.vary.combinations import configured
 from fluxconn.pipeline.engine.vary.method import Multiverse
@@ -20,6 +20,7 @@ from fluxconn.pipeline.planning.steps import Step, analysis_steps, reading_step
 
 Change = dict[str, Any]
 _HOUR = 3600
+_KEEP_THE_NUMBERS = {"export", "shards"}
 
 
 def limit_problems(
@@ -38,7 +39,7 @@ def limit_problems(
                 analysis, folder, lambda steps: not any(_excesses(steps, limits)), limits
             )
             sentence = ", and ".join(excess for excess, _ in excesses)
-            yield f"analyses.{name}: {sentence}. {_remedies(change, listing(need for _, need in excesses))}"
+            yield f"analyses.{name}: {sentence}. {_remedies(change, in_prose(need for _, need in excesses))}"
     if limits.disk_gb:
         yield from _disk_problems(limits, _disk(reading), steps, analyses, folder)
 
@@ -78,7 +79,7 @@ def _disk_problems(
     excess = total - 1000 * (limits.disk_gb or math.inf)
     if excess <= 0:
         return
-    change, where = None, ""
+    changes = {}
     for name in sorted(analyses, key=lambda name: -_disk(steps[name])):
         allowed = _disk(steps[name]) - excess
 
@@ -86,11 +87,11 @@ def _disk_problems(
             return _disk(lighter) <= allowed and not any(_excesses(lighter, limits))
 
         if change := _first_that_fits(analyses[name], folder, fits, limits):
-            where = f" in analyses.{name}"
-            break
+            changes[f" in analyses.{name}"] = change
+    where = min(changes, key=lambda where: len(changes[where].keys() - _KEEP_THE_NUMBERS), default="")
     yield (
         f"limits.disk_gb: is {limits.disk_gb:g}, but the study would write about {size_in_words(total)}. "
-        + _remedies(change, f"limits.disk_gb to {_rounded_up(total / 1000):g}", where)
+        + _remedies(changes.get(where), f"limits.disk_gb to {_rounded_up(total / 1000):g}", where)
     )
 
 
@@ -123,7 +124,7 @@ def _shards_needed(step: Step, hours: float) -> int:
 def _remedies(change: Change | None, higher_limits: str, where: str = "") -> str:
     if not change:
         return f"Raise {higher_limits}, or analyse fewer runs or regions."
-    settings = listing(f"`{name}: {_as_yaml(value)}`" for name, value in change.items())
+    settings = in_prose(f"`{name}: {_as_yaml(value)}`" for name, value in change.items())
     return f"It would fit with {settings}{where}. Or raise {higher_limits}."
 
 
