@@ -53,16 +53,19 @@ def effect(analysis, feature):
 def weaker_in_autism(study, data):
     passed = study["harmonised"].table("effects").query("p_fwe <= 0.05")
     lower, higher = (passed["estimate"] < 0).sum(), (passed["estimate"] > 0).sum()
-    words = f"Lower in autism at {lower} edges and higher at {higher}, given age, sex, motion and site"
+    words = (
+        f"Lower in autism at {lower} edges and higher at {higher}, given age, sex and motion, and with the "
+        "sites harmonised by ComBat"
+    )
     return words, agrees(lower > higher)
 
 
 def autism_predicted(study, data):
     summary = study["prediction"].summary
     words = (
-        f"Balanced accuracy {summary['balanced_accuracy']:.0%}, AUC {summary['auc']:.2f} "
-        f"({summary['auc_low']:.2f} to {summary['auc_high']:.2f}), in {summary['subjects']} people, with "
-        "each site left out in turn"
+        f"Balanced accuracy {summary['balanced_accuracy']:.0%}, AUC {summary['auc_within']:.2f} within "
+        f"sites ({summary['auc_within_low']:.2f} to {summary['auc_within_high']:.2f}), in "
+        f"{summary['subjects']} people, with each site left out in turn"
     )
     return words, agrees(summary["balanced_accuracy"] >= 0.67)
 

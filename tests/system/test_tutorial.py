@@ -21,5 +21,5 @@ def test_the_tutorial_leads_to_its_sentence(tmp_path):
             (tmp_path / "config.yaml").write_text(text)
     found = " ".join(fluxconn.load(tmp_path / "results")["states"].summary["findings"])
     quoted = re.findall(r"\d+%|p = [\d.]*\d", " ".join(re.findall(r"^> (.*)", PAGE, re.MULTILINE)))
-    assert len(quoted) == 3 and all(number in found for number in quoted)
+    assert len(set(quoted)) == 3 and all(number in found for number in quoted)
     assert (tmp_path / "results/analyses/states/figures/state_conditions.svg").exists()
