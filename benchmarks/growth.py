@@ -80,6 +80,8 @@ def cell(name, kind, environment, most_seconds=0):
     sizes = [SMALLER[kind], np.multiply(SMALLER[kind], LARGER[kind]).tolist()]
     command = [sys.executable, __file__, "--here", json.dumps([name, sizes, most_seconds])]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if f'no method "{name}"' in done.stderr:
+        return "It has none"
     if done.returncode not in (0, -signal.SIGPROF):
         sys.exit(done.stderr)
     times = [float(line.split()[1]) for line in done.stdout.splitlines() if line.startswith("seconds ")]

@@ -9,7 +9,7 @@ floor is one eigendecomposition in double precision for each run and fold.
 The second table is of `fluxconn.analyse` on 400 people x 200 frames x 20 regions, and then on ten times the
 people or the frames. People outnumber the features in all. `predict` has `repeats: 1`, and `reliability` two
 runs of each person. `isfc` tests each window against every lag, and ten times the frames give ten times as
-many of both.
+many of both. Each cell is one timing, and one of under a second can be off by a third.
 """
 
 import sys
