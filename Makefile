@@ -44,7 +44,8 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint --configfile tests/data/tiny/config.yaml
 
-# Writes docs/benchmarks.md, in about 45 minutes. A peer that is not installed is skipped.
+# Writes docs/benchmarks.md, in about an hour and a half. A peer that is not installed is skipped,
+# and so is the autism study unless FLUXCONN_DATA names its data.
 benchmarks: setup
 	$(BIN)/python benchmarks/run.py
 

@@ -36,7 +36,8 @@ def main(data, folder):
 
 if __name__ == "__main__":
     data = Path(os.environ.get("FLUXCONN_DATA", "data")).resolve()
-    if not (data / "abide").is_dir():
-        sys.exit(f"{data} holds no folder abide. Name another in FLUXCONN_DATA.")
-    with tempfile.TemporaryDirectory() as scratch:
-        main(data, Path(scratch))
+    if (data / "abide").is_dir():
+        with tempfile.TemporaryDirectory() as scratch:
+            main(data, Path(scratch))
+    else:
+        print("FLUXCONN_DATA names no folder that holds `abide`, so this was skipped.")
