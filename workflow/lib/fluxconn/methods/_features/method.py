@@ -12,7 +12,6 @@ from fluxconn.core.data import Arrays
 from fluxconn.core.estimator import Estimator
 from fluxconn.core.method import Method, Stage
 from fluxconn.measures.frames import adjacent_blocks, runs_differ
-from fluxconn.methods._features import text
 from fluxconn.methods._features.measure import Measurer
 from fluxconn.methods._features.settings import FeatureSettings
 
@@ -182,14 +181,6 @@ class FeatureMethod(Method[S], Generic[S]):
     def run_features(self, row: int) -> np.ndarray:
         return self._run_output(row)["features"]
 
-    @cached_property
-    def features(self) -> np.ndarray:
-        """Runs x features."""
-        table: np.ndarray = np.empty((len(self.cohort.runs), len(self.measurer.names)), self._dtype)
-        for row in range(len(table)):
-            table[row] = self.run_features(row)
-        return table
-
     def connectome(self, row: int) -> np.ndarray:
         """This run's regions x regions, on the estimator's own scale."""
         edges, diagonal = self.edges_and_diagonal(row)
@@ -204,8 +195,3 @@ class FeatureMethod(Method[S], Generic[S]):
             return output["edges"], output["diagonal"]
         edges = np.tanh(output["features"]) if self.measurer.estimator.correlation else output["features"]
         return edges, output["diagonal"]
-
-    def lacking(self, features: np.ndarray) -> str:
-        """A sentence on the runs that have no feature at all in runs x `features`, if there are any."""
-        empty = [run for run, row in zip(self.cohort.runs, features, strict=True) if np.isnan(row).all()]
-        return text.lacking(self.measurer.plugin, self.cohort.has_series, empty)
